@@ -1,0 +1,3 @@
+"""Threads, queues and run state, shared by the window and the commands."""
+
+__all__: list[str] = []

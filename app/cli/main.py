@@ -1,0 +1,67 @@
+"""The `pairscope` command: picks a subcommand and turns a user's mistake into one line."""
+
+import argparse
+import importlib
+import io
+import sys
+from collections.abc import Sequence
+from typing import NoReturn
+
+from pairscope.processing.errors import PairscopeError
+from pairscope.resources.version import VERSION
+
+# Each is a module of this package with `add_arguments(parser)` and `run(arguments)`.
+# Only the chosen one is imported, so a command never waits for another's libraries.
+COMMANDS = {
+    "simulate": "write simulated frames to a run folder or a .npy file",
+    "record": "record a run from the simulator or a camera",
+    "analyze": "reconstruct Γ from recorded frames and fit it",
+    "info": "describe a file of frames",
+    "convert": "write frames as .npy, .tif or .h5",
+    "doctor": "check the installation and the camera",
+}
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise PairscopeError(f"{message} (see '{self.prog} --help')")
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            # Legacy Windows code pages have no σ or Γ.
+            stream.reconfigure(errors="backslashreplace")
+    try:
+        return _run(list(sys.argv[1:] if argv is None else argv))
+    except PairscopeError as error:
+        return _refuse(str(error))
+    except OSError as error:
+        return _refuse(f"{error.filename}: {error.strerror}" if error.filename else str(error))
+    except KeyboardInterrupt:
+        print("pairscope: interrupted", file=sys.stderr)
+        return 130
+
+
+def _run(words: list[str]) -> int:
+    if words and words[0] in COMMANDS:
+        name = words.pop(0)
+        parser = _Parser(prog=f"pairscope {name}", description=COMMANDS[name])
+    else:
+        name = "window"
+        listing = "\n".join(f"  {command:<10}{summary}" for command, summary in COMMANDS.items())
+        parser = _Parser(
+            prog="pairscope",
+            description="Open the window, on the simulator or replaying INPUT.",
+            epilog=f"commands that need no window:\n{listing}",
+            formatter_class=argparse.RawDescriptionHelpFormatter,
+        )
+        parser.add_argument("--version", action="version", version=f"pairscope {VERSION}")
+    command = importlib.import_module(f"pairscope.app.cli.{name}")
+    command.add_arguments(parser)
+    return int(command.run(parser.parse_args(words)) or 0)
+
+
+def _refuse(message: str) -> int:
+    print(f"pairscope: {' '.join(message.splitlines())}", file=sys.stderr)
+    return 2

@@ -1,0 +1,3 @@
+"""The window."""
+
+__all__: list[str] = []

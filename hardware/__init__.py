@@ -1,0 +1,3 @@
+"""Frame sources behind one camera interface."""
+
+__all__: list[str] = []

@@ -1,0 +1,96 @@
+"""The interface that the simulator, the Andor driver and replay share."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import NamedTuple, Self
+
+from pairscope.hardware.settings import CameraSettings, Capabilities
+from pairscope.processing.arrays import Floats, Frames, Integers
+
+
+@dataclass(frozen=True)
+class FrameBlock:
+    """One or more frames. The camera does not touch the arrays again."""
+
+    frames: Frames
+    numbers: Integers
+    """Rising, and counted from 0 at each start. Frames are neighbours only if these differ by 1."""
+    times_s: Floats
+    """Since the start."""
+    lost_before: Integers | None = None
+    """Frames lost just before each one. None means that every skipped number is a lost frame."""
+
+    def __len__(self) -> int:
+        return len(self.numbers)
+
+    def __getitem__(self, part: slice | Frames) -> "FrameBlock":
+        lost_before = None if self.lost_before is None else self.lost_before[part]
+        return FrameBlock(self.frames[part], self.numbers[part], self.times_s[part], lost_before)
+
+
+class Temperature(NamedTuple):
+    celsius: float
+    state: str
+    """off, not_reached, not_stabilized, stabilized or drifted."""
+    age_s: float = 0.0
+    """Above 0 when the camera refuses a reading during a stream and this is the last one."""
+
+
+class Camera(ABC):
+    """A source of numbered frames. One thread owns it, from construction to `close`."""
+
+    @property
+    @abstractmethod
+    def capabilities(self) -> Capabilities:
+        """May change with the settings, as the gain range does with temperature."""
+
+    @property
+    @abstractmethod
+    def settings(self) -> CameraSettings:
+        """As applied."""
+
+    @abstractmethod
+    def apply(self, settings: CameraSettings) -> CameraSettings:
+        """Stop, take the nearest settings that are possible, and return them.
+
+        Options that `settings` leaves out keep their values.
+        """
+
+    @abstractmethod
+    def start(self) -> None:
+        """Begin a new stream. Unread frames of the last one are dropped."""
+
+    @abstractmethod
+    def read(self, max_frames: int, timeout_s: float) -> FrameBlock | None:
+        """The oldest unread frames, or None if none came in time.
+
+        After `stop` it gives what is left without waiting, then None.
+        """
+
+    @abstractmethod
+    def stop(self) -> None:
+        """End the stream. Harmless when there is none."""
+
+    @abstractmethod
+    def close(self) -> None:
+        """Leave the device safe and release it. Harmless when repeated."""
+
+    @property
+    @abstractmethod
+    def frames_taken(self) -> int:
+        """Frames of this stream so far, delivered or not. Still valid after `stop` or a fault."""
+
+    @property
+    def exhausted(self) -> bool:
+        """True when a finite source has nothing more to give."""
+        return False
+
+    def temperature(self) -> Temperature | None:
+        """None if the camera has no cooler."""
+        return None
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()

@@ -1,0 +1,104 @@
+"""What a camera can do, and what it is set to."""
+
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, field, replace
+from typing import Any, NamedTuple, Self
+
+from pairscope.processing.arrays import Shape
+from pairscope.processing.errors import InputError
+
+OptionValue = bool | int | float | str
+
+SAFE_EM_GAIN = 300
+"""Above this a real gain register ages quickly, so the operator must agree to it."""
+
+
+class Roi(NamedTuple):
+    """A region in unbinned sensor pixels, counted from 0."""
+
+    top: int
+    left: int
+    height: int
+    width: int
+
+    def fitted(self, sensor_shape: Shape, binning: int) -> "Roi":
+        """The nearest region that lies on the sensor and holds whole bins."""
+        top = min(max(self.top, 0), sensor_shape[0] - binning)
+        left = min(max(self.left, 0), sensor_shape[1] - binning)
+        height = max(min(self.height, sensor_shape[0] - top) // binning, 1) * binning
+        width = max(min(self.width, sensor_shape[1] - left) // binning, 1) * binning
+        return Roi(top, left, height, width)
+
+
+@dataclass(frozen=True)
+class Option:
+    """A setting that only some cameras have. The window builds its control from this.
+
+    It is a menu if it has `choices`, a number if it has `limits`, and otherwise a switch.
+    """
+
+    name: str
+    label: str
+    tooltip: str
+    group: str
+    choices: tuple[str, ...] = ()
+    limits: tuple[float, float] | None = None
+    unit: str = ""
+    decimals: int = 0
+    affects_frames: bool = True
+    """False if frames from before and after a change belong to the same measurement."""
+
+    def check(self, value: OptionValue) -> None:
+        """Raise `InputError` unless the option can take this value."""
+        if self.choices:
+            valid, wanted = value in self.choices, f"one of {', '.join(self.choices)}"
+        elif self.limits:
+            low, high = self.limits
+            valid, wanted = not isinstance(value, str) and low <= value <= high, f"from {low:g} to {high:g}"
+        else:
+            valid, wanted = isinstance(value, bool), "true or false"
+        if not valid:
+            raise InputError(f"{self.name} must be {wanted}, not {value!r}")
+
+
+@dataclass(frozen=True)
+class Capabilities:
+    """What a camera offers. A range of None means that the setting is fixed."""
+
+    name: str
+    sensor_shape: Shape
+    pixel_size_um: float | None
+    """Of an unbinned pixel; None if unknown."""
+    exposure_range_s: tuple[float, float] | None = None
+    em_gain_range: tuple[int, int] | None = None
+    binnings: tuple[int, ...] = (1,)
+    has_shutter: bool = False
+    options: tuple[Option, ...] = ()
+    saturation_level: int | None = None
+    """The grey value from which a pixel counts as saturated, where light can harm the sensor."""
+    real_time: bool = True
+    """False if the source waits for its reader, so that slowness loses no frame."""
+
+
+@dataclass(frozen=True)
+class CameraSettings:
+    """Requested of a camera, or reported by it as applied."""
+
+    roi: Roi
+    exposure_s: float = 0.0
+    frame_period_s: float = 0.0
+    """Requested: 0 is the fastest. Applied: 0 means that the camera does not set the pace."""
+    em_gain: int = 0
+    binning: int = 1
+    shutter_open: bool = True
+    options: Mapping[str, OptionValue] = field(default_factory=dict)
+
+    @property
+    def frame_shape(self) -> Shape:
+        return self.roi.height // self.binning, self.roi.width // self.binning
+
+    def with_options(self, **options: OptionValue) -> Self:
+        return replace(self, options={**self.options, **options})
+
+    def to_dict(self) -> dict[str, Any]:
+        return {**asdict(self), "roi": self.roi._asdict()}

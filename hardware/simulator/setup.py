@@ -1,0 +1,114 @@
+"""The light and the sensor that the simulator models, and their presets."""
+
+import tomllib
+from dataclasses import asdict, dataclass, fields, replace
+from importlib.resources import files
+from typing import Any, Self
+
+from pairscope.hardware.settings import Option, OptionValue
+from pairscope.processing.arrays import Shape
+from pairscope.processing.errors import InputError
+
+LARGEST_SIDE_PX = 2048
+
+# fmt: off
+OPTIONS = (
+    Option("plane", "Plane", "Which plane of the crystal is imaged. A change swaps σ₊ and σ₋.", "Light",
+           choices=("far", "near")),
+    Option("pair_rate_hz", "Pair rate", "Pairs per second, on and off the sensor", "Light",
+           limits=(0, 1e10), unit="/s"),
+    Option("sigma_plus_um", "σ₊", "x₁ + x₂ has the standard deviation √2·σ₊, in µm", "Light",
+           limits=(0, 1e5), unit="µm", decimals=2),
+    Option("sigma_minus_um", "σ₋", "x₁ − x₂ has the standard deviation √2·σ₋, in µm", "Light",
+           limits=(0, 1e5), unit="µm", decimals=2),
+    Option("centre_y_px", "Centre row", "The beam's centre, in unbinned sensor pixels", "Light",
+           limits=(-1e4, 1e4), unit="px", decimals=2),
+    Option("centre_x_px", "Centre column", "The beam's centre, in unbinned sensor pixels", "Light",
+           limits=(-1e4, 1e4), unit="px", decimals=2),
+    Option("stray_rate_hz", "Stray light", "Unpaired photons per unbinned pixel per second", "Light",
+           limits=(0, 1e7), unit="/px/s"),
+    Option("kind", "Sensor", "An EMCCD, or an ideal SPAD array that gives 0 or 1", "Sensor",
+           choices=("emccd", "spad")),
+    Option("quantum_efficiency", "Quantum efficiency", "Electrons per photon", "Sensor",
+           limits=(0, 1), decimals=2),
+    Option("clock_induced_charge", "Clock-induced charge", "Spurious electrons per unbinned pixel and frame",
+           "Sensor", limits=(0, 10), unit="e⁻", decimals=4),
+    Option("bias", "Bias", "The grey value of an empty pixel, in counts", "Sensor",
+           limits=(0, 65535), unit="counts", decimals=1),
+    Option("read_noise", "Read noise", "Its standard deviation, in counts", "Sensor",
+           limits=(0, 1e4), unit="counts", decimals=1),
+)
+# fmt: on
+
+
+@dataclass(frozen=True)
+class Setup:
+    """Everything that the simulator knows and an analysis must not. `OPTIONS` has the units."""
+
+    shape: Shape
+    pixel_size_um: float
+    exposure_s: float
+    frame_rate_hz: float
+    em_gain: int
+    threshold: float
+    """A good counting threshold for this sensor, offered to the operator."""
+    plane: str
+    pair_rate_hz: float
+    sigma_plus_um: float
+    sigma_minus_um: float
+    centre_y_px: float
+    centre_x_px: float
+    stray_rate_hz: float
+    kind: str
+    quantum_efficiency: float
+    register_cells: int
+    electrons_per_count: float
+    clock_induced_charge: float
+    serial_charge: float
+    """Spurious electrons per register cell and pixel read."""
+    bias: float
+    read_noise: float
+
+    def __post_init__(self) -> None:
+        if len(self.shape) != 2 or not all(1 <= side <= LARGEST_SIDE_PX for side in self.shape):
+            raise InputError(
+                f"the shape must be two sides of 1 to {LARGEST_SIDE_PX} pixels, not {self.shape}"
+            )
+        for name in ("pixel_size_um", "exposure_s", "frame_rate_hz", "register_cells", "electrons_per_count"):
+            if not 0 < getattr(self, name) < float("inf"):
+                raise InputError(f"{name} must be above 0, not {getattr(self, name)}")
+        for option in OPTIONS:
+            option.check(getattr(self, option.name))
+
+    @property
+    def options(self) -> dict[str, OptionValue]:
+        return {option.name: getattr(self, option.name) for option in OPTIONS}
+
+    def changed(self, **changes: Any) -> Self:
+        """A copy. A new shape moves the beam to its middle, and a new plane swaps the two widths."""
+        if unknown := changes.keys() - {field.name for field in fields(self)}:
+            raise InputError(
+                f"the simulator has no setting {min(unknown)!r}; it has {', '.join(asdict(self))}"
+            )
+        if "shape" in changes:
+            shape = replace(self, shape=tuple(changes["shape"])).shape
+            changes = {**_middle(shape), **changes, "shape": shape}
+        setup = replace(self, **changes)
+        narrow, broad = sorted((setup.sigma_plus_um, setup.sigma_minus_um))
+        if setup.plane == self.plane:
+            return setup
+        plus, minus = (narrow, broad) if setup.plane == "far" else (broad, narrow)
+        return replace(setup, sigma_plus_um=plus, sigma_minus_um=minus)
+
+
+def load_preset(name: str = "paper", **changes: Any) -> Setup:
+    """The named preset, with any of `Setup`'s fields changed."""
+    presets = tomllib.loads(files("pairscope.resources").joinpath("presets.toml").read_text("utf-8"))
+    if name not in presets:
+        raise InputError(f"there is no preset {name!r}; choose from {', '.join(presets)}")
+    shape = tuple(presets[name].pop("shape"))
+    return Setup(shape=shape, **_middle(shape), **presets[name]).changed(**changes)
+
+
+def _middle(shape: Shape) -> dict[str, Any]:
+    return {"centre_y_px": float(shape[0] // 2), "centre_x_px": float(shape[1] // 2)}

@@ -1,0 +1,3 @@
+"""Accumulators, Γ and fits: arrays in, arrays out."""
+
+__all__: list[str] = []

@@ -1,0 +1,3 @@
+"""Presets and the icon."""
+
+__all__: list[str] = []

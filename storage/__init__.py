@@ -1,0 +1,3 @@
+"""Frame files, runs and results."""
+
+__all__: list[str] = []
