@@ -1,3 +1,3 @@
-"""The window, the commands and the Python API (pairscope.app.api)."""
+"""The window, the commands, and the Python API in `pairscope.app.api`."""
 
 __all__: list[str] = []

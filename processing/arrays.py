@@ -8,8 +8,8 @@ from numpy.typing import NDArray
 Frames = NDArray[Any]
 """[frames, rows, columns] of any real dtype."""
 
-Floats = NDArray[np.float64]
-Singles = NDArray[np.float32]
-Integers = NDArray[np.int64]
+Floats = NDArray[np.floating[Any]]
+Integers = NDArray[np.integer[Any]]
+Mask = NDArray[np.bool_]
 Shape = tuple[int, int]
 """(rows, columns)"""
