@@ -54,6 +54,7 @@ class ReadOptions:
     raw_dtype: str | None = None
     raw_offset: int = 0
     raw_gap: int = 0
+    z_slice: int | None = None
 
 
 class AmbiguousInputError(InputError):
@@ -87,6 +88,8 @@ class FrameStack(ABC):
         self.dtype = dtype.newbyteorder("=")
         self.header = header or Header()
         self.warnings = list(warnings)
+        self.files = [path]
+        """Every file that the frames come from: more than one for a series."""
 
     @abstractmethod
     def __len__(self) -> int: ...

@@ -1,0 +1,58 @@
+"""The options that say how to read an input, shared by every command that takes one."""
+
+import argparse
+import os
+from collections.abc import Iterable, Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import fields
+
+from pairscope.app.cli.output import warn
+from pairscope.storage.readers.open import open_frames
+from pairscope.storage.stack import FrameStack, ReadOptions
+
+
+def add_read_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("reading", "needed only where a file leaves them open").add_argument
+    add("--dataset", metavar="NAME", help="the array in a file, or the series in a folder, to read")
+    add("--frame-axis", type=int, metavar="AXIS", help="the axis of the array that is time: 0, 1 or 2")
+    add("--position", type=int, metavar="N", help="the stage position in a TIFF, counted from 0")
+    add("--channel", type=int, metavar="N", help="the channel in a TIFF, counted from 0")
+    add("--z-slice", type=int, metavar="N", help="the focal plane in a TIFF, counted from 0")
+    add("--raw-shape", type=int, nargs=2, metavar=("H", "W"), help="rows and columns of a raw file's frames")
+    add("--raw-dtype", metavar="TYPE", help="a raw file's pixel type, such as uint16, or '>u2' if big-endian")
+    add("--raw-offset", type=int, default=0, metavar="BYTES", help="bytes before a raw file's first frame")
+    add("--raw-gap", type=int, default=0, metavar="BYTES", help="bytes after each frame of a raw file")
+
+
+def read_options(arguments: argparse.Namespace) -> ReadOptions:
+    values = {field.name: getattr(arguments, field.name) for field in fields(ReadOptions)}
+    if values["raw_shape"] is not None:
+        values["raw_shape"] = tuple(values["raw_shape"])
+    return ReadOptions(**values)
+
+
+def open_input(path: str | os.PathLike[str], arguments: argparse.Namespace) -> FrameStack:
+    stack = open_frames(path, read_options(arguments))
+    for message in stack.warnings:
+        warn(message)
+    return stack
+
+
+@contextmanager
+def open_inputs(
+    paths: Iterable[str | os.PathLike[str]], arguments: argparse.Namespace
+) -> Iterator[list[FrameStack]]:
+    """Open several, leaving out any that is part of another's series, as `*.tif` would name it."""
+    with ExitStack() as opened:
+        stacks = [opened.enter_context(open_frames(path, read_options(arguments))) for path in paths]
+        files = [{file.resolve() for file in stack.files} for stack in stacks]
+        kept: list[FrameStack] = []
+        for stack, own in zip(stacks, files, strict=True):
+            repeated = len(own) > 1 and any(own == files[stacks.index(other)] for other in kept)
+            if repeated or any(own < others for others in files):
+                warn(f"{stack.path} is part of a series that is read already; its frames count once")
+            else:
+                kept.append(stack)
+                for message in stack.warnings:
+                    warn(message)
+        yield kept

@@ -1,0 +1,1 @@
+"""Readers of frame files. `open.open_frames` picks the right one."""

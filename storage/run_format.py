@@ -1,0 +1,84 @@
+"""The names in a run folder, and its description, run.json. See docs/run-format.md."""
+
+import json
+import math
+import os
+import time
+from collections.abc import Mapping
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from pairscope.processing.arrays import Shape
+from pairscope.processing.errors import InputError
+from pairscope.storage.readers.text import read_settings_text
+
+FORMAT_VERSION = 1
+FRAMES_NAME = "frames.npy"
+TABLE_NAME = "frame_table.npy"
+DESCRIPTION_NAME = "run.json"
+LOCK_NAME = "recording.lock"
+TABLE_DTYPE = np.dtype("<f8")
+
+_REPLACE_ATTEMPTS = 20
+
+
+def packed_shape(shape: Shape) -> Shape:
+    return shape[0], (shape[1] + 7) // 8
+
+
+def read_description(folder: Path) -> dict[str, Any]:
+    path = folder / DESCRIPTION_NAME
+    try:
+        description = json.loads(read_settings_text(path))
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{path}: the run's description is damaged ({error})") from error
+    version = description.get("format_version") if isinstance(description, dict) else None
+    if type(version) is not int or version < 1:
+        raise InputError(f"{path}: not the description of a run: it has no valid format_version")
+    if version > FORMAT_VERSION:
+        raise InputError(
+            f"{folder}: the run has format version {version} and this pairscope reads up to "
+            f"{FORMAT_VERSION}; install a newer pairscope"
+        )
+    return dict(description)
+
+
+def write_description(folder: Path, description: Mapping[str, Any]) -> None:
+    """Replace run.json in one step. If that fails, the old one stays."""
+    text = json.dumps(plain_values(description), indent=2, ensure_ascii=False) + "\n"
+    draft = folder / f"{DESCRIPTION_NAME}.partial"
+    try:
+        with draft.open("wb") as file:
+            file.write(text.encode("utf-8", "backslashreplace"))
+            file.flush()
+            os.fsync(file.fileno())
+        _replace(draft, folder / DESCRIPTION_NAME)
+    finally:
+        with suppress(OSError):
+            draft.unlink()
+
+
+def plain_values(value: Any) -> Any:
+    """As strict JSON can hold it: no NumPy types, and null for what is not finite."""
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if isinstance(value, Mapping):
+        return {str(key): plain_values(entry) for key, entry in value.items()}
+    if isinstance(value, list | tuple):
+        return [plain_values(entry) for entry in value]
+    if isinstance(value, float):
+        return value if math.isfinite(value) else None
+    return value if value is None or isinstance(value, int | str) else str(value)
+
+
+def _replace(draft: Path, target: Path) -> None:
+    # Windows refuses while a reader or a virus scanner has the target open.
+    for _ in range(_REPLACE_ATTEMPTS - 1):
+        with suppress(PermissionError):
+            draft.replace(target)
+            return
+        time.sleep(0.05)
+    draft.replace(target)
