@@ -1,10 +1,20 @@
 """What dark frames tell about an EMCCD."""
 
+import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field
-from typing import Any
+from dataclasses import dataclass, field, replace
+from typing import Any, Self
 
-from pairscope.processing.arrays import Floats, Mask
+import numpy as np
+
+from pairscope.processing.arrays import Floats, Mask, Shape
+from pairscope.processing.detector.histogram import Histogram
+from pairscope.processing.detector.mismatch import camera_mismatches
+from pairscope.processing.detector.response import USUAL_REGISTER_GAIN, EmccdResponse
+from pairscope.processing.errors import InputError
+
+FEWEST_FALSE_COUNTS = 100
+"""Where fewer dark values reach a threshold, the fitted tail continues the measured one."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,3 +44,67 @@ class Calibration:
     frames: int
     camera: Mapping[str, Any] = field(default_factory=dict)
     """The camera and its settings, as a run stores them. Empty if unknown."""
+    histogram: Histogram | None = None
+    """Every fitted calibration has one."""
+    gain_error: float = 0.0
+    """One standard deviation of `gain`, from the fit."""
+    smear: float = 0.0
+    """The share of a pixel's charge that is read with its neighbour in the row. `gain` includes it."""
+    bias_spread: float = 0.0
+    """The standard deviation of the bias over pixels and frames. `read_noise` leaves it out."""
+    register_gain: float = USUAL_REGISTER_GAIN
+    """The EM gain that was assumed in order to count the serial charge."""
+
+    @property
+    def shape(self) -> Shape:
+        return self.dark_image.shape[0], self.dark_image.shape[1]
+
+    @property
+    def response(self) -> EmccdResponse:
+        """P(x|k) of the grey values as they come: the spread of the bias widens the read noise."""
+        return EmccdResponse(
+            self.bias,
+            math.hypot(self.read_noise, self.bias_spread),
+            self.gain,
+            self.clock_induced_charge,
+            self.serial_charge,
+            self.register_gain,
+            self.smear,
+        )
+
+    def response_curves(self, most_electrons: int = 3) -> Floats:
+        """P(x|k) as [k, bin] from k = 0, on the scale of `histogram.probabilities`."""
+        if self.histogram is None:
+            raise InputError("this calibration holds no histogram")
+        return self.response.probabilities(self.histogram.edges, np.arange(most_electrons + 1))
+
+    def false_counts(self, threshold: float) -> float:
+        """p₁₀: the share of dark values at or above the threshold, hot pixels left out."""
+        level = self._level(threshold)
+        if self.histogram is None:
+            return float(self.response.chance_above(level, 0)[0, 0])
+        edges, above = self.histogram.edges, self.histogram.counts_above
+        last_measured = edges[max(np.count_nonzero(above >= FEWEST_FALSE_COUNTS) - 1, 0)]
+        measured = float(np.interp(min(level, last_measured), edges, above)) / self.histogram.total
+        if level <= last_measured:
+            return measured
+        start, end = self.response.chance_above([last_measured, level], 0)[0]
+        return measured * float(end / start) if end < start else measured
+
+    def with_threshold(self, threshold: float) -> Self:
+        """A copy with this threshold, its p₁₀ and its efficiency."""
+        efficiency = float(self.response.chance_above(self._level(threshold), 1)[0, 0])
+        p10 = self.false_counts(threshold)
+        return replace(self, threshold=float(threshold), p10=p10, efficiency=efficiency)
+
+    def mismatches(self, camera: Mapping[str, Any], shape: Shape) -> list[str]:
+        """Short phrases for what differs from the dark frames. What either side does not know is skipped."""
+        phrases = camera_mismatches(camera, self.camera)
+        if tuple(shape) != self.shape:
+            phrases.append("frames of {} × {}, calibrated at {} × {}".format(*shape, *self.shape))
+        return phrases
+
+    def _level(self, threshold: float) -> float:
+        if not math.isfinite(threshold):
+            raise InputError(f"the threshold must be a finite number, not {threshold}")
+        return threshold if self.histogram is None else self.histogram.level(threshold)

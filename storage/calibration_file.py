@@ -1,0 +1,156 @@
+"""Calibrations as JSON, in a file of their own or inside a run or a result."""
+
+import base64
+import json
+import math
+import os
+import uuid
+import zlib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pairscope.processing.calibration import Calibration
+from pairscope.processing.detector.histogram import Histogram
+from pairscope.processing.errors import InputError
+
+FORMAT = "pairscope calibration"
+FORMAT_VERSION = 1
+LARGEST_FILE_BYTES = 2**27
+"""Keeps a file of frames, named by mistake, from being read into memory."""
+FIGURES = (
+    "bias",
+    "read_noise",
+    "gain",
+    "gain_error",
+    "clock_induced_charge",
+    "serial_charge",
+    "dark_mean",
+    "dark_deviation",
+    "threshold",
+    "p10",
+    "efficiency",
+    "smear",
+    "bias_spread",
+    "register_gain",
+)
+
+
+def save_calibration(path: str | Path, calibration: Calibration) -> None:
+    """Write the file, or replace it. A failure leaves an earlier file as it was."""
+    path = Path(path)
+    text = json.dumps(calibration_to_dict(calibration), indent=1, allow_nan=False)
+    partial = path.parent / f".{uuid.uuid4().hex}.partial"
+    try:
+        with partial.open("w", encoding="utf-8") as file:
+            file.write(text + "\n")
+            file.flush()
+            os.fsync(file.fileno())
+        partial.replace(path)
+    except OSError as error:
+        raise InputError(f"{path}: cannot write the calibration: {error.strerror}") from error
+    finally:
+        if partial.exists():
+            partial.unlink()
+
+
+def load_calibration(path: str | Path) -> Calibration:
+    path = Path(path)
+    try:
+        if path.stat().st_size > LARGEST_FILE_BYTES:
+            raise InputError("too large to be a calibration")
+        # Given bytes, json detects the encoding and skips a byte-order mark.
+        return calibration_from_dict(json.loads(path.read_bytes()))
+    except OSError as error:
+        raise InputError(f"{path}: cannot read the calibration: {error.strerror}") from error
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from error
+    except ValueError as error:
+        raise InputError(f"{path}: not a calibration, or a damaged one (it is not valid JSON)") from error
+
+
+def calibration_to_dict(calibration: Calibration) -> dict[str, Any]:
+    """Plain JSON values. The dark image is kept as float32."""
+    histogram = calibration.histogram
+    return {
+        "format": FORMAT,
+        "format_version": FORMAT_VERSION,
+        **{name: float(getattr(calibration, name)) for name in FIGURES},
+        "frames": int(calibration.frames),
+        "shape": list(calibration.shape),
+        "camera": dict(calibration.camera),
+        "hot_pixels": np.argwhere(calibration.hot_pixels).tolist(),
+        "dark_image": _pack(calibration.dark_image, "<f4"),
+        "histogram": None
+        if histogram is None
+        else {**vars(histogram), "counts": _pack(histogram.counts, "<i8")},
+    }
+
+
+def calibration_from_dict(values: Any) -> Calibration:
+    if not isinstance(values, Mapping) or values.get("format") != FORMAT:
+        raise InputError("not a calibration; 'pairscope calibrate' makes one from dark frames")
+    version = values.get("format_version")
+    if isinstance(version, int) and version > FORMAT_VERSION:
+        raise InputError(f"the calibration has format {version}, which needs a newer pairscope")
+    try:
+        _require(version == FORMAT_VERSION, "format_version")
+        return _calibration(values)
+    except KeyError as error:
+        raise InputError(f"the calibration is damaged: {error} is missing") from error
+    except (TypeError, ValueError, IndexError, OverflowError, zlib.error) as error:
+        raise InputError(f"the calibration is damaged: {error}") from error
+
+
+def _calibration(values: Mapping[str, Any]) -> Calibration:
+    height, width = values["shape"]
+    dark_image = _unpack(values["dark_image"], "<f4").reshape(height, width).astype(np.float64)
+    _require(dark_image.size > 0 and np.isfinite(dark_image).all(), "dark_image")
+    hot_pixels = np.zeros(dark_image.shape, bool)
+    for row, column in values["hot_pixels"]:
+        _require(0 <= row < height and 0 <= column < width, "hot_pixels")
+        hot_pixels[row, column] = True
+    figures: dict[str, Any] = {name: _number(values, name) for name in FIGURES}
+    for name in ("p10", "efficiency"):
+        _require(0 <= figures[name] <= 1, name)
+    calibration = Calibration(
+        **figures,
+        dark_image=dark_image,
+        hot_pixels=hot_pixels,
+        frames=int(_number(values, "frames")),
+        camera=dict(values["camera"]),
+        histogram=None if values["histogram"] is None else _histogram(values["histogram"]),
+    )
+    # Building the response checks the ranges of the other figures.
+    _require(calibration.response.read_noise >= calibration.read_noise >= 0, "read_noise")
+    return calibration
+
+
+def _histogram(values: Mapping[str, Any]) -> Histogram:
+    counts = _unpack(values["counts"], "<i8")
+    first_edge, step, below, above = (
+        _number(values, name) for name in ("first_edge", "step", "below", "above")
+    )
+    _require(step > 0 and counts.sum() > 0 and min(counts.min(), below, above) >= 0, "histogram")
+    return Histogram(first_edge, step, counts, int(below), int(above), bool(values["whole"]))
+
+
+def _number(values: Mapping[str, Any], name: str) -> float:
+    _require(isinstance(values[name], int | float) and math.isfinite(values[name]), name)
+    return float(values[name])
+
+
+def _require(valid: object, name: str) -> None:
+    if not valid:
+        raise ValueError(f"{name!r} has an impossible value")
+
+
+def _pack(array: NDArray[Any], dtype: str) -> str:
+    return base64.b64encode(zlib.compress(array.astype(dtype).tobytes())).decode("ascii")
+
+
+def _unpack(text: str, dtype: str) -> NDArray[Any]:
+    return np.frombuffer(zlib.decompress(base64.b64decode(text, validate=True)), dtype).copy()
