@@ -1,0 +1,146 @@
+"""`pairscope doctor`: a report on the installation and the camera that a lab can send."""
+
+import argparse
+import itertools
+import json
+import platform
+import re
+import signal
+import sys
+import threading
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from importlib.metadata import PackageNotFoundError, version
+from pathlib import Path
+from typing import Any, TextIO
+
+from pairscope.app.cli.output import print_json
+from pairscope.hardware.andor.camera import AndorCamera
+from pairscope.hardware.andor.checks import FAILED, DarkChecks
+from pairscope.hardware.andor.sdk import LIBRARY_NAME
+from pairscope.hardware.andor.survey import describe_camera, describe_sdk
+from pairscope.hardware.errors import CameraError
+from pairscope.processing.errors import InputError
+
+PACKAGES = ("pairscope", "pylablib", "numpy", "scipy", "numba", "h5py", "PyQt6", "pyqtgraph")
+STOP_SIGNALS = ("SIGINT", "SIGTERM", "SIGBREAK", "SIGHUP")
+
+Report = dict[str, Any]
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--sdk-folder", type=Path, metavar="DIR", help=f"the folder with {LIBRARY_NAME}")
+    parser.add_argument(
+        "--out",
+        type=Path,
+        metavar="FILE",
+        help="a new file for the report, JSON if it ends in .json "
+        "(default: pairscope-doctor.txt, once a camera has been found)",
+    )
+    parser.add_argument("--json", action="store_true", help="print the report as one JSON object")
+
+
+def run(arguments: argparse.Namespace) -> int:
+    """0 unless a camera was found and a check, or closing it, failed."""
+    _check_out(arguments.out)
+    report: Report = {"versions": _versions(), "sdk": None, "camera": None, "checks": [], "problem": None}
+    with _deferred_signals() as pause:
+        try:
+            _examine(report, arguments.sdk_folder, pause)
+        except CameraError as error:
+            report["problem"] = _without_user(str(error), arguments.sdk_folder)
+    if arguments.json:
+        print_json(report)
+    else:
+        print(_as_text(report), end="")
+    if arguments.out or report["camera"]:
+        _save(report, arguments.out)
+    failed = any(check["verdict"] == FAILED for check in report["checks"])
+    return int(failed or bool(report["camera"] and report["problem"]))
+
+
+def _check_out(out: Path | None) -> None:
+    if out is not None and out.exists():
+        raise InputError(f"{out} already exists: choose another name for the report")
+    if out is not None and not out.parent.is_dir():
+        raise InputError(f"there is no folder {out.parent} for the report")
+
+
+def _versions() -> dict[str, str]:
+    versions = {"system": platform.platform(), "python": platform.python_version()}
+    for package in PACKAGES:
+        try:
+            versions[package] = version(package)
+        except PackageNotFoundError:
+            versions[package] = "not installed"
+    return versions
+
+
+def _examine(report: Report, sdk_folder: Path | None, pause: Callable[[float], None]) -> None:
+    report["sdk"] = describe_sdk(sdk_folder)
+    pause(0)
+    with AndorCamera(sdk_folder) as camera:
+        print(f"checking {camera.capabilities.name} with the shutter closed", file=sys.stderr, flush=True)
+        report["camera"] = describe_camera(camera)
+        for finding in DarkChecks(camera, pause).run():
+            report["checks"].append(finding._asdict())
+
+
+@contextmanager
+def _deferred_signals() -> Iterator[Callable[[float], None]]:
+    """Gives a sleep that raises once a signal has come, so that none can cut into closing the camera."""
+    received: list[int] = []
+
+    def pause(seconds: float) -> None:
+        time.sleep(seconds)
+        if received:
+            raise KeyboardInterrupt
+
+    names = STOP_SIGNALS if threading.current_thread() is threading.main_thread() else ()
+    numbers = [getattr(signal, name) for name in names if hasattr(signal, name)]
+    before = [signal.signal(number, lambda caught, _: received.append(caught)) for number in numbers]
+    try:
+        yield pause
+    finally:
+        for number, handler in zip(numbers, before, strict=True):
+            signal.signal(number, handler)
+
+
+def _without_user(message: str, sdk_folder: Path | None) -> str:
+    """Only a message about a failure can hold a path, and a path can hold a name."""
+    if sdk_folder is not None:
+        message = message.replace(f"in {sdk_folder} or", "in the given folder or")
+    return re.sub(r"(?:\b[A-Za-z]:[\\/]|\\\\|(?<![\w/])/\w)[^()'\"]*", "<path>", message)
+
+
+def _as_text(report: Report) -> str:
+    lines = []
+    for section in ("versions", "sdk", "camera"):
+        if report[section]:
+            lines += [section, *(f"  {name:<18}{_plain(value)}" for name, value in report[section].items())]
+    if report["checks"]:
+        lines.append("checks with the shutter closed")
+        lines += [f"  {item['topic']:<25}{item['verdict']:<12}{item['detail']}" for item in report["checks"]]
+    if report["problem"]:
+        lines += ["problem" if report["camera"] else "no camera was checked", f"  {report['problem']}"]
+    return "\n".join(lines) + "\n"
+
+
+def _plain(value: object) -> str:
+    return ", ".join(map(str, value)) if isinstance(value, list | tuple) else str(value)
+
+
+def _save(report: Report, out: Path | None) -> None:
+    as_json = out is not None and out.suffix.lower() == ".json"
+    with out.open("x", encoding="utf-8") if out else _new_file() as file:
+        file.write(json.dumps(report, indent=2) + "\n" if as_json else _as_text(report))
+    print(f"the report is in {file.name}", file=sys.stderr)
+
+
+def _new_file() -> TextIO:
+    for number in itertools.count(1):
+        path = Path("pairscope-doctor.txt" if number == 1 else f"pairscope-doctor-{number}.txt")
+        if not path.exists():
+            break
+    return path.open("x", encoding="utf-8")

@@ -1,0 +1,143 @@
+"""An open connection: pylablib's camera, the SDK's own calls, and what their errors mean."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+from pairscope.hardware.andor import codes
+from pairscope.hardware.andor.codes import Feature
+from pairscope.hardware.andor.profile import START_TEMPERATURE_C
+from pairscope.hardware.andor.sdk import load_sdk
+from pairscope.hardware.errors import (
+    CameraError,
+    CameraInUseError,
+    LinkLostError,
+    NoCameraError,
+    SettingRefusedError,
+)
+
+CHECK_THE_CABLE = "check its power and USB cable"
+
+
+class Link:
+    """Connects on construction.
+
+    `lib` talks to whichever camera the SDK has selected, so a process holds one link at a time.
+    """
+
+    def __init__(self, sdk_folder: Path | None, index: int) -> None:
+        self.sdk = load_sdk(sdk_folder)
+        self.lib: Any = self.sdk.lib
+        self.error: type[Exception] = self.sdk.AndorError
+        try:
+            _check_index(index, self.sdk.get_cameras_number())
+            self._open(index)
+        except self.error as error:
+            raise _connection_failure(error) from error
+
+    def _open(self, index: int) -> None:
+        # pylablib connects in __init__, and only lets go after some kinds of failure, so keep the object.
+        self.device: Any = object.__new__(self.sdk.AndorSDK2Camera)
+        try:
+            # pylablib ignores a number here. "off" would send a sensor that was kept cold to the top
+            # of its range, and None would start cooling before the fan runs.
+            self.device.__init__(idx=index, temperature=START_TEMPERATURE_C, fan_mode="full")
+        except BaseException:
+            with suppress(self.error, AttributeError):
+                self.device.close()
+            # pylablib sends none after a failed Initialize, which may have got part of the way.
+            with suppress(self.error):
+                self.lib.ShutDown()
+            raise
+
+    def has(self, feature: Feature) -> bool:
+        field, bit = feature.value
+        return bool(getattr(self.device.capabilities, field) & bit)
+
+    @contextmanager
+    def asking_for(self, what: str | None) -> Iterator[None]:
+        """Turn pylablib's errors into `SettingRefusedError` or, always if `what` is None, `LinkLostError`."""
+        try:
+            yield
+        except self.error as error:
+            if what and self.is_refusal(error):
+                raise SettingRefusedError(f"the camera refused {what} ({describe(error)})") from error
+            raise link_lost(describe(error)) from error
+
+    def is_refusal(self, error: Exception) -> bool:
+        if isinstance(error, self.sdk.AndorNotSupportedError):
+            return True
+        return code_of(error) in codes.REFUSALS and function_of(error) != "GetStatus"
+
+    def optional(self, function: str, *arguments: object) -> Any:
+        """The answer of an SDK function, or None if this SDK lacks it or this head refuses it."""
+        call = getattr(self.lib, function)
+        with suppress(SettingRefusedError), self.asking_for(function):
+            return None if call is None else call(*arguments)
+        return None
+
+    def call_unwrapped(self, function: str, *arguments: object) -> None:
+        """Call an SDK function that pylablib declares, but whose return code it does not check."""
+        call = getattr(self.lib.lib, function)
+        code = codes.NOT_AVAILABLE if call is None else call(*arguments)
+        if code != codes.SUCCESS:
+            raise self.sdk.AndorSDK2LibError(function, code)
+
+    def abort(self) -> None:
+        """pylablib asks for the status first, and so sends no abort when that is a fault."""
+        try:
+            self.lib.AbortAcquisition()
+        except self.error as error:
+            if code_of(error) != codes.IDLE:
+                raise
+
+    def release(self) -> None:
+        if not self.device.is_opened():
+            # pylablib forgets the camera even when the shutdown fails, so a second try is ours to send.
+            self.lib.ShutDown()
+            return
+        try:
+            self.device.close()
+        except self.error as error:
+            # A fault status makes pylablib raise, but only after it has shut the SDK down.
+            if function_of(error) == "ShutDown":
+                raise
+
+
+def code_of(error: BaseException) -> int | None:
+    return getattr(error, "code", None)
+
+
+def function_of(error: BaseException) -> str | None:
+    return getattr(error, "func", None)
+
+
+def describe(error: BaseException) -> str:
+    """As Andor's manual names it: `SetVSSpeed: DRV_P1INVALID, 20066`."""
+    if code_of(error) is None:
+        return str(error) or type(error).__name__
+    return f"{function_of(error)}: {getattr(error, 'name', '')}, {code_of(error)}"
+
+
+def link_lost(cause: str) -> LinkLostError:
+    return LinkLostError(f"the camera failed ({cause}): {CHECK_THE_CABLE}, then connect again")
+
+
+def _check_index(index: int, count: int) -> None:
+    if count == 0:
+        raise NoCameraError(f"no Andor camera found: {CHECK_THE_CABLE}, and close SOLIS if it is open")
+    if not 0 <= index < count:
+        raise NoCameraError(f"there is no Andor camera {index}: choose one from 0 to {count - 1}")
+
+
+def _connection_failure(error: Exception) -> CameraError:
+    cause = describe(error)
+    if code_of(error) in codes.NO_CAMERA:
+        return NoCameraError(f"no Andor camera answered ({cause}): {CHECK_THE_CABLE}")
+    if code_of(error) == codes.NOT_AVAILABLE and function_of(error) in ("Initialize", "GetCameraHandle"):
+        return CameraInUseError(
+            f"the camera is in use by another program ({cause}): close SOLIS, Micro-Manager "
+            "or any other pairscope, then connect again"
+        )
+    return CameraError(f"the camera did not start ({cause}): switch it off and on, then connect again")

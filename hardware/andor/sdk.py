@@ -1,0 +1,72 @@
+"""Loading pylablib and, through it, Andor's library."""
+
+import importlib
+import os
+import sys
+from pathlib import Path
+from typing import Any
+
+from pairscope.hardware.errors import CameraError, SdkNotFoundError, UnsupportedPlatformError
+
+ON_WINDOWS = sys.platform == "win32"
+LIBRARY_NAME = "atmcd64d.dll"
+FOLDER_PARAMETER = "devices/dlls/andor_sdk2"
+
+
+def keep_out_pyqt5() -> None:
+    """Make pylablib load without Qt 5, which aborts a process that also runs Qt 6."""
+    # Without this, pyqtgraph takes the placeholder below for a loaded PyQt5.
+    os.environ["PYQTGRAPH_QT_LIB"] = "PyQt6"
+    modules: dict[str, Any] = sys.modules
+    # pylablib tries PySide2 when PyQt5 is missing.
+    for binding in ("PyQt5", "PySide2"):
+        modules.setdefault(binding, None)
+
+
+def load_sdk(folder: Path | None = None) -> Any:
+    """pylablib's `AndorSDK2` module, with Andor's library loaded. The first call takes seconds."""
+    if not ON_WINDOWS:
+        system = {"linux": "Linux", "darwin": "macOS"}.get(sys.platform, sys.platform)
+        raise UnsupportedPlatformError(
+            f"Andor cameras are not supported on {system}: record on Windows, or use the simulator"
+        )
+    sdk = import_pylablib()
+    _look_first_in(folder or _driver_pack_folder())
+    try:
+        sdk.libctl.preinit()
+    except OSError as error:
+        where = f"in {folder} or the usual places" if folder else "in the usual places"
+        raise SdkNotFoundError(
+            f"no Andor SDK found {where}: install Andor SOLIS or the Andor Driver Pack, "
+            f"or set the SDK folder to the one that holds {LIBRARY_NAME}"
+        ) from error
+    return sdk
+
+
+def import_pylablib() -> Any:
+    keep_out_pyqt5()
+    try:
+        return importlib.import_module("pylablib.devices.Andor.AndorSDK2")
+    except ImportError as error:
+        if sys.version_info >= (3, 14):
+            raise CameraError(
+                "the camera driver needs pylablib, which does not exist for Python 3.14 or later: "
+                "install pairscope under Python 3.11, 3.12 or 3.13"
+            ) from error
+        raise CameraError(
+            f"the camera driver needs pylablib 1.4.5, which did not load ({error}): reinstall pairscope"
+        ) from error
+
+
+def _driver_pack_folder() -> Path | None:
+    """pylablib knows the folders of SOLIS and the SDK, but not this one."""
+    programs = Path(os.environ.get("PROGRAMFILES", r"C:\Program Files"))
+    return next((library.parent for library in programs.glob(f"Andor Driver Pack*/{LIBRARY_NAME}")), None)
+
+
+def _look_first_in(folder: Path | None) -> None:
+    parameters = importlib.import_module("pylablib").par
+    if folder is not None:
+        parameters[FOLDER_PARAMETER] = str(folder.absolute())
+    elif FOLDER_PARAMETER in parameters:
+        del parameters[FOLDER_PARAMETER]
