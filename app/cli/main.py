@@ -16,6 +16,8 @@ COMMANDS = {
     "simulate": "write simulated frames to a run folder or a .npy file",
     "record": "record a run from the simulator or a camera",
     "analyze": "reconstruct Γ from recorded frames and fit it",
+    "calibrate": "fit bias, noise, gain and a threshold to dark frames",
+    "plan": "predict the peak SNR, and recommend threshold and light level",
     "info": "describe a file of frames",
     "convert": "write frames as .npy, .tif or .h5",
     "doctor": "check the installation and the camera",
