@@ -153,7 +153,7 @@ class DarkChecks:
         before = self._take(FEW_FRAMES)
         self._camera.stop()
         after = self._link.device.get_acquisition_progress().frames_done
-        refusal = self._error_of(self._read_frame, before)
+        refusal = self._error_of(self._read_frame, self._camera.frames_taken)
         verdict = AS_ASSUMED if refusal is None and after >= before else DIFFERS
         return verdict, f"the count is {before} before and {after} after; reading is {refusal or 'possible'}"
 
@@ -164,13 +164,13 @@ class DarkChecks:
         try:
             cropped_s = self._camera.apply(self._small.with_options(isolated_crop=True)).frame_period_s
             self._take(FEW_FRAMES)
+            readable = self._camera.read(FEW_FRAMES, LONGEST_WAIT_S) is not None
         except SettingRefusedError as error:
             return DIFFERS, f"with {self._small.roi}, {error}"
-        refusal = self._error_of(self._read_frame, self._camera.frames_taken)
-        return DIFFERS if refusal else OPEN, (
-            f"{1 / cropped_s:.0f} frames/s against {1 / plain_s:.0f} without; reading is "
-            f"{refusal or 'possible'}. Only light can show that the crop lies where it should"
-        )
+        rates = f"{1 / cropped_s:.0f} frames/s against {1 / plain_s:.0f} without"
+        if not readable:
+            return DIFFERS, f"{rates}, but no frame could be read"
+        return OPEN, f"{rates}. Only light can show that the crop lies where it should"
 
     def _time_stamps(self) -> Outcome:
         if not (self._link.has(Feature.TIME_STAMPS) and self._link.optional("SetMetaData", 1)):

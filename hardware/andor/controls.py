@@ -9,7 +9,7 @@ from pairscope.hardware.andor.cooling import Cooling
 from pairscope.hardware.andor.gain import Gain
 from pairscope.hardware.andor.head import Head, ReadoutMode
 from pairscope.hardware.andor.link import Link, describe, function_of, link_lost
-from pairscope.hardware.andor.nearest import MODE_OPTIONS, nearest_mode
+from pairscope.hardware.andor.nearest import nearest_mode
 from pairscope.hardware.andor.options import SELF_PACED_TRIGGERS, TRIGGERS
 from pairscope.hardware.settings import CameraSettings, OptionValue, Roi
 
@@ -114,7 +114,7 @@ class Controls:
                 self._undo_mode(refused=function_of(error))
                 raise
         self.mode = mode
-        self._known = self._known.with_options(**dict(zip(MODE_OPTIONS, mode, strict=False)))
+        self._known = self._known.with_options(**mode.options)
 
     def _undo_mode(self, refused: str | None) -> None:
         """A mode takes four calls. Those before the refused one went through, and none can be read back."""

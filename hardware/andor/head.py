@@ -28,6 +28,10 @@ class ReadoutMode(NamedTuple):
     """The SDK's converter, amplifier, rate and pre-amp."""
     saturation_level: int
 
+    @property
+    def options(self) -> dict[str, str]:
+        return {"amplifier": self.amplifier, "readout_rate": self.readout_rate, "preamp": self.preamp}
+
 
 @dataclass(frozen=True)
 class Head:
@@ -65,7 +69,7 @@ def read_head(link: Link) -> Head:
         vertical_shifts=tuple(f"{period:.3g} µs" for period in device.get_all_vsspeeds()),
         recommended_shift=device.get_vsspeed() or 0,
         vertical_voltages=tuple(f"+{step}" if step else "normal" for step in range(voltages or 0)),
-        shutter_times_ms=tuple(link.optional("GetShutterMinTimes") or (0, 0)),
+        shutter_times_ms=link.optional("GetShutterMinTimes") or (0, 0),
     )
 
 

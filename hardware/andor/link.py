@@ -93,15 +93,13 @@ class Link:
                 raise
 
     def release(self) -> None:
-        if not self.device.is_opened():
-            # pylablib forgets the camera even when the shutdown fails, so a second try is ours to send.
-            self.lib.ShutDown()
-            return
+        # pylablib forgets the camera even when the shutdown fails, so a second try is ours to send.
+        shut_down = self.device.close if self.device.is_opened() else self.lib.ShutDown
         try:
-            self.device.close()
+            shut_down()
         except self.error as error:
-            # A fault status makes pylablib raise, but only after it has shut the SDK down.
-            if function_of(error) == "ShutDown":
+            # A fault status makes pylablib raise too, but only after it has shut the SDK down.
+            if function_of(error) == "ShutDown" and code_of(error) != codes.NOT_INITIALIZED:
                 raise
 
 

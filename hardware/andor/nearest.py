@@ -10,7 +10,6 @@ from pairscope.hardware.errors import SettingRefusedError
 from pairscope.hardware.settings import CameraSettings, Option, OptionValue
 from pairscope.processing.errors import InputError
 
-MODE_OPTIONS = ("amplifier", "readout_rate", "preamp")
 SWITCHES = ("cooler_on", "baseline_clamp", "frame_transfer", "isolated_crop")
 Values = Mapping[str, OptionValue]
 
@@ -23,7 +22,7 @@ def nearest_settings(
         if not math.isfinite(getattr(requested, name)):
             raise SettingRefusedError(f"{name} must be a finite number, not {getattr(requested, name)}")
     values = {**current, **_nearest_values(requested.options, options)}
-    values.update(zip(MODE_OPTIONS, nearest_mode(values, head), strict=False))
+    values.update(nearest_mode(values, head).options)
     multiplies = values["amplifier"] == "EM"
     if not multiplies and "isolated_crop" in values:
         values["isolated_crop"] = False
