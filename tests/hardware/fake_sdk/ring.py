@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from pairscope.hardware.simulator.photons import FULL_SCALE, expose
+from pairscope.hardware.simulator.photons import expose
 
 
 def stamps(frames):
@@ -55,7 +55,7 @@ class Ring:
         frames = expose(head.setup, replace(self.settings, shutter_open=lit), len(numbers), self._random)
         frames = frames.astype(np.uint16, copy=False)
         if lit and head.saturating:
-            frames[:] = FULL_SCALE
+            frames[:] = np.iinfo(np.uint16).max
         if head.stamp:
             frames.reshape(len(frames), -1)[:, :2] = np.stack([numbers & 0xFFFF, numbers >> 16], axis=1)
         return frames
