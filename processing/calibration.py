@@ -84,7 +84,7 @@ class Calibration:
         if self.histogram is None:
             return float(self.response.chance_above(level, 0)[0, 0])
         edges, above = self.histogram.edges, self.histogram.counts_above
-        last_measured = edges[max(np.count_nonzero(above >= FEWEST_FALSE_COUNTS) - 1, 0)]
+        last_measured = edges[max(int(np.sum(above >= FEWEST_FALSE_COUNTS)) - 1, 0)]
         measured = float(np.interp(min(level, last_measured), edges, above)) / self.histogram.total
         if level <= last_measured:
             return measured

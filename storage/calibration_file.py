@@ -131,11 +131,13 @@ def _calibration(values: Mapping[str, Any]) -> Calibration:
 
 def _histogram(values: Mapping[str, Any]) -> Histogram:
     counts = _unpack(values["counts"], "<i8")
-    first_edge, step, below, above = (
-        _number(values, name) for name in ("first_edge", "step", "below", "above")
+    first_edge, step, quantum, below, above = (
+        _number(values, name) for name in ("first_edge", "step", "quantum", "below", "above")
     )
-    _require(step > 0 and counts.sum() > 0 and min(counts.min(), below, above) >= 0, "histogram")
-    return Histogram(first_edge, step, counts, int(below), int(above), bool(values["whole"]))
+    _require(
+        step > 0 and quantum > 0 and counts.sum() > 0 and min(counts.min(), below, above) >= 0, "histogram"
+    )
+    return Histogram(first_edge, step, counts, int(below), int(above), bool(values["whole"]), quantum)
 
 
 def _number(values: Mapping[str, Any], name: str) -> float:

@@ -1,6 +1,5 @@
 """The histogram of dark frames."""
 
-import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -20,6 +19,8 @@ class Histogram:
     """`below` and `above` count the values outside the bins."""
     whole: bool = True
     """Whether all grey values were whole numbers."""
+    quantum: float = 1.0
+    """The step between the grey values that occur. Each edge lies midway between two."""
 
     @property
     def edges(self) -> Floats:
@@ -42,11 +43,13 @@ class Histogram:
     @property
     def counts_above(self) -> Integers:
         """How many values lie above each edge."""
-        return np.append(np.cumsum(self.counts[::-1])[::-1], 0) + self.above
+        return np.cumsum(np.append(self.counts, self.above)[::-1])[::-1]
 
     def level(self, threshold: float) -> float:
         """Where x ≥ `threshold` cuts the signal before it is rounded."""
-        return math.ceil(threshold) - 0.5 if self.whole else threshold
+        # The remainder stays finite for any threshold, which a count of steps would not.
+        next_value = threshold + (self.first_edge + self.quantum / 2 - threshold) % self.quantum
+        return next_value - self.quantum / 2
 
     def cropped(self, low: float, high: float) -> "Histogram":
         start, stop = np.searchsorted(self.grey_values, [low, high])
@@ -57,4 +60,5 @@ class Histogram:
             self.below + int(self.counts[:start].sum()),
             self.above + int(self.counts[stop:].sum()),
             self.whole,
+            self.quantum,
         )

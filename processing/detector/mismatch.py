@@ -4,18 +4,14 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
-LIGHT_OPTIONS = frozenset(
-    {
-        "plane",
-        "pair_rate_hz",
-        "sigma_plus_um",
-        "sigma_minus_um",
-        "centre_y_px",
-        "centre_x_px",
-        "stray_rate_hz",
-    }
-)
-"""The simulator's options that leave its dark frames alone."""
+# fmt: off
+IGNORED_OPTIONS = frozenset({
+    "plane", "pair_rate_hz", "sigma_plus_um", "sigma_minus_um", "centre_y_px", "centre_x_px",
+    "stray_rate_hz", "paired", "pump_noise", "pump_drift", "drift_period_s",
+    "fan", "cooler_at_close",
+})
+"""They leave dark frames alone: the simulator's light, and how an iXon is kept cold."""
+# fmt: on
 TOLERANCE = 1e-3
 """Cameras round what they are asked for, and files round it again."""
 
@@ -41,13 +37,14 @@ def _settings(camera: Mapping[str, Any]) -> dict[str, tuple[Any, str]]:
     options = _mapping(setting(camera, "options"))
     values = {
         "camera": (camera.get("name") or None, ""),
+        "pixel size": (camera.get("pixel_size_um"), " µm"),
         "EM gain": (setting(camera, "em_gain"), ""),
         # Sources that do not know their exposure report 0.
         "exposure": (setting(camera, "exposure_s") or None, " s"),
         "binning": (setting(camera, "binning"), ""),
         "top row": (region.get("top"), ""),
         "left column": (region.get("left"), ""),
-        **{name.replace("_", " "): (options[name], "") for name in options if name not in LIGHT_OPTIONS},
+        **{name.replace("_", " "): (options[name], "") for name in options if name not in IGNORED_OPTIONS},
     }
     return {label: entry for label, entry in values.items() if entry[0] is not None}
 

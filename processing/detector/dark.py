@@ -1,0 +1,157 @@
+"""From dark frames to a calibration."""
+
+import copy
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from pairscope.processing.arrays import Floats, Frames, Shape
+from pairscope.processing.calibration import Calibration
+from pairscope.processing.detector import dark_checks
+from pairscope.processing.detector.dark_fit import TAIL_GAINS, fit_histogram, rough_gain
+from pairscope.processing.detector.dark_sums import BINS_BELOW_BIAS, DarkSums
+from pairscope.processing.detector.mismatch import setting
+from pairscope.processing.detector.response import USUAL_REGISTER_GAIN
+from pairscope.processing.detector.threshold import best_threshold
+from pairscope.processing.errors import InputError
+
+VALUES_PER_BATCH = 2**19
+LARGEST_VALUE = 1e12
+COSMIC_GAINS = 15
+"""No dark pixel's own charge reaches this many A."""
+
+
+class DarkFrames:
+    """Collects dark frames in bounded memory, for one thread at a time.
+
+    Frames are worked on in batches of a fixed length, so it does not matter how they are cut into blocks.
+    """
+
+    def __init__(self, shape: Shape) -> None:
+        if len(shape) != 2 or min(shape) < 1:
+            raise InputError(f"the shape must be two sides of at least 1 pixel, not {shape}")
+        self.shape = (int(shape[0]), int(shape[1]))
+        self.frames = 0
+        self._batch_frames = max(VALUES_PER_BATCH // math.prod(self.shape), dark_checks.FEWEST_FRAMES)
+        self._waiting: list[Frames] = []
+        self._sums: DarkSums | None = None
+        self._refusal: str | None = None
+
+    def add(self, frames: Frames) -> None:
+        """Take [frames, rows, columns] of any real dtype. Whether they are darks is told by the fit."""
+        self._check(frames)
+        while len(frames):
+            room = self._batch_frames - self.frames % self._batch_frames
+            taken, frames = frames[:room], frames[room:]
+            # The caller may reuse its array.
+            self._waiting.append(taken.copy())
+            self.frames += len(taken)
+            if len(taken) == room:
+                self._work_off_batch()
+
+    def sums(self) -> DarkSums:
+        """Of all frames so far. More may be added afterwards."""
+        dark_checks.check_amount(self.frames, math.prod(self.shape))
+        if self._refusal:
+            raise InputError(self._refusal)
+        return self._with_waiting(copy.deepcopy(self._sums))
+
+    def _check(self, frames: Frames) -> None:
+        if frames.ndim != 3 or frames.shape[1:] != self.shape:
+            raise InputError(f"expected frames of shape {self.shape}, not an array of {frames.shape}")
+        if frames.dtype.kind not in "buif":
+            raise InputError(f"grey values must be real numbers, not {frames.dtype}")
+        if frames.dtype.kind == "f" and not float(np.abs(frames).max(initial=0)) < LARGEST_VALUE:
+            raise InputError(
+                "the dark frames hold values that are NaN, infinite or too large for grey values"
+            )
+
+    def _work_off_batch(self) -> None:
+        if self._refusal is None:
+            try:
+                self._sums = self._with_waiting(self._sums)
+            except InputError as error:
+                self._refusal = str(error)
+        self._waiting.clear()
+
+    def _with_waiting(self, sums: DarkSums | None) -> DarkSums:
+        if sums is not None and not self._waiting:
+            return sums
+        batch = np.concatenate(self._waiting)
+        if sums is None:
+            dark_checks.check_grey_values(batch)
+            sums = DarkSums(batch)
+        sums.add(batch)
+        return sums
+
+
+def fit_calibration(
+    darks: DarkFrames, *, threshold: float | None = None, camera: Mapping[str, Any] | None = None
+) -> Calibration:
+    """Fit the frames so far, or raise `InputError` with the reason why they are not EMCCD darks.
+
+    Without a `threshold`, the best one for counting is chosen. `camera` is as a run stores it.
+    """
+    camera = copy.deepcopy(dict(camera or {}))
+    sums = darks.sums()
+    dark_checks.check_darkness(sums)
+    dark_checks.check_tail(sums)
+    fit = fit_histogram(sums.residual_histogram, sums.noise, _register_gain(camera), _smear(sums))
+    dark_checks.check_fit(fit, _number(camera, "binning") or 1)
+    fitted = fit.response
+    bias, read_noise = sums.bias + fitted.bias, sums.read_noise(fitted.read_noise)
+    width = math.hypot(read_noise, sums.bias_spread)
+    dark_image = _dark_image(sums, 6 * width + COSMIC_GAINS * fitted.gain)
+    dark_variance = fitted.dark_variance - fitted.read_noise**2 + read_noise**2 + sums.quantum**2 / 12
+    calibration = Calibration(
+        bias=bias,
+        read_noise=read_noise,
+        gain=fitted.gain,
+        clock_induced_charge=fitted.clock_induced_charge,
+        serial_charge=fitted.serial_charge,
+        dark_mean=float(dark_image[~sums.hot].mean()),
+        dark_deviation=math.sqrt(dark_variance),
+        threshold=math.nan,
+        p10=math.nan,
+        efficiency=math.nan,
+        dark_image=dark_image,
+        hot_pixels=sums.hot,
+        frames=sums.frames,
+        camera=camera,
+        histogram=sums.grey_histogram.cropped(bias - 6 * width, bias + 6 * width + TAIL_GAINS * fitted.gain),
+        gain_error=fit.gain_error,
+        smear=fitted.smear,
+        bias_spread=sums.bias_spread,
+        register_gain=fitted.register_gain,
+    )
+    if threshold is None:
+        threshold = best_threshold(calibration.response, whole=sums.whole)
+    return calibration.with_threshold(threshold)
+
+
+def _number(camera: Mapping[str, Any], name: str) -> float:
+    value = setting(camera, name)
+    return float(value) if isinstance(value, int | float) and math.isfinite(value) else 0.0
+
+
+def _register_gain(camera: Mapping[str, Any]) -> float:
+    """Darks show A but not g. A setting too low to show single electrons is on some other scale."""
+    em_gain = _number(camera, "em_gain")
+    return em_gain if em_gain >= 10 else USUAL_REGISTER_GAIN
+
+
+def _smear(sums: DarkSums) -> float:
+    """From events that are clear of the noise, and too small to be cosmic rays."""
+    gain = rough_gain(sums.residual_histogram, sums.noise)
+    start, stop = (BINS_BELOW_BIAS + round((5 * sums.noise + size * gain) / sums.step) for size in (0, 6))
+    beside, own = sums.smear_sums[:, start:stop].sum(axis=1)
+    return float(np.clip(beside / (beside + own), 0, 0.5)) if beside > 0 else 0.0
+
+
+def _dark_image(sums: DarkSums, cosmic_height: float) -> Floats:
+    """Each pixel's mean, without its largest value if that is a cosmic ray."""
+    others = (sums.sums - sums.peaks) / (sums.frames - 1)
+    struck = sums.peaks - others > cosmic_height
+    return sums.origin + np.where(struck, others, sums.sums / sums.frames)

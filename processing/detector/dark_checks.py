@@ -1,0 +1,114 @@
+"""Reasons to refuse frames as EMCCD darks. Each check raises `InputError`."""
+
+import math
+
+import numpy as np
+from scipy.ndimage import binary_erosion
+
+from pairscope.processing.arrays import Frames
+from pairscope.processing.detector.dark_fit import DarkFit
+from pairscope.processing.detector.dark_sums import EVENT_SIGMAS, DarkSums
+from pairscope.processing.errors import InputError
+
+FEWEST_FRAMES = 16
+FEWEST_PIXELS = 64
+FEWEST_VALUES = 50_000
+MOST_CLIPPED = 0.05
+MOST_HOT = 0.05
+MOST_FLASHES = 0.1
+MOST_CHARGE = 0.08
+"""Electrons per unbinned pixel and frame. Even light cannot be told from spurious charge below this."""
+MOST_BINNED_CHARGE = 0.35
+FEWEST_ELECTRONS = 1e-4
+MOST_UNEVEN = 0.2
+TILES = 5
+LEAST_GAIN_OVER_NOISE = 0.8
+LARGEST_GAIN_ERROR = 0.1
+LARGEST_MISFIT = 2.0
+FULL_SCALES = (2**8 - 1, 2**12 - 1, 2**14 - 1, 2**16 - 1)
+
+SHUTTER = "close the shutter and take them again"
+NO_GAIN = (
+    "the frames show no single amplified electrons: the EM gain is off or too low, or this is not an EMCCD"
+)
+
+
+def check_amount(frames: int, pixels: int) -> None:
+    if pixels < FEWEST_PIXELS:
+        raise InputError(f"the frames are too small to calibrate: {pixels} pixels, of {FEWEST_PIXELS} needed")
+    needed = max(FEWEST_FRAMES, math.ceil(FEWEST_VALUES / pixels))
+    if frames < needed:
+        raise InputError(f"too few frames to calibrate: {frames}, where this size needs at least {needed}")
+
+
+def check_grey_values(frames: Frames) -> None:
+    low, high = float(frames.min()), float(frames.max())
+    at_low, at_high = np.mean(frames == frames.min()), np.mean(frames == frames.max())
+    if low == high and high not in FULL_SCALES:
+        raise InputError(f"the frames are constant: every value is {high:g}")
+    if low < high and math.isclose(at_low + at_high, 1):
+        raise InputError(
+            f"the frames hold only {low:g} and {high:g}; a calibration needs unthresholded values"
+        )
+    if at_high > MOST_CLIPPED:
+        raise InputError(f"the frames are saturated: {at_high:.0%} of the values are {high:g}")
+    if at_low > MOST_CLIPPED:
+        raise InputError(
+            f"the read noise is cut off: {at_low:.0%} of the values are {low:g}, and none is lower"
+        )
+    if np.all(frames == frames[0]):
+        raise InputError("the frames are constant: each is a copy of the first")
+
+
+def check_darkness(sums: DarkSums) -> None:
+    at_least, at_most = sums.event_rate_bounds
+    if at_least > 2 * at_most or sums.flashes > MOST_FLASHES * sums.frames:
+        raise InputError(f"the frames are lit part of the time, or the gain changed; {SHUTTER}")
+    spot = binary_erosion(sums.hot, np.ones((3, 3))).sum() > 4
+    if spot or sums.hot.mean() > MOST_HOT or _uneven(sums):
+        raise InputError(
+            f"the frames are lit: part of the sensor collects more electrons than the rest; {SHUTTER}"
+        )
+
+
+def check_tail(sums: DarkSums) -> None:
+    """Amplified electrons lie above the bias only. Noise of any kind lies on both sides."""
+    histogram = sums.residual_histogram
+    limit = EVENT_SIGMAS * sums.noise
+    not_low, high = np.interp([-limit, limit], histogram.edges, histogram.counts_above)
+    low = histogram.total - not_low
+    if high < 2 * low + 5 * math.sqrt(low) + 10:
+        raise InputError(f"{NO_GAIN}, or they are brightly lit")
+
+
+def check_fit(fit: DarkFit, binning: float) -> None:
+    response = fit.response
+    charge = response.clock_induced_charge
+    if response.gain < LEAST_GAIN_OVER_NOISE * response.read_noise:
+        raise InputError(f"{NO_GAIN}, or they are brightly lit")
+    if charge > min(MOST_CHARGE * binning**2, MOST_BINNED_CHARGE):
+        raise InputError(f"the frames are lit: about {charge:.2g} electrons per pixel is too many; {SHUTTER}")
+    if charge + response.serial_charge < FEWEST_ELECTRONS:
+        raise InputError(NO_GAIN)
+    if fit.misfit > LARGEST_MISFIT:
+        raise InputError(
+            "the histogram is not that of a dark EMCCD: the frames are lit, processed or from another sensor"
+        )
+    if not fit.gain_error < LARGEST_GAIN_ERROR * response.gain:
+        raise InputError(
+            f"too few amplified electrons to find the gain within {LARGEST_GAIN_ERROR:.0%}: "
+            "take more frames or raise the EM gain"
+        )
+
+
+def _uneven(sums: DarkSums) -> bool:
+    """Whether events gather as in a beam. Spurious charge may rise steadily along rows or columns."""
+    rows, columns = (np.arange(side) * min(TILES, side) // side for side in sums.hot.shape)
+    tiles = np.add.outer(rows * (columns[-1] + 1), columns)[~sums.hot]
+    pixels = np.maximum(np.bincount(tiles), 1)
+    rates = np.bincount(tiles, sums.events[~sums.hot]) / pixels
+    plane = np.stack([np.ones(len(rates)), *np.divmod(np.arange(len(rates)), columns[-1] + 1)], axis=1)
+    excess = rates - plane @ np.linalg.lstsq(plane, rates)[0]
+    # Cosmic rays add some tens of events to a tile.
+    chance = (5 * np.sqrt(rates.mean() * pixels) + 100) / pixels
+    return bool(np.any(excess > MOST_UNEVEN * rates.mean() + chance))
