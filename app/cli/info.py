@@ -1,0 +1,69 @@
+"""`pairscope info`: describe a file of frames."""
+
+import argparse
+from dataclasses import asdict
+from typing import Any
+
+from pairscope.app.cli.inputs import add_read_arguments, open_input
+from pairscope.app.cli.output import print_json, print_table
+from pairscope.storage.run_format import plain_values
+from pairscope.storage.stack import FrameStack
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("input", metavar="INPUT", help="a run, a file of frames or a folder of them")
+    parser.add_argument("--json", action="store_true", help="print one JSON object")
+    add_read_arguments(parser)
+
+
+def run(arguments: argparse.Namespace) -> int:
+    with open_input(arguments.input, arguments) as stack:
+        recording = stack.refresh()
+        if arguments.json:
+            print_json(_facts(stack) | {"recording": recording})
+        else:
+            print_table(_readable(stack) | ({"state": "still being recorded"} if recording else {}))
+    return 0
+
+
+def _facts(stack: FrameStack) -> dict[str, Any]:
+    facts = {
+        "frames": len(stack),
+        "shape": stack.shape,
+        "dtype": stack.dtype.name,
+        "lost_frames": stack.lost_frames,
+        "format": stack.format_name,
+        "files": len(stack.files),
+        **asdict(stack.header),
+        "warnings": stack.warnings,
+    }
+    return dict(plain_values(facts))
+
+
+def _readable(stack: FrameStack) -> dict[str, object]:
+    """What the file does not say is left out."""
+    header = stack.header
+
+    def measure(value: float | None, unit: str = "") -> str | None:
+        return None if value is None else f"{value:g} {unit}".strip()
+
+    lines = {
+        "format": stack.format_name,
+        "files": len(stack.files) if len(stack.files) > 1 else None,
+        "frames": len(stack),
+        "lost frames": stack.lost_frames,
+        "shape": "{} rows × {} columns".format(*stack.shape),
+        "dtype": stack.dtype.name,
+        "camera": header.camera,
+        "exposure": measure(header.exposure_s, "s"),
+        "frame period": measure(header.frame_period_s, "s"),
+        "EM gain": measure(header.em_gain),
+        "binning": "{} × {}".format(*header.binning) if header.binning else None,
+        "pixel size": measure(header.pixel_size_um, "µm"),
+        "thresholded at": measure(header.thresholded_at, "counts"),
+        "analysis": ", ".join(
+            f"{key} {value}" for key, value in header.analysis.items() if value is not None
+        ),
+        "notes": " ".join(header.notes.split()),
+    }
+    return {name: value for name, value in lines.items() if value not in (None, "")}
