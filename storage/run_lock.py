@@ -48,8 +48,12 @@ class RunLock:
             self._file.truncate(0)
 
     def release(self) -> None:
+        """The file stays, and tells readers at once that nobody is recording."""
         with suppress(OSError):
             self._file.close()
+
+    def remove(self) -> None:
+        self.release()
         with suppress(OSError):
             self.path.unlink()
 

@@ -119,6 +119,7 @@ class RunWriter:
             self._table.cut_to(self.frames)
             self._sync()
             self._describe("finished", stop_reason, self.frames, lost_after)
+            self._lock.remove()
 
     def __enter__(self) -> Self:
         return self
@@ -151,6 +152,7 @@ class RunWriter:
         resources.callback(self._lock.release)
         # Another writer may have come and gone between the look and the lock.
         if list(self.folder.iterdir()) != [self._lock.path]:
+            self._lock.remove()
             raise taken
 
     def _describe(self, state: str, stop_reason: str | None, frames: int | None, lost_after: int) -> None:

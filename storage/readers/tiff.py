@@ -122,9 +122,11 @@ def _grid(tiff: tifffile.TiffFile) -> _Grid:
     if (first.shaped_description or "").startswith("{"):
         described = json.loads(first.description)
         shape = tuple(map(int, described["shape"]))
+        axes = str(described.get("axes") or "Q" * len(shape))
+        if shape[-1:] == (1,) and (axes.endswith("S") or shape[-2:] != first.shape):
+            shape, axes = shape[:-1], axes[:-1]  # A colour axis of one grey value.
         if shape[-2:] == first.shape:
-            axes = str(described.get("axes") or "Q" * len(shape))[:-2]
-            return _Grid(format_name, axes, shape[:-2], described.get("pairscope"))
+            return _Grid(format_name, axes[:-2], shape[:-2], described.get("pairscope"))
     return _Grid(format_name)
 
 
