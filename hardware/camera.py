@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 from pairscope.hardware.settings import CameraSettings, Capabilities
 from pairscope.processing.arrays import Floats, Frames, Integers
@@ -14,7 +14,7 @@ class FrameBlock:
 
     frames: Frames
     numbers: Integers
-    """Rising, and counted from 0 at each start. Frames are neighbours only if these differ by 1."""
+    """Rising. Frames are neighbours only if these differ by 1. A camera counts from 0 at each start."""
     times_s: Floats
     """Since the start."""
     lost_before: Integers | None = None
@@ -88,6 +88,11 @@ class Camera(ABC):
     def temperature(self) -> Temperature | None:
         """None if the camera has no cooler."""
         return None
+
+    def description(self) -> dict[str, Any]:
+        """What runs, results and calibrations store of the camera."""
+        name, pixel_size_um = self.capabilities.name, self.capabilities.pixel_size_um
+        return {"name": name, "pixel_size_um": pixel_size_um, "settings": self.settings.to_dict()}
 
     def __enter__(self) -> Self:
         return self

@@ -1,5 +1,6 @@
 """What a camera can do, and what it is set to."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field, replace
 from typing import Any, NamedTuple, Self
@@ -76,6 +77,8 @@ class Capabilities:
     options: tuple[Option, ...] = ()
     saturation_level: int | None = None
     """The grey value from which a pixel counts as saturated, where light can harm the sensor."""
+    ages_with_gain: bool = True
+    """Whether a gain above `SAFE_EM_GAIN` needs the operator's consent."""
     real_time: bool = True
     """False if the source waits for its reader, so that slowness loses no frame."""
 
@@ -102,3 +105,24 @@ class CameraSettings:
 
     def to_dict(self) -> dict[str, Any]:
         return {**asdict(self), "roi": self.roi._asdict()}
+
+    @classmethod
+    def from_dict(cls, values: Mapping[str, Any]) -> Self:
+        try:
+            return cls(
+                roi=Roi(*(int(values["roi"][name]) for name in Roi._fields)),
+                exposure_s=_finite(values["exposure_s"]),
+                frame_period_s=_finite(values["frame_period_s"]),
+                em_gain=int(values["em_gain"]),
+                binning=max(int(values["binning"]), 1),
+                shutter_open=bool(values["shutter_open"]),
+                options=dict(values["options"]),
+            )
+        except (KeyError, TypeError, ValueError, OverflowError) as error:
+            raise InputError(f"the camera settings are damaged ({type(error).__name__}: {error})") from error
+
+
+def _finite(value: Any) -> float:
+    if not math.isfinite(value):
+        raise ValueError(f"{value} is not finite")
+    return float(value)

@@ -18,6 +18,8 @@ COMMANDS = {
     "analyze": "reconstruct Γ from recorded frames and fit it",
     "calibrate": "fit bias, noise, gain and a threshold to dark frames",
     "plan": "predict the peak SNR, and recommend threshold and light level",
+    "export": "write a result's view as CSV, or a figure",
+    "epr": "the EPR product of a near-field and a far-field result",
     "info": "describe a file of frames",
     "convert": "write frames as .npy, .tif or .h5",
     "doctor": "check the installation and the camera",

@@ -7,6 +7,8 @@ import numpy as np
 
 from pairscope.hardware.camera import Camera, FrameBlock
 from pairscope.hardware.settings import CameraSettings, Capabilities, Roi
+from pairscope.hardware.simulator.bench import Bench
+from pairscope.hardware.simulator.kernels import FULL_SCALE
 from pairscope.hardware.simulator.photons import expose
 from pairscope.hardware.simulator.setup import OPTIONS, Setup, load_preset
 from pairscope.processing.errors import InputError
@@ -37,6 +39,8 @@ class SimulatedCamera(Camera):
         if seed is not None and seed < 0:
             raise InputError(f"the seed must be 0 or more, not {seed}")
         self.setup = setup or load_preset()
+        self.bench = Bench()
+        """Any thread may replace this. Like a hand on a mirror, it neither stops nor marks the stream."""
         self._random = np.random.default_rng(seed)
         self._real_time = real_time
         self._ring_frames = ring_frames
@@ -62,6 +66,8 @@ class SimulatedCamera(Camera):
             binnings=tuple(size for size in (1, 2, 3, 4, 8) if size <= min(self.setup.shape)),
             has_shutter=True,
             options=OPTIONS,
+            saturation_level=FULL_SCALE,
+            ages_with_gain=False,
             real_time=self._real_time,
         )
 
@@ -108,8 +114,9 @@ class SimulatedCamera(Camera):
             return None
         numbers = np.arange(self._next, self._next + count)
         self._next += count
-        frames = expose(self.setup, settings, count, self._random)
-        return FrameBlock(frames, numbers, numbers * settings.frame_period_s)
+        times_s = numbers * settings.frame_period_s
+        frames = expose(self.setup, settings, count, self._random, int(numbers[0]), self.bench)
+        return FrameBlock(frames, numbers, times_s)
 
     def _wait_for_frames(self, timeout_s: float) -> int:
         """How many frames the ring holds, after skipping those that were overwritten."""

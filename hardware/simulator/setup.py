@@ -5,6 +5,8 @@ from dataclasses import asdict, dataclass, fields, replace
 from importlib.resources import files
 from typing import Any, Self
 
+import numpy as np
+
 from pairscope.hardware.settings import Option, OptionValue
 from pairscope.processing.arrays import Shape
 from pairscope.processing.errors import InputError
@@ -27,6 +29,7 @@ OPTIONS = (
            limits=(-1e4, 1e4), unit="px", decimals=2),
     Option("stray_rate_hz", "Stray light", "Unpaired photons per unbinned pixel per second", "Light",
            limits=(0, 1e7), unit="/px/s"),
+    Option("paired", "Photon pairs", "Off gives classical light with the same direct image", "Light"),
     Option("kind", "Sensor", "An EMCCD, or an ideal SPAD array that gives 0 or 1", "Sensor",
            choices=("emccd", "spad")),
     Option("quantum_efficiency", "Quantum efficiency", "Electrons per photon", "Sensor",
@@ -37,6 +40,25 @@ OPTIONS = (
            limits=(0, 65535), unit="counts", decimals=1),
     Option("read_noise", "Read noise", "Its standard deviation, in counts", "Sensor",
            limits=(0, 1e4), unit="counts", decimals=1),
+    Option("smear", "Row smear", "The share of each pixel's charge that readout leaves to the next", "Defects",
+           limits=(0, 0.5), decimals=3),
+    Option("hot_pixels", "Hot pixels", "How many pixels gather 1 to 30 dark electrons a frame", "Defects",
+           limits=(0, 1000)),
+    Option("column_pattern", "Column pattern", "The deviation of the bias between columns, in counts", "Defects",
+           limits=(0, 1000), unit="counts", decimals=1),
+    Option("cosmic_rays", "Cosmic rays", "Tracks per frame", "Defects", limits=(0, 1), decimals=4),
+    Option("pump_noise", "Pump noise", "The relative deviation of the light from frame to frame", "Defects",
+           limits=(0, 1), decimals=2),
+    Option("pump_drift", "Pump drift", "The relative amplitude of a slow swing", "Defects",
+           limits=(0, 1), decimals=2),
+    Option("gain_drift", "Gain drift", "The relative amplitude of a slow swing", "Defects",
+           limits=(0, 0.9), decimals=2),
+    Option("bias_drift", "Bias drift", "The amplitude of a slow swing, in counts", "Defects",
+           limits=(0, 1000), unit="counts", decimals=1),
+    Option("drift_period_s", "Drift period", "Of the pump's swing, in seconds", "Defects",
+           limits=(0.1, 1e5), unit="s", decimals=1),
+    Option("crosstalk", "SPAD cross-talk", "The chance that a count fires each of its four neighbours", "Defects",
+           limits=(0, 0.25), decimals=3),
 )
 # fmt: on
 
@@ -68,15 +90,31 @@ class Setup:
     """Spurious electrons per register cell and pixel read."""
     bias: float
     read_noise: float
+    paired: bool = True
+    smear: float = 0.0
+    hot_pixels: int = 0
+    column_pattern: float = 0.0
+    cosmic_rays: float = 0.0
+    pump_noise: float = 0.0
+    pump_drift: float = 0.0
+    gain_drift: float = 0.0
+    bias_drift: float = 0.0
+    drift_period_s: float = 20.0
+    crosstalk: float = 0.0
 
     def __post_init__(self) -> None:
-        if len(self.shape) != 2 or not all(1 <= side <= LARGEST_SIDE_PX for side in self.shape):
+        if np.shape(self.shape) != (2,) or not all(
+            side in range(1, LARGEST_SIDE_PX + 1) for side in self.shape
+        ):
             raise InputError(
                 f"the shape must be two sides of 1 to {LARGEST_SIDE_PX} pixels, not {self.shape}"
             )
         for name in ("pixel_size_um", "exposure_s", "frame_rate_hz", "register_cells", "electrons_per_count"):
-            if not 0 < getattr(self, name) < float("inf"):
+            if isinstance(getattr(self, name), str) or not 0 < getattr(self, name) < float("inf"):
                 raise InputError(f"{name} must be above 0, not {getattr(self, name)}")
+        for name in ("em_gain", "threshold", "serial_charge"):
+            if isinstance(getattr(self, name), str) or not 0 <= getattr(self, name) < float("inf"):
+                raise InputError(f"{name} must be 0 or more, not {getattr(self, name)}")
         for option in OPTIONS:
             option.check(getattr(self, option.name))
 
@@ -91,7 +129,8 @@ class Setup:
                 f"the simulator has no setting {min(unknown)!r}; it has {', '.join(asdict(self))}"
             )
         if "shape" in changes:
-            shape = replace(self, shape=tuple(changes["shape"])).shape
+            height, width = replace(self, shape=changes["shape"]).shape
+            shape = int(height), int(width)
             changes = {**_middle(shape), **changes, "shape": shape}
         setup = replace(self, **changes)
         narrow, broad = sorted((setup.sigma_plus_um, setup.sigma_minus_um))

@@ -1,0 +1,67 @@
+"""`pairscope simulate`: write simulated frames."""
+
+import argparse
+import secrets
+import tomllib
+from pathlib import Path
+from typing import Any
+
+from pairscope.app.acquisition.simulation import frame_dtype, write_simulation
+from pairscope.app.cli.output import print_json, print_table, progress_bar
+from pairscope.hardware.simulator.camera import SimulatedCamera
+from pairscope.hardware.simulator.setup import Setup, load_preset
+from pairscope.processing.errors import InputError
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("out", type=Path, metavar="OUT", help="a new run folder, or a .npy, .tif or .h5 file")
+    add("--frames", type=int, required=True, metavar="N", help="how many frames")
+    add("--json", action="store_true", help="print one JSON object")
+    add_simulator_arguments(parser)
+
+
+def add_simulator_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("--preset", default="paper", help="the simulated light and sensor (default: paper)")
+    add("--shape", type=int, nargs=2, metavar=("H", "W"), help="rows and columns of a frame")
+    add("--seed", type=int, metavar="S", help="the same seed gives the same frames")
+    add("--set", action="append", default=[], metavar="NAME=VALUE", help="change a setting, as in smear=0.08")
+
+
+def assignments(arguments: argparse.Namespace) -> dict[str, Any]:
+    values = {}
+    for assignment in arguments.set:
+        name, equals, text = assignment.partition("=")
+        if not equals:
+            raise InputError(f"--set takes NAME=VALUE, not {assignment!r}")
+        values[name.strip()] = _value(text.strip())
+    return values
+
+
+def chosen_setup(arguments: argparse.Namespace) -> Setup:
+    shape = {"shape": arguments.shape} if arguments.shape else {}
+    return load_preset(arguments.preset, **shape | assignments(arguments))
+
+
+def run(arguments: argparse.Namespace) -> None:
+    seed = secrets.randbits(32) if arguments.seed is None else arguments.seed
+    camera = SimulatedCamera(chosen_setup(arguments), seed=seed, real_time=False)
+    with progress_bar("simulating") as advance:
+        write_simulation(arguments.out, camera, arguments.frames, advance)
+    report = {
+        "frames": arguments.frames,
+        "shape": list(camera.setup.shape),
+        "dtype": frame_dtype(camera).__name__,
+        "lost_frames": 0,
+        "seed": seed,
+        "path": str(arguments.out),
+    }
+    (print_json if arguments.json else print_table)(report)
+
+
+def _value(text: str) -> Any:
+    try:
+        return float(text) if text.startswith(".") else tomllib.loads(f"value = {text}")["value"]
+    except ValueError:
+        return text

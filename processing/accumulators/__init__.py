@@ -1,0 +1,3 @@
+"""Running sums that add blocks, merge with one another, and read out."""
+
+__all__: list[str] = []

@@ -1,0 +1,81 @@
+"""What all accumulators share."""
+
+import copy
+from abc import ABC, abstractmethod
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pairscope.processing.accumulators.estimators import Fluctuations, State, make_estimator
+from pairscope.processing.arrays import Frames, Integers, Shape
+
+
+class Accumulator(ABC):
+    """Named totals in float64 or integers. The result does not depend on where blocks are cut."""
+
+    def __init__(self, **totals: NDArray[Any]) -> None:
+        self.totals = {"count": np.zeros((), np.int64), **totals}
+
+    @property
+    def count(self) -> int:
+        """What the totals are divided by: frames, neighbouring pairs, or frames less one."""
+        return int(self.totals["count"])
+
+    @abstractmethod
+    def add(self, values: Frames, numbers: Integers) -> None:
+        """Add one or more frames of x or c."""
+
+    def merge(self, other: Self) -> None:
+        for name, total in self.totals.items():
+            total += other.totals[name]
+
+    def seal(self) -> None:  # noqa: B027 (only some accumulators pair frames)
+        """End a recording: no later frame is a neighbour of these."""
+
+    def copy(self) -> Self:
+        return copy.deepcopy(self)
+
+    def state(self) -> State:
+        return dict(self.totals)
+
+    def restore(self, state: State) -> None:
+        for name, total in self.totals.items():
+            total[...] = np.reshape(state[name], total.shape)
+
+    def _mean(self, total: NDArray[Any]) -> NDArray[Any]:
+        """Zero, not NaN, while nothing has been added."""
+        return total / max(self.count, 1)
+
+
+class Correlator(Accumulator):
+    """An accumulator of products of fluctuation frames."""
+
+    def __init__(self, estimator: str, shape: Shape, **totals: NDArray[Any]) -> None:
+        super().__init__(**totals)
+        self._estimator = make_estimator(estimator, shape)
+
+    def add(self, values: Frames, numbers: Integers) -> None:
+        self.add_fluctuations(self._estimator.take(values, numbers))
+
+    def add_fluctuations(self, fluctuations: Fluctuations) -> None:
+        if len(fluctuations.numbers):
+            self._add_products(fluctuations)
+            self.totals["count"] += len(fluctuations.numbers)
+
+    @abstractmethod
+    def _add_products(self, fluctuations: Fluctuations) -> None: ...
+
+    def merge(self, other: Self) -> None:
+        super().merge(other)
+        self.add_fluctuations(self._estimator.merge(other._estimator))
+
+    def seal(self) -> None:
+        self._estimator.seal()
+
+    def state(self) -> State:
+        return {**super().state(), "estimator": self._estimator.state()}
+
+    def restore(self, state: State) -> None:
+        super().restore(state)
+        self._estimator.restore(state["estimator"])

@@ -1,0 +1,56 @@
+"""C between two rows, and summed over all row pairs like them."""
+
+import numpy as np
+
+from pairscope.processing.accumulators.base import Correlator
+from pairscope.processing.accumulators.estimators import Fluctuations
+from pairscope.processing.arrays import Floats, Frames, Integers, Shape
+
+
+class Slice(Correlator):
+    """C((Y1, X1), (Y2, X2)) as [X1, X2]."""
+
+    def __init__(self, estimator: str, shape: Shape, rows: tuple[int, int]) -> None:
+        super().__init__(estimator, (2, shape[1]), products=np.zeros((shape[1], shape[1])))
+        self._rows = list(rows)
+
+    def add(self, values: Frames, numbers: Integers) -> None:
+        super().add(values[:, self._rows], numbers)
+
+    def _add_products(self, fluctuations: Fluctuations) -> None:
+        self.totals["products"] += fluctuations.frames[:, 0].T @ fluctuations.frames[:, 1]
+
+    def read(self) -> Floats:
+        return self._mean(self.totals["products"])
+
+
+def row_pairs(height: int, plane: str, rows: tuple[int, int]) -> tuple[Integers, Integers]:
+    """Every (Y1, Y2) with the sum (far field) or the difference (near field) of the given rows."""
+    first = np.arange(height)
+    second = sum(rows) - first if plane == "far" else first + rows[1] - rows[0]
+    inside = (second >= 0) & (second < height)
+    return first[inside], second[inside]
+
+
+class AllRowsSlice(Correlator):
+    """The slices of `row_pairs` added up, with those within one row kept apart."""
+
+    def __init__(self, estimator: str, shape: Shape, plane: str, rows: tuple[int, int]) -> None:
+        square = (shape[1], shape[1])
+        super().__init__(estimator, shape, across=np.zeros(square), within=np.zeros(square))
+        first, second = row_pairs(shape[0], plane, rows)
+        # In the far field each pair of rows comes twice, the second time transposed.
+        self._mirrored = plane == "far"
+        across = first < second if self._mirrored else first != second
+        self._rows = {"across": (first[across], second[across]), "within": (first[first == second],) * 2}
+
+    def _add_products(self, fluctuations: Fluctuations) -> None:
+        width = fluctuations.frames.shape[2]
+        for name, rows in self._rows.items():
+            first, second = (fluctuations.frames.take(side, axis=1).reshape(-1, width) for side in rows)
+            self.totals[name] += first.T @ second
+
+    def read(self) -> tuple[Floats, Floats]:
+        """The parts with Y1 ≠ Y2 and with Y1 = Y2. The all-rows slice is their sum."""
+        across, within = self._mean(self.totals["across"]), self._mean(self.totals["within"])
+        return (across + across.T if self._mirrored else across), within

@@ -1,0 +1,41 @@
+"""Arithmetic that only pictures need. No figure or file of numbers uses it."""
+
+import numpy as np
+
+from pairscope.processing.arrays import Floats, Frames
+from pairscope.processing.gamma import smoothed
+
+LEVEL_SAMPLES = 40_000
+
+
+def filled(view: Floats) -> Floats:
+    """With masked bins interpolated from their neighbours."""
+    masked = ~np.isfinite(view)
+    return np.where(masked, smoothed(view, 0.7), view) if masked.any() else view
+
+
+def robust_levels(image: Frames, *, peaked: bool = False, symmetric: bool = False) -> tuple[float, float]:
+    """Colour limits that a few outliers do not move. `peaked` keeps a narrow peak's top within them."""
+    values = np.asarray(image, np.float32).ravel()
+    if not peaked:
+        values = values[:: values.size // LEVEL_SAMPLES + 1]
+    values = values[np.isfinite(values)]
+    if values.size == 0:
+        return 0.0, 1.0
+    ranks = [
+        min(max(values.size // share, 2), (values.size - 1) // 2) for share in (50, 10**9 if peaked else 300)
+    ]
+    ordered = np.partition(values, (ranks[0], values.size - 1 - ranks[1]))
+    low, high = float(ordered[ranks[0]]), float(ordered[-1 - ranks[1]])
+    if low == high:
+        # Sparse counts: nearly everything is zero.
+        high = float(values.max()) if values.max() > low else low + 1
+    return (-max(-low, high), max(-low, high)) if symmetric else (low, high)
+
+
+def histogram(image: Frames, low: float, high: float, bins: int = 80) -> tuple[Floats, Floats]:
+    """Bin centres and log₁₀(1 + pixels), a little beyond the given levels."""
+    values = np.asarray(image, np.float32).ravel()[:: image.size // LEVEL_SAMPLES + 1]
+    margin = 0.25 * (high - low) or 0.5
+    counts, edges = np.histogram(values.astype(float), bins, (low - margin, high + margin))
+    return (edges[1:] + edges[:-1]) / 2, np.log10(1 + counts)

@@ -1,0 +1,3 @@
+"""Finding the correlation peak and fitting the double Gaussian."""
+
+__all__: list[str] = []

@@ -1,0 +1,71 @@
+"""What the fits work from: the projections of C, with the noise of each bin."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import fft
+
+from pairscope.processing.accumulators.projections import ProjectionViews
+from pairscope.processing.accumulators.spectra import padded_shape
+from pairscope.processing.arrays import Floats, Mask, Shape
+
+PEAKED = {"far": "sum", "near": "minus"}
+"""The projection in which each plane shows its narrow peak."""
+OTHER_PLANE = {"far": "near", "near": "far"}
+
+
+def across_rows(views: ProjectionViews, kind: str) -> Floats:
+    """The sum or the minus projection without the pairs that share a row."""
+    if kind == "sum":
+        return views.sum - views.same_row_sum
+    minus = views.minus.copy()
+    minus[len(minus) // 2] = 0
+    return minus
+
+
+def separations(shape: Shape) -> tuple[Floats, Floats]:
+    """y₁ − y₂ and x₁ − x₂ of the minus projection's bins, ready to broadcast."""
+    return np.arange(1.0 - shape[0], shape[0])[:, None], np.arange(1.0 - shape[1], shape[1])[None, :]
+
+
+@dataclass(frozen=True, eq=False)
+class Noise:
+    """The noise of the projections if pixels were independent."""
+
+    variance: Floats
+    """C_ii, as an image."""
+    fourth_moment: Floats
+    count: int
+    successive: bool
+    crosstalk_px: float
+
+    def deviation(self, kind: str) -> Floats:
+        """Of each bin of `across_rows`. Infinite where a bin says nothing about pairs."""
+        return self._deviations[kind]
+
+    @cached_property
+    def coincidence_size(self) -> float:
+        """What one chance coincidence of bright pixels adds to a bin. Rare ones make noise heavy-tailed."""
+        cumulant = max(float((self.fourth_moment - 3 * self.variance**2).sum()), 0)
+        return (4 if self.successive else 2) * cumulant / float(self.variance.sum()) / self.count
+
+    @cached_property
+    def _deviations(self) -> dict[str, Floats]:
+        height, width = self.variance.shape
+        padded = padded_shape((height, width))
+        spectrum = fft.rfft2(self.variance, padded)
+        at_sums = fft.irfft2(spectrum**2, padded)
+        at_sums[: 2 * height : 2] -= fft.irfft(fft.rfft(self.variance, padded[1]) ** 2, padded[1])
+        at_differences = np.roll(fft.irfft2(np.abs(spectrum) ** 2, padded), (height - 1, width - 1), (0, 1))
+        dy, dx = separations((height, width))
+        usable = (dy != 0) & (np.hypot(dy, dx) > self.crosstalk_px)
+        crop = np.s_[: 2 * height - 1, : 2 * width - 1]
+        # A sum bin holds each pair twice. So does the minus projection, in two bins that count as one.
+        return {"sum": self._scaled(at_sums[crop], True), "minus": self._scaled(at_differences[crop], usable)}
+
+    def _scaled(self, products: Floats, usable: Mask | bool) -> Floats:
+        usable = usable & (products > 1e-9 * float(self.variance.sum()) ** 2 / self.variance.size)
+        # Neighbouring differences share a frame, which costs a factor of 1.5.
+        variance = products * (3 if self.successive else 2) / self.count
+        return np.sqrt(np.where(usable, variance, np.inf))

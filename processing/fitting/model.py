@@ -1,0 +1,146 @@
+"""The double Gaussian on a grid of pixels, and what each view of C would show of it."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import ndtr
+
+from pairscope.processing.accumulators.spectra import padded_shape
+from pairscope.processing.arrays import Floats, Integers, Shape
+
+PIXEL_VARIANCE = 1 / 6
+"""What two pixels' widths add to the variance of a sum or a difference, in pixels²."""
+
+LIVE_RANK = 3
+
+
+class Axis(NamedTuple):
+    """Γ along one axis, in pixels.
+
+    "Across" the ridge is x₁ + x₂ in the far field and x₁ − x₂ in the near field. "Along" is the other.
+    """
+
+    plane: str
+    across_deviation: float
+    """√2·σ of the narrow factor, before pixels widen it."""
+    along_precision: float
+    """1 / variance of the broad factor. It passes smoothly through 0 for a beam that fills the frame."""
+    centre: float
+
+    def joint(self, first: Integers, second: Integers) -> Floats:
+        """Γ, scaled to sum to 1 across the ridge at the centre."""
+        total, difference = first + second - 2 * self.centre, first - second
+        across, along = (total, difference) if self.plane == "far" else (difference, total)
+        return _pixel_gaussian(across, self.across_deviation) * self.envelope(along)
+
+    def envelope(self, along: Floats | Integers) -> Floats:
+        return np.exp(-0.5 * self.along_precision * along.astype(float) ** 2)
+
+    def matrix(self, side: int) -> Floats:
+        positions = np.arange(side)
+        return self.joint(positions[:, None], positions[None, :])
+
+
+class DoubleGaussian(NamedTuple):
+    amplitude: float
+    """In the units of C."""
+    y: Axis
+    x: Axis
+
+    @classmethod
+    def from_vector(cls, plane: str, vector: Floats) -> "DoubleGaussian":
+        return cls(float(vector[0]), Axis(plane, *vector[1:4]), Axis(plane, *vector[4:7]))
+
+    def vector(self) -> Floats:
+        return np.array([self.amplitude, *self.y[1:], *self.x[1:]])
+
+    def total(self, shape: Shape) -> float:
+        """Over every i and j of the frame."""
+        return self.amplitude * float(self.y.matrix(shape[0]).sum() * self.x.matrix(shape[1]).sum())
+
+
+class ProjectedModel:
+    """The model as a patch of a projection shows it, under each of some `ridge_weights`.
+
+    In counting mode C = (1 − c̄ᵢ)(1 − c̄ⱼ)·(e^Γ − 1). Writing the `live` image 1 − c̄ as a few outer
+    products, and the exponential to second order, keeps every term a product of one sum per axis.
+    """
+
+    def __init__(
+        self,
+        shape: Shape,
+        kind: str,
+        bins: tuple[Integers, Integers],
+        weights: tuple[tuple[str, str], ...],
+        live: tuple[Floats, Floats] | None,
+        same_row: bool = False,
+    ) -> None:
+        self._weights = weights
+        self._orders = (1, 2) if live else (1,)
+        factors = live or (np.ones((1, shape[0])), np.ones((1, shape[1])))
+        steps = [2 * math.pi / side for side in padded_shape(shape)]
+        self._y = _AxisSums(kind, bins[0], factors[0], steps[0], {y for y, _ in weights}, same_row)
+        self._x = _AxisSums(kind, bins[1], factors[1], steps[1], {x for _, x in weights}, True)
+
+    def __call__(self, model: DoubleGaussian) -> Floats:
+        """[weights, rows, columns]"""
+        layers = np.zeros((len(self._weights), self._y.bins, self._x.bins))
+        for order in self._orders:
+            y, x = self._y.sums(model.y, order), self._x.sums(model.x, order)
+            for layer, (weight_y, weight_x) in zip(layers, self._weights, strict=True):
+                layer += model.amplitude**order / order * (y[weight_y] @ x[weight_x].T)
+        return layers
+
+
+def live_factors(live: Floats) -> tuple[Floats, Floats]:
+    """[rank, rows] and [rank, columns], whose outer products add up to nearly the image."""
+    left, strengths, right = np.linalg.svd(live, full_matrices=False)
+    return (left * strengths).T[:LIVE_RANK], right[:LIVE_RANK]
+
+
+class _AxisSums:
+    """Sums over the pairs of positions on one axis that fall into each bin."""
+
+    def __init__(
+        self, kind: str, bins: Integers, factors: Floats, step: float, weights: set[str], coincident: bool
+    ) -> None:
+        side = factors.shape[1]
+        self.bins = len(bins)
+        first = np.arange(side)[None, :]
+        second = bins[:, None] - first if kind == "sum" else first - bins[:, None] + side - 1
+        valid = (second >= 0) & (second < side) & (coincident | (first != second))
+        self._first, self._second = first, np.clip(second, 0, side - 1)
+        products = np.einsum("aw,bkw->kabw", factors, factors[:, self._second] * valid)
+        self._products = products.reshape(len(bins), -1, side)
+        phase = step * (first - second if kind == "sum" else first + second)
+        functions = {"one": np.ones_like, "cos": np.cos, "sin": np.sin}
+        self._names = sorted(weights)
+        self._weights = np.stack([functions[name](phase) for name in self._names], axis=-1)
+        self._cache: dict[tuple[Axis, int], dict[str, Floats]] = {}
+
+    def sums(self, axis: Axis, order: int) -> dict[str, Floats]:
+        """[bins, terms] for each weight. Cached, since a Jacobian varies one axis at a time."""
+        if (axis, order) not in self._cache:
+            joint = axis.joint(self._first, self._second) ** order
+            sums = self._products @ (self._weights * joint[..., None])
+            self._cache[axis, order] = dict(zip(self._names, np.moveaxis(sums, -1, 0), strict=True))
+        return self._cache[axis, order]
+
+
+def _pixel_gaussian(offset: Floats | Integers, deviation: float) -> Floats:
+    """A Gaussian blurred by two pixels' widths: the second difference of its second integral."""
+
+    def second_integral(edge: Floats) -> Floats:
+        reduced = edge / deviation
+        return np.asarray(
+            edge * ndtr(reduced) + deviation * np.exp(-0.5 * reduced**2) / math.sqrt(2 * math.pi)
+        )
+
+    # Offsets differ by whole numbers, so a short table serves. Its negative side does not cancel.
+    lowest = offset.min()
+    index = np.rint(offset - lowest).astype(int)
+    left = -np.abs(lowest + np.arange(index.max() + 1.0))
+    return np.asarray(
+        (second_integral(left + 1) - 2 * second_integral(left) + second_integral(left - 1))[index]
+    )

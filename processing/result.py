@@ -1,0 +1,137 @@
+"""Everything that one measurement gives."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from pairscope.processing.arrays import Floats, Shape
+from pairscope.processing.calibration import Calibration
+from pairscope.processing.figures import Figures
+from pairscope.processing.fitting.estimate import Estimate, estimate
+from pairscope.processing.fitting.report import report
+from pairscope.processing.gamma import SliceView, gamma_diagonal, gamma_projections, gamma_slices
+from pairscope.processing.settings import DEFAULT_PIXEL_SIZE_UM, AnalysisSettings
+from pairscope.processing.sums import Sums
+
+CROWDED = 0.3
+"""Counts per pixel at which two faint electrons often make one count, which the paper's formula ignores."""
+
+
+@dataclass(frozen=True)
+class Origin:
+    """Where the frames came from."""
+
+    inputs: tuple[str, ...] = ()
+    lost_frames: int = 0
+    camera: Mapping[str, Any] = field(default_factory=dict)
+    """The camera and its settings, as a run stores them."""
+    notes: str = ""
+    """The operator's."""
+
+
+@dataclass(frozen=True, eq=False)
+class Result:
+    """`raw` and `gamma` hold arrays under the names that they have in a result file."""
+
+    figures: Figures
+    direct: Floats
+    raw: dict[str, Floats]
+    gamma: dict[str, Floats]
+    corrections: dict[str, str]
+    """For each correction, what was done."""
+    origin: Origin
+    calibration: Calibration | None
+    sums: Sums = field(repr=False)
+    estimate: Estimate = field(repr=False)
+
+    @property
+    def settings(self) -> AnalysisSettings:
+        return self.sums.settings
+
+    @property
+    def shape(self) -> Shape:
+        return self.sums.shape
+
+    @property
+    def pixel_size_um(self) -> float:
+        return self.settings.pixel_size_um or DEFAULT_PIXEL_SIZE_UM
+
+    def slice_view(self, name: str) -> SliceView:
+        """`slice` or `all_rows`, with its fit."""
+        return SliceView(self.gamma[name], self.gamma.get(f"{name}_fit"))
+
+    def axes_um(self) -> dict[str, Floats]:
+        """The coordinate of each pixel (`y_um`), sum bin (`sum_y_um`) and minus bin, and so for x."""
+        axes: dict[str, Floats] = {}
+        for name, side in zip("yx", self.shape, strict=True):
+            axes[f"{name}_um"] = np.arange(side) * self.pixel_size_um
+            axes[f"sum_{name}_um"] = np.arange(2 * side - 1) * self.pixel_size_um
+            axes[f"minus_{name}_um"] = np.arange(1 - side, side) * self.pixel_size_um
+        return axes
+
+    def summary(self) -> dict[str, Any]:
+        """What `pairscope analyze --json` prints."""
+        return {
+            "frames": self.sums.frames,
+            "lost_frames": self.origin.lost_frames,
+            "rejected_frames": len(self.sums.rejected),
+            "masked_pixels": int(self.sums.screen.hot_pixels.sum()),
+            "shape": list(self.shape),
+            **self.figures.to_dict(),
+            "settings": self.settings.to_dict(),
+            "corrections": self.corrections,
+        }
+
+
+def reconstruct(sums: Sums, origin: Origin | None = None, calibration: Calibration | None = None) -> Result:
+    """Read the sums out and fit them. The result keeps `sums`, so add no more to those."""
+    origin = origin or Origin()
+    mismatches = calibration.mismatches(origin.camera, sums.shape) if calibration else []
+    usable = calibration if calibration and calibration.shape == sums.shape else None
+    fitted = estimate(sums, usable)
+    figures = report(sums, fitted, usable)
+    figures.notes.extend(_notes(sums, figures, mismatches))
+    raw = {
+        "slice": sums.slice.read(),
+        "all_rows": np.add(*sums.all_rows.read()),
+        "sum": fitted.raw.sum,
+        "minus": fitted.raw.minus,
+    }
+    gamma = gamma_projections(sums, fitted)
+    for name, view in zip(("slice", "all_rows"), gamma_slices(sums, fitted), strict=True):
+        gamma |= {name: view.measured} | ({} if view.fit is None else {f"{name}_fit": view.fit})
+    diagonal = gamma_diagonal(sums, fitted, usable)
+    if not isinstance(diagonal, str):
+        gamma["diagonal"] = diagonal
+    corrections = _corrections(sums.settings, fitted, diagonal if isinstance(diagonal, str) else "")
+    return Result(figures, sums.direct.read(), raw, gamma, corrections, origin, calibration, sums, fitted)
+
+
+def _notes(sums: Sums, figures: Figures, mismatches: list[str]) -> list[str]:
+    notes = [f"the calibration does not match: {'; '.join(mismatches)}"] if mismatches else []
+    if figures.pairs_detected and sums.settings.pixel_size_um is None:
+        notes.append(f"no pixel size is known, so {DEFAULT_PIXEL_SIZE_UM:g} µm is assumed")
+    if sums.rows[0] == sums.rows[1]:
+        notes.append("Y1 and Y2 are one row, so the slice includes readout smear")
+    if sums.settings.mode == "counting" and sums.grey and np.quantile(sums.direct.read(), 0.98) > CROWDED:
+        notes.append(
+            f"above {CROWDED} counts per pixel a threshold makes the beam seem a few per cent narrower"
+        )
+    if len(sums.rejected) > max(0.05 * sums.frames, 20):
+        notes.append("too many frames were rejected for cosmic rays to be the cause: switch screening off")
+    return notes
+
+
+def _corrections(settings: AnalysisSettings, fitted: Estimate, diagonal_masked: str) -> dict[str, str]:
+    pump_noise = "subtracted" if fitted.background else "none found" if settings.correct_pump_noise else "off"
+    return {
+        "screening": "on" if settings.screen else "off",
+        "same_row_pairs": "masked" if settings.mask_same_row else "kept",
+        "crosstalk": f"masked to {fitted.crosstalk_px:g} px" if fitted.crosstalk_px else "off",
+        "pump_noise": pump_noise,
+        "low_pass": f"subtracted at {settings.low_pass_px:g} px" if settings.low_pass_px else "off",
+        "diagonal": f"masked: {diagonal_masked}" if diagonal_masked else "reconstructed",
+        "normalisation": "Γ sums to 1 over the frame" if fitted.fit else "none, since no pairs are detected",
+    }

@@ -1,0 +1,101 @@
+"""Hot pixels and cosmic rays, recognised from the first frames of a measurement."""
+
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from pairscope.processing.arrays import Floats, Frames, Mask, Shape
+from pairscope.processing.values import is_binary
+
+FEWEST_PILOT_FRAMES, MOST_PILOT_FRAMES = 64, 256
+PILOT_PIXELS = 2**24
+PILOT_PARTS = 8
+"""Medians over parts of the pilot keep a cosmic ray from passing for a hot pixel."""
+HOT_NOISE_RATIO = 6
+HOT_COUNT_RATIO, HOT_COUNT_MARGIN = 4, 24
+STUCK_DEVIATIONS = 30
+COSMIC_RATIO = 4
+"""A ray stands this many times higher above a pixel's usual value than the brightest honest photon."""
+
+
+def pilot_length(shape: Shape) -> int:
+    """A screen is learnt from this many frames and then stays, so results do not depend on block cuts."""
+    return int(np.clip(PILOT_PIXELS // (shape[0] * shape[1]), FEWEST_PILOT_FRAMES, MOST_PILOT_FRAMES))
+
+
+@dataclass(frozen=True, eq=False)
+class Screen:
+    """Three images."""
+
+    hot_pixels: Mask
+    level: Floats
+    """The usual value."""
+    reach: Floats
+    """How far above it only a cosmic ray gets. Infinite where none is looked for."""
+
+    @classmethod
+    def open(cls, shape: Shape) -> Self:
+        """Lets everything through."""
+        return cls(np.zeros(shape, bool), np.zeros(shape, np.float32), np.full(shape, np.inf, np.float32))
+
+    @classmethod
+    def learn(cls, pilot: Frames) -> Self:
+        """From the first values, x or c, of a measurement."""
+        screen = cls.open((pilot.shape[1], pilot.shape[2]))
+        if len(pilot) < FEWEST_PILOT_FRAMES or min(pilot.shape[1:]) < 3:
+            return screen
+        if is_binary(pilot):
+            # A ray adds at most one count to a pixel, which does no harm.
+            counts = pilot.sum(axis=0, dtype=np.float64)
+            return screen.with_hot_pixels(
+                counts > HOT_COUNT_RATIO * _neighbourhood(counts) + HOT_COUNT_MARGIN
+            )
+        parts = np.array_split(pilot, PILOT_PARTS)
+        level = np.median([part.mean(axis=0, dtype=np.float64) for part in parts], axis=0)
+        noise = np.median([part.var(axis=0, dtype=np.float64) for part in parts], axis=0)
+        # Under dim light most parts hold no photon, and their median would make every photon hot.
+        floor = float(np.median(pilot[:, ::3, ::3].var(axis=0, dtype=np.float64)))
+        if floor == 0:
+            return screen
+        usual_noise = np.maximum(_neighbourhood(noise), floor)
+        excess = level - _neighbourhood(level)
+        # A pixel driven into saturation has no noise left to betray it.
+        stuck = (noise == 0) & (excess > STUCK_DEVIATIONS * np.sqrt(usual_noise))
+        hot = stuck | ((noise > HOT_NOISE_RATIO * usual_noise) & (excess > 0))
+        reach = _cosmic_reach(parts, level, np.where(hot, np.inf, np.sqrt(usual_noise)))
+        return cls(hot, level.astype(np.float32), reach.astype(np.float32))
+
+    def with_hot_pixels(self, more: Mask) -> Self:
+        return replace(self, hot_pixels=self.hot_pixels | more, reach=np.where(more, np.inf, self.reach))
+
+    def struck(self, values: Frames) -> Mask:
+        """Which frames have a small spot beyond the reach, and far above the rest of the frame."""
+        struck = np.zeros(len(values), bool)
+        limit = self.level + self.reach
+        if np.isfinite(limit).any():
+            for index in np.flatnonzero(values.max(axis=(1, 2)) > limit.min()):
+                struck[index] = (values[index] > limit).any() and self._has_spot(values[index])
+        return struck
+
+    def _has_spot(self, frame: Frames) -> bool:
+        """When all the light has grown since the pilot, no frame is to blame."""
+        heights = (frame - self.level) / self.reach
+        bulk = np.quantile(heights, np.clip(1 - 20 / heights.size, 0.5, 0.98))
+        return bool(heights.max() > 2 * COSMIC_RATIO * bulk)
+
+
+def _cosmic_reach(parts: list[Frames], level: Floats, deviation: Floats) -> Floats:
+    offset, scale = level.astype(np.float32), (1 / deviation).astype(np.float32)
+    brightest = np.sort(np.concatenate([((part - offset) * scale).max(axis=(1, 2)) for part in parts]))
+    # A high rank ignores the rays among the pilot frames, but small frames hold too few photons for it.
+    rank = int(np.clip(level.size // 100, 3, len(brightest) // 10))
+    return COSMIC_RATIO * max(float(brightest[-rank]), 3.0) * deviation
+
+
+def _neighbourhood(image: Floats) -> Floats:
+    """The third highest of each pixel's eight neighbours, so that two hot ones hide nothing."""
+    windows = sliding_window_view(np.pad(image, 1, mode="reflect"), (3, 3)).reshape(*image.shape, 9)
+    third_highest: Floats = np.sort(np.delete(windows, 4, axis=-1))[..., -3]
+    return third_highest

@@ -1,0 +1,169 @@
+"""All the accumulators of one measurement. Live, replay and batch analysis share this."""
+
+import copy
+from typing import Self
+
+import numpy as np
+
+from pairscope.processing.accumulators.base import Accumulator
+from pairscope.processing.accumulators.direct import DirectImage
+from pairscope.processing.accumulators.estimators import State
+from pairscope.processing.accumulators.projections import Projections
+from pairscope.processing.accumulators.slices import AllRowsSlice, Slice, row_pairs
+from pairscope.processing.arrays import Frames, Integers, Shape
+from pairscope.processing.calibration import Calibration
+from pairscope.processing.errors import InputError
+from pairscope.processing.screen import Screen, pilot_length
+from pairscope.processing.settings import AnalysisSettings
+from pairscope.processing.values import is_binary, values_of
+
+VIEWS = ("direct", "slice", "all_rows", "projections")
+
+STEP_PIXELS = 32 * 128 * 128
+"""Long blocks are added in steps that stay in the processor's cache."""
+
+
+def invalidated(old: AnalysisSettings, new: AnalysisSettings, shape: Shape) -> tuple[str, ...]:
+    """Those of `VIEWS` whose sums no longer hold after a change of settings."""
+    old, new = old.for_shape(shape), new.for_shape(shape)
+    assert old.rows and new.rows
+    if (old.mode, old.screen) != (new.mode, new.screen):
+        return VIEWS
+    if new.mode == "counting" and old.threshold != new.threshold:
+        return VIEWS
+    if old.estimator != new.estimator:
+        return VIEWS[1:]
+    same_pairs = old.plane == new.plane and np.array_equal(
+        row_pairs(shape[0], old.plane, old.rows), row_pairs(shape[0], new.plane, new.rows)
+    )
+    return (() if old.rows == new.rows else ("slice",)) + (() if same_pairs else ("all_rows",))
+
+
+def learn_screen(
+    first_frames: Frames, settings: AnalysisSettings, calibration: Calibration | None = None
+) -> Screen:
+    """The screen of a measurement that begins with these frames."""
+    shape = first_frames.shape[1], first_frames.shape[2]
+    if not settings.screen:
+        return Screen.open(shape)
+    pilot = first_frames[: pilot_length(shape)]
+    screen = Screen.learn(values_of(pilot, np.arange(len(pilot)), settings))
+    return (
+        screen.with_hot_pixels(calibration.hot_pixels)
+        if calibration and calibration.shape == shape
+        else screen
+    )
+
+
+class Sums:
+    """Not thread-safe: one thread adds, and others read a `copy`."""
+
+    direct: DirectImage
+    slice: Slice
+    all_rows: AllRowsSlice
+    projections: Projections
+
+    def __init__(self, shape: Shape, settings: AnalysisSettings, screen: Screen | None = None) -> None:
+        self.shape = shape
+        self.settings = settings.for_shape(shape)
+        self.screen = screen or Screen.open(shape)
+        self.rejected: list[int] = []
+        """The numbers of the frames that the screen left out."""
+        self.grey = False
+        """Whether the sensor gave anything but 0 and 1."""
+        self._renew(VIEWS)
+
+    @property
+    def frames(self) -> int:
+        """Those that were added and not rejected."""
+        return self.direct.count
+
+    @property
+    def counting(self) -> bool:
+        """Whether the values are counts. Those of a 0/1 sensor are, in either mode."""
+        return self.settings.mode == "counting" or not self.grey
+
+    @property
+    def rows(self) -> tuple[int, int]:
+        assert self.settings.rows
+        return self.settings.rows
+
+    def add(self, frames: Frames, numbers: Integers) -> None:
+        """Add [frames, rows, columns]. Frames are paired only where their numbers differ by 1."""
+        if frames.shape[1:] != self.shape:
+            raise InputError(f"frames of shape {frames.shape[1:]} cannot join a measurement of {self.shape}")
+        values = values_of(frames, numbers, self.settings)
+        self.grey = self.grey or not is_binary(frames)
+        struck = self.screen.struck(values)
+        if struck.any():
+            self.rejected += numbers[struck].tolist()
+            values, numbers = values[~struck], numbers[~struck]
+        step = int(np.clip(STEP_PIXELS // (self.shape[0] * self.shape[1]), 1, 256))
+        for start in range(0, len(values), step):
+            self._add_values(values[start : start + step], numbers[start : start + step])
+
+    def _add_values(self, values: Frames, numbers: Integers) -> None:
+        self.direct.add(values, numbers)
+        if self.screen.hot_pixels.any():
+            values = values * ~self.screen.hot_pixels
+        for correlator in (self.slice, self.all_rows, self.projections):
+            correlator.add(values, numbers)
+
+    def merge(self, other: Self) -> None:
+        """Take in the sums of other frames, in any order. `other` stays as it is."""
+        if other.shape != self.shape or invalidated(self.settings, other.settings, self.shape):
+            raise InputError("sums made with different settings or frame shapes cannot be merged")
+        for name, accumulator in self._accumulators().items():
+            accumulator.merge(getattr(other, name))
+        self.rejected += other.rejected
+        self.grey = self.grey or other.grey
+
+    def seal(self) -> None:
+        """End a recording, so that its last frame is never paired with another recording's."""
+        for accumulator in self._accumulators().values():
+            accumulator.seal()
+
+    def change(self, settings: AnalysisSettings) -> tuple[str, ...]:
+        """Take new settings, clear the views that they make invalid, and name those."""
+        cleared = invalidated(self.settings, settings, self.shape)
+        self.settings = settings.for_shape(self.shape)
+        self._renew(cleared)
+        if cleared == VIEWS:
+            self.rejected, self.screen = [], Screen.open(self.shape)
+        return cleared
+
+    def copy(self) -> Self:
+        return copy.deepcopy(self)
+
+    def state(self) -> State:
+        """What `restored` needs, beside the settings. Restored sums are sealed."""
+        return {
+            **{name: accumulator.state() for name, accumulator in self._accumulators().items()},
+            "screen": dict(vars(self.screen)),
+            "rejected": np.array(self.rejected, np.int64),
+            "grey": np.array(self.grey),
+        }
+
+    @classmethod
+    def restored(cls, settings: AnalysisSettings, state: State) -> Self:
+        screen = Screen(**state["screen"])
+        height, width = screen.hot_pixels.shape
+        sums = cls((height, width), settings, screen)
+        for name, accumulator in sums._accumulators().items():
+            accumulator.restore(state[name])
+        sums.rejected, sums.grey = state["rejected"].tolist(), bool(state["grey"])
+        return sums
+
+    def _accumulators(self) -> dict[str, Accumulator]:
+        return {name: getattr(self, name) for name in VIEWS}
+
+    def _renew(self, views: tuple[str, ...]) -> None:
+        estimator = self.settings.estimator
+        if "direct" in views:
+            self.direct = DirectImage(self.shape)
+        if "slice" in views:
+            self.slice = Slice(estimator, self.shape, self.rows)
+        if "all_rows" in views:
+            self.all_rows = AllRowsSlice(estimator, self.shape, self.settings.plane, self.rows)
+        if "projections" in views:
+            self.projections = Projections(estimator, self.shape)

@@ -1,0 +1,27 @@
+import os
+import threading
+
+import hypothesis
+import pytest
+
+os.environ.setdefault("QT_QPA_PLATFORM", "offscreen")
+
+hypothesis.settings.register_profile("pairscope", deadline=None, database=None)
+hypothesis.settings.load_profile("pairscope")
+
+
+@pytest.fixture(autouse=True)
+def private_home(tmp_path_factory, monkeypatch):
+    """Settings, logs and checkpoints of the person who runs the tests stay untouched."""
+    home = tmp_path_factory.mktemp("home")
+    monkeypatch.setenv("PAIRSCOPE_HOME", str(home))
+    return home
+
+
+@pytest.fixture(autouse=True)
+def no_thread_left():
+    yield
+    left = [thread for thread in threading.enumerate() if thread.name.startswith("pairscope")]
+    for thread in left:
+        thread.join(5)
+    assert not [thread.name for thread in left if thread.is_alive()]
