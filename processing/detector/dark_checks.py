@@ -65,7 +65,7 @@ def check_darkness(sums: DarkSums) -> None:
     if at_least > 2 * at_most or sums.flashes > MOST_FLASHES * sums.frames:
         raise InputError(f"the frames are lit part of the time, or the gain changed; {SHUTTER}")
     spot = binary_erosion(sums.hot, np.ones((3, 3))).sum() > 4
-    if spot or sums.hot.mean() > MOST_HOT or _uneven(sums):
+    if spot or sums.hot.mean() > MOST_HOT or _uneven(sums) or _domed(sums):
         raise InputError(
             f"the frames are lit: part of the sensor collects more electrons than the rest; {SHUTTER}"
         )
@@ -112,3 +112,13 @@ def _uneven(sums: DarkSums) -> bool:
     # Cosmic rays add some tens of events to a tile.
     chance = (5 * np.sqrt(rates.mean() * pixels) + 100) / pixels
     return bool(np.any(excess > MOST_UNEVEN * rates.mean() + chance))
+
+
+def _domed(sums: DarkSums) -> bool:
+    """Whether events fall off from the middle, as under a beam too wide for tiles to show."""
+    rows, columns = (np.linspace(-1, 1, side) ** 2 for side in sums.hot.shape)
+    dome, events = -np.add.outer(rows, columns)[~sums.hot] / 2, sums.events[~sums.hot]
+    dome -= dome.mean()
+    middle_over_corners = dome @ events / (dome @ dome)
+    chance = 6 * math.sqrt(events.mean() / (dome @ dome))
+    return bool(middle_over_corners > MOST_UNEVEN * events.mean() + chance)

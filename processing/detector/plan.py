@@ -1,7 +1,7 @@
 """What a measurement will give, and the threshold and light level that would give most."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from scipy.optimize import brentq, minimize_scalar
 
@@ -67,8 +67,8 @@ def plan_measurement(
     return Plan(
         frames,
         estimator,
-        planner.linear(electrons),
-        planner.counting(electrons, threshold),
+        replace(planner.linear(electrons), pairs_per_frame=beam.pairs_per_frame),
+        replace(planner.counting(electrons, threshold), pairs_per_frame=beam.pairs_per_frame),
         planner.recommended_linear(),
         planner.recommended_counting(),
     )

@@ -21,7 +21,8 @@ def best_threshold(
     k = np.arange(math.ceil(electrons + 8 * math.sqrt(electrons) + 8))
     weights = np.cumprod(np.append(math.exp(-electrons), electrons / k[1:-1]))
     near_noise = response.read_noise * np.linspace(0, 6, 121)
-    levels = response.bias + np.union1d(near_noise, response.gain * np.linspace(0, 1 + 2 * electrons, 121))
+    near_light = response.gain * np.linspace(0, 1 + 2 * (electrons + response.clock_induced_charge), 121)
+    levels = response.bias + np.union1d(near_noise, near_light)
     if whole:
         levels = np.unique(np.floor(levels)) + 0.5
     counted = response.chance_above(levels, k)

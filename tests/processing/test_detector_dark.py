@@ -163,6 +163,11 @@ def test_binned_pixels_may_hold_more_charge():
     assert found.gain == pytest.approx(GAIN, rel=0.05)
 
 
+def test_spurious_charge_may_rise_along_the_columns():
+    strips = [simulate(1500, seed=n, shape=(8, 64), clock_induced_charge=0.005 * (n + 1)) for n in range(6)]
+    assert calibrate(np.concatenate(strips, axis=1)).gain == pytest.approx(GAIN, rel=0.05)
+
+
 def test_a_flash_is_left_out(darks, calibration):
     frames = darks.copy()
     frames[700] = simulate(1, lit=True, stray_rate_hz=5000.0)
@@ -204,6 +209,7 @@ def struck_gaussian():
 
 REFUSED = {
     "pairs": (lambda: simulate(300, lit=True), "are lit"),
+    "a fifth of the pairs": (lambda: simulate(200, lit=True, shape=(78, 130), pair_rate_hz=3e5), "are lit"),
     "dim beam": (lambda: simulate(500, lit=True, pair_rate_hz=2e4, sigma_minus_um=200.0), "are lit"),
     "spot": (lambda: simulate(300, lit=True, pair_rate_hz=5e4, sigma_minus_um=30.0), "are lit"),
     "1 electron": (lambda: simulate(300, lit=True, stray_rate_hz=1e3), r"\blit"),

@@ -123,7 +123,7 @@ def test_emccd_probabilities_have_the_closed_moments(camera):
 def test_one_electron_is_an_exponential_plus_read_noise():
     levels = np.array([-1e6, 440, 485, 516, 700, 1500, 1e6])
     found = EmccdResponse(485, 12, 50).chance_above(levels, 1)[0]
-    np.testing.assert_allclose(found, stats.exponnorm.sf(levels, 50 / 12, 485, 12), atol=1e-13)
+    np.testing.assert_allclose(found, stats.exponnorm.sf(levels, 50 / 12, 485, 12), rtol=0, atol=1e-13)
 
 
 def test_spc_probabilities():

@@ -79,6 +79,11 @@ def test_two_frames_are_one_difference():
     assert frames_worth(10**6, "successive") == pytest.approx(10**6 / 1.5, rel=1e-5)
 
 
+def test_stray_light_raises_the_threshold_to_its_own_level():
+    plan = plan_measurement(replace(SMALL, stray_electrons=10), CAMERA, 100)
+    assert plan.counting.threshold == pytest.approx(CAMERA.bias + 10 * CAMERA.gain, abs=2 * CAMERA.gain)
+
+
 def test_recommendations_are_best():
     plan, model = plan_measurement(PAPER, CAMERA, 2), PeakModel(PAPER, CAMERA)
     best = plan.recommended_counting
