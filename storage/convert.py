@@ -117,15 +117,16 @@ def _write_tiff(path: Path, contents: _Contents) -> None:
         raise InputError("a TIFF file cannot hold zero frames")
     size = math.prod(contents.shape) * contents.dtype.itemsize + count * _TIFF_PAGE_BYTES
     frames = (frame for block in contents.blocks for frame in block)
-    # tifffile would take a single column for the colour axis, unless that axis is given too.
-    axes = "TYXS" if contents.shape[2] == 1 else "TYX"
     with tifffile.TiffWriter(path, bigtiff=size > _CLASSIC_TIFF_BYTES, byteorder="<", ome=False) as tiff:
         tiff.write(
             frames,
-            shape=(*contents.shape, 1)[: len(axes)],
+            shape=contents.shape,
             dtype=contents.dtype,
             photometric="minisblack",
-            metadata={"axes": axes, "pairscope": contents.settings},
+            # Without these two, tifffile takes a single column for a colour axis.
+            planarconfig="contig",
+            extrasamples=(),
+            metadata={"axes": "TYX", "pairscope": contents.settings},
         )
     # tifffile stops asking once it has enough, before the check for a surplus has run.
     next(frames, None)

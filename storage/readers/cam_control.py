@@ -74,7 +74,7 @@ def _parts(first: Path, stem: str) -> dict[int, Path]:
 
 def _read_settings(path: Path) -> dict[str, str]:
     matches = map(_ENTRY.match, read_settings_text(path).replace('"', "").splitlines())
-    return {match[1]: match[2].strip(" \t;'") for match in matches if match}
+    return {match[1].lower(): match[2].partition("\t")[0].strip(" ;'") for match in matches if match}
 
 
 def _count_losses(stack: CheckedStack, settings_path: Path, settings: Mapping[str, str]) -> None:
@@ -128,7 +128,7 @@ def _header(settings: Mapping[str, str]) -> Header:
         camera=next((word.strip("'") for word in values("device_info")[1:2]), None),
         exposure_s=positive(values("exposure")[0]),
         frame_period_s=positive(values("frame_period")[0]),
-        em_gain=positive(values("EMCCD_gain")[0]),
+        em_gain=positive(values("emccd_gain")[0]),
         binning=binning,
         pixel_size_um=binned_pitch_um(positive(pitches_m[-1], 1e6), positive(pitches_m[0], 1e6), binning),
     )

@@ -18,6 +18,7 @@ from pairscope.storage.readers.base import CheckedStack
 from pairscope.storage.readers.binary import read_pieces
 from pairscope.storage.readers.checks import check_dimensions
 from pairscope.storage.readers.choices import axis_is_doubtful, choose_dataset, stated_axis
+from pairscope.storage.run_format import FRAMES_NAME, TABLE_NAME
 from pairscope.storage.stack import ReadOptions
 
 
@@ -92,7 +93,10 @@ class _DeflatedStack(NpyStack):
 def open_npy(path: Path, options: ReadOptions) -> CheckedStack:
     with path.open("rb") as file:
         header = read_npy_header(file)
-    return NpyStack(path, "NumPy .npy", header, 0, path.stat().st_size, options)
+    stack = NpyStack(path, "NumPy .npy", header, 0, path.stat().st_size, options)
+    if path.name == FRAMES_NAME and path.with_name(TABLE_NAME).exists():
+        stack.warnings.append("this run has lost its run.json: gaps are ignored and packed bits stay packed")
+    return stack
 
 
 def open_npz(path: Path, options: ReadOptions) -> CheckedStack:

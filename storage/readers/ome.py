@@ -1,6 +1,9 @@
 """OME-TIFF, whose XML assigns pages, possibly of other files, to positions, channels and times."""
 
+import math
+import re
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import tifffile
@@ -13,22 +16,33 @@ from pairscope.storage.readers.tiff_pages import list_pages
 from pairscope.storage.readers.tiff_stack import Places, open_tiff_file
 from pairscope.storage.stack import ReadOptions
 
+MAX_OME_PAGES = 10**7
+
+
+class _Page(NamedTuple):
+    pixels: int
+    form: int
+
 
 def open_ome(path: Path, tiff: tifffile.TiffFile, options: ReadOptions) -> CheckedStack:
+    _check_described_size(path, tiff.ome_metadata or "")
     series = tiff.series[choose_index(path, "R", range(len(tiff.series)), options)]
     if not series.axes.endswith("YX"):
         raise InputError(f"{path}: its pages are not grey frames (their axes are {series.axes})")
-    files: dict[Path, tuple[int, dict[int, int]]] = {}
-    rows = []
+    files: dict[Path, tuple[int, dict[int, _Page]]] = {}
+    rows, forms = [], set()
     for number, page in enumerate(series):
         if page is None:
             continue
         file = Path(page.parent.filehandle.path)
         if file not in files:
-            files[file] = len(files), _pixel_offsets(file)
-        index, pixel_offsets = files[file]
-        if page.offset in pixel_offsets:
-            rows.append((number, index, page.offset, pixel_offsets[page.offset]))
+            files[file] = len(files), _whole_pages(file)
+        index, whole_pages = files[file]
+        if found := whole_pages.get(page.offset):
+            rows.append((number, index, page.offset, found.pixels))
+            forms.add((index, found.form))
+    if len(forms) > len(files):
+        raise InputError(f"{path}: the pages of one image differ in size or type")
     described = int(np.prod(series.shape[:-2]))
     warnings = [truncation_warning(path, len(rows), described)] if len(rows) < described else []
     numbers, *columns = np.array(rows, np.int64).T
@@ -39,8 +53,18 @@ def open_ome(path: Path, tiff: tifffile.TiffFile, options: ReadOptions) -> Check
     return stack
 
 
-def _pixel_offsets(path: Path) -> dict[int, int]:
-    """By page entry, for the pages that are whole."""
+def _check_described_size(path: Path, xml: str) -> None:
+    """tifffile makes a list as long as the XML claims before it looks for the pages."""
+    images = re.findall(r"<(?:\w+:)?Pixels\b[^>]*", xml)
+    pages = sum(math.prod(map(int, re.findall(r"\bSize[TZC]=.(\d+)", image))) for image in images)
+    if pages > MAX_OME_PAGES:
+        raise InputError(f"{path}: its OME description claims {pages} pages; the limit is {MAX_OME_PAGES}")
+
+
+def _whole_pages(path: Path) -> dict[int, _Page]:
+    """By the offset of their entry."""
     with open_tiff_file(path) as tiff:
         pages = list_pages(path, tiff)
-    return dict(zip(pages.entries.tolist(), pages.pixels.tolist(), strict=True))
+    return dict(
+        zip(pages.entries.tolist(), map(_Page, pages.pixels.tolist(), pages.forms.tolist()), strict=True)
+    )

@@ -47,6 +47,8 @@ class RunStack(CheckedStack):
         self._refreshing = threading.Lock()
         self._growing = True
         self.refresh()
+        if "\ufffd" in self.header.notes:
+            self.warnings.append("run.json was not saved as UTF-8, so some letters of the notes are lost")
 
     def refresh(self) -> bool:
         with self._refreshing, refusing_damage(self.path, "run"):
@@ -59,7 +61,9 @@ class RunStack(CheckedStack):
         alive = self._recorder_is_alive()
         self.description = run_format.read_description(self._folder)
         self.header = _header(self.description)
-        finished = self.description.get("state") == "finished"
+        if self.description.get("state") not in ("recording", "finished"):
+            raise InputError(f"{self.path}: run.json is damaged: state must be recording or finished")
+        finished = self.description["state"] == "finished"
         claimed = self._stored_header().shape[0]
         check_count(self.path, claimed)
         whole = min(claimed, self._layout.whole_frames(self._frames_path.stat().st_size))

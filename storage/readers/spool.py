@@ -20,7 +20,7 @@ PART_NAME = re.compile(r"([0-9]{1,10})spool\.dat", re.IGNORECASE)
 
 # Mono12 fills 16 bits a pixel. Mono12Packed is left out for want of a real file to check against.
 _ENCODINGS = {"mono12": "<u2", "mono16": "<u2", "mono32": "<u4"}
-_ENTRY = re.compile(r"[ \t]*(\w+)[ \t]*[=:\t;,][ \t]*(.*)")
+_ENTRY = re.compile(r"[ \t]*(\w+)[ \t]*[=:\t;,][ \t]*([^#;]*)")
 
 
 def is_spool_file(path: Path) -> bool:
@@ -90,14 +90,19 @@ def _read_layout(ini: Path) -> tuple[Layout, int]:
     matches = map(_ENTRY.match, read_settings_text(ini).splitlines())
     entries = {match[1].lower(): match[2].strip().strip("\"'") for match in matches if match}
 
+    def entry(key: str) -> str:
+        if key.lower() not in entries:
+            raise InputError(f"{ini}: {key} is missing")
+        return entries[key.lower()]
+
     def whole(key: str) -> int:
-        text = entries.get(key.lower(), "")
+        text = entry(key)
         match = re.fullmatch(r"([0-9]{1,12})(?:[.,]0{1,2})?", text)
         if not match or not int(match[1]):
             raise InputError(f"{ini}: {key} must be a whole number above zero, not {text[:40]!r}")
         return int(match[1])
 
-    encoding = entries.get("pixelencoding", "")
+    encoding = entry("PixelEncoding")
     if encoding.lower() not in _ENCODINGS:
         raise InputError(f"{ini}: PixelEncoding {encoding[:40]!r} is not read; export from Solis as .sif")
     dtype = np.dtype(_ENCODINGS[encoding.lower()])

@@ -17,7 +17,7 @@ from pairscope.storage.readers.micromanager import PAGE_TAG, open_micromanager, 
 from pairscope.storage.readers.ome import open_ome
 from pairscope.storage.readers.own_settings import restore_settings, unplaced_loss_warning
 from pairscope.storage.readers.tiff_axes import grid_coordinates, time_series
-from pairscope.storage.readers.tiff_pages import NOT_PLAIN, Pages, list_pages
+from pairscope.storage.readers.tiff_pages import NOT_PLAIN, Pages, description_is_cut, list_pages
 from pairscope.storage.readers.tiff_stack import Places, open_tiff_file, page_at
 from pairscope.storage.stack import Header, ReadOptions
 
@@ -73,6 +73,11 @@ def _open_pages(path: Path, tiff: tifffile.TiffFile, grid: _Grid, options: ReadO
     truncated = count < claimed or (pages.cut_short and not claimed)
     warning = truncation_warning(path, count, claimed) if truncated else None
     stack = time_series(path, grid.format_name, [path], places, coordinates, options)
+    if description_is_cut(path, tiff):
+        notes.append(
+            f"{path.name} is truncated within its description: if channels or positions took turns, "
+            "they are now mixed"
+        )
     stack.warnings += notes
     if warning:
         stack.warnings.append(warning)
@@ -123,7 +128,7 @@ def _grid(tiff: tifffile.TiffFile) -> _Grid:
         described = json.loads(first.description)
         shape = tuple(map(int, described["shape"]))
         axes = str(described.get("axes") or "Q" * len(shape))
-        if shape[-1:] == (1,) and (axes.endswith("S") or shape[-2:] != first.shape):
+        if shape[-1:] == (1,) and shape[-2:] != first.shape:
             shape, axes = shape[:-1], axes[:-1]  # A colour axis of one grey value.
         if shape[-2:] == first.shape:
             return _Grid(format_name, axes[:-2], shape[:-2], described.get("pairscope"))

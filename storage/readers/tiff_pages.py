@@ -36,6 +36,7 @@ _STRIP_OFFSETS, _STRIP_BYTES, _TILE_OFFSETS, _TILE_BYTES, _FILL_ORDER, _PREDICTO
     266,
     317,
 )
+_DESCRIPTION = 270
 _FORM_DEFAULTS = {_HEIGHT: 0, _WIDTH: 0, _BITS: 1, _SAMPLES: 1, _SAMPLE_FORMAT: 1}
 _CODING_TAGS = (_COMPRESSION, _FILL_ORDER, _PREDICTOR)
 _WANTED = {
@@ -85,6 +86,14 @@ def list_pages(path: Path, tiff: tifffile.TiffFile) -> Pages:
     return Pages(entries, pixels, form_indices, cut_short, second_entry or 0)
 
 
+def description_is_cut(path: Path, tiff: tifffile.TiffFile) -> bool:
+    """OME's description lies at the file's end, and tifffile drops a cut one without an error."""
+    size = path.stat().st_size
+    with path.open("rb") as file:
+        _, tags, _ = next(_walk(path, file, tiff.tiff, tiff.pages.first.offset, size))
+    return sum(tags.get(_DESCRIPTION, ())) > size
+
+
 def _walk(
     path: Path, file: IO[bytes], kind: tifffile.TiffFormat, entry: int, size: int
 ) -> Iterator[tuple[int, _Tags, int]]:
@@ -111,6 +120,8 @@ def _walk(
                 if length > len(field):
                     field = read(struct.unpack(kind.offsetformat, field)[0], length)
                 tags[tag] = struct.unpack_from(value_format, field)
+            elif tag == _DESCRIPTION and count > len(field):
+                tags[tag] = (struct.unpack(kind.offsetformat, field)[0], count)
         (following,) = struct.unpack(kind.offsetformat, block[-kind.offsetsize :])
         yield entry, tags, following
         entry = following
@@ -125,5 +136,7 @@ def _pixel_offset(tags: _Tags, form: tuple[int, ...], file_bytes: int) -> int:
         raise EOFError
     height, width, bits, samples, _ = form
     uncoded = _STRIP_OFFSETS in tags and all(tags.get(tag, (1,))[0] == 1 for tag in _CODING_TAGS)
-    in_one_piece = list(offsets[1:]) == ends[:-1] and 8 * sum(lengths) >= height * width * bits * samples
+    if uncoded and samples == 1 and 8 * sum(lengths) < height * width * bits:
+        raise ValueError(f"a page claims {height} × {width} pixels in {sum(lengths)} bytes")
+    in_one_piece = list(offsets[1:]) == ends[:-1]
     return offsets[0] if uncoded and in_one_piece and bits in (8, 16, 32, 64) else NOT_PLAIN

@@ -61,7 +61,8 @@ def sif_header(count, rows, columns, *, version=65567, stamps=None, binning=1, p
     text = (
         "Andor Technology Multi-Channel File\n65538 1\n"
         f"{version} 0 0 1 1600000000 -70 \0 \0 \0 \3 \0 0 0.005 0.02 0.02 1 \0 0.02 1e-07 0 1 300 "
-        "0 0 1e-08 0 0 \4 \0 1 0 4 0 0 0 0 0 1 0 0 1 5e-07 0 5.1 3425 1 1 -999 0 0 1 0 0 -1 4 12 30003 0 0 1 8\n"
+        "0 0 1e-08 0 0 \4 \0 1 0 4 0 0 0 0 0 1 0 0 1 5e-07 "
+        "0 5.1 3425 1 1 -999 0 0 1 0 0 -1 4 12 30003 0 0 1 8\n"
         "DU897_BV \n 512 512 5\na.sif \n65538 6\n\0\n\xff\n\0\1\n65538 \1 \1 \3 \0 0 0\n0 \n"
         f"65539 \1 \0 \1 \0 \1 \0\n{calibration}12\nPixel number6\nCounts12\nPixel number"
         f"65541 1 512 512 1 {count} 1 {count * rows * columns} {rows * columns}\n"

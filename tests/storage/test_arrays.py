@@ -3,6 +3,7 @@
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 
 import h5py
 import numpy as np
@@ -159,10 +160,26 @@ def test_matlab_v5(tmp_path, compressed):
     variables = {"gain": 3.0, "name": "text", "frames": np.moveaxis(FRAMES, 0, 2)}
     scipy.io.savemat(path, variables, do_compression=compressed)
     assert assert_reads(path, FRAMES).dtype == np.uint16
+    cut(path, -40)
+    frames, stack = read_all(path)
+    np.testing.assert_array_equal(frames, FRAMES[:6])
+    assert "6 of 7" in stack.warnings[0]
     scipy.io.savemat(path, {"frames": ramp(9, 4, 4)}, do_compression=compressed)
     with pytest.raises(AmbiguousInputError, match="--frame-axis"):
         open_frames(path)
     assert_reads(path, ramp(9, 4, 4), frame_axis=0)
+
+
+def test_files_written_by_matlab_agree_with_scipy():
+    folder = Path(scipy.io.__file__).parent / "matlab" / "tests" / "data"
+    paths = [path for name in ("3dmatrix", "matrix") for path in folder.glob(f"test{name}_[67]*.mat")]
+    if not paths:
+        pytest.skip("this SciPy was installed without its test files")
+    for path in paths:
+        *_, array = scipy.io.loadmat(path, mat_dtype=True, spmatrix=False).values()
+        assert assert_reads(path, np.moveaxis(np.atleast_3d(array), 2, 0)).dtype == np.float64
+    with pytest.raises(InputError, match="complex"):
+        read_all(next(folder.glob("testcomplex_7*.mat")), dataset="testcomplex")
 
 
 def test_matlab_v73_has_its_axes_reversed(tmp_path):

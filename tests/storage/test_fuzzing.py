@@ -6,6 +6,8 @@ import time
 import tracemalloc
 
 import pytest
+import scipy.io
+import tifffile
 
 from pairscope.processing.errors import InputError
 from pairscope.storage.readers.open import open_frames
@@ -41,6 +43,12 @@ def target(folder, name):
     """The file to damage, which is also a way to open its input."""
     if name == "a.sif":
         return write_sif(folder / name, FRAMES[:2], flag=b"1\n" + b"             1122186\n" * 2)
+    if name.endswith(".mat"):
+        scipy.io.savemat(folder / name, {"a": FRAMES[:2].T}, do_compression=name == "compressed.mat")
+        return folder / name
+    if name == "a.tif":
+        tifffile.imwrite(folder / name, FRAMES[:2], imagej=True, metadata={"axes": "TYX"})
+        return folder / name
     if name == "a.asc":
         (folder / name).write_text(asc_text(FRAMES[:3]) + "Number in Kinetics Series: 3\n")
         return folder / name
@@ -70,7 +78,7 @@ def outcome(path):
     "name",
     [
         *("a.sif", "a.asc", "acquisitionmetadata.ini", "Spooled files.sifx", "video_settings.dat"),
-        *("run.json", "frames.npy", "frame_table.npy"),
+        *("run.json", "frames.npy", "frame_table.npy", "a.mat", "compressed.mat", "a.tif"),
     ],
 )
 def test_fuzzed(tmp_path, name):

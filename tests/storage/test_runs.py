@@ -98,6 +98,13 @@ def test_power_cut_that_left_zeros(tmp_path):
     assert table_of(assert_reads(folder, FRAMES[:4], warning="last 3 frames")) == (NUMBERS[:4], LOST[:4])
 
 
+def test_run_without_its_description(tmp_path):
+    (write_run(tmp_path, FRAMES, TABLE) / "run.json").unlink()
+    with pytest.raises(InputError, match=r"no run\.json"):
+        open_frames(tmp_path)
+    assert_reads(tmp_path / "frames.npy", FRAMES, warning="gaps are ignored")
+
+
 def test_finished_run_copied_in_part(tmp_path):
     cut(write_run(tmp_path, FRAMES, TABLE) / "frames.npy", -1)
     assert assert_reads(tmp_path, FRAMES[:6], warning="6 of 7").lost_frames == 2
@@ -109,6 +116,7 @@ def test_finished_run_copied_in_part(tmp_path):
         ({"format_version": 2}, "newer pairscope"),
         ({"shape": [11, 5]}, "not what"),
         ({"frames": None}, "frames is"),
+        ({"state": "Finished."}, "state must"),
     ],
 )
 def test_descriptions_that_are_refused(tmp_path, change, cause):

@@ -104,6 +104,12 @@ def test_hyperstack_asks_for_slice_and_channel(tmp_path, kind):
     assert_reads(tmp_path / "a.tif", array[:, 2, 1], channel=1, z_slice=2)
 
 
+def test_ome_that_has_lost_its_description_says_so(tmp_path):
+    tifffile.imwrite(tmp_path / "a.tif", FRAMES, ome=True, metadata={"axes": "TYX"})
+    cut(tmp_path / "a.tif", -20)
+    assert_reads(tmp_path / "a.tif", FRAMES, warning="now mixed")
+
+
 def test_ome_images_are_positions(tmp_path):
     write_pages(tmp_path / "a.ome.tif", [FRAMES, FRAMES + 1], metadata={"axes": "TYX"})
     with pytest.raises(AmbiguousInputError, match="--position"):
