@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from pairscope.app.acquisition.batch import analyze_stacks
-from pairscope.app.acquisition.simulation import check_count, frame_dtype, simulated_blocks
+from pairscope.app.acquisition.simulation import check_count, simulated_blocks
 from pairscope.hardware.simulator.camera import SimulatedCamera
 from pairscope.hardware.simulator.setup import load_preset
 from pairscope.processing.arrays import Frames
@@ -44,7 +44,7 @@ def simulate(frames: int, *, preset: str = "paper", seed: int | None = None, **c
     """Simulated frames as [frames, rows, columns]. `changes` override the preset, as in `shape=(64, 64)`."""
     check_count(frames)
     camera = SimulatedCamera(load_preset(preset, **changes), seed=seed, real_time=False)
-    stack = np.empty((frames, *camera.setup.shape), frame_dtype(camera))
+    stack = np.empty((frames, *camera.setup.shape), camera.capabilities.dtype)
     for block in simulated_blocks(camera, frames):
         stack[block.numbers] = block.frames
     return stack

@@ -4,6 +4,8 @@ from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from typing import Any, NamedTuple, Self
 
+import numpy as np
+
 from pairscope.hardware.settings import CameraSettings, Capabilities
 from pairscope.processing.arrays import Floats, Frames, Integers
 
@@ -22,6 +24,13 @@ class FrameBlock:
 
     def __len__(self) -> int:
         return len(self.numbers)
+
+    @property
+    def losses(self) -> Integers:
+        """`lost_before`, as far as this block alone can tell."""
+        if self.lost_before is not None:
+            return self.lost_before
+        return np.diff(self.numbers, prepend=self.numbers[:1] - 1) - 1
 
     def __getitem__(self, part: slice | Frames) -> "FrameBlock":
         lost_before = None if self.lost_before is None else self.lost_before[part]

@@ -70,6 +70,8 @@ class Capabilities:
     sensor_shape: Shape
     pixel_size_um: float | None
     """Of an unbinned pixel; None if unknown."""
+    dtype: str = "uint16"
+    """Of the frames."""
     exposure_range_s: tuple[float, float] | None = None
     em_gain_range: tuple[int, int] | None = None
     binnings: tuple[int, ...] = (1,)
@@ -81,6 +83,9 @@ class Capabilities:
     """Whether a gain above `SAFE_EM_GAIN` needs the operator's consent."""
     real_time: bool = True
     """False if the source waits for its reader, so that slowness loses no frame."""
+
+    def needs_consent(self, gain: int, present_gain: int) -> bool:
+        return self.ages_with_gain and gain > max(SAFE_EM_GAIN, present_gain)
 
 
 @dataclass(frozen=True)

@@ -104,6 +104,24 @@ class Calibration:
             phrases.append("frames of {} × {}, calibrated at {} × {}".format(*shape, *self.shape))
         return phrases
 
+    def labelled(self) -> dict[str, str]:
+        """The figures as people read them."""
+        return {
+            "frames": "{} of {} × {}".format(self.frames, *self.shape),
+            "bias": f"{self.bias:.5g} counts, spread {self.bias_spread:.2g}",
+            "read noise": f"{self.read_noise:.4g} counts",
+            "gain A": f"{self.gain:.4g} ± {self.gain_error:.2g} counts per electron",
+            "clock-induced charge": f"{self.clock_induced_charge:.4f} electrons per pixel",
+            "serial charge": f"{self.serial_charge:.4f} electrons per pixel",
+            "row smear": f"{self.smear:.1%}",
+            "dark mean x₀": f"{self.dark_mean:.5g} counts",
+            "dark deviation σ₀": f"{self.dark_deviation:.4g} counts",
+            "threshold": f"{self.threshold:g}",
+            "false counts p₁₀": f"{self.p10:.3g}",
+            "efficiency": f"{self.efficiency:.3f} of single electrons",
+            "hot pixels": str(self.hot_pixels.sum()),
+        }
+
     def _level(self, threshold: float) -> float:
         if not math.isfinite(threshold):
             raise InputError(f"the threshold must be a finite number, not {threshold}")

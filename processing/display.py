@@ -1,8 +1,13 @@
 """Arithmetic that only pictures need. No figure or file of numbers uses it."""
 
+import math
+
 import numpy as np
 
-from pairscope.processing.arrays import Floats, Frames
+from pairscope.processing.arrays import Floats, Frames, Shape
+from pairscope.processing.fitting.evidence import PEAKED
+from pairscope.processing.fitting.fit import peak_position
+from pairscope.processing.fitting.model import DoubleGaussian
 from pairscope.processing.gamma import smoothed
 
 LEVEL_SAMPLES = 40_000
@@ -39,3 +44,27 @@ def histogram(image: Frames, low: float, high: float, bins: int = 80) -> tuple[F
     margin = 0.25 * (high - low) or 0.5
     counts, edges = np.histogram(values.astype(float), bins, (low - margin, high + margin))
     return (edges[1:] + edges[:-1]) / 2, np.log10(1 + counts)
+
+
+def steadied(shown: tuple[float, float] | None, wanted: tuple[float, float]) -> tuple[float, float]:
+    """Limits that follow only a real change, so that the picture does not flicker."""
+    slack = 0.15 * (wanted[1] - wanted[0])
+    return shown if shown and all(abs(a - b) <= slack for a, b in zip(shown, wanted, strict=True)) else wanted
+
+
+def curve_limits(*curves: Floats) -> tuple[float, float]:
+    """Room for every point, and for zero."""
+    values = np.concatenate([[0.0], *curves])
+    low, high = float(np.nanmin(values)), float(np.nanmax(values))
+    margin = 0.2 * (high - low) or 1.0
+    return low - margin, high + margin
+
+
+def around_peak(model: DoubleGaussian, shape: Shape) -> tuple[slice, slice]:
+    """The bins of the peaked projection that show the peak and some of its surroundings."""
+    row, column = peak_position(model, shape, PEAKED[model.y.plane])
+    # In steps, so that the view does not breathe with the fit's noise.
+    radius = 12 * math.ceil(max(model.y.across_deviation, model.x.across_deviation) / 3)
+    return slice(max(row - radius, 0), row + radius + 1), slice(
+        max(column - 2 * radius, 0), column + 2 * radius + 1
+    )

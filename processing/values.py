@@ -49,3 +49,18 @@ def _check_range(frames: Frames, numbers: Integers) -> None:
         "NaN" if math.isnan(value) else "an infinite value" if math.isinf(value) else f"{value:g}, too large,"
     )
     raise InputError(f"frame {numbers[index]} holds {what} at row {row}, column {column}")
+
+
+def counts_per_pixel(frame: Frames, threshold: float | None) -> float | None:
+    """None for grey values without a threshold."""
+    if is_binary(frame):
+        return float(frame.mean())
+    return None if threshold is None else float(at_least(frame, threshold).mean())
+
+
+def suggested_threshold(frame: Frames) -> float:
+    """Two and a half read-noise deviations above the bias, both taken from a dim frame's lower half."""
+    if is_binary(frame):
+        return 1.0
+    low, middle = np.quantile(frame, (0.16, 0.5))
+    return float(math.floor(middle + 2.5 * (middle - low)) + 1)

@@ -12,11 +12,11 @@ from pairscope.processing.display import filled, robust_levels
 from pairscope.processing.errors import InputError
 from pairscope.processing.gamma import Profile, marginals
 from pairscope.processing.result import Result
+from pairscope.resources.themes import FIT, MEASURED
 from pairscope.storage.drafts import draft_of
 from pairscope.storage.export_csv import profile_column
 
 FIGURE_SUFFIXES = (".png", ".svg", ".pdf")
-MEASURED, FIT = "#0072b2", "#d55e00"
 
 
 def export_figure(
@@ -26,7 +26,7 @@ def export_figure(
     view = result.slice_view("all_rows" if all_rows else "slice")
     column = profile_column(result, column)
     figure = Figure((9, 7.4), layout="constrained")
-    (direct, measured), (fit, profile) = figure.subfigures(2, 2, wspace=0.06)
+    (direct, measured), (fit, profile) = np.asarray(figure.subfigures(2, 2, wspace=0.06))
     _draw_direct(direct, result)
     rows = "all rows" if all_rows else "$Y_1$ = {}, $Y_2$ = {}".format(*result.sums.rows)
     levels = robust_levels(view.measured)

@@ -16,10 +16,6 @@ from pairscope.storage.stack import FrameTable, Header
 FILE_SUFFIXES = (".npy", ".tif", ".tiff", ".h5")
 
 
-def frame_dtype(camera: SimulatedCamera) -> type[np.unsignedinteger]:
-    return np.uint8 if camera.setup.kind == "spad" else np.uint16
-
-
 def simulated_blocks(
     camera: SimulatedCamera, count: int, progress: Callable[[int, int], None] | None = None
 ) -> Iterator[FrameBlock]:
@@ -45,7 +41,9 @@ def write_simulation(
     blocks, setup = simulated_blocks(camera, count, progress), camera.setup
     if out.suffix.lower() in FILE_SUFFIXES:
         header = Header(camera.capabilities.name, setup.exposure_s, pixel_size_um=setup.pixel_size_um)
-        write_frames(out, (block.frames for block in blocks), count, setup.shape, frame_dtype(camera), header)
+        write_frames(
+            out, (block.frames for block in blocks), count, setup.shape, camera.capabilities.dtype, header
+        )
         return
     # The plane is what an operator would know of the optics, not a result.
     metadata = {
@@ -54,7 +52,7 @@ def write_simulation(
         "calibration": None,
         "notes": "",
     }
-    with RunWriter(out, setup.shape, frame_dtype(camera), metadata) as writer:
+    with RunWriter(out, setup.shape, camera.capabilities.dtype, metadata) as writer:
         for block in blocks:
             writer.append(
                 block.frames, FrameTable(block.numbers, block.times_s, np.zeros_like(block.numbers))

@@ -5,7 +5,6 @@ import itertools
 import json
 import platform
 import re
-import signal
 import sys
 import threading
 import time
@@ -15,6 +14,7 @@ from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
 from typing import Any, TextIO
 
+from pairscope.app.acquisition.signals import on_stop_signal
 from pairscope.app.cli.output import print_json
 from pairscope.hardware.andor.camera import AndorCamera
 from pairscope.hardware.andor.checks import FAILED, DarkChecks
@@ -24,7 +24,6 @@ from pairscope.hardware.errors import CameraError
 from pairscope.processing.errors import InputError
 
 PACKAGES = ("pairscope", "pylablib", "numpy", "scipy", "numba", "h5py", "PyQt6", "pyqtgraph")
-STOP_SIGNALS = ("SIGINT", "SIGTERM", "SIGBREAK", "SIGHUP")
 
 Report = dict[str, Any]
 
@@ -90,21 +89,15 @@ def _examine(report: Report, sdk_folder: Path | None, pause: Callable[[float], N
 @contextmanager
 def _deferred_signals() -> Iterator[Callable[[float], None]]:
     """Gives a sleep that raises once a signal has come, so that none can cut into closing the camera."""
-    received: list[int] = []
+    received = threading.Event()
 
     def pause(seconds: float) -> None:
         time.sleep(seconds)
-        if received:
+        if received.is_set():
             raise KeyboardInterrupt
 
-    names = STOP_SIGNALS if threading.current_thread() is threading.main_thread() else ()
-    numbers = [getattr(signal, name) for name in names if hasattr(signal, name)]
-    before = [signal.signal(number, lambda caught, _: received.append(caught)) for number in numbers]
-    try:
+    with on_stop_signal(received.set):
         yield pause
-    finally:
-        for number, handler in zip(numbers, before, strict=True):
-            signal.signal(number, handler)
 
 
 def _without_user(message: str, sdk_folder: Path | None) -> str:

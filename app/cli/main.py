@@ -9,6 +9,7 @@ from typing import NoReturn
 
 from pairscope.processing.errors import PairscopeError
 from pairscope.resources.version import VERSION
+from pairscope.storage.home import home
 
 # Each is a module of this package with `add_arguments(parser)` and `run(arguments)`.
 # Only the chosen one is imported, so a command never waits for another's libraries.
@@ -45,6 +46,14 @@ def main(argv: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt:
         print("pairscope: interrupted", file=sys.stderr)
         return 130
+
+
+def windowed() -> int:
+    """For the launcher that has no console on Windows, where the standard streams are None."""
+    if sys.stderr is None:
+        home().mkdir(parents=True, exist_ok=True)
+        sys.stdout = sys.stderr = (home() / "console.log").open("w", encoding="utf-8", buffering=1)
+    return main()
 
 
 def _run(words: list[str]) -> int:

@@ -6,7 +6,7 @@ import tomllib
 from pathlib import Path
 from typing import Any
 
-from pairscope.app.acquisition.simulation import frame_dtype, write_simulation
+from pairscope.app.acquisition.simulation import write_simulation
 from pairscope.app.cli.output import print_json, print_table, progress_bar
 from pairscope.hardware.simulator.camera import SimulatedCamera
 from pairscope.hardware.simulator.setup import Setup, load_preset
@@ -52,7 +52,7 @@ def run(arguments: argparse.Namespace) -> None:
     report = {
         "frames": arguments.frames,
         "shape": list(camera.setup.shape),
-        "dtype": frame_dtype(camera).__name__,
+        "dtype": camera.capabilities.dtype,
         "lost_frames": 0,
         "seed": seed,
         "path": str(arguments.out),

@@ -61,6 +61,7 @@ class SimulatedCamera(Camera):
             name="Simulator",
             sensor_shape=self.setup.shape,
             pixel_size_um=self.setup.pixel_size_um,
+            dtype="uint8" if self.setup.kind == "spad" else "uint16",
             exposure_range_s=EXPOSURE_RANGE_S,
             em_gain_range=EM_GAIN_RANGE,
             binnings=tuple(size for size in (1, 2, 3, 4, 8) if size <= min(self.setup.shape)),

@@ -11,7 +11,7 @@ from pairscope.hardware.simulator.kernels import Drift, Light, Sensor, fill_fram
 from pairscope.hardware.simulator.setup import Setup
 from pairscope.processing.arrays import Floats, Frames, Integers, Shape
 
-HOT_ELECTRONS = (1.0, 30.0)
+HOTTEST_ELECTRONS = 30
 SENSOR_SEED = 888
 """Hot pixels and the column pattern belong to the sensor, so every run has the same ones."""
 
@@ -87,7 +87,7 @@ def _fixed_pattern(shape: Shape, hot_pixels: int, roi: Roi, binning: int) -> tup
     random = np.random.default_rng(SENSOR_SEED)
     columns = random.standard_normal(shape[1])[roi.left : roi.left + roi.width : binning]
     y, x = np.divmod(random.permutation(shape[0] * shape[1])[:hot_pixels], shape[1])
-    electrons = np.exp(random.uniform(*np.log(HOT_ELECTRONS), len(y)))
+    electrons = np.exp(random.uniform(0, math.log(HOTTEST_ELECTRONS), len(y)))
     y, x = y - roi.top, x - roi.left
     inside = (y >= 0) & (y < roi.height) & (x >= 0) & (x < roi.width)
     return (y // binning * (roi.width // binning) + x // binning)[inside], electrons[inside], columns

@@ -40,11 +40,11 @@ OPTIONS = (
            limits=(0, 65535), unit="counts", decimals=1),
     Option("read_noise", "Read noise", "Its standard deviation, in counts", "Sensor",
            limits=(0, 1e4), unit="counts", decimals=1),
-    Option("smear", "Row smear", "The share of each pixel's charge that readout leaves to the next", "Defects",
+    Option("smear", "Row smear", "The share of a pixel's charge that is read with the next", "Defects",
            limits=(0, 0.5), decimals=3),
     Option("hot_pixels", "Hot pixels", "How many pixels gather 1 to 30 dark electrons a frame", "Defects",
            limits=(0, 1000)),
-    Option("column_pattern", "Column pattern", "The deviation of the bias between columns, in counts", "Defects",
+    Option("column_pattern", "Column pattern", "The spread of the columns' bias, in counts", "Defects",
            limits=(0, 1000), unit="counts", decimals=1),
     Option("cosmic_rays", "Cosmic rays", "Tracks per frame", "Defects", limits=(0, 1), decimals=4),
     Option("pump_noise", "Pump noise", "The relative deviation of the light from frame to frame", "Defects",
@@ -57,7 +57,7 @@ OPTIONS = (
            limits=(0, 1000), unit="counts", decimals=1),
     Option("drift_period_s", "Drift period", "Of the pump's swing, in seconds", "Defects",
            limits=(0.1, 1e5), unit="s", decimals=1),
-    Option("crosstalk", "SPAD cross-talk", "The chance that a count fires each of its four neighbours", "Defects",
+    Option("crosstalk", "SPAD cross-talk", "The chance that a count fires each neighbour", "Defects",
            limits=(0, 0.25), decimals=3),
 )
 # fmt: on

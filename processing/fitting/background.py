@@ -26,7 +26,7 @@ class Background:
     def between(self, first_rows: Integers, second_rows: Integers) -> Floats:
         """Its slices for these pairs of rows, added up."""
         terms = zip(self.coefficients, self.images, strict=True)
-        return np.sum([share * image[first_rows].T @ image[second_rows] for share, image in terms], axis=0)
+        return np.asarray(sum(share * image[first_rows].T @ image[second_rows] for share, image in terms))
 
     def removed_from(self, views: ProjectionViews) -> ProjectionViews:
         return _mixed([views, self.projections], np.array([1.0, -1.0]))

@@ -32,10 +32,10 @@ class Axis(NamedTuple):
         """Γ, scaled to sum to 1 across the ridge at the centre."""
         total, difference = first + second - 2 * self.centre, first - second
         across, along = (total, difference) if self.plane == "far" else (difference, total)
-        return _pixel_gaussian(across, self.across_deviation) * self.envelope(along)
+        return np.asarray(_pixel_gaussian(across, self.across_deviation) * self.envelope(along))
 
     def envelope(self, along: Floats | Integers) -> Floats:
-        return np.exp(-0.5 * self.along_precision * along.astype(float) ** 2)
+        return np.asarray(np.exp(-0.5 * self.along_precision * along**2))
 
     def matrix(self, side: int) -> Floats:
         positions = np.arange(side)
@@ -114,9 +114,9 @@ class _AxisSums:
         products = np.einsum("aw,bkw->kabw", factors, factors[:, self._second] * valid)
         self._products = products.reshape(len(bins), -1, side)
         phase = step * (first - second if kind == "sum" else first + second)
-        functions = {"one": np.ones_like, "cos": np.cos, "sin": np.sin}
+        values = {"one": np.ones_like(phase), "cos": np.cos(phase), "sin": np.sin(phase)}
         self._names = sorted(weights)
-        self._weights = np.stack([functions[name](phase) for name in self._names], axis=-1)
+        self._weights = np.stack([values[name] for name in self._names], axis=-1)
         self._cache: dict[tuple[Axis, int], dict[str, Floats]] = {}
 
     def sums(self, axis: Axis, order: int) -> dict[str, Floats]:

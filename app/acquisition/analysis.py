@@ -1,0 +1,122 @@
+"""The worker thread, which sums, and the fitting thread. The window fetches what they last published."""
+
+import threading
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from pairscope.app.acquisition.log import report, reported
+from pairscope.app.acquisition.measurement import Measurement
+from pairscope.processing.arrays import Floats
+from pairscope.processing.gamma import SliceView, gamma_slices
+from pairscope.processing.result import Result, reconstruct
+from pairscope.processing.settings import AnalysisSettings
+from pairscope.processing.sums import VIEWS
+
+SNAPSHOT_INTERVAL_S = 0.03
+FIT_INTERVAL_S = 0.3
+REST_PER_WORK = 5
+"""Read-outs of large frames get slower, so that they take a fixed share of a core."""
+
+
+@dataclass(frozen=True, eq=False)
+class Snapshot:
+    """The views that are quick to read out."""
+
+    settings: AnalysisSettings
+    direct: Floats
+    slices: dict[str, SliceView]
+    frames: dict[str, int]
+    """What each of `VIEWS` has summed since it was last cleared."""
+    masked_pixels: int
+
+
+class Analysis:
+    def __init__(self, on_failure: Callable[[Exception], None]) -> None:
+        self.measurement: Measurement | None = None
+        """Replacing it discards the last one's queue and any late result."""
+        self._on_failure = on_failure
+        self._snapshot: tuple[Measurement, Snapshot] | None = None
+        self._fitted: tuple[Measurement, Result] | None = None
+        self._fitted_lock = threading.Lock()
+        self._closing = threading.Event()
+        self._threads = [
+            threading.Thread(target=loop, name=f"pairscope-{name}", daemon=True)
+            for name, loop in (("worker", self._work), ("fit", self._fit))
+        ]
+        for thread in self._threads:
+            thread.start()
+
+    @property
+    def snapshot(self) -> Snapshot | None:
+        published = self._snapshot
+        return published[1] if published and published[0] is self.measurement else None
+
+    @property
+    def result(self) -> Result | None:
+        """The newest fit, up to a second old."""
+        fitted = self._fitted
+        return fitted[1] if fitted and fitted[0] is self.measurement else None
+
+    def forget_result(self) -> None:
+        with self._fitted_lock:
+            self._fitted = None
+
+    def close(self) -> None:
+        self._closing.set()
+        for thread in self._threads:
+            thread.join(30)
+
+    def _work(self) -> None:
+        shown: tuple[int, int, int] | None = None
+        due, failure = 0.0, ""
+        while not self._closing.is_set():
+            measurement = self.measurement
+            if measurement is None:
+                self._closing.wait(SNAPSHOT_INTERVAL_S)
+                continue
+            try:
+                if measurement.process(SNAPSHOT_INTERVAL_S):
+                    failure = ""
+            except Exception as error:  # noqa: BLE001
+                # The same fault in every block is told once.
+                if failure != type(error).__name__:
+                    report(error)
+                failure = type(error).__name__
+                self._on_failure(error)
+            state = (id(measurement), measurement.revision, id(self.result))
+            if (state != shown or self.snapshot is None) and (began := time.monotonic()) >= due:
+                cost_s = time.thread_time()
+                with reported():
+                    self._snapshot = measurement, self._read_out(measurement)
+                rest_s = (time.thread_time() - cost_s) * REST_PER_WORK
+                shown, due = state, began + max(SNAPSHOT_INTERVAL_S, rest_s)
+
+    def _read_out(self, measurement: Measurement) -> Snapshot:
+        with measurement.sums() as sums:
+            result = self.result
+            current = result and result.settings.plane == sums.settings.plane and sums.projections.count
+            slices = gamma_slices(sums, result.estimate if result and current else None)
+            return Snapshot(
+                sums.settings,
+                sums.direct.read(),
+                dict(zip(("slice", "all_rows"), slices, strict=True)),
+                {name: getattr(sums, name).count for name in VIEWS},
+                int(sums.screen.hot_pixels.sum()),
+            )
+
+    def _fit(self) -> None:
+        tried: tuple[Measurement, int] | None = None
+        rest_s = 0.0
+        while not self._closing.wait(max(rest_s, 0.05)):
+            measurement, rest_s = self.measurement, 0.0
+            if measurement is None or not measurement.counts.processed:
+                continue
+            if tried != (tried := (measurement, measurement.revision)):
+                began, generation = time.thread_time(), measurement.generation
+                with reported():
+                    result = reconstruct(*measurement.copy())
+                    with self._fitted_lock:
+                        if generation == measurement.generation:
+                            self._fitted = measurement, result
+                rest_s = max(FIT_INTERVAL_S, (time.thread_time() - began) * REST_PER_WORK)

@@ -1,0 +1,187 @@
+"""One camera's streams as a single guarded sequence of frames. Only the camera's thread uses this."""
+
+import time
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from pairscope.app.acquisition.guards import SaturationError, SaturationGuard, Watchdog
+from pairscope.app.acquisition.log import log
+from pairscope.hardware.camera import Camera, FrameBlock, Temperature
+from pairscope.hardware.settings import CameraSettings, Capabilities
+
+READ_PIXELS = 2**20
+READ_TIMEOUT_S = 0.05
+GATHER_S = 0.02
+"""Larger blocks cost less a frame, and no screen shows more than this."""
+DRAIN_S = 0.25
+TEMPERATURE_INTERVAL_S = 1.0
+
+
+@dataclass(frozen=True)
+class Source:
+    """What other threads may know of the camera."""
+
+    capabilities: Capabilities
+    settings: CameraSettings
+    requested: CameraSettings
+    description: dict[str, Any]
+    running: bool
+    stalled: bool
+    temperature: Temperature | None
+
+    @property
+    def pixel_size_um(self) -> float | None:
+        unbinned = self.capabilities.pixel_size_um
+        return unbinned and unbinned * self.settings.binning
+
+    def differences(self) -> dict[str, str]:
+        """By field or option: a phrase for each setting that the camera did not take as it was asked."""
+        asked, got = ({**vars(each), **each.options} for each in (self.requested, self.settings))
+        del asked["options"]
+        if not asked["frame_period_s"]:
+            del asked["frame_period_s"]
+        return {
+            name: f"{name} is {_plain(got[name])}, not the {_plain(value)} asked for"
+            for name, value in asked.items()
+            if name in got and _plain(got[name]) != _plain(value)
+        }
+
+
+def _plain(value: object) -> str:
+    return (
+        f"{value:.4g}"
+        if isinstance(value, float | int)
+        else str(tuple(value) if isinstance(value, tuple) else value)
+    )
+
+
+class Numbering:
+    """Numbers and times that rise across restarts and reconnections. A restart skips a number."""
+
+    def __init__(self) -> None:
+        self._first_start: float | None = None
+        self._next_offset = self._offset = self._expected = 0
+        self._offset_s = 0.0
+
+    def restart(self) -> None:
+        now = time.monotonic()
+        self._first_start = self._first_start or now
+        self._offset, self._offset_s, self._expected = self._next_offset, now - self._first_start, 0
+
+    def continued(self, block: FrameBlock) -> FrameBlock:
+        if block.lost_before is not None:
+            return block
+        lost_before = np.diff(block.numbers, prepend=self._expected - 1) - 1
+        self._expected = int(block.numbers[-1]) + 1
+        self._next_offset = self._offset + self._expected + 1
+        return FrameBlock(
+            block.frames, block.numbers + self._offset, block.times_s + self._offset_s, lost_before
+        )
+
+    def undelivered(self, taken: int) -> int:
+        return max(taken - self._expected, 0)
+
+
+class Feed:
+    def __init__(self, camera: Camera, numbering: Numbering) -> None:
+        self.camera = camera
+        self.running = False
+        self._numbering = numbering
+        self._requested = camera.settings
+        self._stalled = False
+        self._temperature: Temperature | None = None
+        self._read_at = self._temperature_at = 0.0
+        self._publish()
+
+    def apply(self, settings: CameraSettings) -> None:
+        """Only while stopped."""
+        try:
+            self.camera.apply(settings)
+        finally:
+            self._requested = settings
+            self._publish()
+
+    def start(self) -> None:
+        settings = self.camera.settings
+        self._guard = SaturationGuard(self.camera.capabilities.saturation_level, settings)
+        self._block_frames = max(READ_PIXELS // (settings.frame_shape[0] * settings.frame_shape[1]), 1)
+        self.camera.start()
+        self._numbering.restart()
+        self._watchdog = Watchdog(settings)
+        self.running, self._stalled = True, False
+        self._publish()
+
+    def read(self, most_frames: int | None = None) -> FrameBlock | None:
+        real_time = self.source.capabilities.real_time
+        if real_time:
+            time.sleep(max(self._read_at + GATHER_S - time.monotonic(), 0))
+        began = time.monotonic()
+        block = self.camera.read(min(self._block_frames, most_frames or self._block_frames), READ_TIMEOUT_S)
+        # A full block means that more is waiting.
+        self._read_at = 0.0 if block and len(block) == self._block_frames else began
+        if real_time:
+            self._watch(block)
+        return block and self._numbering.continued(block)
+
+    def protect_from(self, block: FrameBlock, stop: Callable[[], None]) -> None:
+        """On sustained saturation: `stop`, gain 0, shutter closed, and a `SaturationError`."""
+        if not (self.running and self._guard.tripped_by(block.frames)):
+            return
+        stop()
+        self.apply(replace(self.camera.settings, em_gain=0, shutter_open=False))
+        raise SaturationError(
+            f"pixels stayed at {self.source.capabilities.saturation_level} counts or more, so the camera was "
+            "stopped, its gain set to 0 and its shutter closed. Dim the light before you go on"
+        )
+
+    def stop(self) -> Iterator[FrameBlock]:
+        """Gives the frames that were still in the ring, for as long as a prompt stop allows."""
+        self.running = self._stalled = False
+        self._publish()
+        self.camera.stop()
+        deadline = time.monotonic() + DRAIN_S
+        while time.monotonic() < deadline and (block := self.camera.read(self._block_frames, 0)):
+            yield self._numbering.continued(block)
+
+    def undelivered(self) -> int:
+        """Frames of the last stream that were taken after the last one delivered."""
+        return (
+            self._numbering.undelivered(self.camera.frames_taken) if self.source.capabilities.real_time else 0
+        )
+
+    def check_temperature(self) -> None:
+        if time.monotonic() - self._temperature_at < TEMPERATURE_INTERVAL_S:
+            return
+        self._temperature_at, before = time.monotonic(), self._temperature
+        self._temperature = now = self.camera.temperature()
+        if now and before and now.state == "drifted" != before.state:
+            log.warning(
+                "the sensor's temperature has drifted to %.1f °C, which changes the gain", now.celsius
+            )
+        self._publish()
+
+    def _watch(self, block: FrameBlock | None) -> None:
+        if block:
+            self._watchdog.feed()
+        if self._watchdog.stalled != self._stalled:
+            self._stalled = not self._stalled
+            if self._stalled:
+                log.warning("no frame for %.0f s: the stream has stalled", self._watchdog.patience_s)
+            else:
+                log.info("frames are arriving again")
+            self._publish()
+
+    def _publish(self) -> None:
+        camera = self.camera
+        self.source = Source(
+            camera.capabilities,
+            camera.settings,
+            self._requested,
+            camera.description(),
+            self.running,
+            self._stalled,
+            self._temperature,
+        )

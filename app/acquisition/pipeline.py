@@ -1,0 +1,160 @@
+"""Where each block goes: to the recorder first, then to the sums. Only the camera's thread uses this."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from pairscope.app.acquisition.analysis import Analysis
+from pairscope.app.acquisition.feed import Source
+from pairscope.app.acquisition.log import log
+from pairscope.app.acquisition.measurement import Measurement
+from pairscope.app.acquisition.recorder import PreTrigger, Recorder
+from pairscope.hardware.camera import FrameBlock
+from pairscope.processing.arrays import Frames
+from pairscope.processing.calibration import Calibration
+from pairscope.processing.errors import InputError
+from pairscope.processing.result import Origin
+from pairscope.processing.settings import AnalysisSettings
+from pairscope.processing.sums import VIEWS, Sums
+from pairscope.storage.calibration_file import calibration_to_dict
+from pairscope.storage.result_file import StoredSums
+
+VIEW_NAMES = {"slice": "slice", "all_rows": "all-rows slice", "projections": "projections"}
+
+
+class Pipeline:
+    def __init__(self, settings: AnalysisSettings, analysis: Analysis | None) -> None:
+        self.settings = settings
+        self.analysis = analysis
+        """None when frames are only recorded."""
+        self.calibration: Calibration | None = None
+        self.notes = ""
+        self.recorder: Recorder | None = None
+        """The present one, or the last."""
+        self.pre_trigger = PreTrigger()
+        self.taps: tuple[Callable[[FrameBlock], None], ...] = ()
+        """Further consumers of every block. They must not wait."""
+        self.newest: Frames | None = None
+        self.cleared: tuple[int, tuple[str, ...]] = (0, ())
+        """How often views were cleared, and which the last time."""
+        self._camera: Mapping[str, Any] | None = None
+
+    @property
+    def measurement(self) -> Measurement | None:
+        return self.analysis.measurement if self.analysis else None
+
+    @property
+    def recording(self) -> Recorder | None:
+        return self.recorder if self.recorder and self.recorder.active else None
+
+    def show(self, block: FrameBlock) -> None:
+        self.newest = block.frames[-1]
+        for tap in self.taps:
+            tap(block)
+
+    def keep(self, block: FrameBlock, *, force: bool = False) -> None:
+        if recorder := self.recording:
+            recorder.offer(block, force=force)
+        else:
+            self.pre_trigger.add(block)
+        if measurement := self.measurement:
+            measurement.offer(block, force=force)
+
+    def lose(self, frames: int) -> None:
+        for consumer in (self.recording, self.measurement):
+            if consumer and frames:
+                consumer.lose(frames)
+
+    def continues_with(self, source: Source) -> bool:
+        """Whether this camera's frames belong with those that were summed and recorded so far."""
+        return self._camera is not None and _signature(self._camera, source) == _signature(
+            source.description, source
+        )
+
+    def begin(self, source: Source, inputs: tuple[str, ...], why: str) -> None:
+        """Empty sums for this camera's frames."""
+        shape, last = source.settings.frame_shape, self.measurement
+        settings = self.settings
+        if not settings.rows_fit(shape) or (last and last.shape != shape and not inputs):
+            settings = replace(settings, rows=None)
+        if not inputs:
+            settings = replace(settings, pixel_size_um=source.pixel_size_um or settings.pixel_size_um)
+        if not self.continues_with(source):
+            self.pre_trigger.take()
+            self.newest = None
+        self.settings, self._camera = settings, source.description
+        if self.analysis:
+            origin = Origin(inputs, 0, source.description, self.notes)
+            self.analysis.measurement = Measurement(Sums(shape, settings), origin, self.calibration)
+        if last and last.counts.processed:
+            self._announce(VIEWS, why)
+
+    def resume(self, stored: StoredSums, saved: bool) -> None:
+        assert self.analysis
+        self.settings, self.calibration, self.notes = (
+            stored.sums.settings,
+            stored.calibration,
+            stored.origin.notes,
+        )
+        self._camera, self.newest = stored.origin.camera, None
+        self.pre_trigger.take()
+        measurement = Measurement(stored.sums, stored.origin, stored.calibration)
+        measurement.saved_frames *= saved
+        self.analysis.measurement = measurement
+
+    def configure(self, settings: AnalysisSettings, calibration: Calibration | None) -> tuple[str, ...]:
+        recorder, measurement = self.recording, self.measurement
+        bits = recorder and recorder.threshold_bits
+        if bits is not None and (settings.mode, settings.threshold) != ("counting", bits):
+            raise InputError(
+                "mode and threshold stay as they are while counts are recorded at one bit a pixel"
+            )
+        had_frames = bool(measurement and measurement.counts.processed)
+        cleared = measurement.change(settings, calibration) if measurement else ()
+        changed = [
+            name for name, value in settings.to_dict().items() if value != getattr(self.settings, name)
+        ]
+        self.settings, self.calibration = settings, calibration
+        if self.analysis and ("projections" in cleared or "plane" in changed):
+            self.analysis.forget_result()
+        if cleared and had_frames:
+            self._announce(cleared, f"{' and '.join(changed)} changed")
+        return cleared
+
+    def set_notes(self, notes: str) -> None:
+        self.notes = notes
+        if measurement := self.measurement:
+            measurement.origin = replace(measurement.origin, notes=notes)
+
+    def open_recorder(self, folder: Path, source: Source, packed: bool) -> None:
+        if packed and (self.settings.mode != "counting" or self.settings.threshold is None):
+            raise InputError("one bit a pixel takes counting mode and a threshold")
+        metadata = {"camera": source.description, **self._metadata()}
+        bits = self.settings.threshold if packed else None
+        self.recorder = Recorder(
+            folder, source.settings.frame_shape, source.capabilities.dtype, metadata, bits
+        )
+
+    def finish_recording(self, reason: str) -> None:
+        if recorder := self.recording:
+            recorder.finish(reason, **self._metadata())
+
+    def _metadata(self) -> dict[str, Any]:
+        settings = self.measurement.settings if self.measurement else self.settings
+        calibration = self.calibration and calibration_to_dict(self.calibration)
+        return {"analysis": settings.to_dict(), "calibration": calibration, "notes": self.notes}
+
+    def _announce(self, views: tuple[str, ...], why: str) -> None:
+        what = "all sums" if views == VIEWS else "the " + " and the ".join(VIEW_NAMES[view] for view in views)
+        log.info("cleared %s: %s", what, why)
+        self.cleared = (self.cleared[0] + 1, views)
+
+
+def _signature(description: Mapping[str, Any], source: Source) -> Any:
+    """A camera's description without what leaves its frames alone."""
+    harmless = {option.name for option in source.capabilities.options if not option.affects_frames}
+    settings = dict(description.get("settings", {}))
+    settings.pop("frame_period_s", None)
+    options = {name: value for name, value in settings.pop("options", {}).items() if name not in harmless}
+    return {**description, "settings": settings, "options": options}

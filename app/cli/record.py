@@ -1,0 +1,205 @@
+"""`pairscope record`: record a run without a window."""
+
+import argparse
+import logging
+import sys
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+
+from pairscope.app.acquisition.feed import Source
+from pairscope.app.acquisition.log import log
+from pairscope.app.acquisition.profiles import centred_roi, load_profile
+from pairscope.app.acquisition.recorder import Limit, Recorder
+from pairscope.app.acquisition.session import Session
+from pairscope.app.acquisition.signals import on_stop_signal
+from pairscope.app.cli.analysis_options import add_analysis_arguments, analysis_choices, chosen_calibration
+from pairscope.app.cli.output import print_json, print_table, progress_bar, warn
+from pairscope.app.cli.simulate import add_simulator_arguments, assignments, chosen_setup
+from pairscope.hardware.settings import SAFE_EM_GAIN, CameraSettings, Roi
+from pairscope.hardware.simulator.camera import SimulatedCamera
+from pairscope.hardware.sources import open_named_camera
+from pairscope.processing.errors import InputError, PairscopeError
+from pairscope.processing.settings import AnalysisSettings
+from pairscope.storage.preferences import read_preferences
+
+POLL_S = 0.05
+STALL_LIMIT_S = 30.0
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("run", type=Path, metavar="RUN", help="a new or empty folder")
+    add("--camera", required=True, metavar="NAME", help="sim, andor, or a camera that another package adds")
+    length = parser.add_mutually_exclusive_group(required=True).add_argument
+    length("--frames", type=int, metavar="N", help="stop after so many frames")
+    length("--seconds", type=float, metavar="T", help="stop after so long")
+    add("--fps", type=float, metavar="F", help="frames per second")
+    add("--exposure-ms", type=float, metavar="MS", help="the exposure of each frame")
+    add("--gain", type=int, metavar="G", help="the EM gain (a real camera's is 0 unless given)")
+    add("--allow-high-gain", action="store_true", help=f"agree to a gain above {SAFE_EM_GAIN}")
+    add("--roi", type=int, nargs=4, metavar=("TOP", "LEFT", "H", "W"), help="in unbinned pixels, from 0")
+    add("--binning", type=int, metavar="B", help="pixels binned along each axis")
+    add("--dark", action="store_true", help="keep the shutter closed")
+    add("--profile", metavar="NAME", help="start from a profile saved in the window, or 'paper'")
+    add("--sdk-folder", type=Path, metavar="DIR", help="the folder of Andor's library")
+    add("--no-wait", action="store_true", help="do not wait for a stable temperature")
+    add(
+        "--bits",
+        action="store_true",
+        help="store counts at one bit a pixel (counting mode, with a threshold)",
+    )
+    add("--notes", default="", metavar="TEXT", help="stored with the run")
+    add("--json", action="store_true", help="print one JSON object")
+    add_simulator_arguments(parser)
+    add_analysis_arguments(parser)
+
+
+def run(arguments: argparse.Namespace) -> None:
+    limit = Limit(arguments.frames, arguments.seconds)
+    _check(arguments)
+    settings, calibration = AnalysisSettings(**analysis_choices(arguments)), chosen_calibration(arguments)
+    interrupted = threading.Event()
+    with on_stop_signal(interrupted.set), _warnings_shown(), Session(settings, analyse=False) as session:
+        session.use_calibration(calibration)
+        session.set_notes(arguments.notes)
+        source = _prepare(session, arguments, interrupted)
+        settings.for_shape(source.settings.frame_shape)
+        if calibration and (
+            differences := calibration.mismatches(source.description, source.settings.frame_shape)
+        ):
+            warn(f"the calibration does not match: {'; '.join(differences)}")
+        session.record(arguments.run, limit, packed=arguments.bits).result()
+        recorder = session.pipeline.recorder
+        assert recorder
+        problem = _follow(session, recorder, limit, interrupted)
+        session.stop_recording(str(problem or "interrupted")).result()
+    if problem := problem or recorder.failure:
+        raise PairscopeError(f"{problem}; {recorder.frames} frames are safe in {arguments.run}")
+    report = {
+        "frames": recorder.frames,
+        "shape": list(source.settings.frame_shape),
+        "dtype": "uint8" if arguments.bits else recorder.dtype.name,
+        "lost_frames": recorder.lost,
+        "path": str(arguments.run),
+    }
+    (print_json if arguments.json else print_table)(report)
+    if interrupted.is_set():
+        raise KeyboardInterrupt
+
+
+def _check(arguments: argparse.Namespace) -> None:
+    """Before the camera is cooled, which takes minutes."""
+    for flag in ("fps", "exposure_ms", "binning"):
+        if (value := getattr(arguments, flag)) is not None and not 0 < value < float("inf"):
+            raise InputError(f"--{flag.replace('_', '-')} must be above 0, not {value}")
+    if arguments.gain is not None and arguments.gain < 0:
+        raise InputError(f"--gain must be 0 or more, not {arguments.gain}")
+    if arguments.run.exists() and (arguments.run.is_file() or any(arguments.run.iterdir())):
+        raise InputError(f"{arguments.run} already exists and is not empty; nothing is ever overwritten")
+    if arguments.bits and (arguments.mode != "counting" or arguments.threshold is None):
+        raise InputError("--bits takes --mode counting and a --threshold")
+
+
+def _prepare(session: Session, arguments: argparse.Namespace, interrupted: threading.Event) -> Source:
+    if arguments.camera == "sim":
+        session.connect(partial(SimulatedCamera, chosen_setup(arguments), seed=arguments.seed)).result()
+    else:
+        session.connect(partial(open_named_camera, arguments.camera, arguments.sdk_folder)).result()
+    source = _source(session)
+    wanted = _wanted(source, arguments)
+    if source.capabilities.needs_consent(wanted.em_gain, 0) and not arguments.allow_high_gain:
+        raise InputError(f"a gain of {wanted.em_gain} ages the sensor; add --allow-high-gain to agree to it")
+    session.apply(replace(wanted, em_gain=0, shutter_open=False)).result()
+    if not arguments.no_wait:
+        _wait_until_cold(session, interrupted)
+    if interrupted.is_set():
+        raise KeyboardInterrupt
+    session.apply(wanted, high_gain_agreed=True).result()
+    source = _source(session)
+    for difference in source.differences().values():
+        warn(difference)
+    return source
+
+
+def _wanted(source: Source, arguments: argparse.Namespace) -> CameraSettings:
+    wanted = source.settings
+    if arguments.profile:
+        wanted = load_profile(read_preferences(), arguments.camera, arguments.profile, source)
+    binning, simulated = arguments.binning or wanted.binning, arguments.camera == "sim"
+    roi = centred_roi(source, arguments.shape, binning) if arguments.shape and not simulated else wanted.roi
+    period_s = (
+        1 / arguments.fps
+        if arguments.fps
+        else wanted.frame_period_s
+        if simulated or arguments.profile
+        else 0.0
+    )
+    exposure_s = min(wanted.exposure_s, period_s or wanted.exposure_s)
+    return replace(
+        wanted,
+        roi=Roi(*arguments.roi) if arguments.roi else roi,
+        binning=binning,
+        frame_period_s=period_s,
+        exposure_s=arguments.exposure_ms / 1000 if arguments.exposure_ms else exposure_s,
+        em_gain=wanted.em_gain if arguments.gain is None else arguments.gain,
+        shutter_open=not arguments.dark,
+    ).with_options(**({} if simulated else assignments(arguments)))
+
+
+def _source(session: Session) -> Source:
+    if session.source is None:
+        raise session.state.halt or PairscopeError("the camera is gone")
+    return session.source
+
+
+def _wait_until_cold(session: Session, interrupted: threading.Event) -> None:
+    told_at = -float("inf")
+    while not interrupted.is_set():
+        temperature = session.submit(lambda: session.state.connected().camera.temperature()).result()
+        if temperature is None or temperature.state in ("stabilized", "off"):
+            return
+        if time.monotonic() - told_at > 10:
+            told_at = time.monotonic()
+            print(
+                f"waiting for a stable temperature: {temperature.celsius:.1f} °C", file=sys.stderr, flush=True
+            )
+        time.sleep(0.25)
+
+
+def _follow(
+    session: Session, recorder: Recorder, limit: Limit, interrupted: threading.Event
+) -> Exception | None:
+    """Until the recording ends. Gives what ended it early."""
+    period_s = _source(session).settings.frame_period_s
+    total = limit.frames or (round(limit.seconds / period_s) if limit.seconds and period_s else None)
+    flowing_at = time.monotonic()
+    with progress_bar("recording") as advance:
+        while not (recorder.done.wait(POLL_S) or interrupted.is_set() or session.state.halt):
+            advance(recorder.frames, total)
+            source = session.source
+            if not (source and source.stalled):
+                flowing_at = time.monotonic()
+            elif time.monotonic() - flowing_at > STALL_LIMIT_S:
+                return PairscopeError("the stream stalled and did not recover")
+    return session.submit(lambda: session.state.halt).result()
+
+
+@contextmanager
+def _warnings_shown() -> Iterator[None]:
+    """Errors end the command with their own line, so only warnings are passed on."""
+
+    class Handler(logging.Handler):
+        def emit(self, record: logging.LogRecord) -> None:
+            if record.levelno == logging.WARNING or "may not be safe" in record.getMessage():
+                warn(record.getMessage())
+
+    log.addHandler(handler := Handler())
+    try:
+        yield
+    finally:
+        log.removeHandler(handler)

@@ -1,0 +1,52 @@
+"""`pairscope`: the window."""
+
+import argparse
+from pathlib import Path
+
+from pairscope.app.cli.inputs import add_read_arguments, read_options
+from pairscope.app.gui.application import start_application
+from pairscope.processing.errors import InputError
+from pairscope.storage.drafts import draft_of
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("input", nargs="?", type=Path, metavar="INPUT", help="a run or file to replay, or a result to show")
+    add("--screenshot", type=Path, metavar="PNG", help="save a picture of the window, and close it")
+    add("--after", type=float, default=5.0, metavar="SECONDS", help="how long to run first (default: 5)")
+    add_read_arguments(parser)
+
+
+def run(arguments: argparse.Namespace) -> None:
+    path, picture = arguments.input, arguments.screenshot
+    if path and not path.exists():
+        raise InputError(f"{path}: no such file, folder or command (see 'pairscope --help')")
+    if not 0 <= arguments.after < 1e6:
+        raise InputError(f"--after must be 0 or more seconds, not {arguments.after}")
+    if picture and path:
+        _check_readable(path, arguments)
+    application = start_application(may_be_hidden=picture is not None)
+    # Only now is it known that Qt loads.
+    from pairscope.app.gui.launch import run_and_photograph, run_window
+    from pairscope.app.gui.main_window import MainWindow
+
+    def begin(window: MainWindow) -> None:
+        if path:
+            window.opening.open(path, read_options(arguments))
+        else:
+            window.bench.connect_camera("sim")
+
+    if picture:
+        with draft_of(picture) as draft:
+            draft.write_bytes(run_and_photograph(application, begin, arguments.after))
+    else:
+        run_window(application, begin)
+
+
+def _check_readable(path: Path, arguments: argparse.Namespace) -> None:
+    """Nobody is there to see a message in the window, or to answer its question."""
+    from pairscope.storage.readers.open import open_frames
+    from pairscope.storage.result_file import is_result_file
+
+    if not is_result_file(path):
+        open_frames(path, read_options(arguments)).close()

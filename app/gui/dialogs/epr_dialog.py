@@ -1,0 +1,75 @@
+"""The EPR product of two saved results."""
+
+from PyQt6.QtCore import Qt
+from PyQt6.QtWidgets import QDialog, QLineEdit, QVBoxLayout, QWidget
+
+from pairscope.app.gui import prompts
+from pairscope.app.gui.controls import Form, Number, Text, button, row
+from pairscope.app.gui.tasks import Task
+from pairscope.app.gui.wording import sentence
+from pairscope.app.gui.workbench import Workbench
+from pairscope.processing.epr import epr, labelled
+from pairscope.storage.result_file import load_result
+
+
+class EprDialog(QDialog):
+    def __init__(self, bench: Workbench) -> None:
+        super().__init__(bench.window)
+        self.setWindowTitle("EPR product")
+        self._bench = bench
+        self.paths = {"near": QLineEdit(), "far": QLineEdit()}
+        self.optics = {
+            "magnification": Number(
+                (0, 1e4), "From the crystal to the sensor, in the near field", decimals=3, none="?"
+            ),
+            "wavelength_nm": Number((0, 1e5), "Of the photon pairs, in nm", unit="nm", decimals=1, none="?"),
+            "focal_length_mm": Number(
+                (0, 1e5), "The far field's effective one, in mm", unit="mm", decimals=1, none="?"
+            ),
+        }
+        self.compute = button(
+            "Compute", "Δ(x₁ − x₂)·Δ(k₁ + k₂), which only entangled pairs bring below ½", self._on_compute
+        )
+        self.answer = Text("The errors leave out those of the optics.", wrap=True)
+        self.answer.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
+        self.answer.setAlignment(Qt.AlignmentFlag.AlignTop)
+        layout = QVBoxLayout(self)
+        layout.addWidget(
+            Form("Saved results", {"Near field": self._picker("near"), "Far field": self._picker("far")})
+        )
+        layout.addWidget(
+            Form(
+                "Optics",
+                dict(zip(("Magnification", "Wavelength", "Focal length"), self.optics.values(), strict=True)),
+            )
+        )
+        layout.addWidget(self.answer, 1)
+        layout.addWidget(row(self.compute, button("Close", "Close this dialog", self.reject)))
+        self.resize(520, 440)
+
+    def _picker(self, plane: str) -> QWidget:
+        def browse() -> None:
+            if path := prompts.file_to_open(self, f"The {plane}-field result", "Results (*.h5)"):
+                field.setText(str(path))
+
+        field = self.paths[plane]
+        field.setToolTip(f"A result file of the {plane} field")
+        return row(field, button("…", "Choose the file", browse), stretch=field)
+
+    def _on_compute(self) -> None:
+        near, far = (field.text().strip() for field in self.paths.values())
+        optics = {name: control.value() for name, control in self.optics.items()}
+        if not (near and far):
+            self.answer.setText("⚠ Choose both results.")
+            return
+
+        def work(_: Task) -> str:
+            table = labelled(epr(load_result(near), load_result(far), **optics))
+            return "\n".join(f"{name}:  {text}" for name, text in table.items())
+
+        self._bench.tasks.run(
+            "Computing…",
+            work,
+            self.answer.setText,
+            lambda error: self.answer.setText(f"⚠ {sentence(str(error))}"),
+        )

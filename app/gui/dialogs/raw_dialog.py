@@ -1,0 +1,76 @@
+"""Describing a file that has no header, with a preview."""
+
+from dataclasses import replace
+from pathlib import Path
+
+from PyQt6.QtWidgets import QDialog, QDialogButtonBox, QVBoxLayout
+
+from pairscope.app.gui.controls import Choice, Form, Number, row
+from pairscope.app.gui.plots.panel import Panel
+from pairscope.app.gui.plots.picture import Picture
+from pairscope.app.gui.theme import colour_plots
+from pairscope.app.gui.workbench import Workbench
+from pairscope.processing.display import robust_levels
+from pairscope.processing.errors import InputError
+from pairscope.storage.readers.open import open_frames
+from pairscope.storage.stack import ReadOptions
+
+TYPES = {
+    "<u2": "uint16",
+    "u1": "uint8",
+    "<i2": "int16",
+    "<u4": "uint32",
+    "<i4": "int32",
+    "<f4": "float32",
+    "<f8": "float64",
+}
+TYPES |= {code.replace("<", ">"): f"{name}, big-endian" for code, name in TYPES.items() if "<" in code}
+
+
+class RawDialog(QDialog):
+    def __init__(self, bench: Workbench, path: Path, options: ReadOptions) -> None:
+        super().__init__(bench.window)
+        self.setWindowTitle(f"How is {path.name} laid out?")
+        self._path, self._options = path, options
+        self.sides = [Number((1, 16384), f"{name} of a frame", self._preview) for name in ("Rows", "Columns")]
+        for side in self.sides:
+            side.show_value(128)
+        self.type = Choice(TYPES, "The type of one pixel", self._preview)
+        self.offset = Number((0, 2**40), "Bytes before the first frame", self._preview, unit="bytes")
+        self.gap = Number((0, 2**40), "Bytes after each frame", self._preview, unit="bytes")
+        self.panel = Panel("Last frame")
+        self.picture = Picture(self.panel.add_plot(0, 0), "viridis")
+        self.buttons = QDialogButtonBox(
+            QDialogButtonBox.StandardButton.Open | QDialogButtonBox.StandardButton.Cancel
+        )
+        self.buttons.accepted.connect(self.accept)
+        self.buttons.rejected.connect(self.reject)
+        layout = QVBoxLayout(self)
+        rows = {"Rows, columns": row(*self.sides), "Type": self.type, "Offset": self.offset, "Gap": self.gap}
+        layout.addWidget(Form("The file has no header", rows))
+        layout.addWidget(self.panel, 1)
+        layout.addWidget(self.buttons)
+        self.panel.caption.setWordWrap(True)
+        colour_plots(bench.preferences.theme, self)
+        self.resize(520, 560)
+        self._preview(None)
+
+    def options(self) -> ReadOptions:
+        return replace(
+            self._options,
+            raw_shape=(self.sides[0].number(), self.sides[1].number()),
+            raw_dtype=self.type.value(),
+            raw_offset=self.offset.number(),
+            raw_gap=self.gap.number(),
+        )
+
+    def _preview(self, _: object) -> None:
+        """The last frame, since a wrong gap shifts that one the most."""
+        self.picture.clear()
+        try:
+            with open_frames(self._path, self.options()) as stack:
+                for frame in stack.read(max(len(stack) - 1, 0), len(stack)):
+                    self.picture.show(frame, robust_levels(frame))
+                self.panel.say("; ".join([f"{len(stack):,} frames", *stack.warnings]))
+        except InputError as error:
+            self.panel.say(str(error))

@@ -1,0 +1,3 @@
+"""The controls and read-outs around the plots."""
+
+__all__: list[str] = []

@@ -1,0 +1,124 @@
+"""Starting Qt and the window, with every error led to the log."""
+
+import logging
+import sys
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from logging.handlers import RotatingFileHandler
+
+from PyQt6.QtCore import QBuffer, QTimer
+from PyQt6.QtWidgets import QApplication
+
+from pairscope.app.acquisition.log import log, report
+from pairscope.app.acquisition.session import Session
+from pairscope.app.acquisition.signals import on_stop_signal
+from pairscope.app.gui.main_window import MainWindow
+from pairscope.processing.errors import InputError, PairscopeError
+from pairscope.processing.settings import AnalysisSettings
+from pairscope.storage.home import home
+from pairscope.storage.preferences import Preferences, read_preferences, set_aside_preferences
+
+SWITCH_INTERVAL_S = 0.0005
+"""The worker wants the GIL back after each of its many short calls, and by default waits 5 ms for it."""
+LOG_BYTES, LOG_FILES = 2**21, 4
+
+
+def open_window(session: Session | None = None) -> MainWindow:
+    """With the stored settings. The window makes a session of its own unless it is given one."""
+    problem = None
+    try:
+        preferences = read_preferences()
+    except InputError as error:
+        preferences, problem = (
+            Preferences(),
+            f"{error}; the defaults are used, and the file is kept as {set_aside_preferences().name}",
+        )
+    window = MainWindow(session or Session(AnalysisSettings.from_dict(preferences.analysis)), preferences)
+    window.lifetime.owns_session = session is None
+    if problem:
+        log.warning("%s", problem)
+    window.show()
+    return window
+
+
+def run_window(
+    application: QApplication,
+    begin: Callable[[MainWindow], object],
+    session: Session | None = None,
+    unattended: bool = False,
+) -> MainWindow:
+    """Until the window is closed. `begin` runs on its thread once the kernels are compiled."""
+    with _errors_logged(), ExitStack() as stack:
+        stack.callback(sys.setswitchinterval, sys.getswitchinterval())
+        sys.setswitchinterval(SWITCH_INTERVAL_S)
+        window = open_window(session)
+        stack.callback(window.lifetime.end)
+        window.lifetime.unattended = unattended
+        window.lifetime.begin(lambda: begin(window))
+
+        def close_unasked() -> None:
+            # An open question would keep the window from closing.
+            while modal := application.activeModalWidget():
+                modal.hide()
+            window.lifetime.close_unasked()
+            application.exit()
+
+        stack.enter_context(on_stop_signal(lambda: QTimer.singleShot(0, close_unasked)))
+        application.commitDataRequest.connect(close_unasked)
+        stack.callback(application.commitDataRequest.disconnect, close_unasked)
+        application.exec()
+    return window
+
+
+def run_and_photograph(
+    application: QApplication, begin: Callable[[MainWindow], object], after_s: float
+) -> bytes:
+    """Run for a while with no questions, and give a picture of the window as PNG."""
+    picture = QBuffer()
+
+    def shoot(window: MainWindow) -> None:
+        window.grab().save(picture, "PNG")
+        window.close()
+
+    def begin_and_wait(window: MainWindow) -> None:
+        begin(window)
+        QTimer.singleShot(round(after_s * 1000), lambda: shoot(window))
+
+    run_window(application, begin_and_wait, unattended=True)
+    if not picture.size():
+        raise PairscopeError("the window was closed before its picture was taken")
+    return picture.data().data()
+
+
+@contextmanager
+def _errors_logged() -> Iterator[None]:
+    """Without a hook of ours, PyQt aborts on any exception in a slot."""
+    hooks = sys.excepthook, threading.excepthook
+    sys.excepthook = lambda _, error, __: report(error)
+    threading.excepthook = lambda caught: report(caught.exc_value or RuntimeError("in a thread"))
+    console = logging.StreamHandler()
+    console.setLevel(logging.WARNING)
+    handlers: list[logging.Handler] = [console]
+    with suppress(OSError):
+        home().mkdir(parents=True, exist_ok=True)
+        handlers.append(
+            _LogFile(home() / "pairscope.log", maxBytes=LOG_BYTES, backupCount=LOG_FILES, encoding="utf-8")
+        )
+    for handler in handlers:
+        handler.setFormatter(logging.Formatter("%(asctime)s %(levelname)s %(threadName)s: %(message)s"))
+        log.addHandler(handler)
+    try:
+        yield
+    finally:
+        sys.excepthook, threading.excepthook = hooks
+        for handler in handlers:
+            log.removeHandler(handler)
+            handler.close()
+
+
+class _LogFile(RotatingFileHandler):
+    def doRollover(self) -> None:  # noqa: N802
+        # Windows cannot rename the file while a second window has it open. It then grows a little longer.
+        with suppress(PermissionError):
+            super().doRollover()

@@ -1,0 +1,116 @@
+"""How the window begins and ends: compiling, continuing after a crash, and closing safely."""
+
+from collections.abc import Callable
+from datetime import datetime
+from pathlib import Path
+
+from pairscope.app.acquisition.log import log
+from pairscope.app.acquisition.recovery import Checkpointer, abandoned_checkpoints, discard_checkpoint
+from pairscope.app.acquisition.warm_up import warm_up
+from pairscope.app.gui import prompts
+from pairscope.app.gui.opening import Opening
+from pairscope.app.gui.saving import Saving
+from pairscope.app.gui.workbench import Workbench
+from pairscope.storage.result_file import StoredSums, load_sums
+
+
+class Lifetime:
+    def __init__(self, bench: Workbench, opening: Opening, saving: Saving) -> None:
+        self._bench, self._opening, self._saving = bench, opening, saving
+        self.checkpointer = Checkpointer(bench.session)
+        self.unattended = False
+        """Nobody is there to answer, so nothing is asked."""
+        self.owns_session = True
+        """False if a script does, which then also saves what it wants."""
+        self.ready = False
+        self._keep_checkpoint = self._ended = False
+
+    def begin(self, then: Callable[[], object]) -> None:
+        """Compile, and then continue a crashed measurement or else call `then`."""
+
+        def compiled(_: None) -> None:
+            self.ready = True
+            if self.unattended or not self.owns_session or not self._offer_to_continue():
+                then()
+
+        label = "Compiling for this computer, once…"
+        self._bench.tasks.run(
+            label, lambda task: warm_up(lambda done, total: setattr(task, "share", done / total)), compiled
+        )
+
+    def close_unasked(self) -> None:
+        """For a signal or a log-off. Unsaved sums are offered again at the next start."""
+        self.unattended = self._keep_checkpoint = True
+        self._bench.window.close()
+
+    def may_close(self) -> bool:
+        bench = self._bench
+        if self.unattended or self._ended or not self.owns_session:
+            return True
+        if bench.session.pipeline.recording and not prompts.confirm(
+            bench.window, "A run is being recorded.", "Stop and close"
+        ):
+            return False
+        if not bench.unsaved:
+            return True
+        question = f"The sums of {bench.session.counts.processed:,} frames are not saved."
+        answer = prompts.ask(bench.window, question, ("Save…", "Discard", "Cancel"))
+        if answer == "Save…":
+            bench.session.pause()
+            self._saving.save_result(then=self._close_saved)
+        return answer == "Discard"
+
+    def end(self) -> None:
+        """The camera first: nothing that can go wrong afterwards may keep it unsafe."""
+        if self._ended:
+            return
+        bench, self._ended = self._bench, True
+        bench.remember_analysis()
+        failure = None
+        if self.owns_session:
+            try:
+                failure = bench.session.disconnect("the program was closed").exception(timeout=10)
+            except TimeoutError:
+                log.warning("the camera is slow to close")
+        bench.tasks.close()
+        self.checkpointer.close(keep=self._keep_checkpoint)
+        bench.save_preferences()
+        if self.owns_session:
+            bench.session.close()
+        if failure and not self.unattended:
+            prompts.ask(bench.window, str(failure), ("Close",))
+
+    def _close_saved(self) -> None:
+        self.unattended = True
+        self._bench.window.close()
+
+    def _offer_to_continue(self) -> bool:
+        path = next(iter(abandoned_checkpoints()), None)
+        if path is None:
+            return False
+        when = datetime.fromtimestamp(path.stat().st_mtime)
+        question = f"A measurement was cut short. Its sums were kept on {when:%Y-%m-%d at %H:%M}."
+        answer = prompts.ask(self._bench.window, question, ("Continue it", "Discard it", "Ask next time"))
+        if answer == "Continue it":
+            self._bench.tasks.run(
+                "Opening…", lambda _: load_sums(path), lambda stored: self._continue(stored, path)
+            )
+        elif answer == "Discard it":
+            discard_checkpoint(path)
+        return answer == "Continue it"
+
+    def _continue(self, stored: StoredSums, path: Path) -> None:
+        """A real camera waits for the operator, whose Reconnect brings its settings back."""
+        bench, camera = self._bench, stored.origin.camera
+        self.checkpointer.adopt(path)
+
+        def resumed() -> None:
+            if "roi" not in camera.get("settings", {}):
+                return
+            bench.session.state.interrupted = camera
+            if camera.get("name") == "Simulator":
+                bench.connect_camera("sim")
+            else:
+                log.warning("the sums are back: choose the camera and press Reconnect to go on")
+
+        self._opening.resume(stored, saved=False, then=resumed)

@@ -1,0 +1,201 @@
+"""The window: it arranges the parts, and refreshes them on a timer."""
+
+from collections.abc import Callable
+from importlib.resources import files
+from pathlib import Path
+from typing import Protocol, cast
+
+from PyQt6.QtCore import QByteArray, Qt, QTimer
+from PyQt6.QtGui import QCloseEvent, QDragEnterEvent, QDropEvent, QIcon
+from PyQt6.QtWidgets import QDialog, QDockWidget, QMainWindow, QTabWidget, QVBoxLayout, QWidget
+
+from pairscope.app.acquisition.log import reported
+from pairscope.app.acquisition.session import Session
+from pairscope.app.gui.dialogs.calibration_dialog import CalibrationDialog
+from pairscope.app.gui.dialogs.epr_dialog import EprDialog
+from pairscope.app.gui.docks.analysis_page import AnalysisPage
+from pairscope.app.gui.docks.camera_page import CameraPage
+from pairscope.app.gui.docks.log_view import LogView
+from pairscope.app.gui.docks.record_page import RecordPage
+from pairscope.app.gui.docks.replay_bar import ReplayBar
+from pairscope.app.gui.docks.status_bar import StatusBar
+from pairscope.app.gui.lifetime import Lifetime
+from pairscope.app.gui.menus import Menus
+from pairscope.app.gui.opening import Opening
+from pairscope.app.gui.plots.measure_view import MeasureView
+from pairscope.app.gui.saving import Saving
+from pairscope.app.gui.theme import apply_theme
+from pairscope.app.gui.workbench import Workbench
+from pairscope.processing.settings import AnalysisSettings
+from pairscope.storage.preferences import Preferences
+
+PLOTS_MS, CONTROLS_MS = 33, 200
+SIZE = (1366, 740)
+LAYOUT_VERSION = 1
+
+
+class View(Protocol):
+    def refresh(self) -> None: ...
+
+
+class MainWindow(QMainWindow):
+    def __init__(self, session: Session, preferences: Preferences) -> None:
+        super().__init__()
+        self.setWindowTitle("pairscope")
+        self.setWindowIcon(QIcon(str(files("pairscope.resources") / "icon.svg")))
+        self.setAcceptDrops(True)
+        self.setContextMenuPolicy(Qt.ContextMenuPolicy.NoContextMenu)
+        self.log_view = LogView()
+        self.bench = bench = Workbench(self, session, preferences)
+        self.measure = MeasureView(bench)
+        self.views = QTabWidget()
+        self.views.addTab(self.measure, "Measure")
+        self.analysis_page, self.record_page = AnalysisPage(bench), RecordPage(bench)
+        self.camera_page = CameraPage(bench, self.measure.direct.draw_region)
+        self.replay_bar, self.status = ReplayBar(bench), StatusBar(bench)
+        self.opening, self.saving = Opening(bench, self.camera_page.propose), Saving(bench, self.measure)
+        self.lifetime = Lifetime(bench, self.opening, self.saving)
+        self.docks: dict[str, QDockWidget] = {}
+        self.dialog: QDialog | None = None
+        self._arrange()
+        self.menus = Menus(self)
+        self.menus.toolbar.addWidget(self.log_view.notice)
+        self.addToolBar(self.menus.toolbar)
+        self._default_layout = self.saveState(LAYOUT_VERSION)
+        self._windowed_layout: QByteArray | None = None
+        self.restoreGeometry(QByteArray.fromBase64(preferences.geometry.encode(errors="replace")))
+        self.restoreState(QByteArray.fromBase64(preferences.layout.encode(errors="replace")), LAYOUT_VERSION)
+        self.set_theme(preferences.theme)
+        self._timers = [
+            self._every(PLOTS_MS, self._refresh_plots),
+            self._every(CONTROLS_MS, self._refresh_controls),
+        ]
+        self._refresh_controls()
+
+    def _arrange(self) -> None:
+        centre = QWidget()
+        layout = QVBoxLayout(centre)
+        layout.setContentsMargins(0, 0, 0, 0)
+        layout.setSpacing(0)
+        layout.addWidget(self.log_view.banner)
+        layout.addWidget(self.views, 1)
+        self.views.setDocumentMode(True)
+        self.setCentralWidget(centre)
+        self.setStatusBar(self.status)
+        self.addToolBar(Qt.ToolBarArea.BottomToolBarArea, self.replay_bar)
+        self.setTabPosition(Qt.DockWidgetArea.AllDockWidgetAreas, QTabWidget.TabPosition.North)
+        pages = {"Analysis": self.analysis_page, "Camera": self.camera_page, "Record": self.record_page}
+        for name, page in pages.items():
+            dock = self._dock(name, page, Qt.DockWidgetArea.LeftDockWidgetArea)
+            if name != "Analysis":
+                self.tabifyDockWidget(self.docks["Analysis"], dock)
+        self._dock("Log", self.log_view, Qt.DockWidgetArea.BottomDockWidgetArea).hide()
+        self.docks["Analysis"].raise_()
+        self.resize(*SIZE)
+        self.resizeDocks(
+            [self.docks["Analysis"]],
+            [self.fontMetrics().horizontalAdvance("0") * 42],
+            Qt.Orientation.Horizontal,
+        )
+
+    def _dock(self, name: str, page: QWidget, area: Qt.DockWidgetArea) -> QDockWidget:
+        dock = self.docks[name] = QDockWidget(name, self)
+        dock.setObjectName(name)
+        dock.setWidget(page)
+        self.addDockWidget(area, dock)
+        return dock
+
+    def _every(self, interval_ms: int, action: Callable[[], None]) -> QTimer:
+        timer = QTimer(self)
+        timer.setTimerType(Qt.TimerType.PreciseTimer)
+        timer.timeout.connect(action)
+        timer.start(interval_ms)
+        return timer
+
+    def _refresh_plots(self) -> None:
+        # Not from within this timer's call: a question asked there would stop the plots until it is answered.
+        QTimer.singleShot(0, self.bench.tasks.poll)
+        if not self.isMinimized():
+            cast(View, self.views.currentWidget()).refresh()
+
+    def _refresh_controls(self) -> None:
+        self.bench.follow_centre()
+        parts = (
+            self.log_view,
+            self.menus,
+            self.status,
+            self.analysis_page,
+            self.camera_page,
+            self.record_page,
+        )
+        for part in (*parts, self.replay_bar):
+            part.refresh()
+
+    def calibrate(self) -> None:
+        self._open_dialog(CalibrationDialog)
+
+    def compute_epr(self) -> None:
+        self._open_dialog(EprDialog)
+
+    def _open_dialog(self, kind: Callable[[Workbench], QDialog]) -> None:
+        """One of each kind lives as long as the window, since its work may finish after it is closed."""
+        self.dialog = self.findChild(cast(type[QDialog], kind)) or kind(self.bench)
+        self.dialog.show()
+        self.dialog.raise_()
+
+    def set_theme(self, name: str) -> None:
+        self.bench.preferences.theme = name
+        apply_theme(name, self)
+        if action := self.menus.actions.get(f"theme {name}"):
+            action.setChecked(True)
+
+    def toggle_full_screen(self) -> None:
+        bar = self.menuBar()
+        assert bar
+        if self._windowed_layout is None:
+            self._windowed_layout = self.saveState(LAYOUT_VERSION)
+            for part in (*self.docks.values(), self.menus.toolbar, bar):
+                part.hide()
+        else:
+            self.restoreState(self._windowed_layout, LAYOUT_VERSION)
+            self._windowed_layout = None
+            bar.show()
+        self.setWindowState(self.windowState() ^ Qt.WindowState.WindowFullScreen)
+
+    def restore_defaults(self) -> None:
+        self.restoreState(self._default_layout, LAYOUT_VERSION)
+        self.resize(*SIZE)
+        self.set_theme(Preferences().theme)
+        self.menus.actions["units"].setChecked(False)
+        self.bench.preferences.micrometres = False
+        kept = ("rows", "pixel_size_um", "threshold")
+        self.bench.configure(
+            **{name: value for name, value in AnalysisSettings().to_dict().items() if name not in kept}
+        )
+
+    def dragEnterEvent(self, event: QDragEnterEvent | None) -> None:
+        if event and _dropped(event):
+            event.acceptProposedAction()
+
+    def dropEvent(self, event: QDropEvent | None) -> None:
+        if event and (path := _dropped(event)):
+            self.opening.open(path)
+
+    def closeEvent(self, event: QCloseEvent | None) -> None:
+        if event and not self.lifetime.may_close():
+            event.ignore()
+            return
+        for timer in self._timers:
+            timer.stop()
+        if self._windowed_layout is not None:
+            self.toggle_full_screen()
+        self.bench.preferences.geometry = self.saveGeometry().toBase64().data().decode()
+        self.bench.preferences.layout = self.saveState(LAYOUT_VERSION).toBase64().data().decode()
+        with reported():
+            self.lifetime.end()
+        self.log_view.detach()
+
+
+def _dropped(event: QDropEvent) -> Path | None:
+    data = event.mimeData()
+    return next((Path(url.toLocalFile()) for url in data.urls() if url.isLocalFile()), None) if data else None

@@ -1,0 +1,208 @@
+"""The menus, the shortcuts and the toolbar."""
+
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from PyQt6.QtGui import QAction, QActionGroup
+from PyQt6.QtWidgets import QMenu, QMessageBox, QToolBar
+
+from pairscope.app.gui.saving import PANELS
+from pairscope.resources.themes import THEMES
+from pairscope.resources.version import VERSION
+from pairscope.storage.home import home
+
+if TYPE_CHECKING:
+    from pairscope.app.gui.main_window import MainWindow
+
+
+class Menus:
+    def __init__(self, window: "MainWindow") -> None:
+        self._window, self._bench = window, window.bench
+        self.actions: dict[str, QAction] = {}
+        for title, fill in (
+            ("&File", self._file),
+            ("&Measure", self._measure),
+            ("&View", self._view),
+            ("&Help", self._help),
+        ):
+            menu, bar = QMenu(title, window), window.menuBar()
+            menu.setToolTipsVisible(True)
+            assert bar
+            bar.addMenu(menu)
+            fill(menu)
+        self.toolbar = QToolBar("Run")
+        self.toolbar.setObjectName("run")
+        self.toolbar.setMovable(False)
+        self.toolbar.addActions(self.actions[name] for name in ("start", "reset", "record"))
+        self.toolbar.addSeparator()
+        self.toolbar.addActions(self.actions[name] for name in ("open", "save", "calibrate"))
+        self.toolbar.addSeparator()
+
+    def refresh(self) -> None:
+        session, actions = self._bench.session, self.actions
+        recording = session.pipeline.recording is not None
+        actions["start"].setText("Pause" if session.running else "Start")
+        actions["record"].setText("Stop recording" if recording else "Record")
+        actions["record"].setEnabled(recording or bool(session.source and not self._bench.replaying))
+        for name in ("start", "reset"):
+            actions[name].setEnabled(session.source is not None)
+        actions["add"].setEnabled(bool(session.counts.processed) and not recording)
+
+    def _add(
+        self, menu: QMenu, name: str, label: str, tooltip: str, act: Callable[[], object], keys: str = ""
+    ) -> QAction:
+        action = self.actions[name] = QAction(label, self._window)
+        action.setToolTip(f"{tooltip} ({keys})" if keys else tooltip)
+        action.setShortcut(keys)
+        action.triggered.connect(lambda: act())
+        menu.addAction(action)
+        # So that shortcuts also work in full screen, where the menus are hidden.
+        self._window.addAction(action)
+        return action
+
+    def _file(self, menu: QMenu) -> None:
+        opening, saving = self._window.opening, self._window.saving
+        self._add(
+            menu, "open", "&Open…", "Replay a file of frames, or show a result", opening.browse_file, "Ctrl+O"
+        )
+        self._add(
+            menu,
+            "folder",
+            "Open run or &folder…",
+            "Replay a run or a folder of frames",
+            opening.browse_folder,
+            "Ctrl+Shift+O",
+        )
+        self.recent = _submenu(menu, "Open &recent")
+        self.recent.aboutToShow.connect(self._list_recent)
+        menu.addSeparator()
+        self._add(
+            menu, "save", "&Save result…", "Save the sums, Γ and the figures", saving.save_result, "Ctrl+S"
+        )
+        self._add(
+            menu,
+            "add",
+            "&Add frames to result…",
+            "Add a later run with the same settings",
+            opening.add_to_result,
+        )
+        numbers = _submenu(menu, "Export &numbers")
+        for panel, label in PANELS.items():
+            self._add(
+                numbers, f"export {panel}", f"{label}…", "As CSV", partial(saving.export_numbers, panel)
+            )
+        self._add(
+            menu,
+            "figure",
+            "&Export figure…",
+            "PNG, SVG or PDF, for publication",
+            saving.export_figure,
+            "Ctrl+E",
+        )
+        menu.addSeparator()
+        self._add(menu, "quit", "&Quit", "Leave the camera safe and close", self._window.close, "Ctrl+Q")
+
+    def _measure(self, menu: QMenu) -> None:
+        window, bench = self._window, self._bench
+        self._add(menu, "start", "Start", "Start or pause. The sums stay.", bench.toggle_running, "Space")
+        self._add(menu, "reset", "Reset", "Clear all sums", bench.reset, "Ctrl+N")
+        self._add(
+            menu,
+            "record",
+            "Record",
+            "Clear the sums and record, or stop",
+            window.record_page.toggle,
+            "Ctrl+R",
+        )
+        self._add(
+            menu, "mirror", "&Mirror Y2", "Put Y2 on the row of Y1's partners", bench.mirror_rows, "Ctrl+M"
+        )
+        menu.addSeparator()
+        self._add(
+            menu,
+            "calibrate",
+            "Dark &calibration…",
+            "Find gain, noise and a threshold",
+            window.calibrate,
+            "Ctrl+D",
+        )
+        self._add(
+            menu, "epr", "&EPR product…", "From a near-field and a far-field result", window.compute_epr
+        )
+
+    def _view(self, menu: QMenu) -> None:
+        window, preferences = self._window, self._bench.preferences
+        for index in range(window.views.count()):
+            name = window.views.tabText(index)
+            self._add(
+                menu,
+                f"view {name}",
+                name,
+                "Show this view",
+                partial(window.views.setCurrentIndex, index),
+                f"Ctrl+{index + 1}",
+            )
+        menu.addSeparator()
+        units = self._add(
+            menu,
+            "units",
+            "Axes in &µm",
+            "In place of pixels, if their size is known",
+            self._on_units,
+            "Ctrl+U",
+        )
+        units.setCheckable(True)
+        units.setChecked(preferences.micrometres)
+        themes, group = _submenu(menu, "&Theme"), QActionGroup(window)
+        for name, theme in THEMES.items():
+            action = self._add(
+                themes, f"theme {name}", theme.label, "The window's colours", partial(window.set_theme, name)
+            )
+            action.setCheckable(True)
+            action.setChecked(name == preferences.theme)
+            group.addAction(action)
+        self._add(
+            menu, "full screen", "&Full screen", "Show the plots alone", window.toggle_full_screen, "F11"
+        )
+        menu.addSeparator()
+        for name, dock in window.docks.items():
+            if toggle := dock.toggleViewAction():
+                toggle.setShortcut("Ctrl+L" if name == "Log" else "")
+                menu.addAction(toggle)
+        self._add(
+            menu, "defaults", "&Reset layout and settings", "Camera profiles stay", window.restore_defaults
+        )
+
+    def _help(self, menu: QMenu) -> None:
+        text = (
+            f"pairscope {VERSION}\n\nThe method is that of Defienne, Reichert and Fleischer, "
+            "“General model of photon-pair detection with an image sensor”.\n\n"
+            "In a plot: wheel to zoom, drag to pan, double-click to see all.\n\n"
+            f"Settings, checkpoints and the log file are in {home()}"
+        )
+        self._add(
+            menu,
+            "about",
+            "&About",
+            "The version, and where the log is",
+            lambda: QMessageBox.about(self._window, "pairscope", text),
+            "F1",
+        )
+
+    def _on_units(self) -> None:
+        self._bench.preferences.micrometres = self.actions["units"].isChecked()
+
+    def _list_recent(self) -> None:
+        self.recent.clear()
+        for name in self._bench.preferences.recent:
+            action = QAction(name.replace("&", "&&"), self.recent)
+            action.triggered.connect(lambda _, name=name: self._window.opening.open(Path(name)))
+            self.recent.addAction(action)
+
+
+def _submenu(parent: QMenu, title: str) -> QMenu:
+    menu = QMenu(title, parent)
+    parent.addMenu(menu)
+    return menu

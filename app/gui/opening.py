@@ -1,0 +1,126 @@
+"""Opening frames and results, and asking what a file leaves open."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from pairscope.app.acquisition.batch import analyze_stacks
+from pairscope.app.acquisition.log import log, report
+from pairscope.app.gui import prompts
+from pairscope.app.gui.dialogs.raw_dialog import RawDialog
+from pairscope.app.gui.tasks import Task
+from pairscope.app.gui.workbench import Workbench
+from pairscope.hardware.settings import CameraSettings
+from pairscope.storage.readers.open import FILE_SUFFIXES, open_frames
+from pairscope.storage.result_file import StoredSums, is_result_file, load_sums
+from pairscope.storage.stack import AmbiguousInputError, FrameStack, ReadOptions
+
+MOST_RECENT = 10
+FILTERS = f"Frames and results ({' '.join(f'*{s} *{s.upper()}' for s in FILE_SUFFIXES)});;All files (*)"
+
+
+class Opening:
+    def __init__(self, bench: Workbench, propose: Callable[[CameraSettings], None]) -> None:
+        """`propose` fills in the camera's form."""
+        self._bench, self._propose = bench, propose
+
+    def browse_file(self) -> None:
+        if path := prompts.file_to_open(
+            self._bench.window, "Open frames or a result", FILTERS, self._last_folder
+        ):
+            self.open(path)
+
+    def browse_folder(self) -> None:
+        if path := prompts.folder(self._bench.window, "Open a run or a folder of frames", self._last_folder):
+            self.open(path)
+
+    def open(self, path: Path, options: ReadOptions | None = None) -> None:
+        bench = self._bench
+        if bench.session.pipeline.recording:
+            log.warning("stop the recording first; a second window can follow it meanwhile")
+        elif not bench.may_clear():
+            return
+        elif is_result_file(path):
+            bench.tasks.run(
+                f"Opening {path.name}…", lambda _: load_sums(path), lambda stored: self._show(stored, path)
+            )
+        else:
+            self._open_frames(path, options or ReadOptions(), self._replay)
+
+    def resume(self, stored: StoredSums, *, saved: bool, then: Callable[[], object] | None = None) -> None:
+        """Show sums. If they came from the connected camera, its form gets their settings."""
+
+        def resumed(_: None) -> None:
+            source, camera = self._bench.session.source, stored.origin.camera
+            if (
+                source
+                and camera.get("name") == source.capabilities.name
+                and "roi" in camera.get("settings", {})
+            ):
+                self._propose(CameraSettings.from_dict(camera["settings"]))
+            if then:
+                then()
+
+        self._bench.tasks.after(self._bench.session.resume(stored, saved=saved), resumed)
+
+    def add_to_result(self) -> None:
+        bench = self._bench
+
+        def add(stack: FrameStack) -> None:
+            def work(task: Task) -> StoredSums:
+                with stack:
+                    bench.session.pause().result()
+                    so_far = bench.session.result()
+                    earlier = StoredSums(so_far.sums, so_far.origin, so_far.calibration)
+                    earlier.sums.seal()
+                    result = analyze_stacks([stack], {}, earlier=earlier, progress=task.progress)
+                return StoredSums(result.sums, result.origin, result.calibration)
+
+            bench.tasks.run(
+                f"Adding {stack.path.name}…", work, lambda stored: self.resume(stored, saved=False)
+            )
+
+        if path := prompts.file_to_open(
+            bench.window, "Add a file, or a run's run.json", FILTERS, self._last_folder
+        ):
+            self._open_frames(path, ReadOptions(), add)
+
+    @property
+    def _last_folder(self) -> str:
+        recent = self._bench.preferences.recent
+        return str(Path(recent[0]).parent) if recent else self._bench.preferences.record_folder
+
+    def _open_frames(self, path: Path, options: ReadOptions, then: Callable[[FrameStack], None]) -> None:
+        def failed(error: BaseException) -> None:
+            if not isinstance(error, AmbiguousInputError):
+                report(error)
+            elif answered := self._ask(error, path, options):
+                self._open_frames(path, answered, then)
+
+        self._bench.tasks.run(f"Opening {path.name}…", lambda _: open_frames(path, options), then, failed)
+
+    def _ask(self, question: AmbiguousInputError, path: Path, options: ReadOptions) -> ReadOptions | None:
+        if not question.choices:
+            dialog = RawDialog(self._bench, path, options)
+            answered = dialog.options() if dialog.exec() else None
+            dialog.deleteLater()
+            return answered
+        text = f"{path.name} can be read in several ways. Which {question.option.replace('_', ' ')}?"
+        choice = prompts.choose(self._bench.window, text, list(question.choices))
+        answer: dict[str, Any] = {question.option: question.choices.get(choice or "")}
+        return None if choice is None else replace(options, **answer)
+
+    def _replay(self, stack: FrameStack) -> None:
+        bench = self._bench
+        bench.remember_analysis()
+        self._remember(stack.path)
+        bench.tasks.after(bench.session.replay(stack), lambda _: bench.tasks.after(bench.session.start()))
+
+    def _show(self, stored: StoredSums, path: Path) -> None:
+        self._remember(path)
+        self.resume(stored, saved=True, then=lambda: log.info("opened %s", path.name))
+
+    def _remember(self, path: Path) -> None:
+        preferences, name = self._bench.preferences, str(path.resolve())
+        preferences.recent = [name, *(other for other in preferences.recent if other != name)][:MOST_RECENT]

@@ -1,0 +1,3 @@
+"""The panels that draw the measurement."""
+
+__all__: list[str] = []

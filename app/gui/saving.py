@@ -1,0 +1,99 @@
+"""Saving the result, its numbers and its figure."""
+
+from collections.abc import Callable, Sequence
+from pathlib import Path
+
+from pairscope.app.acquisition.log import log
+from pairscope.app.gui import prompts
+from pairscope.app.gui.plots.measure_view import MeasureView
+from pairscope.app.gui.tasks import Task
+from pairscope.app.gui.workbench import Workbench
+from pairscope.processing.result import Result
+from pairscope.storage.export_csv import export_csv, image_table, write_csv
+from pairscope.storage.result_file import save_result
+
+PANELS = {
+    "direct": "Direct image",
+    "slice": "Joint probability",
+    "marginals": "Its marginals",
+    "profile": "Conditional profile",
+    "projection": "Projection",
+    "figures": "Figures",
+}
+
+
+class Saving:
+    def __init__(self, bench: Workbench, view: MeasureView) -> None:
+        self._bench, self._view = bench, view
+        self._folder: Path | None = None
+
+    def save_result(self, then: Callable[[], object] | None = None) -> None:
+        measurement = self._bench.session.pipeline.measurement
+
+        def write(result: Result, path: Path) -> None:
+            save_result(result, path, overwrite=True)
+            if measurement:
+                measurement.saved_frames = result.sums.frames
+
+        self._save("Save the result", "result", (".h5",), write, then)
+
+    def export_numbers(self, panel: str) -> None:
+        """Of whatever the panel is set to show."""
+        view = self._view
+        rows, part, column = view.slice.rows.value(), view.slice.part.value(), view.slice.column
+        name = {
+            "slice": rows if part == "measured" else f"{rows}_{part}",
+            "marginals": f"{rows}_marginals",
+            "profile": f"{rows}_profile",
+            "projection": view.projection.kind.value(),
+        }.get(panel, panel)
+        frame = (
+            self._bench.session.pipeline.newest
+            if (panel, view.direct.view.value()) == ("direct", "newest")
+            else None
+        )
+
+        def write(result: Result, path: Path) -> None:
+            if frame is None:
+                export_csv(result, name, path, column=column if column >= 0 else None, overwrite=True)
+            else:
+                write_csv(path, image_table(frame * 1, "y \\ x"))
+
+        self._save("Export numbers", name if frame is None else "frame", (".csv",), write)
+
+    def export_figure(self) -> None:
+        all_rows, column = self._view.slice.rows.value() == "all_rows", self._view.slice.column
+
+        def write(result: Result, path: Path) -> None:
+            # matplotlib takes half a second to load.
+            from pairscope.storage.export_figure import export_figure
+
+            export_figure(
+                result, path, all_rows=all_rows, column=column if column >= 0 else None, overwrite=True
+            )
+
+        self._save("Export a figure", "figure", (".png", ".svg", ".pdf"), write)
+
+    def _save(
+        self,
+        title: str,
+        stem: str,
+        suffixes: Sequence[str],
+        write: Callable[[Result, Path], None],
+        then: Callable[[], object] | None = None,
+    ) -> None:
+        bench = self._bench
+        if not bench.session.counts.processed:
+            log.warning("there is nothing to save until frames have been summed")
+            return
+        folder = self._folder or Path(bench.preferences.record_folder or Path.home())
+        path = prompts.file_to_save(bench.window, title, folder / stem, suffixes)
+        if path is None:
+            return
+        self._folder = path.parent
+
+        def work(_: Task) -> None:
+            write(bench.session.result(), path)
+            log.info("saved %s", path)
+
+        bench.tasks.run(f"Saving {path.name}…", work, lambda _: then and then())

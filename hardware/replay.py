@@ -1,0 +1,127 @@
+"""A recording behind the camera interface."""
+
+import math
+import time
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from pairscope.hardware.camera import Camera, FrameBlock
+from pairscope.hardware.settings import CameraSettings, Capabilities, Roi
+from pairscope.storage.blocks import read_frames
+from pairscope.storage.provenance import camera_of
+from pairscope.storage.stack import FrameStack
+
+UNKNOWN_PERIOD_S = 0.01
+REFRESH_INTERVAL_S = 0.2
+
+
+class ReplayCamera(Camera):
+    """Plays a stack, which it owns. The region is a crop, and a start goes on from `position`.
+
+    Frames keep their recorded numbers, so recorded gaps stay gaps.
+    """
+
+    def __init__(self, stack: FrameStack, *, flat_out: bool = False) -> None:
+        self.stack = stack
+        self.flat_out = flat_out
+        self.position = 0
+        """The index of the next frame."""
+        self.stop_at: int | None = None
+        """The index after the last frame to play. None follows a run that is still being written."""
+        self.growing = stack.refresh()
+        header = stack.header
+        self._settings = CameraSettings(
+            Roi(0, 0, *stack.shape), header.exposure_s or 0.0, _period_s(stack), round(header.em_gain or 0)
+        )
+        self._due_at: float | None = None
+        self._refreshed_at = time.monotonic()
+        self._taken = 0
+
+    @property
+    def capabilities(self) -> Capabilities:
+        stack = self.stack
+        dtype = stack.dtype.name if stack.header.thresholded_at is None else "bool"
+        return Capabilities(stack.path.name, stack.shape, stack.header.pixel_size_um, dtype, real_time=False)
+
+    @property
+    def settings(self) -> CameraSettings:
+        return self._settings
+
+    def description(self) -> dict[str, Any]:
+        """Of the camera that took the frames, and the crop if there is one."""
+        crop = (
+            {"crop": self._settings.roi._asdict()} if self._settings.frame_shape != self.stack.shape else {}
+        )
+        return camera_of(self.stack) | crop
+
+    @property
+    def end(self) -> int:
+        return len(self.stack) if self.stop_at is None else min(self.stop_at, len(self.stack))
+
+    def apply(self, settings: CameraSettings) -> CameraSettings:
+        self.stop()
+        self._settings = replace(self._settings, roi=settings.roi.fitted(self.stack.shape, 1))
+        return self._settings
+
+    def start(self) -> None:
+        self._due_at, self._taken = time.perf_counter(), 0
+
+    def read(self, max_frames: int, timeout_s: float) -> FrameBlock | None:
+        if self._due_at is None:
+            return None
+        self._follow()
+        count = min(max_frames, self.end - self.position)
+        if count <= 0:
+            time.sleep(timeout_s if self.growing else 0)
+            return None
+        if not self.flat_out:
+            count = self._wait_for(count, self._due_at, timeout_s)
+        if count == 0:
+            return None
+        block = self.peek(self.position, count)
+        self.position += count
+        self._taken += count + int(block.losses.sum())
+        return block
+
+    def peek(self, index: int, count: int = 1) -> FrameBlock:
+        """Frames from any place, without moving."""
+        top, left, height, width = self._settings.roi
+        frames = read_frames(self.stack, index, index + count)[:, top : top + height, left : left + width]
+        return FrameBlock(frames, *self.stack.table(index, index + count))
+
+    def _wait_for(self, most: int, due_at: float, timeout_s: float) -> int:
+        period_s = self._settings.frame_period_s
+        time.sleep(min(max(due_at - time.perf_counter(), 0), timeout_s))
+        now = time.perf_counter()
+        # A slow reader slows the replay down; it does not cause a rush afterwards.
+        due_at = max(due_at, now - 0.25)
+        count = min(max(math.floor((now - due_at) / period_s) + 1, 0), most)
+        self._due_at = due_at + count * period_s
+        return count
+
+    def _follow(self) -> None:
+        if self.growing and time.monotonic() - self._refreshed_at > REFRESH_INTERVAL_S:
+            self.growing, self._refreshed_at = self.stack.refresh(), time.monotonic()
+
+    def stop(self) -> None:
+        self._due_at = None
+
+    def close(self) -> None:
+        self.stop()
+        self.stack.close()
+
+    @property
+    def frames_taken(self) -> int:
+        return self._taken
+
+    @property
+    def exhausted(self) -> bool:
+        return self.position >= self.end and not (self.growing and self.end != self.stop_at)
+
+
+def _period_s(stack: FrameStack) -> float:
+    steps = np.diff(stack.table(0, min(len(stack), 1000)).times_s)
+    steps = steps[steps > 0]
+    return float(np.median(steps)) if len(steps) else stack.header.frame_period_s or UNKNOWN_PERIOD_S
