@@ -3,13 +3,20 @@
 import os
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from pairscope.app.acquisition.batch import analyze_stacks
+from pairscope.app.acquisition.batch_plan import Execution, FullChoice
 from pairscope.app.acquisition.simulation import check_count, simulated_blocks
+from pairscope.app.acquisition.instrument import Instrument
+from pairscope.hardware.camera import Camera, FrameBlock
+from pairscope.hardware.errors import CameraError, LinkLostError
+from pairscope.hardware.settings import CameraSettings, Capabilities, Option, Roi
+from pairscope.hardware.sources import open_named_camera
 from pairscope.hardware.simulator.camera import SimulatedCamera
 from pairscope.hardware.simulator.setup import load_preset
 from pairscope.processing.arrays import Frames
@@ -17,25 +24,13 @@ from pairscope.processing.calibration import Calibration
 from pairscope.processing.epr import epr
 from pairscope.processing.errors import InputError, PairscopeError
 from pairscope.processing.result import Result
-from pairscope.storage.calibration_file import load_calibration
+from pairscope.storage.calibration_file import load_calibration, save_calibration
 from pairscope.storage.readers.array import ArrayStack
 from pairscope.storage.readers.open import open_frames
 from pairscope.storage.result_file import StoredSums, is_result_file, load_result, load_sums, save_result
 from pairscope.storage.stack import FrameStack, ReadOptions
 
-__all__ = [
-    "InputError",
-    "PairscopeError",
-    "ReadOptions",
-    "Result",
-    "analyze",
-    "epr",
-    "load_calibration",
-    "load_result",
-    "open_frames",
-    "save_result",
-    "simulate",
-]
+__all__ = ["Calibration","Camera","CameraError","CameraSettings","Capabilities","FrameBlock","InputError","Instrument","LinkLostError","Option","PairscopeError","ReadOptions","Result","Roi","analyze","epr","load_calibration","load_result","open_camera","open_frames","save_calibration","save_result","simulate",]
 
 Input = Frames | FrameStack | Result | str | os.PathLike[str]
 
@@ -50,15 +45,38 @@ def simulate(frames: int, *, preset: str = "paper", seed: int | None = None, **c
     return stack
 
 
+def open_camera(
+    camera: str | Callable[[], Camera] = "sim", *, sdk_folder: str | os.PathLike[str] | None = None, **simulator: Any
+) -> Instrument:
+    """Connect `sim`, `andor`, a camera that another package adds, or the one that a function makes.
+
+    The simulator also takes the arguments of `simulate`, and `real_time=False` to run flat out.
+    """
+    if camera == "sim":
+        running = {name: simulator.pop(name) for name in ("seed", "real_time") if name in simulator}
+        setup = load_preset(simulator.pop("preset", "paper"), **simulator)
+        return Instrument(partial(SimulatedCamera, setup, **running))
+    if simulator:
+        raise InputError(f"only the simulator takes {min(simulator)!r}; a camera's settings go to its `set`")
+    folder = Path(sdk_folder) if sdk_folder else None
+    return Instrument(partial(open_named_camera, camera, folder) if isinstance(camera, str) else camera)
+
+
 def analyze(
     *inputs: Input,
     calibration: Calibration | str | os.PathLike[str] | None = None,
     progress: Callable[[int, int], None] | None = None,
+    full: bool | None = None,
+    full_region: tuple[int, int, int, int] | None = None,
+    full_binning: int | None = None,
+    scheduler: str | None = None,
     **settings: Any,
 ) -> Result:
     """Reconstruct Γ from arrays, files or run folders. A result as the first input is added to.
 
     `settings` are those of `pairscope analyze`, such as `mode="counting", threshold=516`.
+    With `full=True` the result's `full` holds all of C; `full_region` is (top, left, height, width).
+    `scheduler` is the address of a Dask scheduler whose workers can open the inputs.
     """
     if not inputs:
         raise InputError("there is nothing to analyse: give frames, a file or a run folder")
@@ -68,12 +86,22 @@ def analyze(
     with ExitStack() as opened:
         stacks = _stacks(inputs[1:] if earlier else inputs, opened)
         choices = {name: value for name, value in settings.items() if value is not None}
-        return analyze_stacks(stacks, choices, earlier=earlier, calibration=calibration, progress=progress)
+        return analyze_stacks(
+            stacks,
+            choices,
+            earlier=earlier,
+            calibration=calibration,
+            progress=progress,
+            full=FullChoice(full, full_region, full_binning),
+            execution=Execution(scheduler),
+        )
 
 
 def _earlier_sums(source: Input) -> StoredSums | None:
     if isinstance(source, Result):
-        return StoredSums(source.sums.copy(), source.origin, source.calibration)
+        full = source.full_source
+        loader = full if full is None or callable(full) else full.copy
+        return StoredSums(source.sums.copy(), source.origin, source.calibration, loader)
     return (
         load_sums(Path(source)) if isinstance(source, str | os.PathLike) and is_result_file(source) else None
     )

@@ -76,7 +76,7 @@ def gamma_projections(sums: Sums, estimate: Estimate) -> dict[str, Floats]:
     if sums.counting:
         weights = _counting_weights(sums, estimate.fit.model if estimate.fit else None)
         images = {kind: image / weights[kind != peaked] for kind, image in images.items()}
-    images[peaked] = _high_pass(images[peaked], settings.low_pass_px)
+    images[peaked] = high_pass(images[peaked], settings.low_pass_px)
     return {kind: image / estimate.total for kind, image in images.items()}
 
 
@@ -122,11 +122,11 @@ def _slice_view(
     columns = np.arange(width)
     masked |= np.hypot(nearest_rows, columns[:, None] - columns) <= (estimate.crosstalk_px if estimate else 0)
     total = estimate.total if estimate else 1.0
-    measured = _high_pass(np.where(masked, np.nan, covariance / total), settings.low_pass_px)
+    measured = high_pass(np.where(masked, np.nan, covariance / total), settings.low_pass_px)
     if model is None:
         return SliceView(measured, None)
     fit = model.amplitude * row_shares.sum() * model.x.matrix(width) / total
-    return SliceView(measured, _high_pass(fit, settings.low_pass_px))
+    return SliceView(measured, high_pass(fit, settings.low_pass_px))
 
 
 def _counting_weights(sums: Sums, model: DoubleGaussian | None) -> tuple[float, Floats | float]:
@@ -147,7 +147,7 @@ def _counting_weights(sums: Sums, model: DoubleGaussian | None) -> tuple[float, 
     return float(np.average(products, weights=shares)), products
 
 
-def _high_pass(view: Floats, width_px: float) -> Floats:
+def high_pass(view: Floats, width_px: float) -> Floats:
     if not width_px:
         return view
     return view - smoothed(view, width_px)

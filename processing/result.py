@@ -1,7 +1,8 @@
 """Everything that one measurement gives."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -11,9 +12,13 @@ from pairscope.processing.calibration import Calibration
 from pairscope.processing.figures import Figures
 from pairscope.processing.fitting.estimate import Estimate, estimate
 from pairscope.processing.fitting.report import report
+from pairscope.processing.full.accumulator import FullGamma
 from pairscope.processing.gamma import SliceView, gamma_diagonal, gamma_projections, gamma_slices
 from pairscope.processing.settings import DEFAULT_PIXEL_SIZE_UM, AnalysisSettings
 from pairscope.processing.sums import Sums
+
+FullLoader = Callable[[], FullGamma]
+"""Gives a full Γ of the caller's own, from a file for instance. It is too large to load unasked."""
 
 CROWDED = 0.3
 """Counts per pixel at which two faint electrons often make one count, which the paper's formula ignores."""
@@ -45,6 +50,12 @@ class Result:
     calibration: Calibration | None
     sums: Sums = field(repr=False)
     estimate: Estimate = field(repr=False)
+    full_source: FullGamma | FullLoader | None = field(default=None, repr=False)
+
+    @cached_property
+    def full(self) -> FullGamma | None:
+        """All of C, if it was summed. That of a result file is loaded on first use."""
+        return self.full_source() if callable(self.full_source) else self.full_source
 
     @property
     def settings(self) -> AnalysisSettings:
@@ -85,8 +96,13 @@ class Result:
         }
 
 
-def reconstruct(sums: Sums, origin: Origin | None = None, calibration: Calibration | None = None) -> Result:
-    """Read the sums out and fit them. The result keeps `sums`, so add no more to those."""
+def reconstruct(
+    sums: Sums,
+    origin: Origin | None = None,
+    calibration: Calibration | None = None,
+    full: FullGamma | FullLoader | None = None,
+) -> Result:
+    """Read the sums out and fit them. The result keeps `sums` and `full`, so add no more to those."""
     origin = origin or Origin()
     mismatches = calibration.mismatches(origin.camera, sums.shape) if calibration else []
     usable = calibration if calibration and calibration.shape == sums.shape else None
@@ -106,7 +122,9 @@ def reconstruct(sums: Sums, origin: Origin | None = None, calibration: Calibrati
     if not isinstance(diagonal, str):
         gamma["diagonal"] = diagonal
     corrections = _corrections(sums.settings, fitted, diagonal if isinstance(diagonal, str) else "")
-    return Result(figures, sums.direct.read(), raw, gamma, corrections, origin, calibration, sums, fitted)
+    return Result(
+        figures, sums.direct.read(), raw, gamma, corrections, origin, calibration, sums, fitted, full
+    )
 
 
 def _notes(sums: Sums, figures: Figures, mismatches: list[str]) -> list[str]:

@@ -1,11 +1,11 @@
 """All the accumulators of one measurement. Live, replay and batch analysis share this."""
 
 import copy
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
-from pairscope.processing.accumulators.base import Accumulator
+from pairscope.processing.accumulators.base import Accumulator, Correlator
 from pairscope.processing.accumulators.direct import DirectImage
 from pairscope.processing.accumulators.estimators import State
 from pairscope.processing.accumulators.projections import Projections
@@ -23,10 +23,18 @@ STEP_PIXELS = 32 * 128 * 128
 """Long blocks are added in steps that stay in the processor's cache."""
 
 
+class Screened(NamedTuple):
+    """x or c of the frames that no cosmic ray struck. Hot pixels are still in them."""
+
+    values: Frames
+    numbers: Integers
+
+
 def invalidated(old: AnalysisSettings, new: AnalysisSettings, shape: Shape) -> tuple[str, ...]:
     """Those of `VIEWS` whose sums no longer hold after a change of settings."""
     old, new = old.for_shape(shape), new.for_shape(shape)
-    assert old.rows and new.rows
+    assert old.rows
+    assert new.rows
     if (old.mode, old.screen) != (new.mode, new.screen):
         return VIEWS
     if new.mode == "counting" and old.threshold != new.threshold:
@@ -88,7 +96,7 @@ class Sums:
         assert self.settings.rows
         return self.settings.rows
 
-    def add(self, frames: Frames, numbers: Integers) -> None:
+    def add(self, frames: Frames, numbers: Integers) -> Screened:
         """Add [frames, rows, columns]. Frames are paired only where their numbers differ by 1."""
         if frames.shape[1:] != self.shape:
             raise InputError(f"frames of shape {frames.shape[1:]} cannot join a measurement of {self.shape}")
@@ -101,13 +109,28 @@ class Sums:
         step = int(np.clip(STEP_PIXELS // (self.shape[0] * self.shape[1]), 1, 256))
         for start in range(0, len(values), step):
             self._add_values(values[start : start + step], numbers[start : start + step])
+        return Screened(values, numbers)
+
+    def follow(self, frames: Frames, numbers: Integers) -> Screened:
+        """Go on from frames that are summed elsewhere: the last is paired with the next one added here."""
+        values = values_of(frames, numbers, self.settings)
+        kept = ~self.screen.struck(values)
+        if kept.any():
+            for correlator in self._correlators():
+                correlator.follow(values[kept] * ~self.screen.hot_pixels, numbers[kept])
+        return Screened(values[kept], numbers[kept])
 
     def _add_values(self, values: Frames, numbers: Integers) -> None:
         self.direct.add(values, numbers)
         if self.screen.hot_pixels.any():
             values = values * ~self.screen.hot_pixels
-        for correlator in (self.slice, self.all_rows, self.projections):
+        for correlator in self._correlators():
             correlator.add(values, numbers)
+
+    def _correlators(self) -> tuple[Correlator, ...]:
+        """While the projections only sample, the slices too are left to the full Γ."""
+        sampling = self.projections.sample_stride is not None
+        return (self.projections,) if sampling else (self.slice, self.all_rows, self.projections)
 
     def merge(self, other: Self) -> None:
         """Take in the sums of other frames, in any order. `other` stays as it is."""

@@ -5,6 +5,7 @@ import os
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from datetime import datetime
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -14,12 +15,14 @@ import numpy as np
 from pairscope.processing.accumulators.estimators import State
 from pairscope.processing.calibration import Calibration
 from pairscope.processing.errors import InputError
-from pairscope.processing.result import Origin, Result, reconstruct
+from pairscope.processing.full.accumulator import FullGamma
+from pairscope.processing.result import FullLoader, Origin, Result, reconstruct
 from pairscope.processing.settings import AnalysisSettings
 from pairscope.processing.sums import Sums
 from pairscope.resources.version import VERSION
 from pairscope.storage.calibration_file import calibration_from_dict, calibration_to_dict
 from pairscope.storage.drafts import draft_of
+from pairscope.storage.full_sums import read_full, read_state, write_full, write_state, write_tensor
 
 FORMAT = "pairscope result"
 FORMAT_VERSION = 1
@@ -31,10 +34,12 @@ class StoredSums(NamedTuple):
     sums: Sums
     origin: Origin
     calibration: Calibration | None
+    full: FullLoader | None = None
 
 
 def save_result(result: Result, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
     """Write an HDF5 file, which appears under its name only once it is whole."""
+    full = result.full
     # Through a Python file, a full disk is an ordinary OSError and leaves no HDF5 handle half closed.
     with (
         draft_of(Path(path), overwrite) as draft,
@@ -42,7 +47,10 @@ def save_result(result: Result, path: str | os.PathLike[str], *, overwrite: bool
         h5py.File(target, "w") as file,
     ):
         file.attrs.update(_attributes(result))
-        _write(file, _contents(result))
+        write_state(file, _contents(result))
+        if full:
+            write_full(file.create_group("full"), full)
+            write_tensor(file["raw"], full)
         figures = result.figures.to_dict()
         file["gamma"].create_group("fit").attrs.update({name: _plain(figures[name]) for name in figures})
 
@@ -56,7 +64,7 @@ def load_sums(path: Path) -> StoredSums:
     with _opened(path) as file:
         attributes = file.attrs
         sums = Sums.restored(
-            AnalysisSettings.from_dict(json.loads(attributes["settings"])), _read(file["sums"])
+            AnalysisSettings.from_dict(json.loads(attributes["settings"])), read_state(file["sums"])
         )
         origin = Origin(
             tuple(json.loads(attributes["inputs"])),
@@ -67,7 +75,20 @@ def load_sums(path: Path) -> StoredSums:
         calibration = (
             calibration_from_dict(json.loads(file["calibration"][()])) if "calibration" in file else None
         )
-        return StoredSums(sums, origin, calibration)
+        full = partial(_load_full, path.absolute(), _stamp(path)) if "full" in file else None
+        return StoredSums(sums, origin, calibration, full)
+
+
+def _load_full(path: Path, stamp: tuple[int, int]) -> FullGamma:
+    with _opened(path) as file:
+        if _stamp(path) != stamp:
+            raise InputError("the file has changed since it was opened; open it again")
+        return read_full(file["full"])
+
+
+def _stamp(path: Path) -> tuple[int, int]:
+    status = path.stat()
+    return status.st_size, status.st_mtime_ns
 
 
 def is_result_file(path: str | os.PathLike[str]) -> bool:
@@ -136,17 +157,3 @@ def _plain(value: Any) -> Any:
     ):
         return json.dumps(value)
     return np.nan if value is None else value
-
-
-def _write(group: Any, state: State) -> None:
-    for name, value in state.items():
-        if isinstance(value, dict):
-            _write(group.create_group(name), value)
-        else:
-            # A checksum turns a damaged sum into an error in place of a wrong figure.
-            checked = np.ndim(value) > 0 and np.size(value) > 0
-            group.create_dataset(name, data=value, fletcher32=checked)
-
-
-def _read(group: Any) -> State:
-    return {name: _read(item) if isinstance(item, h5py.Group) else item[()] for name, item in group.items()}

@@ -1,24 +1,30 @@
 """Analysing recorded frames as fast as the machine allows."""
 
 import itertools
-import os
 import threading
-from collections.abc import Callable, Mapping, Sequence
-from concurrent.futures import ThreadPoolExecutor, as_completed
+from collections.abc import Callable, Generator, Mapping, Sequence
+from contextlib import closing
 from dataclasses import replace
 from typing import Any
 
 from threadpoolctl import threadpool_limits
 
+from pairscope.app.acquisition.batch_plan import Execution, FullChoice, sum_here
+from pairscope.app.acquisition.checkpoint import SUMMED_SETTINGS, Checkpoint, job_key
+from pairscope.app.acquisition.spans import Span, Totals
 from pairscope.processing.calibration import Calibration
 from pairscope.processing.detector.mismatch import camera_mismatches
 from pairscope.processing.errors import InputError
 from pairscope.processing.fitting.estimate import estimate
+from pairscope.processing.full import light_views
+from pairscope.processing.full.accumulator import FullGamma
+from pairscope.processing.full.memory import check_fits
+from pairscope.processing.full.region import Region
 from pairscope.processing.result import Origin, Result, reconstruct
 from pairscope.processing.screen import Screen, pilot_length
 from pairscope.processing.settings import AnalysisSettings, partner_rows
 from pairscope.processing.sums import Sums, invalidated, learn_screen
-from pairscope.storage.blocks import block_length, read_blocks, read_frames
+from pairscope.storage.blocks import read_blocks, read_frames
 from pairscope.storage.provenance import calibration_of, camera_of, settings_for, with_choices
 from pairscope.storage.readers.array import ArrayStack
 from pairscope.storage.result_file import StoredSums
@@ -26,10 +32,10 @@ from pairscope.storage.stack import FrameStack
 
 Progress = Callable[[int, int], None]
 """Called with frames done and frames in all, from any thread. It may raise to cancel."""
-
-MOST_THREADS = 16
-THREAD_BUDGET_PIXELS = 2**21
-"""Each thread has sums of its own, so large frames get fewer threads."""
+Summer = Callable[
+    [Sequence[FrameStack], Sequence[Span], Totals, Execution, Callable[[int], None]],
+    Generator[Span, None, None],
+]
 
 
 def analyze_stacks(
@@ -39,21 +45,87 @@ def analyze_stacks(
     earlier: StoredSums | None = None,
     calibration: Calibration | None = None,
     progress: Progress | None = None,
+    full: FullChoice | None = None,
+    execution: Execution | None = None,
 ) -> Result:
     """Sum the stacks, on top of the `earlier` sums if given (which this changes), and reconstruct."""
+    full, execution = full or FullChoice(), execution or Execution()
     calibration = calibration or (earlier.calibration if earlier else calibration_of(stacks[0]))
-    origin = _origin(stacks, earlier)
+    origin, summer = _origin(stacks, earlier), _summer(execution)
+    region = _new_region(full, earlier, stacks)
     with threadpool_limits(1):
-        total = _continued(earlier.sums, choices) if earlier else _begin(stacks[0], choices, calibration)
+        sums = _continued(earlier.sums, choices) if earlier else _begin(stacks[0], choices, calibration)
         for stack in stacks:
-            _check_agrees(stack, total, choices, origin)
-        advance = _counter(sum(map(len, stacks)), progress)
-        for stack in stacks:
-            _accumulate(stack, total, advance)
-            total.seal()
-        result = reconstruct(total, origin, calibration)
+            _check_agrees(stack, sums, choices, origin)
+        key = job_key(stacks, sums, execution.read_options, full, bool(earlier and earlier.full))
+        checkpoint = Checkpoint(key, execution.checkpoint_every_s, execution.notify)
+        totals = checkpoint.load(sums.settings) or Totals(
+            sums, FullGamma.beside(sums, region) if region else _continued_full(earlier, full)
+        )
+        _accumulate(stacks, totals, summer, checkpoint, execution, progress)
+        result = reconstruct(totals.sums, origin, calibration, totals.full)
+    checkpoint.remove()
     result.figures.notes.extend(warning for stack in stacks for warning in stack.warnings)
     return result
+
+
+def _summer(execution: Execution) -> Summer:
+    if execution.scheduler is None:
+        return sum_here
+    try:
+        from pairscope.app.acquisition.cluster import sum_on_cluster
+    except ImportError as error:
+        raise InputError(
+            f"a scheduler needs Dask, which is not installed ({error}): install pairscope[cluster]"
+        ) from error
+    return sum_on_cluster
+
+
+def _accumulate(
+    stacks: Sequence[FrameStack],
+    totals: Totals,
+    summer: Summer,
+    checkpoint: Checkpoint,
+    execution: Execution,
+    progress: Progress | None,
+) -> None:
+    sums, full = totals
+    lengths = [len(stack) for stack in stacks]
+    if not (spans := checkpoint.remaining(lengths)):
+        return
+    if full and light_views.holds_all_of(full, sums):
+        sums.projections.sample_stride = light_views.sample_stride(sum(lengths))
+    left = sum(span.frames for span in spans)
+    advance = _counter(sum(lengths) - left, sum(lengths), progress)
+    sums.seal()
+    with closing(summer(stacks, spans, totals, execution, advance)) as summed:
+        for span in summed:
+            left -= span.frames
+            checkpoint.record(span, totals, last=not left)
+    if full and sums.projections.sample_stride:
+        light_views.complete(sums, full)
+
+
+def _new_region(
+    choice: FullChoice, earlier: StoredSums | None, stacks: Sequence[FrameStack]
+) -> Region | None:
+    """Of a full Γ that begins here. One that will not fit is refused before a frame is read."""
+    region = choice.region(earlier.sums.shape if earlier else stacks[0].shape)
+    if region and earlier and not earlier.full:
+        raise InputError("the result has no full Γ to add to; analyse all of its inputs again to get one")
+    if region and not earlier:
+        check_fits(region)
+    return None if earlier else region
+
+
+def _continued_full(earlier: StoredSums | None, choice: FullChoice) -> FullGamma | None:
+    if earlier is None or earlier.full is None or choice.wanted is False:
+        return None
+    full = earlier.full()
+    asked = choice.region(earlier.sums.shape)
+    if (choice.window, choice.binning) != (None, None) and asked != full.region:
+        raise InputError(f"the result's full Γ covers {full.region}, not {asked}")
+    return full
 
 
 def _origin(stacks: Sequence[FrameStack], earlier: StoredSums | None) -> Origin:
@@ -97,8 +169,9 @@ def _continued(sums: Sums, choices: Mapping[str, Any]) -> Sums:
     stored = sums.settings.to_dict()
     settings = AnalysisSettings.from_dict(with_choices(stored, choices))
     if invalidated(sums.settings, settings, sums.shape):
-        summed = ("mode", "threshold", "estimator", "plane", "rows", "screen")
-        name = next(name for name in summed if name in choices and getattr(settings, name) != stored[name])
+        name = next(
+            name for name in SUMMED_SETTINGS if name in choices and getattr(settings, name) != stored[name]
+        )
         raise InputError(f"the result was summed with {name} {stored[name]}, not {getattr(settings, name)}")
     sums.change(settings)
     return sums
@@ -123,33 +196,8 @@ def _check_agrees(stack: FrameStack, total: Sums, choices: Mapping[str, Any], or
         raise InputError(f"{stack.path} cannot join the other frames, since it has {'; '.join(differences)}")
 
 
-def _accumulate(stack: FrameStack, total: Sums, advance: Callable[[int], None]) -> None:
-    height, width = stack.shape
-    limits = (THREAD_BUDGET_PIXELS // (height * width), len(stack) // (4 * block_length(stack.shape)))
-    threads = max(min(os.cpu_count() or 1, MOST_THREADS, *limits), 1)
-    failed = threading.Event()
-
-    def work(sums: Sums, start: int, stop: int) -> None:
-        for frames, numbers in read_blocks(stack, start, stop):
-            if failed.is_set():
-                return
-            sums.add(frames, numbers)
-            advance(len(frames))
-
-    parts = [total, *(Sums(stack.shape, total.settings, total.screen) for _ in range(threads - 1))]
-    ends = [len(stack) * part // threads for part in range(threads + 1)]
-    with ThreadPoolExecutor(threads, "pairscope-analyze") as pool:
-        try:
-            for future in as_completed(map(pool.submit, [work] * threads, parts, ends, ends[1:])):
-                future.result()
-        finally:
-            failed.set()
-    for part in parts[1:]:
-        total.merge(part)
-
-
-def _counter(total: int, progress: Progress | None) -> Callable[[int], None]:
-    done, lock = 0, threading.Lock()
+def _counter(done: int, total: int, progress: Progress | None) -> Callable[[int], None]:
+    lock = threading.Lock()
 
     def advance(frames: int) -> None:
         nonlocal done

@@ -1,11 +1,13 @@
 """`pairscope analyze`: reconstruct Γ from recorded frames."""
 
 import argparse
+from dataclasses import asdict
 from pathlib import Path
 
 from pairscope.app.acquisition.batch import analyze_stacks
+from pairscope.app.acquisition.batch_plan import CHECKPOINT_EVERY_S, Execution, FullChoice
 from pairscope.app.cli.analysis_options import add_analysis_arguments, analysis_choices, chosen_calibration
-from pairscope.app.cli.inputs import add_read_arguments, open_inputs
+from pairscope.app.cli.inputs import add_read_arguments, open_inputs, read_options
 from pairscope.app.cli.output import print_json, print_table, progress_bar, warn
 from pairscope.processing.errors import InputError
 from pairscope.processing.result import Result
@@ -20,6 +22,19 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--overwrite", action="store_true", help="let --out replace an earlier result")
     add("--json", action="store_true", help="print one JSON object")
     add_analysis_arguments(parser)
+    add = parser.add_argument_group("full Γ").add_argument
+    add("--full", action=argparse.BooleanOptionalAction, help="keep C between every two pixels, or drop it")
+    add("--full-region", type=int, nargs=4, metavar=("TOP", "LEFT", "H", "W"), help="only within this part")
+    add("--full-binning", type=int, metavar="B", help="between bins of B × B pixels")
+    add = parser.add_argument_group("long runs").add_argument
+    add("--scheduler", metavar="ADDRESS", help="sum on the workers of this Dask scheduler")
+    add(
+        "--checkpoint-every",
+        type=float,
+        default=CHECKPOINT_EVERY_S,
+        metavar="SECONDS",
+        help="the least time between checkpoints (default: %(default)g; inf makes none)",
+    )
     add_read_arguments(parser)
 
 
@@ -33,33 +48,51 @@ def run(arguments: argparse.Namespace) -> None:
         raise InputError(f"{later} is a result, and only the first input may be one")
     earlier = load_sums(paths[0]) if is_result_file(paths[0]) else None
     choices, calibration = analysis_choices(arguments), chosen_calibration(arguments)
+    full = FullChoice(arguments.full, arguments.full_region, arguments.full_binning)
+    execution = Execution(arguments.scheduler, read_options(arguments), arguments.checkpoint_every, warn)
     with (
         open_inputs(paths[1:] if earlier else paths, arguments) as stacks,
         progress_bar("analysing") as advance,
     ):
-        result = analyze_stacks(stacks, choices, earlier=earlier, calibration=calibration, progress=advance)
+        result = analyze_stacks(
+            stacks,
+            choices,
+            earlier=earlier,
+            calibration=calibration,
+            progress=advance,
+            full=full,
+            execution=execution,
+        )
         told = {warning for stack in stacks for warning in stack.warnings}
     if arguments.threshold is not None and result.settings.mode == "linear":
         warn("the threshold is not used in linear mode; add --mode counting")
     for note in result.figures.notes:
         if note not in told and note != result.estimate.reason:
             warn(note)
+    if result.full and not out:
+        warn("the full Γ is not kept without --out")
     if out:
         save_result(result, out, overwrite=arguments.overwrite)
     if arguments.json:
-        print_json(result.summary())
+        print_json(result.summary() | {"full": _full_summary(result)})
     else:
         print_table(_table(result))
 
 
+def _full_summary(result: Result) -> dict[str, int] | None:
+    return {**asdict(result.full.region), "frames": result.full.frames} if result.full else None
+
+
 def _table(result: Result) -> dict[str, object]:
     summary, figures, settings = result.summary(), result.figures, result.settings
+    frames = "{frames} of {shape[0]} × {shape[1]}, {lost_frames} lost, {rejected_frames} rejected"
+    rows = "rows {} and {}".format(*result.sums.rows)
     table: dict[str, object] = {
-        "frames": "{frames} of {shape[0]} × {shape[1]}, {lost_frames} lost, {rejected_frames} rejected".format(
-            **summary
-        ),
+        "frames": frames.format(**summary),
         "masked pixels": summary["masked_pixels"],
-        "analysis": f"{settings.mode}, {settings.estimator}, {settings.plane} field, rows {settings.rows[0]} and {settings.rows[1]}",
+        "analysis": f"{settings.mode}, {settings.estimator}, {settings.plane} field, {rows}",
         "pairs": "detected" if figures.pairs_detected else f"not detected: {result.estimate.reason}",
     }
+    if result.full:
+        table["full Γ"] = f"{result.full.region}; {result.full.frames} frames"
     return table | (figures.labelled() if figures.pairs_detected else {})

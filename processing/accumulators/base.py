@@ -45,7 +45,7 @@ class Accumulator(ABC):
 
     def _mean(self, total: NDArray[Any]) -> NDArray[Any]:
         """Zero, not NaN, while nothing has been added."""
-        return total / max(self.count, 1)
+        return np.asarray(total / max(self.count, 1))
 
 
 class Correlator(Accumulator):
@@ -57,6 +57,9 @@ class Correlator(Accumulator):
 
     def add(self, values: Frames, numbers: Integers) -> None:
         self.add_fluctuations(self._estimator.take(values, numbers))
+
+    def follow(self, values: Frames, numbers: Integers) -> None:
+        self._estimator.follow(values, numbers)
 
     def add_fluctuations(self, fluctuations: Fluctuations) -> None:
         if len(fluctuations.numbers):

@@ -31,6 +31,9 @@ class Estimator(ABC):
     def take(self, values: Frames, numbers: Integers) -> Fluctuations:
         """The fluctuations that one or more new frames add."""
 
+    def follow(self, values: Frames, numbers: Integers) -> None:  # noqa: B027 (only one pairs frames)
+        """Go on from frames that are summed elsewhere."""
+
     @abstractmethod
     def merge(self, other: Self) -> Fluctuations:
         """Take over another's frames, and give the fluctuations that only the two together have."""
@@ -77,6 +80,10 @@ class Successive(Estimator):
         if paired.all():
             return Fluctuations(differences, numbers)
         return Fluctuations(differences[paired], numbers[paired])
+
+    def follow(self, values: Frames, numbers: Integers) -> None:
+        self._latest = int(numbers[-1])
+        self._lasts[self._latest] = values[-1].copy()
 
     def merge(self, other: Self) -> Fluctuations:
         self._firsts |= other._firsts

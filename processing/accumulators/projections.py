@@ -50,6 +50,9 @@ class Projections(Correlator):
 
     def __init__(self, estimator: str, shape: Shape, folds: int | None = None) -> None:
         self.shape = shape
+        self.sample_stride: int | None = None
+        """If set, only one run in so many goes to its fold. The rest go to fold 0, which gets no
+        spectra until `complete` gives it what the others lack."""
         folds = folds or folds_for(shape)
         self._padded = spectra.padded_shape(shape)
         frequencies = self._padded[1] // 2 + 1
@@ -69,7 +72,8 @@ class Projections(Correlator):
 
     def _add_products(self, fluctuations: Fluctuations) -> None:
         frames, numbers = fluctuations
-        folds = numbers // FOLD_FRAMES % len(self.fold_counts)
+        runs = numbers // FOLD_FRAMES
+        folds = np.where(runs % (self.sample_stride or 1), 0, runs % len(self.fold_counts))
         capacity = int(np.clip(CHUNK_PIXELS // frames[0].size, 1, FOLD_FRAMES))
         workspace = _workspace(self.shape, capacity, threading.get_ident())
         totals = self.totals
@@ -77,9 +81,17 @@ class Projections(Correlator):
             fold = folds[begin]
             self.fold_counts[fold] += end - begin
             _add_powers(frames[begin:end], totals["squares"][fold], totals["fourth_powers"])
+            if self.sample_stride and fold == 0:
+                continue
             for start in range(begin, end, capacity):
                 chunk = frames[start : min(start + capacity, end)]
                 workspace.add_products(chunk, totals["planes"][fold], totals["row_planes"][fold])
+
+    def complete(self, planes: Floats, row_planes: Floats) -> None:
+        """Take the spectra of C over all the frames, known from elsewhere, and end the sampling."""
+        for name, whole in (("planes", planes), ("row_planes", row_planes)):
+            self.totals[name][0] = whole * self.count - self.totals[name][1:].sum(axis=0)
+        self.sample_stride = None
 
     def read(self, plane: str) -> ProjectionViews:
         planes, row_planes, variance = (

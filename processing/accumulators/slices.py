@@ -17,6 +17,9 @@ class Slice(Correlator):
     def add(self, values: Frames, numbers: Integers) -> None:
         super().add(values[:, self._rows], numbers)
 
+    def follow(self, values: Frames, numbers: Integers) -> None:
+        super().follow(values[:, self._rows], numbers)
+
     def _add_products(self, fluctuations: Fluctuations) -> None:
         self.totals["products"] += fluctuations.frames[:, 0].T @ fluctuations.frames[:, 1]
 

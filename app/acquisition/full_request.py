@@ -1,0 +1,67 @@
+"""What the window asks of the full Γ, and what it gets."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import TypeVar
+
+from pairscope.processing.errors import InputError
+from pairscope.processing.full.accumulator import FullGamma
+from pairscope.processing.full.readings import (
+    Conditional,
+    Partners,
+    Slices,
+    read_conditional,
+    read_partners,
+    read_slices,
+)
+from pairscope.processing.full.region import Region
+
+Reading = TypeVar("Reading")
+
+
+@dataclass(frozen=True)
+class FullRequest:
+    """In the frame's pixels. What is None is not read."""
+
+    plane: str = "far"
+    rows: tuple[int, int] | None = None
+    spot: Region | None = None
+    """Of the conditional image. One pixel is `Region(y, x, 1, 1)`."""
+    centre: tuple[float, float] | None = None
+    """(y, x) of the anti-correlation image. In the near field any centre asks for its counterpart."""
+    reach: int = 1
+    """Partners count up to so many bins from their ideal place."""
+
+
+@dataclass(frozen=True, eq=False)
+class FullViews:
+    """Raw readings, all of the same frames. One is None if it is not wanted or lies outside the region."""
+
+    request: FullRequest
+    frames: int
+    slices: Slices | None
+    conditional: Conditional | None
+    partners: Partners | None
+
+
+def read_views(full: FullGamma, request: FullRequest, last: FullViews | None) -> FullViews:
+    """Those of `last` that still hold are not read again."""
+    rows, spot, plane = request.rows, request.spot, request.plane
+    if last is None or (last.frames, last.request.plane) != (full.frames, plane):
+        last = FullViews(FullRequest(), 0, None, None, None)
+    slices, conditional, partners = last.slices, last.conditional, last.partners
+    if rows != last.request.rows:
+        slices = _if_inside(lambda: read_slices(full, rows, plane)) if rows else None
+    if spot != last.request.spot:
+        conditional = _if_inside(lambda: read_conditional(full, spot)) if spot else None
+    if (request.centre, request.reach) != (last.request.centre, last.request.reach):
+        centre = request.centre if plane == "far" else None
+        partners = read_partners(full, centre, request.reach) if request.centre else None
+    return FullViews(request, full.frames, slices, conditional, partners)
+
+
+def _if_inside(read: Callable[[], Reading]) -> Reading | None:
+    try:
+        return read()
+    except InputError:
+        return None

@@ -1,0 +1,3 @@
+"""All of C, between every two pixels of a region. See docs/full-gamma.md."""
+
+__all__: list[str] = []

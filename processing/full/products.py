@@ -1,0 +1,124 @@
+"""The ways of adding Σ d dᵀ to a triangle, and the choice between them.
+
+All release the GIL: the kernels are compiled so, and numpy's matmul does around its call to BLAS.
+"""
+
+from typing import Protocol
+
+import numpy as np
+
+from pairscope.processing.arrays import Floats, Frames, Integers
+from pairscope.processing.full import vector_kernels
+from pairscope.processing.full.triangle import SQUARE, TILE, Triangle
+from pairscope.processing.full.vector_kernels import COUNTS, SHORTS, SIGNS
+from pairscope.processing.kernel import kernel
+
+SPARSE_SHARE = 0.02 if vector_kernels.HAS_VECTOR_POPCOUNT else 0.04
+"""Where fewer terms than this are not zero, visiting their pairs beats the popcount."""
+FEWEST_SHORT_FRAMES = 128
+"""If the sums of so few frames overflow 32 bits, the passes over the triangle cost more than BLAS."""
+
+
+class Products(Protocol):
+    """leftᵀ·right, of two arrays [frames, pixels], ready to be added square by square."""
+
+    left: Frames
+    right: Frames
+
+    def add_to(self, triangle: Triangle, squares: Integers) -> None: ...
+
+
+class BlasProducts:
+    """In the precision of the terms. numpy calls `syrk` for the squares on the diagonal."""
+
+    def __init__(self, left: Floats, right: Floats | None = None) -> None:
+        self.left, self.right = left, left if right is None else right
+
+    def add_to(self, triangle: Triangle, squares: Integers) -> None:
+        for row, column in squares.tolist():
+            first = self.left[:, row * SQUARE : (row + 1) * SQUARE]
+            second = self.right[:, column * SQUARE : (column + 1) * SQUARE]
+            triangle.add_square(row, column, first.T @ second)
+
+
+class PackedProducts:
+    def __init__(self, terms: Integers, method: int) -> None:
+        self.left = self.right = terms
+        self.method, self._panels = method, vector_kernels.pack(terms, method)
+
+    def add_to(self, triangle: Triangle, squares: Integers) -> None:
+        vector_kernels.add_squares(self._panels, self.method, squares, triangle.tiles, triangle.starts)
+
+
+class SparseProducts:
+    def __init__(self, terms: Integers) -> None:
+        self.left = self.right = terms
+        self._events = _list_events(terms, int(np.count_nonzero(terms)))
+
+    def add_to(self, triangle: Triangle, squares: Integers) -> None:
+        _add_events(*self._events, squares, triangle.tiles, triangle.starts)
+
+
+def products_of(terms: Frames) -> list[Products]:
+    """The quickest exact way for int16 [frames, pixels], and BLAS for float32."""
+    if not len(terms):
+        return []
+    if terms.dtype != np.int16:
+        return [BlasProducts(terms)]
+    if np.count_nonzero(terms) < SPARSE_SHARE * terms.size:
+        return [SparseProducts(terms)]
+    lowest, highest = terms.min(), terms.max()
+    if lowest >= -1 and highest <= 1:
+        return [PackedProducts(terms, SIGNS if lowest < 0 else COUNTS)]
+    # By Cauchy and Schwarz, no sum of products exceeds the largest sum of squares.
+    if vector_kernels.HAS_SHORTS and (largest := _largest_sum_of_squares(terms)) < 2**31:
+        return [PackedProducts(terms, SHORTS)]
+    if vector_kernels.HAS_SHORTS and largest * FEWEST_SHORT_FRAMES < 2**30 * len(terms):
+        return products_of(terms[: len(terms) // 2]) + products_of(terms[len(terms) // 2 :])
+    return [BlasProducts(terms.astype(np.float32))]
+
+
+@kernel
+def _largest_sum_of_squares(terms: Integers) -> int:
+    sums = np.zeros(terms.shape[1], np.int64)
+    for frame in terms:
+        for pixel in range(len(frame)):
+            sums[pixel] += frame[pixel] * frame[pixel]
+    return int(sums.max())
+
+
+@kernel
+def _list_events(terms: Integers, count: int) -> tuple[Integers, Integers, Integers]:
+    """Pixels and values, square by square and in each frame by frame, and where each such list begins."""
+    frames, size = terms.shape
+    pixels, values = np.empty(count + 1, np.uint32), np.empty(count + 1, np.int16)
+    bounds = np.empty((-(-size // SQUARE), frames + 1), np.int64)
+    event = 0
+    for square in range(len(bounds)):
+        for frame in range(frames):
+            bounds[square, frame] = event
+            for begin in range(square * SQUARE, min((square + 1) * SQUARE, size), 16):
+                group, seen = terms[frame, begin : begin + 16], 0
+                for place in range(len(group)):
+                    seen |= group[place]
+                for place in range(len(group) if seen else 0):
+                    # Writing always and advancing sometimes spares a branch that cannot be predicted.
+                    pixels[event], values[event] = begin + place, group[place]
+                    event += group[place] != 0
+        bounds[square, frames] = event
+    return pixels, values, bounds
+
+
+@kernel
+def _add_events(
+    pixels: Integers, values: Integers, bounds: Integers, squares: Integers, tiles: Floats, starts: Integers
+) -> None:
+    for index in range(len(squares)):
+        rows, columns = bounds[squares[index, 0]], bounds[squares[index, 1]]
+        for frame in range(len(rows) - 1):
+            for first in range(rows[frame], rows[frame + 1]):
+                a, row, value = pixels[first] // TILE, pixels[first] % TILE, float(values[first])
+                for second in range(columns[frame], columns[frame + 1]):
+                    b = pixels[second] // TILE
+                    if a <= b:
+                        tiles[starts[a] + b, row, pixels[second] % TILE] += value * values[second]

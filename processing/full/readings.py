@@ -1,0 +1,136 @@
+"""Views of the full C, raw. Each is small, and stays as it is while summing goes on.
+
+Places are given in the frame's pixels; images come in the region's bins.
+"""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from pairscope.processing.accumulators.slices import row_pairs
+from pairscope.processing.arrays import Floats, Integers, Mask
+from pairscope.processing.errors import InputError
+from pairscope.processing.full.accumulator import FullGamma
+from pairscope.processing.full.region import Region
+
+SPOT_STEP_BINS = 128
+"""A large spot is read this many bins at a time, which bounds the memory."""
+
+
+@dataclass(frozen=True, eq=False)
+class Basis:
+    """The frames behind a reading."""
+
+    region: Region
+    hot_pixels: Mask
+    frames: int
+    count: int
+    mean: Floats
+
+    @classmethod
+    def of(cls, full: FullGamma) -> Self:
+        return cls(full.region, full.hot_pixels, full.frames, full.count, full.mean)
+
+
+@dataclass(frozen=True, eq=False)
+class Slices:
+    """Each is [X1, X2]. The all-rows slice is `across` (Y1 ≠ Y2) plus `within` (Y1 = Y2)."""
+
+    basis: Basis
+    rows: tuple[int, int]
+    """In bins."""
+    plane: str
+    slice: Floats
+    across: Floats
+    within: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Conditional:
+    """C(·, j) summed over the bins j of a spot."""
+
+    basis: Basis
+    spot: Integers
+    image: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Partners:
+    """C between each bin and those where its partner should land, as a list of pairs."""
+
+    basis: Basis
+    plane: str
+    first: Integers
+    second: Integers
+    values: Floats
+
+    @property
+    def image(self) -> Floats:
+        """Without i = j. NaN where every partner lies outside the region."""
+        return self.summed(np.where(self.first == self.second, 0, self.values))
+
+    def summed(self, values: Floats) -> Floats:
+        region = self.basis.region
+        sums, terms = (np.bincount(self.first, weights, region.size) for weights in (values, None))
+        return np.where(terms > 0, sums, np.nan).reshape(region.shape)
+
+
+def read_slices(full: FullGamma, rows: tuple[int, int], plane: str) -> Slices:
+    region = full.region
+    height, width = region.shape
+    y1, y2 = map(region.bin_row, rows)
+    if not (0 <= y1 < height and 0 <= y2 < height):
+        raise InputError(f"rows {rows[0]} and {rows[1]} do not both lie in the full Γ's region, {region}")
+    bins = np.arange(region.size).reshape(region.shape)
+    across, within = np.zeros((2, width, width))
+    for first, second in zip(*row_pairs(height, plane, (y1, y2)), strict=True):
+        if first == second:
+            within += full.block(bins[first], bins[second])
+        elif plane == "near" or first < second:
+            across += full.block(bins[first], bins[second])
+    # In the far field each pair of rows comes twice, the second time transposed.
+    across = across + across.T if plane == "far" else across
+    return Slices(Basis.of(full), (y1, y2), plane, full.block(bins[y1], bins[y2]), across, within)
+
+
+def read_conditional(full: FullGamma, spot: Region) -> Conditional:
+    """Of every bin that the spot touches. One pixel is `Region(y, x, 1, 1)`."""
+    region = full.region
+    top, bottom = (
+        max(region.bin_row(row), 0) for row in (spot.top, spot.top + spot.height - 1 + region.binning)
+    )
+    left, right = (
+        max(region.bin_column(x), 0) for x in (spot.left, spot.left + spot.width - 1 + region.binning)
+    )
+    bins = np.arange(region.size)
+    touched = bins.reshape(region.shape)[top:bottom, left:right].flatten()
+    if not touched.size:
+        raise InputError(f"row {spot.top}, column {spot.left} lies outside the full Γ's region, {region}")
+    image = np.zeros(region.size)
+    for start in range(0, len(touched), SPOT_STEP_BINS):
+        image += full.block(touched[start : start + SPOT_STEP_BINS], bins).sum(axis=0)
+    return Conditional(Basis.of(full), touched, image.reshape(region.shape))
+
+
+def read_partners(full: FullGamma, centre: tuple[float, float] | None, reach: int = 0) -> Partners:
+    """Each bin with its mirror about `centre` (y, x), and with the bins up to `reach` from the mirror.
+
+    Without a centre, each bin with those up to `reach` from itself: the near field's counterpart.
+    """
+    region = full.region
+    offsets = np.arange(-reach, reach + 1)
+    partners = []
+    for axis, (side, corner) in enumerate(zip(region.shape, (region.top, region.left), strict=True)):
+        places = np.arange(side)
+        if centre is not None:
+            in_bins = (centre[axis] - corner - (region.binning - 1) / 2) / region.binning
+            places = round(2 * in_bins) - places
+        partners.append(offsets[:, None] + places)
+    y, x = partners[0][:, None, :, None], partners[1][None, :, None, :]
+    height, width = region.shape
+    inside = (y >= 0) & (y < height) & (x >= 0) & (x < width)
+    first = np.broadcast_to(np.arange(region.size).reshape(region.shape), inside.shape)[inside]
+    second = (y * width + x)[inside]
+    plane = "near" if centre is None else "far"
+    return Partners(Basis.of(full), plane, first, second, full.pairs(first, second))

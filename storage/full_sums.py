@@ -1,0 +1,67 @@
+"""Sums in HDF5 groups, the full Γ among them, which is never in memory twice."""
+
+from typing import Any
+
+import h5py
+import numpy as np
+
+from pairscope.processing.accumulators.estimators import State
+from pairscope.processing.full.accumulator import FullGamma
+from pairscope.processing.full.region import Region
+
+CHUNK_TILES = 32
+
+
+def write_state(group: Any, state: State) -> None:
+    for name, value in state.items():
+        if isinstance(value, dict):
+            write_state(group.create_group(name), value)
+        else:
+            # A checksum turns a damaged sum into an error in place of a wrong figure.
+            checked = np.ndim(value) > 0 and np.size(value) > 0
+            group.create_dataset(name, data=value, fletcher32=checked)
+
+
+def read_state(group: Any) -> State:
+    return {
+        name: read_state(item) if isinstance(item, h5py.Group) else item[()] for name, item in group.items()
+    }
+
+
+def write_full(group: Any, full: FullGamma) -> None:
+    """The exact totals, from which summing can go on."""
+    full.finish()
+    tiles = full.triangle.tiles
+    group.attrs["estimator"] = full.estimator
+    write_state(group.create_group("state"), full.state())
+    chunks = (min(CHUNK_TILES, len(tiles)), *tiles.shape[1:])
+    stored = group.create_dataset("tiles", tiles.shape, tiles.dtype, chunks=chunks, fletcher32=True)
+    # h5py holds the GIL during a call, so short calls let a live acquisition go on.
+    for start in range(0, len(tiles), CHUNK_TILES):
+        stored[start : start + CHUNK_TILES] = tiles[start : start + CHUNK_TILES]
+
+
+def read_full(group: Any) -> FullGamma:
+    """Sealed."""
+    state = read_state(group["state"])
+    full = FullGamma(group.attrs["estimator"], state["hot_pixels"], Region(*state["region"]))
+    tiles, stored = full.triangle.tiles, group["tiles"]
+    if stored.shape != tiles.shape:
+        raise ValueError(f"the full Γ has tiles of shape {stored.shape}, not {tiles.shape}")
+    for start in range(0, len(tiles), CHUNK_TILES):
+        tiles[start : start + CHUNK_TILES] = stored[start : start + CHUNK_TILES]
+    full.merge_state(state)
+    return full
+
+
+def write_tensor(group: Any, full: FullGamma) -> None:
+    """C as `full` [Y1, X1, Y2, X2]. Each chunk is one conditional image, `full[y, x]`."""
+    region = full.region
+    height, width = region.shape
+    tensor = group.create_dataset("full", region.shape * 2, np.float32, chunks=(1, 1, height, width))
+    tensor.attrs.update(
+        {"top": region.top, "left": region.left, "binning": region.binning, "frames": full.frames}
+    )
+    bins = np.arange(region.size)
+    for y, row in enumerate(bins.reshape(region.shape)):
+        tensor[y] = full.block(row, bins).astype(np.float32).reshape(width, height, width)

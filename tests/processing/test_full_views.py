@@ -1,0 +1,175 @@
+"""What is read off the full C: raw, as Γ, and as the light views."""
+
+from dataclasses import fields, replace
+
+import numpy as np
+import pytest
+
+from pairscope.app import api
+from pairscope.processing.errors import InputError
+from pairscope.processing.fitting.estimate import estimate
+from pairscope.processing.full import gamma_views, light_views, readings
+from pairscope.processing.full.accumulator import FullGamma
+from pairscope.processing.full.region import Region
+from pairscope.processing.gamma import gamma_slices
+from pairscope.processing.settings import AnalysisSettings
+from pairscope.processing.sums import Sums
+from tests import brute_force
+from tests.brute_force import assert_close
+
+PLANES, ESTIMATORS = ["far", "near"], ["successive", "covariance"]
+
+
+def summed(frames, region=None, stride=None, **choices):
+    sums = Sums(frames.shape[1:], AnalysisSettings(**choices))
+    sums.projections.sample_stride = stride
+    full = FullGamma.beside(sums, region)
+    full.add(*sums.add(frames, np.arange(len(frames))))
+    sums.seal()
+    return sums, full
+
+
+def tensor_of(frames, estimator="successive"):
+    return brute_force.covariance_tensor(frames, np.arange(len(frames)), estimator)
+
+
+@pytest.fixture
+def frames():
+    return np.random.default_rng().integers(400, 600, (700, 7, 10), np.uint16)
+
+
+@pytest.mark.parametrize("plane", PLANES)
+def test_raw_readings_equal_brute_force(frames, plane):
+    _, full = summed(frames, Region(1, 2, 6, 7))
+    tensor = tensor_of(frames[:, 1:, 2:9])
+    slices = readings.read_slices(full, (2, 4), plane)
+    assert_close(slices.slice, tensor[1, :, 3])
+    assert_close(slices.across + slices.within, brute_force.all_rows_slice(tensor, plane, (1, 3)))
+    assert_close(readings.read_conditional(full, Region(3, 4, 1, 1)).image, tensor[2, 2])
+    assert_close(readings.read_conditional(full, Region(0, 7, 3, 3)).image, tensor[:2, 5:].sum(axis=(0, 1)))
+    projections = light_views.read_projections(full, plane)
+    assert_close(projections.sum, brute_force.projection(tensor, "sum"))
+    assert_close(projections.minus, brute_force.projection(tensor, "minus"))
+
+
+@pytest.mark.parametrize(("centre", "reach"), [((2.5, 4.0), 0), ((3.0, 5.5), 1), (None, 2)])
+def test_partner_image_equals_brute_force(frames, centre, reach):
+    y1, x1, y2, x2 = np.indices((7, 10, 7, 10))
+    dy, dx = (y1 - y2, x1 - x2) if centre is None else (y1 + y2 - 2 * centre[0], x1 + x2 - 2 * centre[1])
+    near = (abs(dy) <= reach) & (abs(dx) <= reach)
+    expected = (tensor_of(frames) * near * ((y1 != y2) | (x1 != x2))).sum(axis=(2, 3))
+    image = readings.read_partners(summed(frames)[1], centre, reach).image
+    np.testing.assert_allclose(image, np.where(near.any(axis=(2, 3)), expected, np.nan), atol=1e-9)
+
+
+def test_places_outside_the_region_are_refused(frames):
+    _, full = summed(frames, Region(2, 2, 4, 4, 2))
+    with pytest.raises(InputError, match="rows 1 and 3"):
+        readings.read_slices(full, (1, 3), "far")
+    for y, x in [(1, 3), (6, 3), (3, 1), (3, 6)]:
+        with pytest.raises(InputError, match="outside"):
+            readings.read_conditional(full, Region(y, x, 1, 1))
+    assert readings.read_conditional(full, Region(3, 5, 1, 1)).spot.tolist() == [1]
+
+
+@pytest.mark.parametrize("estimator", ESTIMATORS)
+@pytest.mark.parametrize("plane", PLANES)
+def test_completed_sums_equal_the_light_ones_and_go_on(frames, plane, estimator):
+    choices = {"plane": plane, "estimator": estimator, "rows": (1, 5)}
+    light, (sampled, full) = summed(frames[:600], **choices)[0], summed(frames[:600], stride=3, **choices)
+    light_views.complete(sampled, full)
+    for sums in (light, sampled):
+        sums.add(frames[600:], np.arange(100))
+    assert_close(sampled.slice.read(), light.slice.read())
+    assert_close(np.array(sampled.all_rows.read()), np.array(light.all_rows.read()))
+    assert_close(sampled.projections.read_fourth_moment(), light.projections.read_fourth_moment())
+    ours, theirs = sampled.projections.read(plane), light.projections.read(plane)
+    for field in fields(ours):
+        assert_close(getattr(ours, field.name), getattr(theirs, field.name))
+
+
+def test_sampled_folds_measure_the_true_noise():
+    """Without pairs the true C is 0, so each bin's square is a sample of its variance."""
+    predicted = found = 0
+    for _ in range(6):
+        sums, full = summed(np.random.default_rng().integers(0, 99, (5200, 20, 20), np.uint16), stride=5)
+        light_views.complete(sums, full)
+        counts = sums.projections.fold_counts[:, None, None]
+        assert counts[1:].sum() < counts.sum() / 5
+        folds = np.array([sums.projections.read_fold(fold, "far")[0][0] for fold in range(16)]) / counts
+        whole = sums.projections.read("far").ridge[0]
+        predicted += (counts * (folds - whole) ** 2).sum() / (15 * counts.sum())
+        found += (whole**2).sum()
+    # The ratio scatters by 2.5 %, and the ends of the runs take 2 % off it.
+    assert predicted / found == pytest.approx(1, abs=0.15)
+
+
+@pytest.fixture(scope="module", params=["linear", "counting"])
+def beam(request):
+    frames = api.simulate(
+        3000,
+        shape=(24, 24),
+        centre_y_px=11.5,
+        centre_x_px=12,
+        sigma_minus_um=110,
+        pair_rate_hz=4e4,
+        pump_noise=0.3,
+    )
+    choices = {"mode": request.param, "threshold": 516, "rows": (9, 14)}
+    sums, full = summed(frames, **choices)
+    fitted = estimate(sums)
+    assert fitted.fit
+    assert fitted.background
+    return frames, choices, sums, full, fitted
+
+
+def test_new_rows_show_what_the_light_views_would_have(beam):
+    frames, choices, sums, full, fitted = beam
+    expected = gamma_slices(summed(frames, **choices | {"rows": (7, 15)})[0], fitted)
+    views = gamma_views.slice_views(readings.read_slices(full, (7, 15), "far"), sums, fitted)
+    for view, light in zip(views, expected, strict=True):
+        assert_close(view.measured, light.measured)
+        assert_close(view.fit, light.fit)
+    assert sums.rows == (9, 14)
+
+
+def test_every_view_agrees_with_the_slice_of_gamma(beam):
+    frames, choices, sums, full, fitted = beam
+    expected = gamma_slices(sums, fitted)[0].measured
+    image = gamma_views.conditional_image(readings.read_conditional(full, Region(14, 10, 1, 1)), sums, fitted)
+    assert_close(image[9], expected[:, 10])
+    assert np.array_equal(np.isnan(image), np.indices(image.shape)[0] == 14)
+    mirrored = gamma_views.partner_image(readings.read_partners(full, (11.5, 12)), sums, fitted)
+    assert_close(mirrored[9, 1:], expected[np.arange(1, 24), np.arange(23, 0, -1)])
+    part = readings.read_slices(summed(frames, Region(4, 3, 16, 15), **choices)[1], (9, 14), "far")
+    assert_close(gamma_views.slice_views(part, sums, fitted)[0].measured, expected[3:18, 3:18])
+
+
+def test_binned_gamma_is_the_sum_of_the_pixels_gamma(beam):
+    frames, choices, sums, full, fitted = beam
+    pixels = [readings.read_conditional(full, Region(y, x, 1, 1)) for y in (14, 15) for x in (10, 11)]
+    region = Region.whole((24, 24), 2)
+    expected = region.of_frame(sum(gamma_views.conditional_image(each, sums, fitted) for each in pixels))
+    reading = readings.read_conditional(summed(frames, region, **choices)[1], Region(14, 10, 1, 1))
+    # Counting takes the logarithm of a bin's average, which differs in second order.
+    np.testing.assert_allclose(
+        gamma_views.conditional_image(reading, sums, fitted), expected, atol=0.05 * np.nanmax(expected)
+    )
+
+
+def test_projections_of_gamma_follow_the_counting_formula(frames):
+    counts = (frames > 560).astype(np.uint8)
+    sums, full = summed(counts, mode="counting")
+    live = 1 - counts.mean(axis=0)
+    gamma = np.log1p(tensor_of(counts) / np.multiply.outer(live, live))
+    for kind, image in gamma_views.projection_images(full, sums, None).items():
+        expected = brute_force.projection(gamma, kind, lambda y1, x1, y2, x2: y1 != y2)
+        assert_close(np.nan_to_num(image), expected, 1e-9)
+
+
+def test_cross_talk_is_masked_about_the_spot(beam):
+    _, _, sums, full, fitted = beam
+    reading = readings.read_conditional(full, Region(5, 5, 1, 2))
+    masked = np.isnan(gamma_views.conditional_image(reading, sums, replace(fitted, crosstalk_px=1.5)))
+    assert masked[4:7, 4:8].all()
+    assert masked.sum() == 24 + 8
