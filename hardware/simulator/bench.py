@@ -1,6 +1,11 @@
 """The knobs of a practice bench. All at their defaults is perfect alignment."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from pairscope.processing.arrays import Shape
 
 BLUR_UM_PER_MM = 12.0
 """What a millimetre of defocus adds, in quadrature, to the narrow σ."""
@@ -29,3 +34,55 @@ class Bench:
             BLUR_UM_PER_MM * (self.defocus_mm - self.astigmatism_mm),
             BLUR_UM_PER_MM * (self.defocus_mm + self.astigmatism_mm),
         )
+
+
+class Knob(NamedTuple):
+    label: str
+    tooltip: str
+    limits: tuple[float, float]
+    step: float
+    unit: str
+
+
+# fmt: off
+KNOBS = {
+    "steer_x_px": Knob("Steer x", "Moves the beam along the rows, in sensor pixels", (-30, 30), 0.1, "px"),
+    "steer_y_px": Knob("Steer y", "Moves the beam along the columns, in sensor pixels", (-30, 30), 0.1, "px"),
+    "defocus_mm": Knob("Focus", "Moves the lens, in mm. Defocus widens the peak.", (-8, 8), 0.05, "mm"),
+    "astigmatism_mm": Knob("Astigmatism", "Moves the x and y foci opposite ways, in mm", (-4, 4), 0.05, "mm"),
+    "tilt": Knob("Crystal tilt", "Phase mismatch, without unit: one way the far field opens into a ring, "
+                 "and the other way it fades", (-3, 3), 0.05, ""),
+    "pump_power": Knob("Pump", "Times the set pair rate", (0, 8), 0.05, "×"),
+    "stray_photons": Knob("Stray light", "Unpaired photons per pixel and frame", (0, 1), 0.01, "/px"),
+}
+# fmt: on
+
+
+@dataclass
+class Practice:
+    """Knobs whose zeros can be moved in secret, so that their positions do not give the answer away."""
+
+    knobs: Bench = field(default_factory=Bench)
+    hidden: dict[str, float] = field(default_factory=dict)
+
+    @property
+    def bench(self) -> Bench:
+        """What the light meets."""
+        sums = {name: getattr(self.knobs, name) + offset for name, offset in self.hidden.items()}
+        return replace(self.knobs, **sums)
+
+    def misalign(self, shape: Shape, random: np.random.Generator) -> None:
+        """Clearly wrong on each of five knobs, yet with a peak left to start from."""
+
+        def either_way(least: float, most: float) -> float:
+            return float(random.uniform(least, most) * random.choice((-1, 1)))
+
+        self.knobs = Bench()
+        self.hidden = {
+            "steer_y_px": either_way(0.05, 0.12) * min(shape[0], 128),
+            "steer_x_px": either_way(0.05, 0.12) * min(shape[1], 128),
+            "defocus_mm": either_way(1.5, 2.5),
+            "astigmatism_mm": either_way(0.6, 1.2),
+            # A ring keeps its light for longer than a fading spot does.
+            "tilt": 0.4 + either_way(0.7, 0.9),
+        }

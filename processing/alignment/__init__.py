@@ -1,0 +1,3 @@
+"""Figures from the last fraction of a second, for someone who is turning a knob."""
+
+__all__: list[str] = []

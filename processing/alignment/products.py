@@ -1,0 +1,64 @@
+"""The plain sum and minus projections: one transform a frame, and none of the weighted layers."""
+
+import numpy as np
+from scipy import fft
+
+from pairscope.processing.accumulators.spectra import padded_shape
+from pairscope.processing.arrays import Floats, Frames, Shape
+
+CHUNK_PIXELS = 4 * 128 * 128
+"""The spectra of so many pixels stay in the processor's cache."""
+
+
+class Products:
+    """Σ d ⊗ d as spectra. Pairs within one row are left out, and with them readout smear and i = j."""
+
+    def __init__(self, shape: Shape) -> None:
+        self._shape, self._padded = shape, padded_shape(shape)
+        frequencies = self._padded[1] // 2 + 1
+        self._plane = _Squares((self._padded[0], frequencies))
+        self._rows = _Squares((shape[0], frequencies))
+
+    def add(self, fluctuations: Floats) -> None:
+        step = max(CHUNK_PIXELS // (self._shape[0] * self._shape[1]), 1)
+        for start in range(0, len(fluctuations), step):
+            rows = fft.rfft(fluctuations[start : start + step], self._padded[1])
+            self._rows.add(rows)
+            self._plane.add(fft.fft(rows, self._padded[0], axis=1))
+
+    def projections(self) -> dict[str, Floats]:
+        """`sum` and `minus`, each float32 [2H − 1, 2W − 1]."""
+        height, width = self._shape
+        at_sums = fft.irfft2(self._plane.square(), self._padded)
+        at_sums[: 2 * height : 2] -= fft.irfft(self._rows.square(), self._padded[1])
+        at_differences = fft.irfft2(self._plane.power(), self._padded)
+        at_differences[0] = 0
+        at_differences = np.roll(at_differences, (height - 1, width - 1), (0, 1))
+        crop = np.s_[: 2 * height - 1, : 2 * width - 1]
+        return {"sum": at_sums[crop], "minus": at_differences[crop]}
+
+
+def projections_of(image: Floats) -> dict[str, Floats]:
+    """Of image ⊗ image."""
+    products = Products((image.shape[0], image.shape[1]))
+    products.add(image[None].astype(np.float32))
+    return products.projections()
+
+
+class _Squares:
+    """Σ F² and Σ |F|², which share their three real products."""
+
+    def __init__(self, shape: Shape) -> None:
+        self._squares = np.zeros((shape[0], 2 * shape[1]), np.float32)
+        self._crossed = np.zeros(shape, np.float32)
+
+    def add(self, spectra: Frames) -> None:
+        interleaved = spectra.view(np.float32)
+        self._squares += np.einsum("fyx,fyx->yx", interleaved, interleaved)
+        self._crossed += np.einsum("fyx,fyx->yx", spectra.real, spectra.imag)
+
+    def square(self) -> Frames:
+        return self._squares[:, ::2] - self._squares[:, 1::2] + np.complex64(2j) * self._crossed
+
+    def power(self) -> Floats:
+        return self._squares[:, ::2] + self._squares[:, 1::2]

@@ -1,0 +1,148 @@
+"""A quick fit of one upright Gaussian on a level, with the noise of whatever follows from it."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from pairscope.processing.arrays import Floats, Integers, Mask
+from pairscope.processing.figures import Figure
+from pairscope.processing.fitting.model import Axis
+
+NARROWEST_PX = 0.2
+MOST_STEPS = 12
+SETTLED = 0.003
+"""Of a deviation."""
+DERIVATIVE_STEP = 1e-3
+
+
+class Gaussian(NamedTuple):
+    """In bins. The deviations are those before two pixels' widths blur it."""
+
+    area: float
+    level: float
+    y: float
+    x: float
+    deviation_y: float
+    deviation_x: float
+
+    @property
+    def height(self) -> float:
+        middle = np.zeros(1, int)
+        peaks = profile(middle, 0, self.deviation_y) * profile(middle, 0, self.deviation_x)
+        return self.area * float(peaks[0])
+
+    def profiles(self, rows: Integers, columns: Integers) -> tuple[Floats, Floats]:
+        return profile(rows, self.y, self.deviation_y), profile(columns, self.x, self.deviation_x)
+
+
+class Patch(NamedTuple):
+    """The same bins of each sub-sum."""
+
+    layers: Floats
+    """[parts, rows, columns]"""
+    rows: Integers
+    columns: Integers
+    usable: Mask
+
+
+@dataclass(frozen=True, eq=False)
+class Spot:
+    gaussian: Gaussian
+    shifts: Floats
+    """[parts, 6]: how each sub-sum alone would move the parameters, to first order."""
+    bin_noise: float
+    """The standard deviation of one bin of the mean."""
+    noise_samples: int
+    significance: float
+    """The area over its noise, were the shape known."""
+    newest_share: float
+    """The height in the newest two sub-sums, over that in all."""
+
+    def samples(self, formula: Callable[[Gaussian], float]) -> Floats:
+        """What each sub-sum says."""
+        vector, value = np.array(self.gaussian), formula(self.gaussian)
+        near = np.array([formula(Gaussian(*(vector + DERIVATIVE_STEP * shift))) for shift in self.shifts])
+        return np.asarray(value + (near - value) / DERIVATIVE_STEP)
+
+    def figure(self, formula: Callable[[Gaussian], float]) -> Figure:
+        return Figure(float(formula(self.gaussian)), mean_of(self.samples(formula)).error)
+
+
+def mean_of(samples: Floats) -> Figure:
+    return Figure(float(samples.mean()), float(samples.std(ddof=1)) / math.sqrt(len(samples)))
+
+
+def profile(bins: Integers, centre: float, deviation: float) -> Floats:
+    return Axis("far", deviation, 0.0, centre / 2).joint(bins, np.zeros(1, int))
+
+
+def fit_spot(patch: Patch, start: Gaussian, widest: float) -> Spot | None:
+    """Gauss–Newton from the place and widths of `start`. None if the patch holds no bump."""
+    layers = patch.layers[:, patch.usable].astype(float)
+    if layers.shape[1] < 2 * len(start):
+        return None
+    data, gaussian = layers.mean(axis=0), start
+    for _ in range(MOST_STEPS):
+        design = _design(patch, gaussian)
+        # Solving for area · step keeps the problem linear in everything but the shape.
+        area, level, *moves = _solve(design, data)
+        if not area > 0:
+            return None
+        gaussian, moved = _stepped(gaussian._replace(area=area, level=level), np.array(moves) / area, widest)
+        if not (patch.rows[0] <= gaussian.y <= patch.rows[-1]):
+            return None
+        if not (patch.columns[0] <= gaussian.x <= patch.columns[-1]):
+            return None
+        if moved < SETTLED:
+            break
+    return _with_noise(gaussian, design, layers)
+
+
+def _design(patch: Patch, gaussian: Gaussian) -> Floats:
+    """[6, usable bins]: the unit-area shape, a level, and the shape's derivatives."""
+    y, by_y, by_width_y = _with_derivatives(patch.rows, gaussian.y, gaussian.deviation_y)
+    x, by_x, by_width_x = _with_derivatives(patch.columns, gaussian.x, gaussian.deviation_x)
+    left = np.array([y, np.ones_like(y), by_y, y, by_width_y, y])
+    right = np.array([x, np.ones_like(x), x, by_x, x, by_width_x])
+    return np.asarray((left[:, :, None] * right[:, None, :])[:, patch.usable])
+
+
+def _with_derivatives(bins: Integers, centre: float, deviation: float) -> tuple[Floats, Floats, Floats]:
+    here, step = profile(bins, centre, deviation), DERIVATIVE_STEP
+    moved, widened = profile(bins, centre + step, deviation), profile(bins, centre, deviation + step)
+    return here, (moved - here) / step, (widened - here) / step
+
+
+def _solve(design: Floats, data: Floats) -> Floats:
+    normal = design @ design.T
+    scale = 1 / np.sqrt(np.maximum(normal.diagonal(), 1e-300))
+    inverse = np.linalg.pinv(normal * scale * scale[:, None], 1e-10, hermitian=True) * scale * scale[:, None]
+    return np.asarray(data @ design.T @ inverse)
+
+
+def _stepped(gaussian: Gaussian, steps: Floats, widest: float) -> tuple[Gaussian, float]:
+    """Steps are held to where the linearisation is good. Also gives the largest, in deviations."""
+    before = np.array(gaussian[2:])
+    reach = np.tile(np.maximum(before[2:], 0.5), 2)
+    after = before + np.clip(steps, -reach * (1, 1, 0.35, 0.35), reach * (1, 1, 0.5, 0.5))
+    after[2:] = np.clip(after[2:], NARROWEST_PX, widest)
+    return Gaussian(*map(float, (*gaussian[:2], *after))), float(np.abs((after - before) / reach).max())
+
+
+def _with_noise(gaussian: Gaussian, design: Floats, layers: Floats) -> Spot | None:
+    parts, shape = len(layers), design[0] - design[0].mean()
+    scatter = layers - layers.mean(axis=0)
+    shifts = _solve(design, scatter)
+    shifts[:, 2:] /= gaussian.area
+    around = (scatter - shifts[:, 1:2])[:, design[0] <= np.quantile(design[0], 0.7)]
+    samples = (parts - 1) * around.shape[1]
+    bin_noise = math.sqrt(float((around**2).sum()) / samples / parts)
+    overlaps, norm = layers @ shape, float(np.linalg.norm(shape))
+    if not (bin_noise > 0 and overlaps.mean() > 0):
+        return None
+    significance = float(overlaps.mean()) / norm / bin_noise
+    newest_share = float(overlaps[-2:].mean() / overlaps.mean())
+    return Spot(gaussian, shifts, bin_noise, samples, significance, newest_share)

@@ -1,0 +1,103 @@
+"""Finding the correlation peak, and following it. The search costs far more than the fit, so it is rare."""
+
+import math
+
+import numpy as np
+
+from pairscope.processing.alignment.light import light_images
+from pairscope.processing.alignment.memory import ShortMemory
+from pairscope.processing.alignment.products import projections_of
+from pairscope.processing.alignment.spot import Gaussian, Patch, Spot, fit_spot
+from pairscope.processing.arrays import Floats
+from pairscope.processing.fitting.estimate import SPAD_CROSSTALK_PX
+from pairscope.processing.fitting.evidence import OTHER_PLANE, PEAKED, Noise
+from pairscope.processing.fitting.peak import Peak, find_peak
+
+HELD = 4.0
+"""Standard deviations. A peak that was found is kept down to this, so that a faint one does not blink."""
+FADING = 0.4
+"""With less of its height in the newest frames, the peak has gone elsewhere."""
+WIDEST_PX = 20.0
+REACH, MARGIN_PX = 3.5, 4
+"""A patch reaches so many deviations from the peak, and a margin more."""
+
+
+class Tracker:
+    def __init__(self, memory: ShortMemory) -> None:
+        self._memory = memory
+        self.kind = PEAKED[memory.settings.plane]
+        self.spot: Spot | None = None
+        self.in_other_plane = False
+        self._searched_at = -math.inf
+
+    def update(self) -> Spot | None:
+        memory = self._memory
+        followed = self.spot and self._fit(self.spot.gaussian)
+        waited = (memory.summed - self._searched_at) / memory.frames
+        lost = self.spot is not None and followed is None
+        steady = followed is not None and followed.newest_share > FADING
+        self.spot = self._search(followed) if lost or waited >= (2 if steady else 0.3) else followed
+        return self.spot
+
+    def projection(self, kind: str) -> Floats:
+        parts = self._memory.parts
+        return np.asarray(sum(part.projections[kind] for part in parts) / len(parts))
+
+    def patch(self, y: float, x: float, radius_y: float, radius_x: float) -> Patch:
+        height, width = self._memory.shape
+        rows, columns = (
+            np.arange(max(round(at) - round(radius), 0), min(round(at) + round(radius) + 1, 2 * side - 1))
+            for at, radius, side in ((y, radius_y, height), (x, radius_x, width))
+        )
+        window = np.s_[rows[0] : rows[-1] + 1, columns[0] : columns[-1] + 1]
+        layers = np.array([part.projections[self.kind][window] for part in self._memory.parts])
+        dy, dx = rows[:, None] - (height - 1), columns - (width - 1)
+        usable = ((dy != 0) & (np.hypot(dy, dx) > self._crosstalk_px)) | (self.kind == "sum")
+        return Patch(layers, rows, columns, usable)
+
+    @property
+    def _crosstalk_px(self) -> float:
+        chosen = self._memory.settings.crosstalk_px
+        return (0.0 if self._memory.grey else SPAD_CROSSTALK_PX) if chosen is None else chosen
+
+    def _fit(self, start: Gaussian) -> Spot | None:
+        """Again on a patch of the right size, if the widths turn out much other than they were."""
+        for _ in range(3):
+            widths = np.array(start[4:])
+            spot = fit_spot(self.patch(start.y, start.x, *(REACH * widths + MARGIN_PX)), start, WIDEST_PX)
+            if spot is None or np.allclose(spot.gaussian[4:], widths, rtol=0.25, atol=0.2):
+                break
+            start = spot.gaussian
+        return spot if spot and spot.significance >= HELD else None
+
+    def _search(self, followed: Spot | None) -> Spot | None:
+        memory = self._memory
+        self._searched_at, self.in_other_plane = memory.summed, False
+        variance = memory.mean("variance")
+        if np.count_nonzero(variance.any(axis=1)) < 2:
+            return None
+        noise = Noise(variance, memory.mean("fourth_moment"), memory.frames, True, self._crosstalk_px)
+        backgrounds = self._backgrounds()
+
+        def candidate(kind: str) -> Peak:
+            return find_peak(self.projection(kind), kind, noise, np.array([one[kind] for one in backgrounds]))
+
+        peak = candidate(self.kind)
+        if followed and peak.significance >= HELD and _same_place(followed.gaussian, peak):
+            return followed
+        if peak.significant:
+            return self._fit(Gaussian(1, 0, *peak.position, peak.width_px, peak.width_px))
+        self.in_other_plane = candidate(PEAKED[OTHER_PLANE[memory.settings.plane]]).significant
+        return None
+
+    def _backgrounds(self) -> list[dict[str, Floats]]:
+        """The shapes that flickering light and a jumping bias leave in each projection."""
+        unit = (~self._memory.hot_pixels).astype(float)
+        light = light_images(self._memory).mean(axis=0)
+        beam = unit * (light - light.mean()) / (light.std() or 1.0)
+        return [projections_of(image) for image in (beam, unit, beam + unit)]
+
+
+def _same_place(gaussian: Gaussian, peak: Peak) -> bool:
+    away = np.subtract(peak.position, (gaussian.y, gaussian.x)) / np.maximum(gaussian[4:], 1)
+    return math.hypot(*away) < 2
