@@ -149,8 +149,18 @@ def _exact_float(values: Frames) -> np.dtype[Any]:
 
 
 def _difference(later: Frames, earlier: Frames, out: Floats) -> None:
+    if later.dtype == earlier.dtype and later.dtype in (np.uint8, np.uint16):
+        _narrow_difference(later.ravel(), earlier.ravel(), out.reshape(-1))
+        return
     np.subtract(later, earlier, out=out, dtype=np.result_type(_exact_float(later), _exact_float(earlier)))
     out *= np.float32(math.sqrt(0.5))
+
+
+@kernel
+def _narrow_difference(later: Frames, earlier: Frames, out: Floats) -> None:
+    """One pass for what cameras deliver, where numpy takes four."""
+    for index in range(len(out)):
+        out[index] = (np.float32(later[index]) - np.float32(earlier[index])) * np.float32(math.sqrt(0.5))
 
 
 @kernel

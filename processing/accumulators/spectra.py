@@ -21,6 +21,8 @@ SUM, SUM_X, SUM_Y, MINUS_X, MINUS_Y, MINUS = 0, 2, 4, 6, 8, 10
 PLANES = 11
 ROW_PLANES = 4
 """SUM and SUM_X of each row alone."""
+PIECE = 272
+"""Frequencies summed at a time. Planes a fixed distance apart let the compiler vectorise all in one loop."""
 
 
 def padded_shape(shape: Shape) -> Shape:
@@ -50,18 +52,21 @@ class SpectrumWorkspace:
 @kernel
 def _lay_out_rows(rows: Frames, padded_width: int, spectra: Frames, row_planes: Floats) -> None:
     count, height, frequencies = rows.shape
-    partial = np.empty((ROW_PLANES, frequencies), np.float32)
+    partial = np.empty(ROW_PLANES * PIECE, np.float32)
     for y in range(height):
-        partial[:] = 0
         for frame in range(count):
-            source, row = rows[frame, y], spectra[frame, y]
             for k in range(frequencies):
-                row[k + 1] = source[k]
-            row[0] = np.conj(source[1])
-            row[frequencies + 1] = np.conj(source[padded_width - frequencies])
-            _add_product(row[1:], row[1:], partial[SUM], partial[SUM + 1])
-            _add_product(row[2:], row, partial[SUM_X], partial[SUM_X + 1])
-        _fold(partial, row_planes[y])
+                spectra[frame, y, k + 1] = rows[frame, y, k]
+            spectra[frame, y, 0] = np.conj(rows[frame, y, 1])
+            spectra[frame, y, frequencies + 1] = np.conj(rows[frame, y, padded_width - frequencies])
+        for start in range(0, frequencies, PIECE):
+            partial[:] = 0
+            for frame in range(count):
+                row = spectra[frame, y, start:]
+                for k in range(min(PIECE, frequencies - start)):
+                    _add_complex(partial, SUM, k, row[k + 1] * row[k + 1])
+                    _add_complex(partial, SUM_X, k, row[k + 2] * row[k])
+            _fold(partial, row_planes[y], start)
     for frame in range(count):
         spectra[frame, height:].reshape(-1)[:] = 0
 
@@ -69,45 +74,33 @@ def _lay_out_rows(rows: Frames, padded_width: int, spectra: Frames, row_planes: 
 @kernel
 def _add_plane_products(spectra: Frames, planes: Floats) -> None:
     count, height, _ = spectra.shape
-    partial = np.empty(planes.shape[1:], np.float32)
+    partial, frequencies = np.empty(PLANES * PIECE, np.float32), planes.shape[2]
     for ky in range(height):
-        partial[:] = 0
-        for frame in range(count):
-            row = spectra[frame, ky]
-            above, below = spectra[frame, (ky + 1) % height][1:], spectra[frame, ky - 1][1:]
-            _add_product(row[1:], row[1:], partial[SUM], partial[SUM + 1])
-            _add_product(row[2:], row, partial[SUM_X], partial[SUM_X + 1])
-            _add_product(above, below, partial[SUM_Y], partial[SUM_Y + 1])
-            _add_conjugate_product(row[2:], row, partial[MINUS_X], partial[MINUS_X + 1])
-            _add_conjugate_product(above, below, partial[MINUS_Y], partial[MINUS_Y + 1])
-            _add_power(row[1:], partial[MINUS])
-        _fold(partial, planes[ky])
+        for start in range(0, frequencies, PIECE):
+            partial[:] = 0
+            for frame in range(count):
+                row = spectra[frame, ky, start:]
+                above, below = spectra[frame, (ky + 1) % height, start:], spectra[frame, ky - 1, start:]
+                for k in range(min(PIECE, frequencies - start)):
+                    left, here, right, up, down = row[k], row[k + 1], row[k + 2], above[k + 1], below[k + 1]
+                    _add_complex(partial, SUM, k, here * here)
+                    _add_complex(partial, SUM_X, k, right * left)
+                    _add_complex(partial, SUM_Y, k, up * down)
+                    _add_complex(partial, MINUS_X, k, right * left.conjugate())
+                    _add_complex(partial, MINUS_Y, k, up * down.conjugate())
+                    partial[MINUS * PIECE + k] += here.real * here.real + here.imag * here.imag
+            _fold(partial, planes[ky], start)
 
 
 @kernel
-def _add_product(a: Frames, b: Frames, real: Floats, imaginary: Floats) -> None:
-    for k in range(len(real)):
-        p, q = a[k], b[k]
-        real[k] += p.real * q.real - p.imag * q.imag
-        imaginary[k] += p.real * q.imag + p.imag * q.real
+def _add_complex(partial: Floats, plane: int, k: int, value: complex) -> None:
+    partial[plane * PIECE + k] += value.real
+    partial[(plane + 1) * PIECE + k] += value.imag
 
 
 @kernel
-def _add_conjugate_product(a: Frames, b: Frames, real: Floats, imaginary: Floats) -> None:
-    for k in range(len(real)):
-        p, q = a[k], b[k]
-        real[k] += p.real * q.real + p.imag * q.imag
-        imaginary[k] += p.imag * q.real - p.real * q.imag
-
-
-@kernel
-def _add_power(a: Frames, power: Floats) -> None:
-    for k in range(len(power)):
-        power[k] += a[k].real * a[k].real + a[k].imag * a[k].imag
-
-
-@kernel
-def _fold(partial: Floats, total: Floats) -> None:
-    for plane in range(partial.shape[0]):
-        for k in range(partial.shape[1]):
-            total[plane, k] += partial[plane, k]
+def _fold(partial: Floats, total: Floats, start: int) -> None:
+    for plane in range(len(total)):
+        source, target = partial[plane * PIECE :], total[plane, start : start + PIECE]
+        for k in range(len(target)):
+            target[k] += source[k]

@@ -7,7 +7,7 @@ import numpy as np
 
 from pairscope.processing.arrays import Floats, Frames, Integers
 from pairscope.processing.full.products import Products
-from pairscope.processing.full.triangle import Triangle
+from pairscope.processing.full.triangle import SQUARE, Triangle
 from pairscope.processing.kernel import kernel
 
 
@@ -37,10 +37,13 @@ class Update:
 
     def block(self, rows: Integers, columns: Integers) -> Floats:
         block = self._triangle.block(rows, columns)
-        if self._products:
-            ahead = self._added[self._triangle.part_of(rows[:, None], columns)]
+        # A square's width at a time, the terms stay in the cache and untouched squares are passed over.
+        for start in range(0, len(columns) if self._products else 0, SQUARE):
+            some = columns[start : start + SQUARE]
+            ahead = self._added[self._triangle.part_of(rows[:, None], some)]
             for products in self._products if ahead.any() else ():
-                block -= ahead * (_columns(products.left, rows).T @ _columns(products.right, columns))
+                batch = _columns(products.left, rows).T @ _columns(products.right, some)
+                block[:, start : start + SQUARE] -= ahead * batch
         return block
 
     def pairs(self, first: Integers, second: Integers) -> Floats:

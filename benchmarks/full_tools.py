@@ -1,0 +1,106 @@
+"""What the benchmarks of analysis share: frames, timing, baseline B and the table."""
+
+import contextlib
+import io
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable, Iterator, Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+import psutil
+
+from benchmarks.machine import describe_machine
+from pairscope.app import api
+from pairscope.app.cli.main import main
+from pairscope.processing.arrays import Frames
+from pairscope.storage.run_writer import RunWriter
+from pairscope.storage.stack import FrameTable
+
+THRESHOLD = 516
+MODE_FLAGS = {"linear": [], "counting": ["--mode", "counting", "--threshold", str(THRESHOLD)]}
+
+
+class Row(NamedTuple):
+    name: str
+    measured: str
+    target: str = ""
+    met: bool = True
+
+
+def report(rows: Sequence[Row]) -> int:
+    """Print the table, and give the exit status."""
+    print(describe_machine())
+    widths = [max(len(row.name) for row in rows), max(len(row.measured) for row in rows)]
+    for name, measured, target, met in rows:
+        verdict = f"target {target}: {'met' if met else 'MISSED'}" if target else ""
+        print(f"{name:<{widths[0]}}  {measured:<{widths[1]}}  {verdict}".rstrip())
+    return 0 if all(row.met for row in rows) else 1
+
+
+def best_time_s(work: Callable[[], object], repeats: int = 3) -> float:
+    times_s = []
+    for _ in range(repeats):
+        began_s = time.perf_counter()
+        work()
+        times_s.append(time.perf_counter() - began_s)
+    return min(times_s)
+
+
+def beam(side: int, frames: int) -> Frames:
+    """The paper's light and sensor, centred on a square frame."""
+    return api.simulate(frames, shape=(side, side), centre_y_px=side / 2, centre_x_px=side / 2)
+
+
+def baseline_b_rate(frames: Frames, repeats: int = 3) -> float:
+    """Frames per second of one float32 product, Xᵀ(X − X_next), on all cores and into ready memory."""
+    x = frames.reshape(len(frames), -1).astype(np.float32)
+    product = np.ones((x.shape[1], x.shape[1]), np.float32)
+    return (len(x) - 1) / best_time_s(lambda: np.matmul(x[:-1].T, x[:-1] - x[1:], out=product), repeats)
+
+
+@contextlib.contextmanager
+def scratch_folder() -> Iterator[Path]:
+    """Checkpoints go there too."""
+    with tempfile.TemporaryDirectory() as folder:
+        os.environ["PAIRSCOPE_HOME"] = folder
+        yield Path(folder)
+
+
+def write_run(folder: Path, frames: Frames, repeats: int = 1) -> Path:
+    """The frames over and over, since simulating takes longer than analysing."""
+    with RunWriter(
+        folder, frames.shape[1:], frames.dtype, {"camera": {}, "analysis": {}, "notes": ""}
+    ) as writer:
+        for repeat in range(repeats):
+            numbers = np.arange(len(frames)) + repeat * len(frames)
+            writer.append(frames, FrameTable(numbers, numbers * 1e-3, np.zeros_like(numbers)))
+        writer.close("frame count reached")
+    return folder
+
+
+def analyze(*words: object) -> None:
+    """The command, within this process, so that start-up is left aside."""
+    with contextlib.redirect_stdout(io.StringIO()), contextlib.redirect_stderr(io.StringIO()) as errors:
+        status = main(["analyze", *map(str, words)])
+    if status:
+        raise RuntimeError(errors.getvalue())
+
+
+def peak_memory(*words: object) -> int:
+    """Bytes of the command as a process of its own, looked at every few milliseconds."""
+    command, peak = [sys.executable, "-m", "pairscope.app", "analyze", *map(str, words)], 0
+    with subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) as child:
+        process = psutil.Process(child.pid)
+        while child.poll() is None:
+            with contextlib.suppress(psutil.NoSuchProcess):
+                # In a virtual environment on Windows, `python` only starts the real one.
+                peak = max(peak, sum(each.memory_info().rss for each in [process, *process.children()]))
+            time.sleep(0.005)
+    if child.returncode:
+        raise RuntimeError(f"{' '.join(command)} exited with {child.returncode}")
+    return peak
