@@ -44,8 +44,6 @@ class Figures:
     """Of the plane, assuming a pure double-Gaussian state."""
     efficiency: Figure
     pairs_per_frame: Figure
-    excess_variance: Figure
-    """(v − m̄)/m̄² of the pair number."""
     notes: list[str] = field(default_factory=list)
 
     @property
@@ -88,7 +86,6 @@ class Figures:
             "Schmidt number (if pure and double-Gaussian)": self.schmidt_number.text(),
             "efficiency η": self.efficiency.text(),
             "pairs per frame": self.pairs_per_frame.text(),
-            "excess variance": self.excess_variance.text(),
         }
 
 

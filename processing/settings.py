@@ -39,7 +39,7 @@ class AnalysisSettings:
     mask_same_row: bool = True
     """Hide pairs within one row in Γ, since readout smear correlates them."""
     crosstalk_px: float | None = None
-    """Hide pairs this close or closer. None is 1.5 for a sensor that gives 0 and 1, else 0."""
+    """Hide pairs this close or closer. None is 2 for a sensor that gives 0 and 1, else 0."""
     correct_pump_noise: bool = True
     """Subtract the product of marginals that a pair number which is not Poissonian leaves."""
     low_pass_px: float = 0.0

@@ -29,13 +29,19 @@ class Source:
     requested: CameraSettings
     description: dict[str, Any]
     running: bool
-    stalled: bool
+    stalled_since: float | None
+    """On the monotonic clock."""
     temperature: Temperature | None
 
     @property
     def pixel_size_um(self) -> float | None:
         unbinned = self.capabilities.pixel_size_um
         return unbinned and unbinned * self.settings.binning
+
+    @property
+    def editable_settings(self) -> CameraSettings:
+        """As applied, except that a wish for the fastest rate stays one."""
+        return self.settings if self.requested.frame_period_s else replace(self.settings, frame_period_s=0.0)
 
     def differences(self) -> dict[str, str]:
         """By field or option: a phrase for each setting that the camera did not take as it was asked."""
@@ -91,7 +97,7 @@ class Feed:
         self.running = False
         self._numbering = numbering
         self._requested = camera.settings
-        self._stalled = False
+        self._stalled_since: float | None = None
         self._temperature: Temperature | None = None
         self._read_at = self._temperature_at = 0.0
         self._publish()
@@ -111,7 +117,7 @@ class Feed:
         self.camera.start()
         self._numbering.restart()
         self._watchdog = Watchdog(settings)
-        self.running, self._stalled = True, False
+        self.running, self._stalled_since = True, None
         self._publish()
 
     def read(self, most_frames: int | None = None) -> FrameBlock | None:
@@ -139,7 +145,7 @@ class Feed:
 
     def stop(self) -> Iterator[FrameBlock]:
         """Gives the frames that were still in the ring, for as long as a prompt stop allows."""
-        self.running = self._stalled = False
+        self.running, self._stalled_since = False, None
         self._publish()
         self.camera.stop()
         deadline = time.monotonic() + DRAIN_S
@@ -166,9 +172,9 @@ class Feed:
     def _watch(self, block: FrameBlock | None) -> None:
         if block:
             self._watchdog.feed()
-        if self._watchdog.stalled != self._stalled:
-            self._stalled = not self._stalled
-            if self._stalled:
+        if (stalled := self._watchdog.stalled) != bool(self._stalled_since):
+            self._stalled_since = time.monotonic() if stalled else None
+            if stalled:
                 log.warning("no frame for %.0f s: the stream has stalled", self._watchdog.patience_s)
             else:
                 log.info("frames are arriving again")
@@ -182,6 +188,6 @@ class Feed:
             self._requested,
             camera.description(),
             self.running,
-            self._stalled,
+            self._stalled_since,
             self._temperature,
         )

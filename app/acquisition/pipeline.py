@@ -20,7 +20,7 @@ from pairscope.processing.sums import VIEWS, Sums
 from pairscope.storage.calibration_file import calibration_to_dict
 from pairscope.storage.result_file import StoredSums
 
-VIEW_NAMES = {"slice": "slice", "all_rows": "all-rows slice", "projections": "projections"}
+VIEW_NAMES = {"slice": "the slice", "all_rows": "the all-rows slice", "projections": "the projections"}
 
 
 class Pipeline:
@@ -146,7 +146,7 @@ class Pipeline:
         return {"analysis": settings.to_dict(), "calibration": calibration, "notes": self.notes}
 
     def _announce(self, views: tuple[str, ...], why: str) -> None:
-        what = "all sums" if views == VIEWS else "the " + " and the ".join(VIEW_NAMES[view] for view in views)
+        what = "all sums" if views == VIEWS else ", ".join(VIEW_NAMES[view] for view in views)
         log.info("cleared %s: %s", what, why)
         self.cleared = (self.cleared[0] + 1, views)
 

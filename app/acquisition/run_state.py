@@ -42,6 +42,11 @@ class RunState:
         self._awake = StayAwake()
         self._countdown: Countdown | None = None
 
+    @property
+    def counting_down(self) -> bool:
+        """Whether a limit is set and not reached yet."""
+        return self._countdown is not None
+
     def connected(self) -> Feed:
         if self.feed is None:
             raise InputError("no camera is connected")

@@ -19,7 +19,7 @@ from pairscope.app.acquisition.pipeline import Pipeline
 from pairscope.app.acquisition.playback import Playback
 from pairscope.app.acquisition.recorder import Limit
 from pairscope.app.acquisition.run_state import RunState
-from pairscope.hardware.camera import Camera
+from pairscope.hardware.camera import Camera, Temperature
 from pairscope.hardware.errors import CameraError
 from pairscope.hardware.replay import ReplayCamera
 from pairscope.hardware.settings import CameraSettings
@@ -35,6 +35,7 @@ from pairscope.storage.stack import FrameStack
 Value = TypeVar("Value")
 
 CLOSE_TIMEOUT_S = 60.0
+STALL_LIMIT_S = 30.0
 FLUSH_TIMEOUT_S = 600.0
 
 
@@ -72,6 +73,16 @@ class Session:
     def counts(self) -> Counts:
         measurement = self.pipeline.measurement
         return measurement.counts if measurement else Counts()
+
+    def problem(self) -> Exception | None:
+        """Why an unattended run cannot go on, if it cannot."""
+        source = self.source
+        if source and source.stalled_since and time.monotonic() - source.stalled_since > STALL_LIMIT_S:
+            return CameraError("the stream stalled and did not recover")
+        return self.state.halt or (None if source else CameraError("the camera was closed"))
+
+    def temperature(self) -> Future[Temperature | None]:
+        return self.submit(lambda: self.state.connected().camera.temperature())
 
     def submit(self, command: Callable[[], Value]) -> Future[Value]:
         return self._thread.submit(command)

@@ -30,7 +30,7 @@ def add_analysis_arguments(parser: argparse.ArgumentParser) -> None:
     }
     for name, purpose in switches.items():
         add(f"--{name}", action=argparse.BooleanOptionalAction, help=f"{purpose} (on by default)")
-    add("--crosstalk-px", type=float, metavar="D", help="hide pairs this close (default: 1.5 for 0/1 frames)")
+    add("--crosstalk-px", type=float, metavar="D", help="hide pairs this close (default: 2 for 0/1 frames)")
     add("--low-pass-px", type=float, metavar="W", help="subtract a copy of Γ blurred by this width")
 
 

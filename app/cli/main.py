@@ -1,9 +1,11 @@
 """The `pairscope` command: picks a subcommand and turns a user's mistake into one line."""
 
 import argparse
+import codecs
 import importlib
 import io
 import sys
+import unicodedata
 from collections.abc import Sequence
 from typing import NoReturn
 
@@ -32,11 +34,25 @@ class _Parser(argparse.ArgumentParser):
         raise PairscopeError(f"{message} (see '{self.prog} --help')")
 
 
+def _spell(error: UnicodeError) -> tuple[str, int]:
+    """Redirected output on Windows uses a legacy code page, which has no Γ or ₊."""
+    assert isinstance(error, UnicodeEncodeError)
+    character = error.object[error.start]
+    plain = unicodedata.normalize("NFKD", character).replace("−", "-").replace("\u2044", "/")
+    if not plain.isascii():
+        name = unicodedata.name(plain[0], "")
+        plain = name.split()[-1].lower() if name.startswith("GREEK") else _SPELLINGS.get(character, "?")
+    return plain, error.start + 1
+
+
+_SPELLINGS = {"×": "x", "±": "+-", "·": "*", "°": "deg", "\u0304": ""}
+codecs.register_error("pairscope.spell", _spell)
+
+
 def main(argv: Sequence[str] | None = None) -> int:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
-            # Legacy Windows code pages have no σ or Γ.
-            stream.reconfigure(errors="backslashreplace")
+            stream.reconfigure(errors="pairscope.spell")
     try:
         return _run(list(sys.argv[1:] if argv is None else argv))
     except PairscopeError as error:

@@ -28,7 +28,6 @@ from pairscope.processing.settings import AnalysisSettings
 from pairscope.storage.preferences import read_preferences
 
 POLL_S = 0.05
-STALL_LIMIT_S = 30.0
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -160,7 +159,7 @@ def _source(session: Session) -> Source:
 def _wait_until_cold(session: Session, interrupted: threading.Event) -> None:
     told_at = -float("inf")
     while not interrupted.is_set():
-        temperature = session.submit(lambda: session.state.connected().camera.temperature()).result()
+        temperature = session.temperature().result()
         if temperature is None or temperature.state in ("stabilized", "off"):
             return
         if time.monotonic() - told_at > 10:
@@ -175,18 +174,12 @@ def _follow(
     session: Session, recorder: Recorder, limit: Limit, interrupted: threading.Event
 ) -> Exception | None:
     """Until the recording ends. Gives what ended it early."""
-    period_s = _source(session).settings.frame_period_s
+    period_s = session.source and session.source.settings.frame_period_s
     total = limit.frames or (round(limit.seconds / period_s) if limit.seconds and period_s else None)
-    flowing_at = time.monotonic()
     with progress_bar("recording") as advance:
-        while not (recorder.done.wait(POLL_S) or interrupted.is_set() or session.state.halt):
+        while not (recorder.done.wait(POLL_S) or interrupted.is_set() or session.problem()):
             advance(recorder.frames, total)
-            source = session.source
-            if not (source and source.stalled):
-                flowing_at = time.monotonic()
-            elif time.monotonic() - flowing_at > STALL_LIMIT_S:
-                return PairscopeError("the stream stalled and did not recover")
-    return session.submit(lambda: session.state.halt).result()
+    return session.submit(session.problem).result()
 
 
 @contextmanager

@@ -11,6 +11,7 @@ from PyQt6.QtWidgets import QDialog, QDockWidget, QMainWindow, QTabWidget, QVBox
 
 from pairscope.app.acquisition.log import reported
 from pairscope.app.acquisition.session import Session
+from pairscope.app.gui.align.view import AlignView
 from pairscope.app.gui.dialogs.calibration_dialog import CalibrationDialog
 from pairscope.app.gui.dialogs.epr_dialog import EprDialog
 from pairscope.app.gui.docks.analysis_page import AnalysisPage
@@ -50,6 +51,8 @@ class MainWindow(QMainWindow):
         self.measure = MeasureView(bench)
         self.views = QTabWidget()
         self.views.addTab(self.measure, "Measure")
+        self.align = AlignView(bench, self)
+        self.views.addTab(self.align, "Align")
         self.analysis_page, self.record_page = AnalysisPage(bench), RecordPage(bench)
         self.camera_page = CameraPage(bench, self.measure.direct.draw_region)
         self.replay_bar, self.status = ReplayBar(bench), StatusBar(bench)
@@ -187,6 +190,7 @@ class MainWindow(QMainWindow):
             return
         for timer in self._timers:
             timer.stop()
+        self.align.shut_down()
         if self._windowed_layout is not None:
             self.toggle_full_screen()
         self.bench.preferences.geometry = self.saveGeometry().toBase64().data().decode()

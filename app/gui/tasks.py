@@ -70,6 +70,12 @@ class Tasks:
         """For a session's command, which has logged its own error."""
         self._waiting.append(_Waiting(command, on_done, on_error, None))
 
+    def watch(self, future: Future[Any], then: Callable[[], object]) -> None:
+        """For work that someone else runs, however it ends."""
+        self._waiting.append(
+            _Waiting(future, lambda _: then(), lambda _: then(), Task("The script is running"))
+        )
+
     def poll(self) -> None:
         # One at a time, since a callback may open a dialog and so be entered again.
         while finished := next((waiting for waiting in self._waiting if waiting.future.done()), None):

@@ -22,6 +22,7 @@ class Background:
     coefficients: Floats
     projections: ProjectionViews
     excess_variance: float
+    """(v − m̄)/m̄², roughly, if all of the background comes from the light."""
 
     def between(self, first_rows: Integers, second_rows: Integers) -> Floats:
         """Its slices for these pairs of rows, added up."""
@@ -47,7 +48,9 @@ class BackgroundShapes:
         return np.stack([across_rows(views, kind) for views in self._views])
 
     def background(self, coefficients: Floats) -> Background:
-        excess_variance = float(coefficients[0] + coefficients[2]) / self._spread**2
+        # Light alone gives ε·(mean + spread·profile)⊗(the same). Its two best-known terms fix ε.
+        mixed, even = coefficients[2], coefficients[1] + coefficients[2]
+        excess_variance = float((mixed / self._spread) ** 2 / even) if even > 0 else 0.0
         return Background(self._images, coefficients, _mixed(self._views, coefficients), excess_variance)
 
 

@@ -18,7 +18,8 @@ from pairscope.processing.sums import Sums
 SMALLEST_SIDE_PX = 4
 FEWEST_FLUCTUATIONS = 4
 FEWEST_FOLDS = 4
-SPAD_CROSSTALK_PX = 1.5
+SPAD_CROSSTALK_PX = 2.0
+"""Two neighbours that one count fires lie up to two pixels apart."""
 BACKGROUND_CHI_SQUARED = 60
 """A background is subtracted only if it explains this much. A fainter one would only add noise."""
 

@@ -27,17 +27,14 @@ Supported = Formula | str
 
 
 def report(sums: Sums, estimate: Estimate, calibration: Calibration | None = None) -> Figures:
-    excess = Figure(reason="none found" if sums.settings.correct_pump_noise else "not looked for")
-    if estimate.background:
-        excess = Figure(estimate.background.excess_variance)
     snr = Figure(
         estimate.peak_snr, estimate.peak_snr_error, estimate.reason or "too few bins surround the peak"
     )
     if estimate.fit is None:
         none = Figure(reason=estimate.reason)
         axis = AxisFigures(none, none, none, none)
-        return Figures(False, snr, none, none, axis, axis, none, none, none, excess, [estimate.reason])
-    return _Report(sums, estimate, estimate.fit, calibration).figures(snr, excess)
+        return Figures(False, snr, none, none, axis, axis, none, none, none, [estimate.reason])
+    return _Report(sums, estimate, estimate.fit, calibration).figures(snr)
 
 
 class _Report:
@@ -46,7 +43,7 @@ class _Report:
         self._pitch_um = sums.settings.pixel_size_um or DEFAULT_PIXEL_SIZE_UM
         self._blur = cache(_sensor_blur(sums, estimate, calibration))
 
-    def figures(self, snr: Figure, excess: Figure) -> Figures:
+    def figures(self, snr: Figure) -> Figures:
         across, along = [self._across(axis) for axis in (0, 1)], [self._along(axis) for axis in (0, 1)]
         plus, minus = (across, along) if self._sums.settings.plane == "far" else (along, across)
         schmidt = [
@@ -67,7 +64,6 @@ class _Report:
             schmidt_number=self._figure(_combined(lambda a, b: a * b, *schmidt)),
             efficiency=self._figure(efficiency),
             pairs_per_frame=self._figure(pairs),
-            excess_variance=excess,
             notes=[note for pair in (("σ₊", plus), ("σ₋", minus)) if (note := self._axes_note(*pair))],
         )
 

@@ -11,7 +11,7 @@ from pairscope.app.gui.launch import open_window
 from pairscope.hardware.simulator.camera import SimulatedCamera
 from tests.setups import SMALL
 
-PATIENCE_MS = 90_000
+PATIENCE_MS = 60_000
 
 
 @pytest.fixture(scope="session")
@@ -67,7 +67,9 @@ def new_window(qtbot, answers, caplog, until):
         window.close()
         window.deleteLater()
     records = caplog.get_records("setup") + caplog.get_records("call") + caplog.records
-    assert not [record.getMessage() for record in records if record.exc_info and record.levelno >= logging.ERROR]
+    assert not [
+        record.getMessage() for record in records if record.exc_info and record.levelno >= logging.ERROR
+    ]
 
 
 @pytest.fixture
@@ -76,4 +78,5 @@ def window(new_window, until):
     window = new_window()
     window.lifetime.begin(lambda: window.bench.connect_camera("sim", partial(SimulatedCamera, SMALL, seed=1)))
     until(lambda: window.bench.session.counts.processed and not window.bench.tasks.commands_pending)
+    until(window.menus.actions["start"].isEnabled)
     return window

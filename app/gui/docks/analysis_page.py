@@ -5,6 +5,7 @@ from typing import Any
 
 from PyQt6.QtWidgets import QWidget
 
+from pairscope.app.gui.align.target import TargetForm
 from pairscope.app.gui.controls import Choice, Form, Number, Switch, Text, row
 from pairscope.app.gui.docks.figures_form import FiguresForm
 from pairscope.app.gui.docks.page import Page
@@ -24,6 +25,7 @@ class AnalysisPage(Page):
             for which in (1, 2)
         ]
         self.figures, self.applied = FiguresForm(), Text(wrap=True)
+        self.target = TargetForm(bench)
         controls = self.controls
         summing = {
             "Mode": controls["mode"],
@@ -42,7 +44,9 @@ class AnalysisPage(Page):
             "Low-pass": controls["low_pass_px"],
             "_applied": self.applied,
         }
-        super().__init__(Form("What is summed", summing), self.figures, Form("Corrections", corrections))
+        super().__init__(
+            Form("What is summed", summing), self.figures, self.target, Form("Corrections", corrections)
+        )
 
     def _setter(self, name: str) -> Callable[[Any], None]:
         return lambda value: self._bench.configure(**{name: value or 0.0 if name == "low_pass_px" else value})
@@ -104,7 +108,7 @@ class AnalysisPage(Page):
             **{name: Switch(*texts, self._setter(name)) for name, texts in switches.items()},
             "crosstalk_px": Number(
                 (-1, 20),
-                "Mask pairs up to so many pixels apart. Automatic: 1.5 for frames of 0 and 1, else 0.",
+                "Mask pairs up to so many pixels apart. Automatic: 2 for frames of 0 and 1, else 0.",
                 self._setter("crosstalk_px"),
                 unit="px",
                 decimals=1,
@@ -122,10 +126,9 @@ class AnalysisPage(Page):
     def refresh(self) -> None:
         session, result = self._bench.session, self._bench.result
         self.figures.refresh(result)
+        self.target.refresh()
         if result:
-            excess = result.figures.excess_variance.value
-            found = f"excess variance {excess:.2g} subtracted" if excess else result.corrections["pump_noise"]
-            self.applied.setText(f"Pump noise: {found}. Γ(i, i) {result.corrections['diagonal']}.")
+            self.applied.setText("Pump noise: {pump_noise}. Γ(i, i) {diagonal}.".format(**result.corrections))
         if self._bench.tasks.commands_pending:
             return
         for name, control in self.controls.items():

@@ -1,7 +1,6 @@
 """Choosing a camera, and its settings."""
 
 from collections.abc import Callable
-from dataclasses import replace
 
 from PyQt6.QtWidgets import QVBoxLayout, QWidget
 
@@ -84,12 +83,12 @@ class CameraPage(QWidget):
         for control in (self.apply, self.revert):
             control.setEnabled(bool(self.form and self.form.edits))
         if source and self.form and not waiting:
-            self.form.show_settings(_shown(source), set(differences))
+            self.form.show_settings(source.editable_settings, set(differences))
 
     def propose(self, settings: CameraSettings) -> None:
         self.refresh()
         if self.form and (source := self._bench.session.source):
-            self.form.propose(settings, _shown(source))
+            self.form.propose(settings, source.editable_settings)
 
     def load_profile(self) -> None:
         bench = self._bench
@@ -104,7 +103,7 @@ class CameraPage(QWidget):
         known = bench.preferences.profiles.get(bench.camera_name, {})
         if name in known and not prompts.confirm(self, f"There is a profile {name} already.", "Replace it"):
             return
-        store_profile(bench.preferences, bench.camera_name, name, _shown(source))
+        store_profile(bench.preferences, bench.camera_name, name, source.editable_settings)
         bench.save_preferences()
         self._list_profiles()
         self.profile.show_value(name)
@@ -166,7 +165,7 @@ class CameraPage(QWidget):
 
     def _on_apply(self) -> None:
         if self.form and (source := self._bench.session.source):
-            self._bench.apply_camera(self.form.edited(_shown(source)), then=self._forget_edits)
+            self._bench.apply_camera(self.form.edited(source.editable_settings), then=self._forget_edits)
 
     def _forget_edits(self) -> None:
         if self.form:
@@ -174,13 +173,6 @@ class CameraPage(QWidget):
         self.draw.setChecked(False)
         self._draw_region(None)
         self.refresh()
-
-
-def _shown(source: Source) -> CameraSettings:
-    """As applied, except that a wish for the fastest rate stays one."""
-    return (
-        source.settings if source.requested.frame_period_s else replace(source.settings, frame_period_s=0.0)
-    )
 
 
 def _state_text(source: Source) -> str:

@@ -96,7 +96,7 @@ class StatusBar(QStatusBar):
             self.progress.setValue(round(100 * (task.share or 0)))
             self.state.setText(task.label)
         elif source:
-            doing = "STALLED" if source.stalled else "Running" if source.running else "Paused"
+            doing = "STALLED" if source.stalled_since else "Running" if source.running else "Paused"
             self.state.setText(f"{doing}: {source.capabilities.name}")
         else:
             self.state.setText("No camera")

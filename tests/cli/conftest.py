@@ -1,0 +1,28 @@
+import json
+from typing import NamedTuple
+
+import pytest
+
+from pairscope.app.cli.main import main
+
+
+class Outcome(NamedTuple):
+    code: int
+    out: str
+    err: str
+
+    @property
+    def json(self):
+        assert self.code == 0, self.err
+        return json.loads(self.out)
+
+    def assert_refused(self, cause):
+        assert (self.code, self.out, len(self.err.splitlines())) == (2, "", 1), self
+        assert cause in self.err
+
+
+@pytest.fixture
+def pairscope(capsys, tmp_path, monkeypatch):
+    """The command, run in an empty folder. Words are given as one string."""
+    monkeypatch.chdir(tmp_path)
+    return lambda words: Outcome(main(words.split()), *capsys.readouterr())

@@ -1,0 +1,216 @@
+"""Recording, replaying, saving, and what outlives the window."""
+
+import json
+import random
+import shutil
+from pathlib import Path
+
+import h5py
+import numpy as np
+import pytest
+from PyQt6.QtCore import QMimeData, QPointF, Qt, QUrl
+from PyQt6.QtGui import QDropEvent
+
+from pairscope.app.acquisition.recovery import Checkpointer, abandoned_checkpoints
+from pairscope.app.api import analyze, load_result, save_result, simulate
+from pairscope.app.gui.dialogs.raw_dialog import RawDialog
+from pairscope.app.gui.saving import PANELS
+from pairscope.processing.errors import InputError
+from pairscope.storage.preferences import preferences_path, read_preferences
+from tests.gui.test_window import choose, detected, settle
+from tests.results import assert_same_result
+from tests.setups import SMALL
+
+FIXTURES = Path(__file__).parents[1] / "fixtures"
+
+
+def played(window, until, frames):
+    session = window.bench.session
+    until(lambda: session.state.playback and not window.bench.tasks.commands_pending)
+    choose(window.replay_bar.speed, True)
+    until(
+        lambda: (
+            session.counts.processed == frames
+            and not session.running
+            and not window.bench.tasks.commands_pending
+        )
+    )
+    return session.result()
+
+
+def test_record_then_drop_the_run_on_the_window(window, until, tmp_path):
+    page, session = window.record_page, window.bench.session
+    page.folder.setText(str(tmp_path))
+    page.frames.setValue(400)
+    page.notes.setPlainText("BBO, 1 mm")
+    for name in ("run_001", "run_002"):
+        page.button.click()
+        until(lambda name=name: page.state.text() == f"Recorded {name}: 400 frames, 0 lost")
+    seen, data = session.result(), QMimeData()
+    data.setUrls([QUrl.fromLocalFile(str(tmp_path / "run_002"))])
+    window.dropEvent(
+        QDropEvent(
+            QPointF(), Qt.DropAction.CopyAction, data, Qt.MouseButton.NoButton, Qt.KeyboardModifier.NoModifier
+        )
+    )
+    replayed = played(window, until, 400)
+    assert_same_result(replayed, seen)
+    assert replayed.origin.notes == "BBO, 1 mm"
+    assert window.bench.preferences.recent == [str(tmp_path / "run_002")]
+    until(lambda: window.replay_bar.timeline.value() == 400)
+    window.replay_bar.timeline.setValue(7)
+    frame = np.load(tmp_path / "run_002" / "frames.npy")[7]
+    until(lambda: np.array_equal(session.pipeline.newest, frame))
+    choose(window.analysis_page.controls["mode"], "counting")
+    until(lambda: session.settings.mode == "counting")
+    assert_same_result(played(window, until, 400), analyze(tmp_path / "run_002", mode="counting"))
+
+
+def test_an_ambiguous_file_is_asked_about(window, until, answers, tmp_path):
+    with h5py.File(tmp_path / "two.h5", "w") as file:
+        file["dark"], file["lit"] = np.zeros((300, 6, 6)), np.ones((200, 6, 6))
+    asked = []
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(
+            "pairscope.app.gui.prompts.choose",
+            lambda _, question, items: asked.append(items) or next(i for i in items if "lit" in i),
+        )
+        window.opening.open(tmp_path / "two.h5")
+        assert played(window, until, 200).direct.min() == 1
+    assert len(asked[0]) == 2
+
+
+def test_a_raw_file_is_described_with_a_preview(window, until, tmp_path, monkeypatch):
+    frames = simulate(40, seed=0, shape=(6, 10))
+    frames.tofile(tmp_path / "frames.dat")
+
+    def describe(dialog):
+        for side, value in zip(dialog.sides, (6, 10), strict=True):
+            side.setValue(value)
+        return np.array_equal(dialog.picture.values, frames[-1])
+
+    monkeypatch.setattr(RawDialog, "exec", describe)
+    window.opening.open(tmp_path / "frames.dat")
+    assert played(window, until, 40).direct == pytest.approx(frames.mean(axis=0))
+
+
+def test_a_damaged_file_leaves_the_measurement_running(window, until, tmp_path):
+    (tmp_path / "bad.sif").write_bytes(b"not a picture")
+    window.opening.open(tmp_path / "bad.sif")
+    until(lambda: "bad.sif" in window.log_view.message.text())
+    assert window.bench.session.running
+
+
+def test_save_export_reopen_and_add(window, until, answers, tmp_path):
+    detected(window, until)
+    settle(window, until)
+    session, actions = window.bench.session, window.menus.actions
+    seen = session.result()
+    names = {"save": "r.h5", "figure": "f.pdf", **{f"export {panel}": f"{panel}.csv" for panel in PANELS}}
+    for action, name in names.items():
+        answers.replies = [tmp_path / name]
+        actions[action].trigger()
+    until(lambda: not window.bench.tasks.running)
+    assert sorted(path.name for path in tmp_path.iterdir()) == sorted(names.values())
+    assert not window.bench.unsaved
+    actions["reset"].trigger()
+    window.opening.open(tmp_path / "r.h5")
+    until(lambda: not window.bench.tasks.running and not window.bench.tasks.commands_pending)
+    assert_same_result(session.result(), seen)
+    np.save(tmp_path / "more.npy", simulate(300, seed=9, **vars(SMALL)))
+    answers.replies = [tmp_path / "more.npy"]
+    actions["add"].trigger()
+    until(lambda: session.counts.processed == seen.sums.frames + 300)
+    assert window.bench.unsaved
+
+
+def test_the_epr_dialog(window, until, tmp_path):
+    window.menus.actions["epr"].trigger()
+    dialog = window.dialog
+    for plane, field in dialog.paths.items():
+        save_result(
+            analyze(simulate(1500, seed=0, **vars(SMALL) | {"plane": plane}), plane=plane), tmp_path / plane
+        )
+        field.setText(str(tmp_path / plane))
+    dialog.compute.click()
+    until(lambda: "magnification must be above 0" in dialog.answer.text())
+    for control, value in zip(dialog.optics.values(), (2, 806, 100), strict=True):
+        control.setValue(value)
+    dialog.compute.click()
+    until(lambda: "below ½ in x:  yes" in dialog.answer.text())
+
+
+def test_closing_with_unsaved_sums_asks_first(window, until, answers, tmp_path):
+    assert not window.close()
+    assert "not saved" in answers.questions[0]
+    assert window.bench.session.running
+    answers.replies = ["Save…", tmp_path / "r.h5"]
+    window.close()
+    until(lambda: not window.isVisible())
+    assert load_result(tmp_path / "r.h5").sums.frames == window.bench.session.counts.processed
+    assert abandoned_checkpoints() == []
+
+
+def test_after_a_crash_the_measurement_goes_on(window, new_window, until, answers, private_home):
+    checkpointer = Checkpointer(window.bench.session, interval_s=0.05)
+    until(checkpointer.path.exists)
+    assert abandoned_checkpoints() == []
+    settle(window, until)
+    checkpointer.close(keep=True)
+    frames = load_result(checkpointer.path).sums.frames
+    assert frames == window.bench.session.counts.processed
+    answers.replies = ["Continue it"]
+    second = new_window()
+    second.lifetime.begin(lambda: pytest.fail("a new measurement began"))
+    until(lambda: second.bench.session.counts.processed > frames + 100)
+    assert second.bench.session.pipeline.cleared[0] == 0
+    assert second.bench.session.source.settings.frame_shape == SMALL.shape
+
+
+def test_settings_and_layout_persist_and_can_be_reset(window, new_window, until):
+    window.set_theme("light")
+    window.docks["Log"].show()
+    choose(window.analysis_page.controls["estimator"], "covariance")
+    until(lambda: window.bench.session.settings.estimator == "covariance")
+    window.lifetime.unattended = True
+    window.close()
+    second = new_window()
+    assert second.docks["Log"].isVisible()
+    assert (second.bench.preferences.theme, second.bench.session.settings.estimator) == (
+        "light",
+        "covariance",
+    )
+    second.menus.actions["defaults"].trigger()
+    until(lambda: second.bench.session.settings.estimator == "successive")
+    assert not second.docks["Log"].isVisible()
+    assert second.bench.preferences.theme == "dark"
+
+
+def test_a_damaged_settings_file_gives_a_warning_and_is_kept(new_window, until):
+    preferences_path().write_text('{"format_version": 1, "profiles": ')
+    window = new_window()
+    until(lambda: "defaults are used" in window.log_view.message.text())
+    assert preferences_path().with_suffix(".1.bad").read_text() == '{"format_version": 1, "profiles": '
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
+def test_settings_of_format_1_open_whole_in_any_encoding(encoding):
+    text = (FIXTURES / "settings_v1.json").read_text("utf-8")
+    preferences_path().write_text(text, encoding, newline="\r\n")
+    assert {"format_version": 1, **vars(read_preferences())}.items() >= json.loads(text).items()
+
+
+def test_fuzzed_settings_give_settings_or_a_clear_error():
+    shutil.copy(FIXTURES / "settings_v1.json", preferences_path())
+    whole, dice, refused = preferences_path().read_bytes(), random.Random(0), 0
+    pieces = [b"null", b"[]", b"{}", b"1e999", b"-1", b'"x"', b"true", b"\xff", b"", b"9" * 5000, b"[" * 5000]
+    starts = [index + 2 for index in range(len(whole)) if whole[index : index + 2] == b": "]
+    for _ in range(1500):
+        start = dice.choice(starts) if dice.random() < 0.7 else dice.randrange(len(whole))
+        stop = whole.find(b"\n", start) - dice.randrange(2)
+        preferences_path().write_bytes(whole[:start] + dice.choice(pieces) + whole[stop:])
+        try:
+            read_preferences()
+        except InputError:
+            refused += 1
+    assert 500 < refused < 1500

@@ -1,0 +1,18 @@
+"""Comparing results."""
+
+import pytest
+
+from tests.brute_force import assert_close
+
+
+def assert_same_result(actual, expected):
+    """To rounding."""
+    for name in ("frames", "lost_frames", "rejected_frames", "masked_pixels", "pairs_detected"):
+        assert actual.summary()[name] == expected.summary()[name], name
+    assert_close(actual.direct, expected.direct, 1e-12)
+    for name, view in expected.raw.items():
+        assert_close(actual.raw[name], view, 1e-5)
+    for name, figure in expected.figures.named().items():
+        assert actual.figures.named()[name].value == (
+            figure.value and pytest.approx(figure.value, rel=1e-4)
+        ), name
