@@ -143,7 +143,9 @@ def _notes(sums: Sums, figures: Figures, mismatches: list[str]) -> list[str]:
 
 
 def _corrections(settings: AnalysisSettings, fitted: Estimate, diagonal_masked: str) -> dict[str, str]:
-    pump_noise = "subtracted" if fitted.background else "none found" if settings.correct_pump_noise else "off"
+    pump_noise = "none found" if settings.correct_pump_noise else "off"
+    if fitted.background:
+        pump_noise = f"subtracted, for an excess variance of about {fitted.background.excess_variance:.2g}"
     return {
         "screening": "on" if settings.screen else "off",
         "same_row_pairs": "masked" if settings.mask_same_row else "kept",
