@@ -87,7 +87,8 @@ def _add_pairs(electrons: Integers, light: Light, pump: float, random: np.random
         half_y, half_x = random.standard_normal(), random.standard_normal()
         if light.tilt:
             # Half the squared angle is exponential. Mismatch moves its peak from 0 to the ring.
-            spread = (half_y**2 + half_x**2) / 2
+            # In the near field the separation is no angle, and choosing by it would change the peak's width.
+            spread = (half_y**2 + half_x**2) / 2 if light.far else random.standard_exponential()
             matched = light.tilt + (spread if random.random() < 0.5 else -spread)
             if matched < 0:
                 continue
