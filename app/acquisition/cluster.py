@@ -1,5 +1,6 @@
 """Summing on Dask distributed. Importing this needs the `cluster` extra. See docs/cluster.md."""
 
+import logging
 import math
 import time
 from collections import deque
@@ -42,7 +43,7 @@ def sum_on_cluster(
     """
     if any(isinstance(stack, ArrayStack) for stack in stacks):
         raise InputError("a cluster's workers read the frames themselves, so give files, not arrays")
-    with _connect(execution.scheduler or "") as client:
+    with _without_dask_logs(), _connect(execution.scheduler or "") as client:
         cluster = _Cluster(client, execution, lambda: advance(0))
         waiting = deque(partition(spans, len(cluster.workers()), math.prod(totals.sums.shape)))
         running: dict[Any, tuple[Span, str]] = {}
@@ -70,6 +71,21 @@ def partition(spans: Sequence[Span], workers: int, frame_pixels: int) -> list[Sp
         for index, start, stop in spans
         for first in range(start, stop, longest)
     ]
+
+
+@contextmanager
+def _without_dask_logs() -> Iterator[None]:
+    """Dask logs a lost scheduler with pages of traceback, and then raises it as well."""
+    levels = {
+        logger: logger.level for logger in map(logging.getLogger, ("distributed", "distributed.client"))
+    }
+    for logger in levels:
+        logger.setLevel(logging.CRITICAL)
+    try:
+        yield
+    finally:
+        for logger, level in levels.items():
+            logger.setLevel(level)
 
 
 def _connect(address: str) -> Any:
@@ -158,7 +174,7 @@ class _Cluster:
         except PairscopeError:
             raise
         except Exception as error:
-            cause = f"{type(error).__name__}: {' '.join(str(error).split())[:300]}"
+            cause = f"{type(error).__name__}: {' '.join(str(error).split())[:160]}"
             raise PairscopeError(
                 f"the cluster at {self._execution.scheduler} failed ({cause}); "
                 f"are its scheduler and workers running, each with pairscope {VERSION}?"

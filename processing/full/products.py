@@ -13,7 +13,7 @@ from pairscope.processing.full.triangle import SQUARE, TILE, Triangle
 from pairscope.processing.full.vector_kernels import COUNTS, SHORTS, SIGNS
 from pairscope.processing.kernel import kernel
 
-SPARSE_SHARE = 0.02 if vector_kernels.HAS_VECTOR_POPCOUNT else 0.04
+SPARSE_SHARE = 0.01 if vector_kernels.HAS_VECTOR_POPCOUNT else 0.02
 """Where fewer terms than this are not zero, visiting their pairs beats the popcount."""
 FEWEST_SHORT_FRAMES = 128
 """If the sums of so few frames overflow 32 bits, the passes over the triangle cost more than BLAS."""
