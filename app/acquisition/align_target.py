@@ -47,13 +47,13 @@ class Target:
         measurement, remaining = self._session.pipeline.measurement, self.remaining()
         if not (self.stop_there and self.snr and measurement and self._session.running):
             return None
-        if remaining is None or remaining.frames:
-            if remaining is None:
-                self._stopped = None
+        if remaining is None:
+            # A change of mode clears the sums and keeps the measurement.
+            self._stopped = None
+        goal = ref(measurement), self.snr
+        if remaining is None or remaining.frames or goal == self._stopped:
             return None
-        if self._stopped == (ref(measurement), self.snr):
-            return None
-        self._stopped, reason = (ref(measurement), self.snr), f"the peak SNR reached {self.snr:g}"
+        self._stopped, reason = goal, f"the peak SNR reached {self.snr:g}"
         return self._session.submit(lambda: self._stop(measurement, reason))
 
     def _stop(self, measurement: Measurement, reason: str) -> None:

@@ -22,7 +22,10 @@ from pairscope.processing.settings import AnalysisSettings
 QUEUE_BYTES, STEP_BYTES = 2**22, 2**21
 WAIT_S = 0.03
 READ_INTERVAL_S = 0.04
-REST_PER_WORK = 3
+REST_PER_WORK, COST_SMOOTHING = 4, 0.2
+BEHIND_FILL = 0.2
+RUN_FRAMES, RUNS_PER_TURN = 32, 8
+"""While the totals are behind, one run of frames in so many is taken."""
 RECENT_BLOCKS = 100
 ASSUMED_PERIOD_S = 0.01
 """For frames that come with neither times nor a frame rate."""
@@ -59,6 +62,7 @@ class Stretch:
         self.queue = BlockQueue(QUEUE_BYTES)
         self.reading: Reading | None = None
         self.problem = ""
+        self.read_cost_s = 0.0
         self.period_s = conditions.camera.frame_period_s or ASSUMED_PERIOD_S
         level = conditions.feed.source.capabilities.saturation_level
         shape = conditions.camera.frame_shape
@@ -87,7 +91,7 @@ class AlignWorker:
         self.span = Span()
         self.history = History()
         self.skipped = 0
-        """Frames that did not fit the queue. The totals and a recording still got them."""
+        """Frames that there was no time for. The totals and a recording still get them."""
         self._stretch: Stretch | None = None
         self._recent: deque[tuple[int, bool]] = deque(maxlen=RECENT_BLOCKS)
         self._thread: threading.Thread | None = None
@@ -150,9 +154,20 @@ class AlignWorker:
         stretch = self._stretch
         if stretch is None or stretch.conditions != conditions:
             stretch = self._stretch = Stretch(conditions)
-        taken = stretch.queue.put(block)
+        taken = self._has_time_for(block, feed) and stretch.queue.put(block)
         self.skipped += 0 if taken else len(block)
         self._recent.append((len(block), taken))
+
+    def _has_time_for(self, block: FrameBlock, feed: Feed) -> bool:
+        """A recording that falls behind gets all the time. Totals that do get most, or large frames would
+        never be aligned.
+        """
+        recorder, measurement = self._session.pipeline.recording, self._session.pipeline.measurement
+        if recorder and recorder.queue.fill > BEHIND_FILL:
+            return False
+        if measurement and measurement.queue.fill > BEHIND_FILL and feed.source.capabilities.real_time:
+            return int(block.numbers[0]) // RUN_FRAMES % RUNS_PER_TURN == 0
+        return True
 
     def _work(self, stopping: threading.Event) -> None:
         due = 0.0
@@ -182,8 +197,10 @@ class AlignWorker:
             analysis = stretch.conditions.analysis
             if stretch is self._stretch:
                 self.history.add(began - self._began, reading, analysis.mode)
-            stretch.reading = reading
-        return began + max(READ_INTERVAL_S, (time.thread_time() - cost_s) * REST_PER_WORK)
+            stretch.reading, stretch.problem = reading, ""
+        # An average, so that one search for the peak does not hold up the readings that follow it.
+        stretch.read_cost_s += COST_SMOOTHING * (time.thread_time() - cost_s - stretch.read_cost_s)
+        return began + max(READ_INTERVAL_S, stretch.read_cost_s * REST_PER_WORK)
 
 
 def _relevant(settings: AnalysisSettings) -> AnalysisSettings:

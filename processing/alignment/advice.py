@@ -53,8 +53,7 @@ def _about_peak(symptoms: Symptoms, figures: Mapping[str, Figure]) -> Iterator[t
     if symptoms.moving:
         yield "moving", "The peak is moving: its widths read high until it rests."
     if symptoms.without_partner > CLIPPED_SHARE:
-        lost = 5 * round(20 * symptoms.without_partner)
-        yield "clipped", f"Clipped: about {lost} % of partners miss the region. Steer, or centre the region."
+        yield "clipped", "Clipped: many partners miss the region. Steer the beam, or centre the region."
     x, y = figures["width_x"], figures["width_y"]
     if x.value and y.value and not symptoms.moving:
         ratio = max(x.value, y.value) / min(x.value, y.value)

@@ -30,7 +30,7 @@ class Gauge(NamedTuple):
 
     def text(self, value: float) -> str:
         sign = "+" if self.aim == "zero" else ""
-        return f"{value:{sign}.{self.decimals}f}".replace("-", "−")
+        return f"{value:{sign}z.{self.decimals}f}".replace("-", "−")
 
     def verdict(self, figure: Figure, reference: Figure) -> str:
         """better, worse, or same if chance explains the difference. Empty if either is unknown."""

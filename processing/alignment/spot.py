@@ -87,11 +87,12 @@ def fit_spot(patch: Patch, start: Gaussian, widest: float) -> Spot | None:
     data, gaussian = layers.mean(axis=0), start
     for _ in range(MOST_STEPS):
         design = _design(patch, gaussian)
-        # Solving for area · step keeps the problem linear in everything but the shape.
-        area, level, *moves = _solve(design, data)
+        # With the shape held: beside a free width, the area of a very wide bump can come out negative.
+        area, level = _solve(design[:2], data)
         if not area > 0:
             return None
-        gaussian, moved = _stepped(gaussian._replace(area=area, level=level), np.array(moves) / area, widest)
+        steps = _solve(design, data)[2:] / area
+        gaussian, moved = _stepped(gaussian._replace(area=area, level=level), steps, widest)
         if not (patch.rows[0] <= gaussian.y <= patch.rows[-1]):
             return None
         if not (patch.columns[0] <= gaussian.x <= patch.columns[-1]):
@@ -137,8 +138,9 @@ def _with_noise(gaussian: Gaussian, design: Floats, layers: Floats) -> Spot | No
     scatter = layers - layers.mean(axis=0)
     shifts = _solve(design, scatter)
     shifts[:, 2:] /= gaussian.area
-    around = (scatter - shifts[:, 1:2])[:, design[0] <= np.quantile(design[0], 0.7)]
-    samples = (parts - 1) * around.shape[1]
+    around = scatter[:, design[0] <= np.quantile(design[0], 0.7)]
+    around -= around.mean(axis=1, keepdims=True)
+    samples = (parts - 1) * (around.shape[1] - 1)
     bin_noise = math.sqrt(float((around**2).sum()) / samples / parts)
     overlaps, norm = layers @ shape, float(np.linalg.norm(shape))
     if not (bin_noise > 0 and overlaps.mean() > 0):

@@ -17,6 +17,8 @@ HELD = 4.0
 """Standard deviations. A peak that was found is kept down to this, so that a faint one does not blink."""
 FADING = 0.4
 """With less of its height in the newest frames, the peak has gone elsewhere."""
+STEADY_SEARCH, EAGER_SEARCH = 2.0, 0.3
+"""Lengths of the memory between searches: with a steady peak, and without."""
 WIDEST_PX = 20.0
 REACH, MARGIN_PX = 3.5, 4
 """A patch reaches so many deviations from the peak, and a margin more."""
@@ -28,7 +30,7 @@ class Tracker:
         self.kind = PEAKED[memory.settings.plane]
         self.spot: Spot | None = None
         self.in_other_plane = False
-        self._searched_at = -math.inf
+        self._searched_at = self._other_searched_at = -math.inf
 
     def update(self) -> Spot | None:
         memory = self._memory
@@ -36,7 +38,9 @@ class Tracker:
         waited = (memory.summed - self._searched_at) / memory.frames
         lost = self.spot is not None and followed is None
         steady = followed is not None and followed.newest_share > FADING
-        self.spot = self._search(followed) if lost or waited >= (2 if steady else 0.3) else followed
+        due = waited >= (STEADY_SEARCH if steady else EAGER_SEARCH)
+        self.spot = self._search(followed) if lost or due else followed
+        self.in_other_plane &= self.spot is None
         return self.spot
 
     def projection(self, kind: str) -> Floats:
@@ -72,9 +76,10 @@ class Tracker:
 
     def _search(self, followed: Spot | None) -> Spot | None:
         memory = self._memory
-        self._searched_at, self.in_other_plane = memory.summed, False
+        self._searched_at = memory.summed
         variance = memory.mean("variance")
         if np.count_nonzero(variance.any(axis=1)) < 2:
+            self.in_other_plane = False
             return None
         noise = Noise(variance, memory.mean("fourth_moment"), memory.frames, True, self._crosstalk_px)
         backgrounds = self._backgrounds()
@@ -87,7 +92,9 @@ class Tracker:
             return followed
         if peak.significant:
             return self._fit(Gaussian(1, 0, *peak.position, peak.width_px, peak.width_px))
-        self.in_other_plane = candidate(PEAKED[OTHER_PLANE[memory.settings.plane]]).significant
+        if memory.summed - self._other_searched_at >= memory.frames:
+            self._other_searched_at = memory.summed
+            self.in_other_plane = candidate(PEAKED[OTHER_PLANE[memory.settings.plane]]).significant
         return None
 
     def _backgrounds(self) -> list[dict[str, Floats]]:

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from functools import partial
 
+from PyQt6.QtCore import QSignalBlocker
 from PyQt6.QtGui import QKeySequence, QShortcut
 from PyQt6.QtWidgets import QHBoxLayout, QLabel, QToolButton, QWidget
 
@@ -49,6 +50,7 @@ class Bar(QWidget):
         made.setText(label)
         made.setToolTip(f"{tooltip} ({key})")
         made.setCheckable(latching)
+        made.toggled.connect(partial(_underline, made))
         made.clicked.connect(lambda: act())
         self.add_key(key, made.click)
         self._row.addWidget(made)
@@ -71,9 +73,15 @@ class Bar(QWidget):
 
     def _show_span(self) -> None:
         amount, unit = self._worker.span
-        blocked = self.amount.blockSignals(True)
-        self.amount.setDecimals(2 if unit == "s" else 0)
-        self.amount.setSingleStep(0.1 if unit == "s" else 50)
-        self.amount.setRange(*LIMITS[unit])
-        self.amount.setValue(amount)
-        self.amount.blockSignals(blocked)
+        with QSignalBlocker(self.amount):
+            self.amount.setDecimals(2 if unit == "s" else 0)
+            self.amount.setSingleStep(0.1 if unit == "s" else 50)
+            self.amount.setRange(*LIMITS[unit])
+            self.amount.setValue(amount)
+
+
+def _underline(button: QToolButton, latched: bool) -> None:
+    """The dark themes draw a latched button much like any other."""
+    font = button.font()
+    font.setUnderline(latched)
+    button.setFont(font)

@@ -22,7 +22,9 @@ LEGEND = "± is one standard deviation. The chart shows 30 s; dashed is the best
 
 class Texts(NamedTuple):
     title: str = ""
-    value: str = "–"
+    value: str = ""
+    reason: str = ""
+    """Why there is no value."""
     noise: str = ""
     best: str = ""
     reference: str = ""
@@ -46,14 +48,17 @@ class Tile(QWidget):
         self._strip = strip
         self.texts = Texts(
             f"{gauge.label} ({gauge.unit})" if gauge.unit else gauge.label,
-            "–" if figure.value is None else gauge.text(figure.value),
-            figure.reason if figure.error is None else f"± {_noise(figure.error, gauge.decimals)}",
+            "" if figure.value is None else gauge.text(figure.value),
+            figure.reason,
+            "" if figure.error is None else f"± {_noise(figure.error, gauge.decimals)}",
             "" if best is None else f"best {gauge.text(best).lstrip('+')}",
             "" if reference.value is None else f"held {gauge.text(reference.value)}",
             VERDICTS[gauge.verdict(figure, reference)],
         )
         self.setToolTip(f"{gauge.meaning}\n{LEGEND}\nClick, or press {self._key}, to choose this figure.")
-        self.setAccessibleName(f"{self.texts.title} {self.texts.value} {self.texts.noise}")
+        self.setAccessibleName(
+            f"{self.texts.title} {self.texts.value or self.texts.reason} {self.texts.noise}"
+        )
         self.update()
 
     def mousePressEvent(self, event: QMouseEvent | None) -> None:
@@ -69,6 +74,7 @@ class Tile(QWidget):
             self._write(painter, (0, 0, 0.6, 0.17), texts.title, ink, LEFT)
             self._write(painter, (0.6, 0, 0.4, 0.17), texts.best, self._dimmed(BEST_COLOUR), RIGHT)
             self._write(painter, (0, 0.15, 0.68, 0.56), texts.value, ink, LEFT, large=True)
+            self._write(painter, (0, 0.28, 0.66, 0.3), texts.reason, palette.placeholderText().color(), LEFT)
             self._write(painter, (0.68, 0.18, 0.32, 0.19), texts.noise, ink, RIGHT)
             held = self._dimmed(REFERENCE_COLOUR)
             self._write(painter, (0.68, 0.37, 0.32, 0.15), texts.reference, held, RIGHT)
@@ -95,6 +101,8 @@ class Tile(QWidget):
         alignment: Qt.AlignmentFlag,
         large: bool = False,
     ) -> None:
+        if not text:
+            return
         box, font = self._box(shares), QFont(self.font())
         font.setBold(large)
         font.setPixelSize(max(round(box.height() * (1.05 if large else 0.8)), 6))
@@ -120,11 +128,12 @@ class Tile(QWidget):
             if level is not None:
                 painter.setPen(QPen(self._dimmed(colour), 2, style))
                 painter.drawLine(place.map(QLineF(0, level, 1, level)))
-        # A wider pen is many times slower than a thin one drawn twice.
+        # A wider pen is many times slower than a thin one drawn repeatedly.
         painter.setPen(QPen(self._dimmed(MEASURED), 0))
         path = place.map(pg.arrayToQPath(strip.times, strip.values, connect="finite"))
-        painter.drawPath(path)
-        painter.drawPath(path.translated(0, 1))
+        thickness = 2 + int(box.height() // 60)
+        for shift in range(thickness):
+            painter.drawPath(path.translated(0, shift - thickness // 2))
 
 
 def _noise(error: float, decimals: int) -> str:

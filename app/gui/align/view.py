@@ -28,6 +28,8 @@ from pairscope.resources.themes import THEMES
 from pairscope.storage.export_csv import write_csv
 
 DARK_ROOM = "dark_room"
+MOSTLY_SKIPPED = 0.5
+BEHIND = "Most frames are skipped, so the figures lag: choose a smaller region or rate."
 PICTURES_S = 0.12
 """The plots cost several times what the read-outs do, and nobody steers by them."""
 
@@ -103,10 +105,10 @@ class AlignView(QWidget):
         self._show_figures(reading)
         self._show_advice(reading)
         self._show_controls(reading)
+        self.peak.say(self._caption(reading))
         if reading is not self._pictured and time.monotonic() >= self._pictures_due:
             self._pictured, self._pictures_due = reading, time.monotonic() + PICTURES_S
             self.peak.show_reading(reading, self._bench.session.settings.plane)
-            self.peak.say(self._caption(reading))
 
     def _show_figures(self, reading: Reading | None) -> None:
         session, history = self._bench.session, self.worker.history
@@ -133,7 +135,8 @@ class AlignView(QWidget):
         elif source.stalled_since:
             self.advice.show_state("No frames are arriving: these figures are old.")
         elif reading:
-            self.advice.show_advice(reading.advice)
+            behind = {"behind": BEHIND} if self.worker.skipped_share > MOSTLY_SKIPPED else {}
+            self.advice.show_advice(reading.advice | behind)
         else:
             self.advice.show_state(
                 sentence(stretch.problem) if stretch and stretch.problem else "Gathering frames…"
@@ -152,8 +155,8 @@ class AlignView(QWidget):
 
     def _caption(self, reading: Reading | None) -> str:
         skipped = self.worker.skipped_share
-        frames = f"The last {reading.frames:,} frames" if reading else ""
-        return f"{frames}; behind, skipping {skipped:.0%}" if frames and skipped >= 0.005 else frames
+        frames = f"From {reading.frames:,} frames. " if reading else ""
+        return frames + (f"Behind: skipping {skipped:.0%}." if skipped >= 0.005 else "")
 
     def centre_region(self) -> None:
         bench, stretch, source = self._bench, self.worker.stretch, self._bench.session.source
@@ -169,7 +172,7 @@ class AlignView(QWidget):
                 bench.configure(rows=rows_about(point, now.settings, reading.plane))
 
         roi = region_about(point, source.settings, source.capabilities.sensor_shape)
-        bench.apply_camera(replace(source.settings, roi=roi), then=set_rows)
+        bench.apply_camera(replace(source.editable_settings, roi=roi), then=set_rows)
 
     def export_history(self) -> None:
         if not self.worker.history.gauges:

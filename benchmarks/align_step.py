@@ -1,0 +1,185 @@
+"""How soon the Align view answers a knob: the real window, on the simulator at 700 frames/s and 128 × 128.
+
+Exits 1 if a read-out takes more than half a second for 90 % of a step, a frame is lost, or memory grows.
+"""
+
+import argparse
+import os
+import statistics
+import sys
+import tempfile
+import time
+from collections.abc import Callable
+from functools import partial
+from typing import TYPE_CHECKING, NamedTuple
+
+import psutil
+
+from benchmarks.machine import describe_machine
+from pairscope.app.gui.application import start_application
+from pairscope.hardware.simulator.camera import SimulatedCamera
+from pairscope.hardware.simulator.setup import load_preset
+
+if TYPE_CHECKING:
+    from pairscope.app.gui.main_window import MainWindow
+
+SHAPE = (128, 128)
+LONGEST_RESPONSE_S, LARGEST_GROWTH_MB = 0.5, 20.0
+SHARE = 0.9
+DWELL_S, SETTLED_AFTER_S = 1.5, 0.7
+BASELINE_S = 3.0
+POLL_MS = 5
+
+
+class Step(NamedTuple):
+    knob: str
+    rest: float
+    turned: float
+    figure: str
+
+
+STEPS = (
+    Step("steer_x_px", 0, 8, "offset_x"),
+    Step("steer_y_px", 0, 1, "offset_y"),
+    Step("defocus_mm", 0, 2, "width"),
+    Step("pump_power", 1, 2, "counts"),
+)
+
+Trace = list[tuple[float, float | None]]
+
+
+def watch(seconds: float, value: Callable[[], float | None] = lambda: None) -> Trace:
+    """Run the window, and note what it shows."""
+    from PyQt6.QtCore import QEventLoop, QTimer
+
+    trace: Trace = []
+    began, loop, timer = time.perf_counter(), QEventLoop(), QTimer()
+    timer.timeout.connect(lambda: trace.append((time.perf_counter() - began, value())))
+    timer.start(POLL_MS)
+    QTimer.singleShot(round(1000 * seconds), loop.quit)
+    loop.exec()
+    timer.stop()
+    return trace
+
+
+def settled(trace: Trace) -> float:
+    values = [value for time_s, value in trace if time_s > SETTLED_AFTER_S and value is not None]
+    return statistics.fmean(values) if values else float("nan")
+
+
+def response_s(trace: Trace, before: float, after: float) -> float:
+    reached = (
+        time_s
+        for time_s, value in trace
+        if value is not None and (value - before) / (after - before) >= SHARE
+    )
+    return next(reached, float("inf"))
+
+
+def cores_used(seconds: float) -> float:
+    began = time.process_time()
+    watch(seconds)
+    return (time.process_time() - began) / seconds
+
+
+def resident_mb() -> float:
+    return psutil.Process().memory_info().rss / 2**20
+
+
+class Run:
+    def __init__(self, window: "MainWindow") -> None:
+        self.window, self.session = window, window.bench.session
+        self.view = window.align
+        self.memory_mb: list[float] = []
+
+    def shown(self, figure: str) -> float | None:
+        text = self.view.board.tiles[figure].texts.value
+        return float(text.replace("−", "-")) if text else None
+
+    def total_centre_x(self) -> float | None:
+        result = self.window.bench.result
+        return result.figures.x.centre_px.value if result else None
+
+    def baseline(self) -> str:
+        """The running total, after the first of the steps."""
+        step, before = STEPS[0], self.total_centre_x()
+        assert before is not None, "the totals found no pairs"
+        self.view.practice.sliders[step.knob].turn_to(step.turned)
+        seconds = response_s(watch(2 * BASELINE_S, self.total_centre_x), before, before + step.turned)
+        self.view.practice.sliders[step.knob].turn_to(step.rest)
+        return f"{seconds:.2f} s" if seconds < float("inf") else f"not within {2 * BASELINE_S:g} s"
+
+    def there_and_back(self, step: Step) -> list[float]:
+        shown, slider = partial(self.shown, step.figure), self.view.practice.sliders[step.knob]
+        before, responses = settled(watch(DWELL_S, shown)), []
+        for position in (step.turned, step.rest):
+            slider.turn_to(position)
+            trace = watch(DWELL_S, shown)
+            responses.append(response_s(trace, before, settled(trace)))
+            before = settled(trace)
+            self.memory_mb.append(resident_mb())
+        return responses
+
+
+def measure(window: "MainWindow", rounds: int) -> bool:
+    run = Run(window)
+    window.lifetime.begin(
+        lambda: window.bench.connect_camera("sim", partial(SimulatedCamera, load_preset(shape=SHAPE)))
+    )
+    while run.total_centre_x() is None:
+        watch(0.1)
+    measure_cores = cores_used(BASELINE_S)
+    summed_s = run.session.counts.processed * run.session.source.settings.frame_period_s
+    run.view.practice.find_simulator()
+    print(f"baseline, the centre of a running total {summed_s:.1f} s old: {run.baseline()}")
+    window.views.setCurrentWidget(run.view)
+    watch(DWELL_S)
+    print(f"cores in use: {measure_cores:.2f} with Measure, {cores_used(BASELINE_S):.2f} with Align")
+    responses: dict[Step, list[float]] = {step: [] for step in STEPS}
+    for _ in range(rounds):
+        for step in STEPS:
+            responses[step] += run.there_and_back(step)
+    return report(run, responses)
+
+
+def report(run: Run, responses: dict[Step, list[float]]) -> bool:
+    for step, seconds in responses.items():
+        print(
+            f"{step.knob} {step.rest:g} <-> {step.turned:g}, {SHARE:.0%} of {step.figure}: "
+            f"median {statistics.median(seconds):.2f} s, slowest {max(seconds):.2f} s of {len(seconds)}"
+        )
+    counts, skipped = run.session.counts, run.view.worker.skipped
+    print(
+        f"frames: {counts.acquired:,} acquired, {counts.lost:,} lost, {skipped:,} skipped by the Align view"
+    )
+    third = len(run.memory_mb) // 3
+    first, last = statistics.median(run.memory_mb[:third]), statistics.median(run.memory_mb[-third:])
+    print(f"resident memory: {first:.0f} MB in the first third of the steps, {last:.0f} MB in the last")
+    prompt = max(map(max, responses.values())) <= LONGEST_RESPONSE_S
+    return prompt and not counts.lost and not skipped and last - first <= LARGEST_GROWTH_MB
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description="How soon the Align view answers a knob")
+    parser.add_argument("--rounds", type=int, default=3, help="times through all the steps, 18 s each")
+    rounds = max(parser.parse_args().rounds, 1)
+    print(describe_machine())
+    application = start_application(may_be_hidden=True)
+    from pairscope.app.gui.launch import SWITCH_INTERVAL_S, open_window
+
+    print(f"window on the {application.platformName()} platform")
+    sys.setswitchinterval(SWITCH_INTERVAL_S)
+    with tempfile.TemporaryDirectory() as home:
+        os.environ["PAIRSCOPE_HOME"] = home
+        window = open_window()
+        window.lifetime.unattended = True
+        try:
+            met = measure(window, rounds)
+        finally:
+            window.close()
+    print("met" if met else "MISSED")
+    return 0 if met else 1
+
+
+if __name__ == "__main__":
+    sys.exit(main())
