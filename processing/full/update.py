@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 
 import numpy as np
 
@@ -20,20 +21,27 @@ class Update:
 
     def finish(self, threads: int, between: Callable[[], None] | None = None) -> None:
         """`between` is called now and then while nothing is being added. If it raises, call this again."""
-        parts = np.flatnonzero(~self._added).tolist() if self._products else []
-        step = threads if between else max(len(parts), 1)
         with ThreadPoolExecutor(threads, "pairscope-full") as pool:
-            for start in range(0, len(parts), step):
-                if between:
-                    between()
-                list((pool.map if threads > 1 else map)(self._add, parts[start : start + step]))
+            # Parts that another thread is adding to are left for last, or threads would queue up in a row.
+            for wait in (False, True) if self._products else ():
+                parts = np.flatnonzero(~self._added).tolist()
+                step = threads if between else max(len(parts), 1)
+                for start in range(0, len(parts), step):
+                    if between:
+                        between()
+                    some = parts[start : start + step]
+                    list((pool.map if threads > 1 else map)(partial(self._add, wait=wait), some))
         self._products = []
 
-    def _add(self, part: int) -> None:
-        with self._triangle.locks[part]:
-            for products in self._products:
-                products.add_to(self._triangle, self._triangle.parts[part])
-        self._added[part] = True
+    def _add(self, part: int, wait: bool) -> None:
+        lock = self._triangle.locks[part]
+        if lock.acquire(wait):
+            try:
+                for products in self._products:
+                    products.add_to(self._triangle, self._triangle.parts[part])
+            finally:
+                lock.release()
+            self._added[part] = True
 
     def block(self, rows: Integers, columns: Integers) -> Floats:
         block = self._triangle.block(rows, columns)

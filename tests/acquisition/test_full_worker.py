@@ -48,11 +48,11 @@ def gate(monkeypatch):
 
     gate, add = Gate(), Update._add
 
-    def gated(update, part):
+    def gated(update, part, wait):
         if gate.shut:
             gate.arrived.release()
             gate.steps.acquire(timeout=PATIENCE_S)
-        add(update, part)
+        add(update, part, wait)
 
     monkeypatch.setattr(Update, "_add", gated)
     return gate
@@ -157,7 +157,7 @@ def test_places_outside_the_region_give_no_view(worker):
 
 
 def test_a_failure_is_reported_and_spares_the_caller(worker, monkeypatch):
-    def fail(*_):
+    def fail(*_, **__):
         raise MemoryError
 
     monkeypatch.setattr(Update, "_add", fail)
