@@ -7,14 +7,28 @@ import numpy as np
 
 from pairscope.hardware.simulator.camera import SimulatedCamera
 
+MEMORY_FRAMES, BLOCK_FRAMES = 420, 154
+
 
 class Operator:
-    def __init__(self, view, camera, until):
-        self._view, self._until, self._frames_taken = view, until, lambda: camera.frames_taken
+    """Frames are taken only while it looks, so that the machine's speed changes nothing."""
+
+    def __init__(self, window, until):
+        self._view, self._session, self._until = window.align, window.bench.session, until
+        self._camera = self._session.state.feed.camera
+        self._session.submit(self._camera.start).result()
+        self._expose(1)
+
+    def _expose(self, frames):
+        session = self._session
+        session.submit(lambda: session.pipeline.show(self._camera.read(frames, 0))).result()
+        self._until(lambda: not self._view.worker.stretch.queue.fill)
 
     def read(self, *names):
         """Once no frame from before the last turn is remembered. None where the view shows no number."""
-        view, turned_at = self._view, self._frames_taken()
+        view, turned_at = self._view, self._camera.frames_taken
+        for _ in range(MEMORY_FRAMES // BLOCK_FRAMES + 1):
+            self._expose(BLOCK_FRAMES)
         self._until(lambda: view.shown and view.shown.full and view.shown.first_number > turned_at)
         texts = (view.board.tiles[name].texts.value.replace("−", "-") for name in names)
         return [float(text) if text else None for text in texts]
@@ -49,13 +63,14 @@ class Operator:
 
 def test_the_displayed_figures_lead_to_the_optimum(new_window, until):
     window = new_window()
-    window.bench.connect_camera("sim", partial(SimulatedCamera, real_time=False))
-    until(lambda: window.bench.session.running)
+    window.bench.connect_camera("sim", partial(SimulatedCamera, seed=0, real_time=False), start=False)
+    until(lambda: window.bench.session.source and not window.bench.tasks.commands_pending)
     view, camera = window.align, window.bench.session.state.feed.camera
     window.views.setCurrentWidget(view)
-    view.bar.amount.setValue(0.6)
+    view.bar.unit.setCurrentText("frames")
+    view.bar.amount.setValue(MEMORY_FRAMES)
     view.bar.buttons["Practice"].click()
-    operator = Operator(view, camera, until)
+    operator = Operator(window, until)
     (aligned_snr,) = operator.read("snr")
     view.practice.random = np.random.default_rng(0)
     view.practice.misalign.click()

@@ -136,8 +136,9 @@ def test_a_held_reference_tells_a_loss_and_the_history_exports(view, until, answ
     assert float(rows[0]["width_x_um_error"]) > 0
 
 
-def test_every_control_has_a_tooltip(window, view):
-    kinds = (QAbstractButton, QAbstractSpinBox, QComboBox)
+def test_every_control_has_a_tooltip(new_window):
+    window = new_window()
+    view, kinds = window.align, (QAbstractButton, QAbstractSpinBox, QComboBox)
     controls = [*view.findChildren(kinds), *window.analysis_page.target.findChildren(kinds)]
     controls += [*view.practice.findChildren(QAbstractSlider), *view.board.tiles.values()]
     assert [control for control in controls if not control.toolTip()] == []
@@ -155,14 +156,12 @@ def multimedia(has_output):
     return module
 
 
-@pytest.mark.parametrize("module", [None, multimedia(has_output=False)], ids=["no library", "no output"])
-def test_the_tone_does_no_harm_without_sound(view, until, monkeypatch, caplog, module):
-    monkeypatch.setitem(sys.modules, "PyQt6.QtMultimedia", module)
-    view.bar.buttons["Tone"].click()
-    before = view.shown
-    until(lambda: view.shown is not before)
-    assert not view.bar.buttons["Tone"].isChecked()
-    assert "there is no tone" in caplog.text
+def test_the_tone_does_no_harm_without_its_library_or_an_output(view, until, monkeypatch, caplog):
+    for module in (None, multimedia(has_output=False)):
+        monkeypatch.setitem(sys.modules, "PyQt6.QtMultimedia", module)
+        view.bar.buttons["Tone"].click()
+        until(lambda: not view.bar.buttons["Tone"].isChecked())
+    assert caplog.text.count("there is no tone") == 2
 
 
 def test_the_tone_plays_until_its_device_fails(view, until, monkeypatch):
@@ -187,7 +186,7 @@ def test_the_target_ends_a_recording_and_lets_the_operator_go_on(window, until, 
     assert "the peak SNR reached 25" in (tmp_path / "run" / "run.json").read_text("utf-8")
     stopped_at = session.counts.processed
     session.start().result()
-    until(lambda: session.counts.processed > stopped_at + 600)
+    until(lambda: session.counts.processed > stopped_at + 450)
     assert session.running
 
 

@@ -55,6 +55,7 @@ class AlignView(QWidget):
         self._closed = False
         self._add_controls()
         self._arrange()
+        self.refresh()
 
     def _add_controls(self) -> None:
         add, history = self.bar.add_button, self.worker.history
