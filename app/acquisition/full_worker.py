@@ -20,6 +20,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pairscope.app.acquisition.full_request import FullRequest, FullViews, read_views
+from pairscope.app.acquisition.priority import yield_to_other_threads
 from pairscope.processing.arrays import Frames, Integers
 from pairscope.processing.errors import PairscopeError
 from pairscope.processing.full.accumulator import FullGamma
@@ -64,6 +65,7 @@ class FullWorker:
         self._full, self._batches, self._request = full, Batches(), FullRequest()
         self._held = self._accepted = self._flush_to = full.frames
         self._dropped = self._number_offset = 0
+        self._room = QUEUE_FRAMES
         self._holds: list[int] = []
         self._closed, self._error = False, ""
         self._interval_s = float(np.clip(full.triangle.tiles.nbytes / TRIANGLE_BYTES_PER_S, *PARTIAL_BATCH_S))
@@ -77,12 +79,17 @@ class FullWorker:
         with self._changed:
             return FullStatus(self._held, self._accepted - self._held, self._dropped, self._error)
 
+    @property
+    def nearly_full(self) -> bool:
+        """A source that can wait should, so that nothing is dropped."""
+        return self._batches.frames > self._room // 2
+
     def offer(self, values: Frames, numbers: Integers) -> None:
         """Whole frames of x or c, which are copied. If the queue is full they are dropped and counted."""
         reduced = self._full.reduced(values)
         room = min(QUEUE_BYTES // (reduced.shape[1] * reduced.itemsize), QUEUE_FRAMES)
         with self._changed:
-            waiting = self._batches.frames
+            self._room, waiting = room, self._batches.frames
             if self._closed or (waiting and waiting + len(values) > room):
                 self._dropped += len(values)
                 return
@@ -144,6 +151,7 @@ class FullWorker:
         self._thread.join(CLOSE_S)
 
     def _run(self) -> None:
+        yield_to_other_threads()
         try:
             while True:
                 self._serve()
