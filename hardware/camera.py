@@ -58,6 +58,11 @@ class Camera(ABC):
     def settings(self) -> CameraSettings:
         """As applied."""
 
+    @property
+    def first_request(self) -> CameraSettings:
+        """What the camera asked of itself on connecting, if that differs from what was applied."""
+        return self.settings
+
     @abstractmethod
     def apply(self, settings: CameraSettings) -> CameraSettings:
         """Stop, take the nearest settings that are possible, and return them.

@@ -62,5 +62,5 @@ def suggested_threshold(frame: Frames) -> float:
     """Two and a half read-noise deviations above the bias, both taken from a dim frame's lower half."""
     if is_binary(frame):
         return 1.0
-    low, middle = np.quantile(frame, (0.16, 0.5))
+    low, middle = np.quantile(np.nan_to_num(frame, posinf=0, neginf=0), (0.16, 0.5))
     return float(math.floor(middle + 2.5 * (middle - low)) + 1)

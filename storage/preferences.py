@@ -27,6 +27,7 @@ class Preferences:
     record_name: str = "run"
     theme: str = "dark"
     micrometres: bool = False
+    full_gamma: bool = True
     geometry: str = ""
     layout: str = ""
 

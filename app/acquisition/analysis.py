@@ -1,10 +1,13 @@
 """The worker thread, which sums, and the fitting thread. The window fetches what they last published."""
 
+import copy
 import threading
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
 
+from pairscope.app.acquisition.full_request import FullRequest
+from pairscope.app.acquisition.live_full import FullImages, images_of, request_for, with_history
 from pairscope.app.acquisition.log import report, reported
 from pairscope.app.acquisition.measurement import Measurement
 from pairscope.processing.arrays import Floats
@@ -29,12 +32,14 @@ class Snapshot:
     frames: dict[str, int]
     """What each of `VIEWS` has summed since it was last cleared."""
     masked_pixels: int
+    full: FullImages | None
 
 
 class Analysis:
     def __init__(self, on_failure: Callable[[Exception], None]) -> None:
         self.measurement: Measurement | None = None
-        """Replacing it discards the last one's queue and any late result."""
+        self.looking_at = FullRequest()
+        """The images of the full Γ that the window shows."""
         self._on_failure = on_failure
         self._snapshot: tuple[Measurement, Snapshot] | None = None
         self._fitted: tuple[Measurement, Result] | None = None
@@ -58,6 +63,13 @@ class Analysis:
         fitted = self._fitted
         return fitted[1] if fitted and fitted[0] is self.measurement else None
 
+    def begin(self, measurement: Measurement) -> None:
+        """Discards the last one's queue and any late result."""
+        last, self.measurement, self._snapshot = self.measurement, measurement, None
+        self.forget_result()
+        if last:
+            last.close()
+
     def forget_result(self) -> None:
         with self._fitted_lock:
             self._fitted = None
@@ -66,9 +78,11 @@ class Analysis:
         self._closing.set()
         for thread in self._threads:
             thread.join(30)
+        if self.measurement:
+            self.measurement.close()
 
     def _work(self) -> None:
-        shown: tuple[int, int, int] | None = None
+        shown: object = None
         due, failure = 0.0, ""
         while not self._closing.is_set():
             measurement = self.measurement
@@ -84,7 +98,12 @@ class Analysis:
                     report(error)
                 failure = type(error).__name__
                 self._on_failure(error)
-            state = (id(measurement), measurement.revision, id(self.result))
+            state = (
+                measurement.revision,
+                self.result,
+                self.looking_at,
+                (full := measurement.full) and full.newest,
+            )
             if (state != shown or self.snapshot is None) and (began := time.monotonic()) >= due:
                 cost_s = time.thread_time()
                 with reported():
@@ -93,16 +112,20 @@ class Analysis:
                 shown, due = state, began + max(SNAPSHOT_INTERVAL_S, rest_s)
 
     def _read_out(self, measurement: Measurement) -> Snapshot:
-        with measurement.sums() as sums:
-            result = self.result
+        with measurement.sums() as held:
+            sums, result, full = copy.copy(held), self.result, measurement.full
             current = result and result.settings.plane == sums.settings.plane and sums.projections.count
-            slices = gamma_slices(sums, result.estimate if result and current else None)
+            estimate = result.estimate if result and current else None
+            if full:
+                full.want(request_for(sums, self.looking_at))
+                with_history(sums, views.slices if (views := full.newest) else None)
             return Snapshot(
                 sums.settings,
                 sums.direct.read(),
-                dict(zip(("slice", "all_rows"), slices, strict=True)),
+                dict(zip(("slice", "all_rows"), gamma_slices(sums, estimate), strict=True)),
                 {name: getattr(sums, name).count for name in VIEWS},
                 int(sums.screen.hot_pixels.sum()),
+                images_of(full, sums, estimate) if full else None,
             )
 
     def _fit(self) -> None:

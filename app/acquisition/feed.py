@@ -1,5 +1,6 @@
 """One camera's streams as a single guarded sequence of frames. Only the camera's thread uses this."""
 
+import math
 import time
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
@@ -11,6 +12,7 @@ from pairscope.app.acquisition.guards import SaturationError, SaturationGuard, W
 from pairscope.app.acquisition.log import log
 from pairscope.hardware.camera import Camera, FrameBlock, Temperature
 from pairscope.hardware.settings import CameraSettings, Capabilities
+from pairscope.processing.detector.mismatch import TOLERANCE
 
 READ_PIXELS = 2**20
 READ_TIMEOUT_S = 0.05
@@ -18,6 +20,7 @@ GATHER_S = 0.02
 """Larger blocks cost less a frame, and no screen shows more than this."""
 DRAIN_S = 0.25
 TEMPERATURE_INTERVAL_S = 1.0
+LABELS = {"exposure_s": "the exposure in s", "frame_period_s": "the frame period in s", "roi": "the region"}
 
 
 @dataclass(frozen=True)
@@ -40,8 +43,9 @@ class Source:
 
     @property
     def editable_settings(self) -> CameraSettings:
-        """As applied, except that a wish for the fastest rate stays one."""
-        return self.settings if self.requested.frame_period_s else replace(self.settings, frame_period_s=0.0)
+        """As applied, but with the times as asked: the camera lengthens those to suit the other settings."""
+        asked = self.requested
+        return replace(self.settings, exposure_s=asked.exposure_s, frame_period_s=asked.frame_period_s)
 
     def differences(self) -> dict[str, str]:
         """By field or option: a phrase for each setting that the camera did not take as it was asked."""
@@ -50,16 +54,27 @@ class Source:
         if not asked["frame_period_s"]:
             del asked["frame_period_s"]
         return {
-            name: f"{name} is {_plain(got[name])}, not the {_plain(value)} asked for"
+            name: f"{_label(name)} is {_plain(got[name])}, not the {_plain(value)} asked for"
             for name, value in asked.items()
-            if name in got and _plain(got[name]) != _plain(value)
+            if name in got and _differ(got[name], value)
         }
+
+
+def _differ(first: object, second: object) -> bool:
+    """Cameras round times up a little."""
+    if isinstance(first, float) and isinstance(second, float):
+        return not math.isclose(first, second, rel_tol=TOLERANCE)
+    return first != second
+
+
+def _label(name: str) -> str:
+    return LABELS.get(name, name.replace("_", " "))
 
 
 def _plain(value: object) -> str:
     return (
-        f"{value:.4g}"
-        if isinstance(value, float | int)
+        f"{value:.6g}"
+        if isinstance(value, float)
         else str(tuple(value) if isinstance(value, tuple) else value)
     )
 
@@ -96,7 +111,7 @@ class Feed:
         self.camera = camera
         self.running = False
         self._numbering = numbering
-        self._requested = camera.settings
+        self._requested = camera.first_request
         self._stalled_since: float | None = None
         self._temperature: Temperature | None = None
         self._read_at = self._temperature_at = 0.0
@@ -137,7 +152,7 @@ class Feed:
         if not (self.running and self._guard.tripped_by(block.frames)):
             return
         stop()
-        self.apply(replace(self.camera.settings, em_gain=0, shutter_open=False))
+        self.apply(replace(self.source.editable_settings, em_gain=0, shutter_open=False))
         raise SaturationError(
             f"pixels stayed at {self.source.capabilities.saturation_level} counts or more, so the camera was "
             "stopped, its gain set to 0 and its shutter closed. Dim the light before you go on"

@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any, Self
 
 from pairscope.app.acquisition.feed import Source
+from pairscope.app.acquisition.live_full import FullWish
 from pairscope.app.acquisition.recorder import Limit
 from pairscope.app.acquisition.session import Session
 from pairscope.hardware.camera import Camera, Temperature
@@ -18,6 +19,7 @@ from pairscope.hardware.errors import CameraError
 from pairscope.hardware.settings import CameraSettings, Capabilities, Roi
 from pairscope.processing.calibration import Calibration
 from pairscope.processing.errors import PairscopeError
+from pairscope.processing.full.region import Region
 from pairscope.processing.result import Result
 
 POLL_S = 0.01
@@ -62,8 +64,10 @@ class Instrument:
         wanted = replace(source.editable_settings, **own).with_options(**changes)
         return self._session.apply(wanted, high_gain_agreed=allow_high_gain).result()
 
-    def configure(self, **settings: Any) -> None:
-        """Change analysis settings, named as in `analyze`."""
+    def configure(self, *, full: bool | None = None, **settings: Any) -> None:
+        """Change analysis settings, named as in `analyze`. `full` keeps the full Γ of the whole frame."""
+        if full is not None:
+            self._session.keep_full(FullWish(full, Region.whole(self.settings.frame_shape))).result()
         self._session.configure(**settings).result()
 
     def calibrate(self, frames: int = 3000) -> Calibration:
@@ -92,7 +96,9 @@ class Instrument:
             recorder.done.wait()
             if recorder.failure:
                 raise recorder.failure
-        return session.result()
+        with session.held_result() as result:
+            # The next acquisition has a full Γ of its own, so this one can be handed over.
+            return result
 
     def close(self) -> None:
         """Harmless when repeated."""

@@ -2,19 +2,29 @@
 
 import threading
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass, replace
 
 from pairscope.app.acquisition.block_queue import BlockQueue, joined
+from pairscope.app.acquisition.full_worker import FullWorker
+from pairscope.app.acquisition.live_full import (
+    FullWish,
+    cut_short,
+    start_worker,
+    with_exact_history,
+    with_history,
+)
 from pairscope.hardware.camera import FrameBlock
 from pairscope.processing.calibration import Calibration
+from pairscope.processing.full.accumulator import FullGamma
 from pairscope.processing.result import Origin
 from pairscope.processing.screen import pilot_length
 from pairscope.processing.settings import AnalysisSettings
-from pairscope.processing.sums import VIEWS, Sums, learn_screen
+from pairscope.processing.sums import VIEWS, Screened, Sums, learn_screen
 
 QUEUE_BYTES = 96 * 2**20
 STEP_BYTES = 2**21
+WAITING_FILL = 0.05
 
 
 @dataclass(frozen=True)
@@ -31,7 +41,15 @@ class Counts:
 class Measurement:
     """The camera's thread offers, the worker processes, and any thread may read or change settings."""
 
-    def __init__(self, sums: Sums, origin: Origin, calibration: Calibration | None) -> None:
+    def __init__(
+        self,
+        sums: Sums,
+        origin: Origin,
+        calibration: Calibration | None,
+        wish: FullWish,
+        full: FullGamma | None = None,
+    ) -> None:
+        """`full` is a stored one that belongs to the sums."""
         self.origin = origin
         self.calibration = calibration
         self.queue = BlockQueue(QUEUE_BYTES)
@@ -44,6 +62,8 @@ class Measurement:
         self.saved_frames = frames
         self._sums = sums
         self._pilot: list[FrameBlock] | None = None if frames else []
+        self._wish = wish
+        self.full = FullWorker(full) if full else None
         self._counts_lock, self._sums_lock, self._turnstile = (threading.Lock() for _ in range(3))
 
     @property
@@ -88,11 +108,42 @@ class Measurement:
             self.calibration = calibration
             self.generation += 1
             self.revision += 1
+            if "projections" in cleared:
+                self._pilot = [] if cleared == VIEWS else self._pilot
+                self._renew_full()
             if cleared == VIEWS:
-                self._pilot, self.saved_frames = [], 0
+                self.saved_frames = 0
                 with self._counts_lock:
                     self.counts = Counts(acquired=self.counts.queued, queued=self.counts.queued)
             return cleared
+
+    def keep_full(self, wish: FullWish) -> None:
+        """Begin a new full Γ with the next frames, or end it."""
+        with self.sums():
+            self._wish = wish
+            self._renew_full()
+            self.revision += 1
+
+    def close(self) -> None:
+        self.keep_full(FullWish())
+
+    @property
+    def busy(self) -> bool:
+        """Whether a source that can wait should. A short queue lets a pause show at once."""
+        full = self.full
+        return self.queue.fill > WAITING_FILL or bool(full and full.nearly_full)
+
+    @contextmanager
+    def held(self, with_full: bool) -> Iterator[tuple[Sums, Origin, Calibration | None, FullGamma | None]]:
+        """Like `copy`, with the full Γ of the same frames, which is kept still meanwhile."""
+        with self.sums():
+            sums, origin, calibration = self._copy()
+            helps = self.full and cut_short(sums) and not self.full.status.error
+            holding = self.full.held() if self.full and (with_full or helps) else nullcontext()
+        with holding as full:
+            if full:
+                with_exact_history(sums, full)
+            yield sums, origin, calibration, full if with_full else None
 
     @contextmanager
     def sums(self) -> Iterator[Sums]:
@@ -106,22 +157,37 @@ class Measurement:
 
     def copy(self) -> tuple[Sums, Origin, Calibration | None]:
         """The arguments of `reconstruct`, as a batch analysis of the same frames would have them."""
-        with self.sums() as sums:
-            copied = self._screened(joined(self._pilot)) if self._pilot else sums.copy()
-            return copied, replace(self.origin, lost_frames=self.counts.lost), self.calibration
+        with self.sums():
+            sums, origin, calibration = self._copy()
+            views = self.full and self.full.newest
+        with_history(sums, views.slices if views else None)
+        return sums, origin, calibration
+
+    def _copy(self) -> tuple[Sums, Origin, Calibration | None]:
+        copied = self._screened(joined(self._pilot))[0] if self._pilot else self._sums.copy()
+        return copied, replace(self.origin, lost_frames=self.counts.lost), self.calibration
+
+    def _renew_full(self) -> None:
+        if self.full:
+            self.full.close()
+        # Twice, so that the last one's memory is free before the next asks for its own.
+        self.full = None
+        self.full = start_worker(self._wish, self._sums) if self._pilot is None else None
 
     def _add(self, block: FrameBlock) -> None:
-        self._sums.add(block.frames, block.numbers)
+        screened = self._sums.add(block.frames, block.numbers)
         if self._pilot is not None:
             # The first frames are shown at once, and summed again when they have taught the screen.
             self._pilot.append(block)
             if sum(map(len, self._pilot)) >= pilot_length(self.shape):
-                self._sums, self._pilot = self._screened(joined(self._pilot)), None
+                (self._sums, screened), self._pilot = self._screened(joined(self._pilot)), None
+                self._renew_full()
+        if self.full and len(screened.numbers):
+            self.full.offer(*screened)
 
-    def _screened(self, first: FrameBlock) -> Sums:
+    def _screened(self, first: FrameBlock) -> tuple[Sums, Screened]:
         sums = Sums(self.shape, self.settings, learn_screen(first.frames, self.settings, self.calibration))
-        sums.add(first.frames, first.numbers)
-        return sums
+        return sums, sums.add(first.frames, first.numbers)
 
     def _settle(self, taken: int) -> None:
         with self._counts_lock:

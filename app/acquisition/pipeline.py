@@ -1,5 +1,6 @@
 """Where each block goes: to the recorder first, then to the sums. Only the camera's thread uses this."""
 
+import math
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from pathlib import Path
@@ -7,13 +8,16 @@ from typing import Any
 
 from pairscope.app.acquisition.analysis import Analysis
 from pairscope.app.acquisition.feed import Source
+from pairscope.app.acquisition.live_full import FullWish
 from pairscope.app.acquisition.log import log
 from pairscope.app.acquisition.measurement import Measurement
 from pairscope.app.acquisition.recorder import PreTrigger, Recorder
 from pairscope.hardware.camera import FrameBlock
 from pairscope.processing.arrays import Frames
 from pairscope.processing.calibration import Calibration
+from pairscope.processing.detector.mismatch import TOLERANCE
 from pairscope.processing.errors import InputError
+from pairscope.processing.full.memory import check_fits, memory_available, memory_needed
 from pairscope.processing.result import Origin
 from pairscope.processing.settings import AnalysisSettings
 from pairscope.processing.sums import VIEWS, Sums
@@ -30,6 +34,7 @@ class Pipeline:
         """None when frames are only recorded."""
         self.calibration: Calibration | None = None
         self.notes = ""
+        self.full_wish = FullWish()
         self.recorder: Recorder | None = None
         """The present one, or the last."""
         self.pre_trigger = PreTrigger()
@@ -38,7 +43,8 @@ class Pipeline:
         self.newest: Frames | None = None
         self.cleared: tuple[int, tuple[str, ...]] = (0, ())
         """How often views were cleared, and which the last time."""
-        self._camera: Mapping[str, Any] | None = None
+        self.camera: Mapping[str, Any] | None = None
+        """The description of the camera whose frames were summed and recorded so far."""
 
     @property
     def measurement(self) -> Measurement | None:
@@ -68,9 +74,12 @@ class Pipeline:
 
     def continues_with(self, source: Source) -> bool:
         """Whether this camera's frames belong with those that were summed and recorded so far."""
-        return self._camera is not None and _signature(self._camera, source) == _signature(
-            source.description, source
+        if self.camera is None:
+            return False
+        (then, then_s), (now, now_s) = (
+            _signature(each, source) for each in (self.camera, source.description)
         )
+        return then == now and math.isclose(then_s, now_s, rel_tol=TOLERANCE)
 
     def begin(self, source: Source, inputs: tuple[str, ...], why: str) -> None:
         """Empty sums for this camera's frames."""
@@ -78,15 +87,17 @@ class Pipeline:
         settings = self.settings
         if not settings.rows_fit(shape) or (last and last.shape != shape and not inputs):
             settings = replace(settings, rows=None)
+        if last and last.shape != shape:
+            self.full_wish = FullWish(self.full_wish.on)
         if not inputs:
             settings = replace(settings, pixel_size_um=source.pixel_size_um or settings.pixel_size_um)
         if not self.continues_with(source):
             self.pre_trigger.take()
             self.newest = None
-        self.settings, self._camera = settings, source.description
+        self.settings, self.camera = settings, source.description
         if self.analysis:
             origin = Origin(inputs, 0, source.description, self.notes)
-            self.analysis.measurement = Measurement(Sums(shape, settings), origin, self.calibration)
+            self.analysis.begin(Measurement(Sums(shape, settings), origin, self.calibration, self.full_wish))
         if last and last.counts.processed:
             self._announce(VIEWS, why)
 
@@ -97,11 +108,13 @@ class Pipeline:
             stored.calibration,
             stored.origin.notes,
         )
-        self._camera, self.newest = stored.origin.camera, None
+        self.camera, self.newest = stored.origin.camera, None
         self.pre_trigger.take()
-        measurement = Measurement(stored.sums, stored.origin, stored.calibration)
+        full = stored.full() if stored.full else None
+        self.full_wish = FullWish(True, full.region) if full else FullWish(self.full_wish.on)
+        measurement = Measurement(stored.sums, stored.origin, stored.calibration, self.full_wish, full)
         measurement.saved_frames *= saved
-        self.analysis.measurement = measurement
+        self.analysis.begin(measurement)
 
     def configure(self, settings: AnalysisSettings, calibration: Calibration | None) -> tuple[str, ...]:
         recorder, measurement = self.recording, self.measurement
@@ -118,9 +131,29 @@ class Pipeline:
         self.settings, self.calibration = settings, calibration
         if self.analysis and ("projections" in cleared or "plane" in changed):
             self.analysis.forget_result()
+        if "projections" not in cleared and self._history_is_kept():
+            return ()
         if cleared and had_frames:
             self._announce(cleared, f"{' and '.join(changed)} changed")
         return cleared
+
+    def keep_full(self, wish: FullWish) -> None:
+        measurement = self.measurement
+        if measurement and wish.on and wish.region:
+            wish.region.check_inside(measurement.shape)
+            freed = memory_needed(measurement.full.region) if measurement.full else 0
+            check_fits(wish.region, memory_available() + freed)
+        self.full_wish = wish
+        if measurement:
+            measurement.keep_full(wish)
+
+    def _history_is_kept(self) -> bool:
+        """Whether a full Γ of every frame gives new slices what they would have summed."""
+        measurement = self.measurement
+        if not (measurement and (full := measurement.full) and full.region.shape == measurement.shape):
+            return False
+        processed, status = measurement.counts.processed, full.status
+        return status.held + status.queued >= processed
 
     def set_notes(self, notes: str) -> None:
         self.notes = notes
@@ -151,10 +184,11 @@ class Pipeline:
         self.cleared = (self.cleared[0] + 1, views)
 
 
-def _signature(description: Mapping[str, Any], source: Source) -> Any:
-    """A camera's description without what leaves its frames alone."""
+def _signature(description: Mapping[str, Any], source: Source) -> tuple[Any, float]:
+    """A camera's description without what leaves its frames alone, and the exposure, which it rounds."""
     harmless = {option.name for option in source.capabilities.options if not option.affects_frames}
     settings = dict(description.get("settings", {}))
     settings.pop("frame_period_s", None)
     options = {name: value for name, value in settings.pop("options", {}).items() if name not in harmless}
-    return {**description, "settings": settings, "options": options}
+    exposure_s = settings.pop("exposure_s", None) or 0.0
+    return {**description, "settings": settings, "options": options}, exposure_s

@@ -59,5 +59,5 @@ def _paper(camera: str, source: Source) -> CameraSettings:
     offered = {name: value for name, value in PAPER_OPTIONS.items() if name in source.settings.options}
     # The paper gives no exposure, and opening the shutter is the operator's step.
     return replace(
-        source.settings, roi=centred_roi(source, setup.shape), binning=1, em_gain=setup.em_gain
+        source.editable_settings, roi=centred_roi(source, setup.shape), binning=1, em_gain=setup.em_gain
     ).with_options(**offered)

@@ -24,8 +24,6 @@ from pairscope.processing.arrays import Frames
 from pairscope.processing.errors import InputError
 
 IDLE_S, BACK_OFF_S = 0.1, 0.003
-WAITING_FILL = 0.05
-"""A source that can wait keeps the queue this short, so that a pause shows at once."""
 SHUTTER_S = 0.1
 
 
@@ -35,7 +33,7 @@ class RunState:
         self.feed: Feed | None = None
         self.playback: Playback | None = None
         self.interrupted: Mapping[str, Any] | None = None
-        """The description of the camera whose link was lost."""
+        """The description of the camera whose stream was cut by a lost link."""
         self.halt: Exception | None = None
         """What last stopped a stream against the operator's will."""
         self._numbering = Numbering()
@@ -171,7 +169,7 @@ class RunState:
         feed = self.connected()
         if self.pipeline.recording or self.playback:
             raise InputError("dark frames need a camera that is not recording")
-        before, was_running = feed.source.settings, feed.running
+        before, was_running = feed.source.editable_settings, feed.running
         self.pause()
         feed.apply(replace(before, shutter_open=False))
         time.sleep(SHUTTER_S)
@@ -202,7 +200,7 @@ class RunState:
         feed.check_temperature()
         if not feed.running:
             return IDLE_S
-        if not feed.source.capabilities.real_time and measurement and measurement.queue.fill > WAITING_FILL:
+        if not feed.source.capabilities.real_time and measurement and measurement.busy:
             return BACK_OFF_S
         try:
             self._pump(feed)
@@ -248,7 +246,9 @@ class RunState:
             self.halt = error
             self.stop_recording("the sensor saturated")
         if isinstance(error, LinkLostError) and self.feed:
-            self.halt, self.interrupted = error, self.feed.source.description
+            # Not the camera's own description, in which the driver has zeroed the gain by now.
+            streaming = self.halt is error or self.feed.running
+            self.halt, self.interrupted = error, self.pipeline.camera if streaming else None
             with suppress(CameraError):
                 self.pause()
             with reported():

@@ -3,8 +3,9 @@
 import atexit
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import Future
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, Self, TypeVar
 
@@ -13,6 +14,7 @@ from threadpoolctl import threadpool_limits
 from pairscope.app.acquisition.analysis import Analysis
 from pairscope.app.acquisition.command_thread import CommandThread
 from pairscope.app.acquisition.feed import Source
+from pairscope.app.acquisition.live_full import FullWish
 from pairscope.app.acquisition.log import log
 from pairscope.app.acquisition.measurement import Counts
 from pairscope.app.acquisition.pipeline import Pipeline
@@ -129,6 +131,14 @@ class Session:
     def use_calibration(self, calibration: Calibration | None) -> Future[Any]:
         return self.submit(lambda: self.pipeline.configure(self.pipeline.settings, calibration))
 
+    def keep_full(self, wish: FullWish) -> Future[None]:
+        def command() -> None:
+            self.pipeline.keep_full(wish)
+            if wish.on and self.state.playback:
+                self.state.recompute("summing the replay again")
+
+        return self.submit(command)
+
     def set_notes(self, notes: str) -> Future[None]:
         return self.submit(lambda: self.pipeline.set_notes(notes))
 
@@ -219,7 +229,13 @@ class Session:
         return None if darks.frames < frames else fit_calibration(darks, camera=source.description)
 
     def result(self) -> Result:
-        """Of all frames so far. This waits for the fit and, once stopped, for the queue to empty."""
+        """Of all frames so far, without the full Γ."""
+        with self.held_result(with_full=False) as result:
+            return result
+
+    @contextmanager
+    def held_result(self, with_full: bool = True) -> Iterator[Result]:
+        """With the full Γ, which stands still meanwhile. Once stopped, this waits for the queue to empty."""
         measurement = self.submit(lambda: self.pipeline.measurement).result()
         if measurement is None:
             raise InputError("nothing has been measured yet")
@@ -227,7 +243,8 @@ class Session:
             if self.running or self._closed:
                 break
             time.sleep(0.01)
-        return reconstruct(*measurement.copy())
+        with measurement.held(with_full) as held:
+            yield reconstruct(*held)
 
     def close(self) -> None:
         """Stop, leave the camera safe, finish the recording and end the threads. Harmless when repeated."""

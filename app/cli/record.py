@@ -126,18 +126,12 @@ def _prepare(session: Session, arguments: argparse.Namespace, interrupted: threa
 
 
 def _wanted(source: Source, arguments: argparse.Namespace) -> CameraSettings:
-    wanted = source.settings
+    wanted = source.editable_settings
     if arguments.profile:
         wanted = load_profile(read_preferences(), arguments.camera, arguments.profile, source)
     binning, simulated = arguments.binning or wanted.binning, arguments.camera == "sim"
     roi = centred_roi(source, arguments.shape, binning) if arguments.shape and not simulated else wanted.roi
-    period_s = (
-        1 / arguments.fps
-        if arguments.fps
-        else wanted.frame_period_s
-        if simulated or arguments.profile
-        else 0.0
-    )
+    period_s = 1 / arguments.fps if arguments.fps else wanted.frame_period_s
     exposure_s = min(wanted.exposure_s, period_s or wanted.exposure_s)
     return replace(
         wanted,

@@ -10,6 +10,7 @@ from logging.handlers import RotatingFileHandler
 from PyQt6.QtCore import QBuffer, QTimer
 from PyQt6.QtWidgets import QApplication
 
+from pairscope.app.acquisition.live_full import FullWish
 from pairscope.app.acquisition.log import log, report
 from pairscope.app.acquisition.session import Session
 from pairscope.app.acquisition.signals import on_stop_signal
@@ -36,6 +37,8 @@ def open_window(session: Session | None = None) -> MainWindow:
         )
     window = MainWindow(session or Session(AnalysisSettings.from_dict(preferences.analysis)), preferences)
     window.lifetime.owns_session = session is None
+    if session is None:
+        window.bench.session.keep_full(FullWish(preferences.full_gamma))
     if problem:
         log.warning("%s", problem)
     window.show()

@@ -23,6 +23,7 @@ from pairscope.app.gui.docks.status_bar import StatusBar
 from pairscope.app.gui.lifetime import Lifetime
 from pairscope.app.gui.menus import Menus
 from pairscope.app.gui.opening import Opening
+from pairscope.app.gui.plots.full_view import FullView
 from pairscope.app.gui.plots.measure_view import MeasureView
 from pairscope.app.gui.saving import Saving
 from pairscope.app.gui.theme import apply_theme
@@ -53,6 +54,8 @@ class MainWindow(QMainWindow):
         self.views.addTab(self.measure, "Measure")
         self.align = AlignView(bench, self)
         self.views.addTab(self.align, "Align")
+        self.full = FullView(bench)
+        self.views.addTab(self.full, "Full Γ")
         self.analysis_page, self.record_page = AnalysisPage(bench), RecordPage(bench)
         self.camera_page = CameraPage(bench, self.measure.direct.draw_region)
         self.replay_bar, self.status = ReplayBar(bench), StatusBar(bench)

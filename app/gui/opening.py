@@ -12,6 +12,9 @@ from pairscope.app.gui.dialogs.raw_dialog import RawDialog
 from pairscope.app.gui.tasks import Task
 from pairscope.app.gui.workbench import Workbench
 from pairscope.hardware.settings import CameraSettings
+from pairscope.processing.errors import InputError
+from pairscope.processing.full.accumulator import FullGamma
+from pairscope.processing.result import Result
 from pairscope.storage.readers.open import FILE_SUFFIXES, open_frames
 from pairscope.storage.result_file import StoredSums, is_result_file, load_sums
 from pairscope.storage.stack import AmbiguousInputError, FrameStack, ReadOptions
@@ -43,7 +46,7 @@ class Opening:
             return
         elif is_result_file(path):
             bench.tasks.run(
-                f"Opening {path.name}…", lambda _: load_sums(path), lambda stored: self._show(stored, path)
+                f"Opening {path.name}…", lambda _: _loaded(path), lambda stored: self._show(stored, path)
             )
         else:
             self._open_frames(path, options or ReadOptions(), self._replay)
@@ -71,11 +74,12 @@ class Opening:
             def work(task: Task) -> StoredSums:
                 with stack:
                     bench.session.pause().result()
-                    so_far = bench.session.result()
-                    earlier = StoredSums(so_far.sums, so_far.origin, so_far.calibration)
+                    with bench.session.held_result() as so_far:
+                        # A copy, so that cancelling leaves the window's own as it was.
+                        earlier = _stored(so_far, so_far.full and so_far.full.copy())
                     earlier.sums.seal()
                     result = analyze_stacks([stack], {}, earlier=earlier, progress=task.progress)
-                return StoredSums(result.sums, result.origin, result.calibration)
+                return _stored(result, result.full)
 
             bench.tasks.run(
                 f"Adding {stack.path.name}…", work, lambda stored: self.resume(stored, saved=False)
@@ -124,3 +128,18 @@ class Opening:
     def _remember(self, path: Path) -> None:
         preferences, name = self._bench.preferences, str(path.resolve())
         preferences.recent = [name, *(other for other in preferences.recent if other != name)][:MOST_RECENT]
+
+
+def _stored(result: Result, full: FullGamma | None) -> StoredSums:
+    return StoredSums(result.sums, result.origin, result.calibration, (lambda: full) if full else None)
+
+
+def _loaded(path: Path) -> StoredSums:
+    """With the full Γ read here, so that the camera's thread does not wait for it."""
+    stored = load_sums(path)
+    try:
+        full = stored.full() if stored.full else None
+    except InputError as error:
+        log.warning("the result is shown without its full Γ: %s", error)
+        full = None
+    return stored._replace(full=(lambda: full) if full else None)

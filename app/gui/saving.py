@@ -8,6 +8,7 @@ from pairscope.app.gui import prompts
 from pairscope.app.gui.plots.measure_view import MeasureView
 from pairscope.app.gui.tasks import Task
 from pairscope.app.gui.workbench import Workbench
+from pairscope.processing.full.memory import gigabytes
 from pairscope.processing.result import Result
 from pairscope.storage.export_csv import export_csv, image_table, write_csv
 from pairscope.storage.result_file import save_result
@@ -30,12 +31,20 @@ class Saving:
     def save_result(self, then: Callable[[], object] | None = None) -> None:
         measurement = self._bench.session.pipeline.measurement
 
+        answer = "Without"
+        if measurement and measurement.full:
+            size = gigabytes(8 * measurement.full.region.size**2)
+            question = f"Save the full Γ too? That takes {size} more, and it may miss frames meanwhile."
+            answer = prompts.ask(self._bench.window, question, ("With the full Γ", "Without", "Cancel"))
+        if answer == "Cancel":
+            return
+
         def write(result: Result, path: Path) -> None:
             save_result(result, path, overwrite=True)
             if measurement:
                 measurement.saved_frames = result.sums.frames
 
-        self._save("Save the result", "result", (".h5",), write, then)
+        self._save("Save the result", "result", (".h5",), write, then, with_full=answer != "Without")
 
     def export_numbers(self, panel: str) -> None:
         """Of whatever the panel is set to show."""
@@ -81,6 +90,7 @@ class Saving:
         suffixes: Sequence[str],
         write: Callable[[Result, Path], None],
         then: Callable[[], object] | None = None,
+        with_full: bool = False,
     ) -> None:
         bench = self._bench
         if not bench.session.counts.processed:
@@ -93,7 +103,8 @@ class Saving:
         self._folder = path.parent
 
         def work(_: Task) -> None:
-            write(bench.session.result(), path)
+            with bench.session.held_result(with_full) as result:
+                write(result, path)
             log.info("saved %s", path)
 
         bench.tasks.run(f"Saving {path.name}…", work, lambda _: then and then())

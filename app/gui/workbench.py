@@ -87,7 +87,9 @@ class Workbench:
             choices["threshold"] = self._likely_threshold()
         measurement = session.pipeline.measurement
         if measurement and not self.replaying:
-            cleared = invalidated(session.settings, replace(session.settings, **choices), measurement.shape)
+            # Rows never clear the projections, and the session checks them.
+            before = replace(session.settings, rows=None)
+            cleared = invalidated(before, replace(before, **choices | {"rows": None}), measurement.shape)
             if "projections" in cleared and not self.may_clear():
                 return
         self.tasks.after(session.configure(**choices))
@@ -154,7 +156,9 @@ class Workbench:
                     self.tasks.after(self.session.configure(threshold=threshold))
             if name != "sim":
                 self.tasks.after(
-                    self.session.apply(replace(source.settings, roi=centred_roi(source, FIRST_REGION)))
+                    self.session.apply(
+                        replace(source.editable_settings, roi=centred_roi(source, FIRST_REGION))
+                    )
                 )
             elif start:
                 self.toggle_running()

@@ -69,7 +69,7 @@ class AndorCamera(Camera):
             self._controls = Controls(self.link, self.head)
         self._options = build_options(self.head, self._controls.gain.scale)
         values = start_values(self.head, self._options)
-        self.apply(replace(self.settings, exposure_s=START_EXPOSURE_S, shutter_open=False, options=values))
+        self.apply(replace(self.first_request, shutter_open=False, options=values))
         self.temperature()
 
     @property
@@ -90,6 +90,11 @@ class AndorCamera(Camera):
     @property
     def settings(self) -> CameraSettings:
         return self._controls.settings
+
+    @property
+    def first_request(self) -> CameraSettings:
+        """A whole sensor's readout lengthens both times, and a small region must not inherit that."""
+        return replace(self.settings, exposure_s=START_EXPOSURE_S, frame_period_s=0.0)
 
     def apply(self, settings: CameraSettings) -> CameraSettings:
         """Any gain up to 1000 is set as asked: agreeing to one above 300 is the caller's business."""

@@ -11,7 +11,7 @@ from pairscope.app.gui.launch import open_window
 from pairscope.hardware.simulator.camera import SimulatedCamera
 from tests.setups import SMALL
 
-PATIENCE_MS = 60_000
+PATIENCE_MS = 45_000
 
 
 @pytest.fixture(scope="session")
@@ -78,5 +78,6 @@ def window(new_window, until):
     window = new_window()
     window.lifetime.begin(lambda: window.bench.connect_camera("sim", partial(SimulatedCamera, SMALL, seed=1)))
     until(lambda: window.bench.session.counts.processed and not window.bench.tasks.commands_pending)
-    until(window.menus.actions["start"].isEnabled)
+    for part in (window.menus, window.camera_page, window.record_page, window.analysis_page):
+        part.refresh()
     return window

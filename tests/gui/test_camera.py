@@ -9,7 +9,7 @@ from pairscope.hardware.simulator.setup import load_preset
 from tests.gui.test_window import choose, detected
 from tests.hardware.fake_sdk import fake_sdk
 
-BEAM = load_preset(shape=(1024, 1024), sigma_minus_um=260.0, pair_rate_hz=2e4)
+BEAM = load_preset(shape=(1024, 1024), sigma_minus_um=260.0, pair_rate_hz=1e5)
 
 
 def connect(window, until):
@@ -28,7 +28,7 @@ def connect(window, until):
 def measure(window, until, answers):
     page = connect(window, until)
     page.load_profile()
-    for name, value in {"top": 496, "left": 496, "height": 32, "width": 32, "exposure_ms": 5}.items():
+    for name, value in {"top": 496, "left": 496, "height": 32, "width": 32, "exposure_ms": 1}.items():
         page.form.controls[name].setValue(value)
     page.form.controls["shutter_open"].setChecked(True)
     page.apply.click()
@@ -43,8 +43,9 @@ def measure(window, until, answers):
 
 
 def test_from_sdk_calls_to_a_fitted_width(window, until, answers):
-    with fake_sdk(BEAM, real_time=False) as sdk:
+    with fake_sdk(BEAM) as sdk:
         page = measure(window, until, answers)
+        assert window.bench.session.source.settings.frame_period_s < 0.002
         detected(window, until, 6000)
         until(lambda: window.analysis_page.figures.verdict.text() == "Pairs detected")
         assert float(window.analysis_page.figures.values["σ₊"].text().split()[0]) == pytest.approx(

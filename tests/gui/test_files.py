@@ -108,7 +108,7 @@ def test_save_export_reopen_and_add(window, until, answers, tmp_path):
     seen = session.result()
     names = {"save": "r.h5", "figure": "f.pdf", **{f"export {panel}": f"{panel}.csv" for panel in PANELS}}
     for action, name in names.items():
-        answers.replies = [tmp_path / name]
+        answers.replies = ["Without"] * (action == "save") + [tmp_path / name]
         actions[action].trigger()
     until(lambda: not window.bench.tasks.running)
     assert sorted(path.name for path in tmp_path.iterdir()) == sorted(names.values())
@@ -141,13 +141,14 @@ def test_the_epr_dialog(window, until, tmp_path):
 
 
 def test_closing_with_unsaved_sums_asks_first(window, until, answers, tmp_path):
+    until(lambda: window.bench.session.pipeline.measurement.full)
     assert not window.close()
     assert "not saved" in answers.questions[0]
     assert window.bench.session.running
-    answers.replies = ["Save…", tmp_path / "r.h5"]
+    answers.replies = ["Save…", "With the full Γ", tmp_path / "r.h5"]
     window.close()
     until(lambda: not window.isVisible())
-    assert load_result(tmp_path / "r.h5").sums.frames == window.bench.session.counts.processed
+    assert load_result(tmp_path / "r.h5").full.frames == window.bench.session.counts.processed
     assert abandoned_checkpoints() == []
 
 

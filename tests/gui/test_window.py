@@ -10,6 +10,7 @@ from PyQt6.QtCore import QPointF, Qt
 from PyQt6.QtGui import QImage
 from PyQt6.QtWidgets import QAbstractButton, QAbstractSpinBox, QComboBox, QLineEdit, QPlainTextEdit, QSlider
 
+from pairscope.app.acquisition.live_full import FullWish
 from pairscope.app.acquisition.log import log
 from pairscope.app.gui import workbench
 
@@ -61,6 +62,7 @@ def test_the_anti_diagonal_grows_out_of_the_noise(window, until):
 
 
 def test_dragging_a_row_clears_the_slices_and_mirror_restores_the_partner(window, until, qtbot):
+    window.bench.session.keep_full(FullWish(on=False))
     detected(window, until)
     settle(window, until)
     panel, session = window.measure.direct, window.bench.session
@@ -88,12 +90,12 @@ def test_dragging_a_row_clears_the_slices_and_mirror_restores_the_partner(window
 def test_fit_residual_pins_units_and_cursor(window, until):
     detected(window, until)
     settle(window, until)
-    measure, shown = window.measure, {}
-    for part in ("fit", "residual", "measured"):
+    measure = window.measure
+    for part, (measured, fit) in {"fit": (0, 1), "residual": (1, -1), "measured": (1, 0)}.items():
         choose(measure.slice.part, part)
         measure.refresh()
-        shown[part] = measure.slice.picture.values
-    assert shown["measured"] - shown["fit"] == pytest.approx(shown["residual"])
+        view = measure.slice.view
+        assert measure.slice.picture.values.T == pytest.approx(measured * view.measured + fit * view.fit)
     assert (
         measure.slice.picture.describe(3.2, 19.8, ("X1", "X2"))
         == f"X1 = 3, X2 = 20: {measure.slice.view.measured[3, 20]:.5g}"
@@ -113,7 +115,8 @@ def test_fit_residual_pins_units_and_cursor(window, until):
 def test_start_pause_reset_and_mode(window, until):
     session, actions = window.bench.session, window.menus.actions
     actions["start"].trigger()
-    until(lambda: actions["start"].text() == "Start" and not session.counts.queued)
+    until(lambda: actions["start"].text() == "Start" and not window.bench.tasks.commands_pending)
+    until(lambda: not session.counts.queued)
     frames = session.counts.processed
     choose(window.analysis_page.controls["estimator"], "covariance")
     until(lambda: session.settings.estimator == "covariance")

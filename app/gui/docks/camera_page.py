@@ -1,6 +1,7 @@
 """Choosing a camera, and its settings."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 from PyQt6.QtWidgets import QVBoxLayout, QWidget
 
@@ -83,7 +84,7 @@ class CameraPage(QWidget):
         for control in (self.apply, self.revert):
             control.setEnabled(bool(self.form and self.form.edits))
         if source and self.form and not waiting:
-            self.form.show_settings(source.editable_settings, set(differences))
+            self.form.show_settings(_displayed(source), set(differences))
 
     def propose(self, settings: CameraSettings) -> None:
         self.refresh()
@@ -173,6 +174,13 @@ class CameraPage(QWidget):
         self.draw.setChecked(False)
         self._draw_region(None)
         self.refresh()
+
+
+def _displayed(source: Source) -> CameraSettings:
+    """As applied, except that a wish for the fastest rate still reads as one."""
+    return (
+        source.settings if source.requested.frame_period_s else replace(source.settings, frame_period_s=0.0)
+    )
 
 
 def _state_text(source: Source) -> str:

@@ -1,0 +1,109 @@
+"""What the full Γ covers, the memory that this takes, and how much of the measurement it holds."""
+
+from pairscope.app.acquisition.live_full import FullWish
+from pairscope.app.gui import prompts
+from pairscope.app.gui.controls import Form, Number, Switch, Text, button, row
+from pairscope.app.gui.workbench import Workbench
+from pairscope.processing.arrays import Shape
+from pairscope.processing.full.memory import gigabytes, memory_needed
+from pairscope.processing.full.region import Region
+
+FIRST_SIDE = 128
+PRECIOUS_FRAMES = 50_000
+
+
+class FullForm(Form):
+    def __init__(self, bench: Workbench) -> None:
+        self._bench = bench
+        self.on = Switch(
+            "Keep the full Γ",
+            "Every pixel with every other. Off frees its memory and its processor time.",
+            self._on_switch,
+        )
+        self.fields = {
+            name: Number((least, 4096), f"The region's {name}, in the frame's pixels", self._show_memory)
+            for name, least in (("top", 0), ("left", 0), ("height", 1), ("width", 1), ("binning", 1))
+        }
+        self.apply = button("Use this region", "Begin a new full Γ. The other views stay.", self._on_apply)
+        self.memory, self.state = (
+            Text(tooltip="What this region takes, however long the run"),
+            Text(wrap=True),
+        )
+        top, left, height, width, binning = self.fields.values()
+        rows = {
+            "_on": self.on,
+            "Row, column": row(top, left),
+            "Height, width": row(height, width),
+            "Binning": binning,
+        }
+        super().__init__(
+            "Full Γ",
+            {**rows, "Memory": row(self.memory, self.apply, stretch=self.memory), "_state": self.state},
+        )
+        self._filled_for: tuple[Shape, FullWish] | None = None
+        self._too_large = False
+
+    @property
+    def region(self) -> Region:
+        """As entered, less what fills no bin."""
+        top, left, height, width, binning = (field.number() for field in self.fields.values())
+        return Region(
+            top, left, max(height // binning, 1) * binning, max(width // binning, 1) * binning, binning
+        )
+
+    def refresh(self) -> None:
+        pipeline = self._bench.session.pipeline
+        measurement = pipeline.measurement
+        self.setEnabled(measurement is not None)
+        if measurement is None or self._bench.tasks.commands_pending:
+            return
+        self.on.show_value(pipeline.full_wish.on)
+        if self._filled_for != (wanted := (measurement.shape, pipeline.full_wish)):
+            self._filled_for = wanted
+            region = (measurement.full and measurement.full.region) or pipeline.full_wish.region_for(
+                measurement.shape
+            )
+            for name, value in vars(region or _middle(measurement.shape)).items():
+                self.fields[name].show_value(value)
+            self._show_memory(None)
+            self._too_large = pipeline.full_wish.on and region is None
+        self.state.setText(self._state_text())
+
+    def _state_text(self) -> str:
+        measurement = self._bench.session.pipeline.measurement
+        if measurement and measurement.full:
+            status = measurement.full.status
+            share = (status.held + status.queued) / max(measurement.counts.processed, 1)
+            behind = " This computer cannot keep up: use a smaller region, or counting mode." * bool(
+                status.dropped
+            )
+            return (
+                status.error
+                or f"{measurement.full.region}: it holds {min(share, 1):.0%} of the frames.{behind}"
+            )
+        if self._too_large:
+            return "The whole frame is too large to keep unasked: choose a region or a binning."
+        return "It begins once the first frames have shown the hot pixels." if self.on.isChecked() else ""
+
+    def _show_memory(self, _: object) -> None:
+        self.memory.setText(gigabytes(memory_needed(self.region)))
+
+    def _on_switch(self, on: bool) -> None:
+        self._wish(FullWish(on, self._bench.session.pipeline.full_wish.region))
+
+    def _on_apply(self) -> None:
+        self._wish(FullWish(True, self.region))
+
+    def _wish(self, wish: FullWish) -> None:
+        bench, measurement = self._bench, self._bench.session.pipeline.measurement
+        held = measurement.full.status.held if measurement and measurement.full and bench.unsaved else 0
+        if held < PRECIOUS_FRAMES or prompts.confirm(
+            self, f"This clears the full Γ of {held:,} frames.", "Clear it"
+        ):
+            bench.preferences.full_gamma = wish.on
+            bench.tasks.after(bench.session.keep_full(wish))
+
+
+def _middle(shape: Shape) -> Region:
+    height, width = (min(side, FIRST_SIDE) for side in shape)
+    return Region((shape[0] - height) // 2, (shape[1] - width) // 2, height, width)

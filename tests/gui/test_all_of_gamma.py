@@ -1,0 +1,91 @@
+"""The full Γ in the real window."""
+
+import numpy as np
+import pytest
+from PyQt6.QtCore import QPointF, Qt
+
+from pairscope.app.acquisition import full_worker
+from pairscope.app.api import analyze, save_result, simulate
+from tests.brute_force import assert_close
+from tests.gui.test_files import played
+from tests.gui.test_window import choose, settle
+from tests.setups import SMALL
+
+
+@pytest.fixture
+def view(window):
+    window.views.setCurrentWidget(window.full)
+    return window.full
+
+
+def test_new_rows_show_the_whole_history_without_a_reset(window, until, tmp_path):
+    frames = simulate(900, seed=0, **vars(SMALL))
+    np.save(tmp_path / "frames.npy", frames)
+    window.opening.open(tmp_path / "frames.npy")
+    played(window, until, 900)
+    session, expected = window.bench.session, analyze(frames, rows=(3, 20))
+    measurement, times_cleared = session.pipeline.measurement, session.pipeline.cleared[0]
+    choose(window.measure.slice.rows, "slice")
+    window.bench.configure(rows=(3, 20))
+    until(lambda: window.measure.slice.caption.text().startswith("Rows 3 and 20, 899 frames"))
+    assert (session.pipeline.measurement, session.pipeline.cleared[0]) == (measurement, times_cleared)
+    for name in ("slice", "all_rows"):
+        assert_close(session.result().raw[name], expected.raw[name])
+
+
+def test_a_click_shows_the_pixel_s_partner(window, view, until, qtbot, tmp_path):
+    save_result(analyze(simulate(30_000, seed=0, **vars(SMALL)), full=True), tmp_path / "r.h5")
+    window.opening.open(tmp_path / "r.h5")
+    until(lambda: "30,000 frames" in view.conditional.caption.text())
+    view.spot_size.setValue(3)
+    canvas = view.direct.canvas
+    qtbot.mouseClick(
+        canvas.viewport(),
+        Qt.MouseButton.LeftButton,
+        pos=canvas.mapFromScene(view.direct.plot.vb.mapViewToScene(QPointF(11, 7))),
+    )
+    until(lambda: "row 6, column 10" in view.conditional.caption.text())
+    image = view.conditional.picture.values
+    assert np.abs(np.subtract(np.unravel_index(np.nanargmax(image), image.shape), (17, 21))).max() <= 2
+    assert not view.follow.isChecked()
+    assert "100% of the frames" in view.form.state.text()
+
+
+def test_an_object_in_one_half_of_the_beam_shows_in_both(window, view, until, tmp_path):
+    frames = simulate(12_000, seed=0, **vars(SMALL))
+    frames[:, 4:10, 8:16] = simulate(12_000, seed=1, shape=(6, 8), pair_rate_hz=0)
+    save_result(analyze(frames, full=True), tmp_path / "r.h5")
+    window.opening.open(tmp_path / "r.h5")
+    until(lambda: "12,000 frames" in view.partners.caption.text())
+    image = view.partners.picture.values
+    assert image[16:20, 18:24].mean() < 0.2 * image[16:20, 9:15].mean()
+
+
+def test_a_region_shows_its_memory_and_one_too_large_is_refused(window, view, until, monkeypatch):
+    form, session = view.form, window.bench.session
+    until(lambda: form.fields["width"].value() == 32)
+    for name, value in {"top": 4, "height": 16, "binning": 2}.items():
+        form.fields[name].setValue(value)
+    assert form.memory.text().endswith("GB")
+    form.apply.click()
+    until(lambda: "16 × 32 from row 4, column 0, binned by 2" in form.state.text())
+    until(lambda: view.conditional.picture.values is not None)
+    kept = session.pipeline.measurement.full
+    monkeypatch.setattr("pairscope.app.acquisition.pipeline.memory_available", lambda: 1000)
+    form.fields["binning"].setValue(1)
+    form.apply.click()
+    until(lambda: "the largest region that fits is" in window.log_view.message.text())
+    assert session.pipeline.measurement.full is kept
+
+
+def test_when_it_falls_behind_the_light_views_stay_complete(window, view, until, monkeypatch):
+    session = window.bench.session
+    worker = until(lambda: session.pipeline.measurement.full)
+    monkeypatch.setattr(full_worker, "QUEUE_FRAMES", 50)
+    with worker.held():
+        until(lambda: worker.status.dropped > 500)
+    settle(window, until)
+    until(lambda: "cannot keep up" in view.form.state.text())
+    assert "100%" not in view.form.state.text()
+    assert session.counts.lost == 0
+    assert session.result().sums.projections.count == session.counts.acquired - 1
