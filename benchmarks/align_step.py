@@ -68,10 +68,11 @@ def settled(trace: Trace) -> float:
 
 
 def response_s(trace: Trace, before: float, after: float) -> float:
+    change = after - before
     reached = (
         time_s
         for time_s, value in trace
-        if value is not None and (value - before) / (after - before) >= SHARE
+        if change and value is not None and (value - before) / change >= SHARE
     )
     return next(reached, float("inf"))
 
