@@ -4,7 +4,7 @@ import sys
 from functools import partial
 from pathlib import Path
 
-from benchmarks.full_tools import (
+from benchmarks.tools import (
     MODE_FLAGS,
     Row,
     analyze,

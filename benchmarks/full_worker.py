@@ -9,7 +9,7 @@ import numpy as np
 import psutil
 from threadpoolctl import threadpool_limits
 
-from benchmarks.full_tools import THRESHOLD, Row, beam, report
+from benchmarks.tools import THRESHOLD, Row, beam, report
 from pairscope.app.acquisition.full_request import FullRequest
 from pairscope.app.acquisition.full_worker import FullWorker
 from pairscope.processing.full.accumulator import FullGamma

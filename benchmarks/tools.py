@@ -1,4 +1,4 @@
-"""What the benchmarks of analysis share: frames, timing, baseline B and the table."""
+"""What the benchmarks share: frames, timing, baseline B and the table."""
 
 import contextlib
 import io
