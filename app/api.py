@@ -11,14 +11,14 @@ import numpy as np
 
 from pairscope.app.acquisition.batch import analyze_stacks
 from pairscope.app.acquisition.batch_plan import Execution, FullChoice
-from pairscope.app.acquisition.simulation import check_count, simulated_blocks
 from pairscope.app.acquisition.instrument import Instrument
+from pairscope.app.acquisition.simulation import check_count, simulated_blocks
 from pairscope.hardware.camera import Camera, FrameBlock
 from pairscope.hardware.errors import CameraError, LinkLostError
 from pairscope.hardware.settings import CameraSettings, Capabilities, Option, Roi
-from pairscope.hardware.sources import open_named_camera
 from pairscope.hardware.simulator.camera import SimulatedCamera
 from pairscope.hardware.simulator.setup import load_preset
+from pairscope.hardware.sources import open_named_camera
 from pairscope.processing.arrays import Frames
 from pairscope.processing.calibration import Calibration
 from pairscope.processing.epr import epr
@@ -30,7 +30,31 @@ from pairscope.storage.readers.open import open_frames
 from pairscope.storage.result_file import StoredSums, is_result_file, load_result, load_sums, save_result
 from pairscope.storage.stack import FrameStack, ReadOptions
 
-__all__ = ["Calibration","Camera","CameraError","CameraSettings","Capabilities","FrameBlock","InputError","Instrument","LinkLostError","Option","PairscopeError","ReadOptions","Result","Roi","analyze","epr","load_calibration","load_result","open_camera","open_frames","save_calibration","save_result","simulate",]
+__all__ = [
+    "Calibration",
+    "Camera",
+    "CameraError",
+    "CameraSettings",
+    "Capabilities",
+    "FrameBlock",
+    "InputError",
+    "Instrument",
+    "LinkLostError",
+    "Option",
+    "PairscopeError",
+    "ReadOptions",
+    "Result",
+    "Roi",
+    "analyze",
+    "epr",
+    "load_calibration",
+    "load_result",
+    "open_camera",
+    "open_frames",
+    "save_calibration",
+    "save_result",
+    "simulate",
+]
 
 Input = Frames | FrameStack | Result | str | os.PathLike[str]
 
@@ -46,7 +70,10 @@ def simulate(frames: int, *, preset: str = "paper", seed: int | None = None, **c
 
 
 def open_camera(
-    camera: str | Callable[[], Camera] = "sim", *, sdk_folder: str | os.PathLike[str] | None = None, **simulator: Any
+    camera: str | Callable[[], Camera] = "sim",
+    *,
+    sdk_folder: str | os.PathLike[str] | None = None,
+    **simulator: Any,
 ) -> Instrument:
     """Connect `sim`, `andor`, a camera that another package adds, or the one that a function makes.
 

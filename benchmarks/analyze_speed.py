@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 from scipy.signal import fftconvolve
 
-from benchmarks.full_tools import (
+from benchmarks.tools import (
     MODE_FLAGS,
     Row,
     analyze,
@@ -32,9 +32,13 @@ def convolve_each(frames: Frames) -> None:
         minus += fftconvolve(this, this[::-1, ::-1]) - fftconvolve(this, following[::-1, ::-1])
 
 
+def baseline_rate(frames: Frames) -> float:
+    return BASELINE_FRAMES / best_time_s(partial(convolve_each, frames[: BASELINE_FRAMES + 1]))
+
+
 def main() -> int:
     frames = beam(SIDE, FRAMES)
-    baseline = BASELINE_FRAMES / best_time_s(partial(convolve_each, frames[: BASELINE_FRAMES + 1]))
+    baseline = baseline_rate(frames)
     rows = [Row("baseline: four fftconvolve a frame", f"{baseline:,.0f} frames/s")]
     with scratch_folder() as folder:
         short, long = write_run(folder / "short", frames), write_run(folder / "long", frames, REPEATS)

@@ -20,7 +20,7 @@ GATHER_S = 0.02
 """Larger blocks cost less a frame, and no screen shows more than this."""
 DRAIN_S = 0.25
 TEMPERATURE_INTERVAL_S = 1.0
-LABELS = {"exposure_s": "the exposure in s", "frame_period_s": "the frame period in s", "roi": "the region"}
+LABELS = {"exposure_s": "the exposure", "frame_period_s": "the frame rate", "roi": "the region"}
 
 
 @dataclass(frozen=True)
@@ -54,7 +54,7 @@ class Source:
         if not asked["frame_period_s"]:
             del asked["frame_period_s"]
         return {
-            name: f"{_label(name)} is {_plain(got[name])}, not the {_plain(value)} asked for"
+            name: f"{_label(name)} is {_plain(name, got[name])}, not the {_plain(name, value)} asked for"
             for name, value in asked.items()
             if name in got and _differ(got[name], value)
         }
@@ -71,12 +71,14 @@ def _label(name: str) -> str:
     return LABELS.get(name, name.replace("_", " "))
 
 
-def _plain(value: object) -> str:
-    return (
-        f"{value:.6g}"
-        if isinstance(value, float)
-        else str(tuple(value) if isinstance(value, tuple) else value)
-    )
+def _plain(name: str, value: Any) -> str:
+    if name == "exposure_s":
+        return f"{value * 1000:.5g} ms"
+    if name == "frame_period_s":
+        return f"{1 / value:.5g} /s" if value else "set by the trigger"
+    if name == "roi":
+        return "{2} × {3} from row {0}, column {1}".format(*value)
+    return f"{value:.6g}" if isinstance(value, float) else str(value)
 
 
 class Numbering:

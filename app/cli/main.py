@@ -23,6 +23,7 @@ COMMANDS = {
     "plan": "predict the peak SNR, and recommend threshold and light level",
     "export": "write a result's view as CSV, or a figure",
     "epr": "the EPR product of a near-field and a far-field result",
+    "reproduce": "draw the paper's figures from simulated frames",
     "info": "describe a file of frames",
     "convert": "write frames as .npy, .tif or .h5",
     "doctor": "check the installation and the camera",

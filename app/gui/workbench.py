@@ -89,7 +89,7 @@ class Workbench:
         if measurement and not self.replaying:
             # Rows never clear the projections, and the session checks them.
             before = replace(session.settings, rows=None)
-            cleared = invalidated(before, replace(before, **choices | {"rows": None}), measurement.shape)
+            cleared = invalidated(before, replace(replace(before, **choices), rows=None), measurement.shape)
             if "projections" in cleared and not self.may_clear():
                 return
         self.tasks.after(session.configure(**choices))
@@ -157,7 +157,10 @@ class Workbench:
             if name != "sim":
                 self.tasks.after(
                     self.session.apply(
-                        replace(source.editable_settings, roi=centred_roi(source, FIRST_REGION))
+                        replace(
+                            source.editable_settings,
+                            roi=centred_roi(source, FIRST_REGION).fitted(source.capabilities.sensor_shape, 1),
+                        )
                     )
                 )
             elif start:

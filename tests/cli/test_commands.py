@@ -284,3 +284,14 @@ def test_a_legacy_console_gets_its_answer(result_file):
     done = in_a_process(f"analyze {result_file}", PYTHONIOENCODING="cp437:strict")
     assert done.returncode == 0, done.stderr
     assert "σ+ " in done.stdout
+
+
+def test_one_command_draws_the_paper_s_figures(pairscope):
+    printed = pairscope("reproduce paper --frames 2000 --format svg --json").json
+    assert sorted(path.name for path in Path("paper").iterdir()) == [
+        "figure2.svg",
+        "figure3.svg",
+        "response.svg",
+    ]
+    assert printed["counting"]["efficiency"] == pytest.approx(0.44, rel=0.1)
+    assert printed["linear"]["sigma_plus_um"] == pytest.approx(12.06, rel=0.05)

@@ -95,7 +95,9 @@ def test_fit_residual_pins_units_and_cursor(window, until):
         choose(measure.slice.part, part)
         measure.refresh()
         view = measure.slice.view
-        assert measure.slice.picture.values.T == pytest.approx(measured * view.measured + fit * view.fit)
+        assert np.allclose(
+            measure.slice.picture.values.T, measured * view.measured + fit * view.fit, atol=1e-12
+        )
     assert (
         measure.slice.picture.describe(3.2, 19.8, ("X1", "X2"))
         == f"X1 = 3, X2 = 20: {measure.slice.view.measured[3, 20]:.5g}"
@@ -140,7 +142,7 @@ def test_simulator_settings_apply_and_a_refused_value_is_shown(window, until):
     until(lambda: window.bench.session.source.settings.options["sigma_plus_um"] == 20)
     assert detected(window, until, 2000).figures.sigma_plus_um.value == pytest.approx(20, rel=0.15)
     until(lambda: controls["rate_hz"].value() == 500)
-    assert "not the 0.001 asked for" in page.differences.text()
+    assert "the frame rate is 500 /s, not the 1000 /s asked for" in page.differences.text()
 
 
 def test_a_dragged_region_becomes_the_camera_s(window, until):

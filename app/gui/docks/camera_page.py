@@ -59,7 +59,7 @@ class CameraPage(QWidget):
         self._built_for: object = None
         connection = {"_camera": row(self.camera, self.connect_button, stretch=self.camera), "_sdk": self.sdk}
         self._page = Page(
-            Form("Camera", {**connection, "_state": self.state, "_profiles": self._profiles}),
+            Form("Source", {**connection, "_state": self.state, "_profiles": self._profiles}),
             self.temperature,
         )
         layout = QVBoxLayout(self)

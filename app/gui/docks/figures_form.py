@@ -48,8 +48,10 @@ class FiguresForm(Form):
             return
         self._shown = result
         detected = bool(result and result.figures.pairs_detected)
-        reason = result.estimate.reason if result else "waiting for frames"
-        self.verdict.setText("Pairs detected" if detected else f"No pairs: {reason}")
+        reason = result.estimate.reason if result else ""
+        self.verdict.setText(
+            "Pairs detected" if detected else f"No pairs: {reason}" if result else "Waiting for frames"
+        )
         style = f"background: {GOOD}; color: white" if detected else ""
         if style != self.verdict.styleSheet():
             self.verdict.setStyleSheet(style)

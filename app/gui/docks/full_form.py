@@ -73,14 +73,12 @@ class FullForm(Form):
         measurement = self._bench.session.pipeline.measurement
         if measurement and measurement.full:
             status = measurement.full.status
-            share = (status.held + status.queued) / max(measurement.counts.processed, 1)
-            behind = " This computer cannot keep up: use a smaller region, or counting mode." * bool(
-                status.dropped
-            )
-            return (
-                status.error
-                or f"{measurement.full.region}: it holds {min(share, 1):.0%} of the frames.{behind}"
-            )
+            processed = max(measurement.counts.processed, status.held + status.queued, 1)
+            waiting = f", and {status.queued:,} more wait" if status.queued else ""
+            behind = " This computer cannot keep up: use a smaller region, or counting mode."
+            share = 100 * status.held // processed
+            holds = f"{measurement.full.region}: it holds {share}% of the frames{waiting}."
+            return status.error or holds + behind * bool(status.dropped)
         if self._too_large:
             return "The whole frame is too large to keep unasked: choose a region or a binning."
         return "It begins once the first frames have shown the hot pixels." if self.on.isChecked() else ""

@@ -4,6 +4,7 @@ import logging
 import time
 from collections import deque
 
+from PyQt6.QtCore import QSize
 from PyQt6.QtWidgets import QHBoxLayout, QPlainTextEdit, QWidget
 
 from pairscope.app.acquisition.log import log
@@ -56,6 +57,9 @@ class LogView(QPlainTextEdit):
             self._announce(sentence(record.getMessage()), record.levelno)
         if time.monotonic() - self._noticed_at > NOTICE_S:
             self.notice.clear()
+
+    def sizeHint(self) -> QSize:  # noqa: N802
+        return QSize(400, 6 * self.fontMetrics().height())
 
     def detach(self) -> None:
         log.removeHandler(self._inbox)

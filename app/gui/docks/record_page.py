@@ -41,7 +41,6 @@ class RecordPage(Page):
         self.notes = QPlainTextEdit()
         self.notes.setToolTip("Stored with runs, results and exported numbers")
         self.notes.setPlaceholderText("Crystal, lenses, pump power…")
-        self.notes.setMaximumHeight(110)
         self.notes.textChanged.connect(self._on_notes)
         self.button = button("Record", "Clear the sums and record from here on (Ctrl+R)", self.toggle)
         self.space, self.state = (

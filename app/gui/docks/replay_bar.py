@@ -37,6 +37,8 @@ class ReplayBar(QToolBar):
         )
         self._catching_up = row(self.progress, self.cancel, stretch=self.progress)
         self._catching_up.setFixedWidth(260)
+        for arrow in (self.back, self.step):
+            arrow.setFixedWidth(arrow.minimumWidth())
         for number in (self.first, self.stop):
             number.setFixedWidth(90)
         parts = (self.play, self.back, self.step, self.timeline, self.position, self._catching_up, self.speed)

@@ -97,7 +97,8 @@ class StatusBar(QStatusBar):
             self.state.setText(task.label)
         elif source:
             doing = "STALLED" if source.stalled_since else "Running" if source.running else "Paused"
-            self.state.setText(f"{doing}: {source.capabilities.name}")
+            shutter = "" if source.settings.shutter_open else ", shutter closed"
+            self.state.setText(f"{doing}{shutter}: {source.capabilities.name}")
         else:
             self.state.setText("No camera")
 

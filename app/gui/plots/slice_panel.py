@@ -39,7 +39,6 @@ class SlicePanel(Panel):
         self.probe(self.plot, lambda x, y: self.picture.describe(x, y, ("X1", "X2")))
         self.view: SliceView | None = None
         self._marginal_limits: tuple[float, float] | None = None
-        self.redraws = 0
 
     def _set_up_marginals(self) -> None:
         self.top.setXLink(self.plot)
@@ -92,7 +91,6 @@ class SlicePanel(Panel):
             self._marginal_limits = limits
             self.top.setYRange(*limits, padding=0)
             self.side.setXRange(*limits, padding=0)
-        self.redraws += 1
 
     def _blank(self, why: str) -> None:
         self.picture.clear()

@@ -1,0 +1,75 @@
+"""`pairscope reproduce`: the paper's Figures 2 and 3 and its response functions, from simulated frames."""
+
+import argparse
+from dataclasses import replace
+from pathlib import Path
+
+from pairscope.app.acquisition.simulation import check_count, simulated_blocks
+from pairscope.app.cli.output import print_json, print_table, progress_bar
+from pairscope.hardware.simulator.camera import SimulatedCamera
+from pairscope.processing.calibration import Calibration
+from pairscope.processing.detector.dark import DarkFrames, fit_calibration
+from pairscope.processing.result import Result, reconstruct
+from pairscope.processing.settings import AnalysisSettings
+from pairscope.processing.sums import Sums
+from pairscope.storage.drafts import check_target
+from pairscope.storage.export_figure import export_figure, export_response_figure
+
+ROWS, COLUMN = (33, 45), 65
+DARK_FRAMES = 5000
+FIGURES = {"figure2": "counting", "figure3": "linear"}
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("folder", type=Path, metavar="FOLDER", help="for figure2, figure3 and response")
+    add(
+        "--frames", type=int, default=300_000, metavar="N", help="lit frames (default: 300000, a few minutes)"
+    )
+    add("--format", choices=("png", "svg", "pdf"), default="png", help="of the figures (default: png)")
+    add("--seed", type=int, default=0, metavar="S", help="the same seed gives the same figures")
+    add("--overwrite", action="store_true", help="replace earlier figures")
+    add("--json", action="store_true", help="print one JSON object")
+
+
+def run(arguments: argparse.Namespace) -> None:
+    check_count(arguments.frames)
+    arguments.folder.mkdir(parents=True, exist_ok=True)
+    paths = {name: arguments.folder / f"{name}.{arguments.format}" for name in (*FIGURES, "response")}
+    for path in paths.values():
+        check_target(path, arguments.overwrite)
+    camera = SimulatedCamera(seed=arguments.seed, real_time=False)
+    calibration = _calibrate(camera)
+    results = _measure(camera, arguments.frames, calibration)
+    export_response_figure(calibration, paths["response"], overwrite=True)
+    for name, mode in FIGURES.items():
+        export_figure(results[mode], paths[name], column=COLUMN, overwrite=True)
+    if arguments.json:
+        print_json({mode: result.summary() for mode, result in results.items()})
+        return
+    print_table(calibration.labelled())
+    for mode, result in results.items():
+        print(f"\n{mode}")
+        print_table(result.figures.labelled())
+
+
+def _calibrate(camera: SimulatedCamera) -> Calibration:
+    lit, darks = camera.settings, DarkFrames(camera.setup.shape)
+    camera.apply(replace(lit, shutter_open=False))
+    for block in simulated_blocks(camera, DARK_FRAMES):
+        darks.add(block.frames)
+    camera.apply(lit)
+    return fit_calibration(darks, threshold=camera.setup.threshold)
+
+
+def _measure(camera: SimulatedCamera, frames: int, calibration: Calibration) -> dict[str, Result]:
+    setup = camera.setup
+    common = AnalysisSettings(
+        threshold=setup.threshold, rows=ROWS, pixel_size_um=setup.pixel_size_um, screen=False
+    )
+    sums = {mode: Sums(setup.shape, replace(common, mode=mode)) for mode in FIGURES.values()}
+    with progress_bar("simulating") as advance:
+        for block in simulated_blocks(camera, frames, advance):
+            for each in sums.values():
+                each.add(block.frames, block.numbers)
+    return {mode: reconstruct(each, calibration=calibration) for mode, each in sums.items()}

@@ -1,0 +1,70 @@
+"""Twenty minutes at 700 frames/s and 128 × 128, with the window open, recording at one bit a pixel."""
+
+import argparse
+import statistics
+import sys
+
+from benchmarks.live import observe, running_window, watch
+from benchmarks.tools import Row, report
+from pairscope.app.api import open_frames
+
+WARM_UP_SHARE, LARGEST_GROWTH = 0.15, 0.05
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--minutes", type=float, default=20)
+    minutes = parser.parse_args().minutes
+    with running_window(full=True, mode="counting") as window:
+        session = window.bench.session
+        window.record_page.packed.setChecked(True)
+        window.record_page.toggle()
+        seen = observe(window, 60 * minutes)
+        window.record_page.toggle()
+        while not session.pipeline.recorder.done.is_set() or session.counts.queued:
+            watch(0.05)
+        counts, full = session.counts, session.pipeline.measurement.full.status
+        with open_frames(session.pipeline.recorder.folder) as run:
+            stored, stored_lost = len(run), run.lost_frames
+    memory_mb = [mb for time_s, mb in seen.memory_mb if time_s > WARM_UP_SHARE * 60 * minutes]
+    # The fit's copy of the sums comes and goes within each tenth.
+    size = len(memory_mb) // 10
+    tenths = [statistics.fmean(memory_mb[part * size : (part + 1) * size]) for part in range(10)]
+    change = max(abs(mb / tenths[0] - 1) for mb in tenths)
+    adds_up = seen.balanced and counts.acquired == counts.processed + counts.lost + counts.rejected
+    return report(
+        [
+            Row(
+                "frames",
+                f"{counts.acquired:,} in {minutes:g} min, {counts.lost} lost",
+                "none lost",
+                not counts.lost,
+            ),
+            Row(
+                "in the run",
+                f"{stored:,}, {stored_lost} lost",
+                "all",
+                (stored, stored_lost) == (counts.acquired, 0),
+            ),
+            Row("dropped from the full Γ", f"{full.dropped}", "none", not full.dropped),
+            Row(
+                "acquired = processed + lost + rejected",
+                "always" if adds_up else "NOT always",
+                "always",
+                adds_up,
+            ),
+            Row("baseline: memory just after warm-up", f"{tenths[0]:,.0f} MB"),
+            Row(
+                "its largest change since",
+                f"{change:.1%}, ending at {tenths[-1]:,.0f} MB",
+                "5 %",
+                change < LARGEST_GROWTH,
+            ),
+            Row("peak memory", f"{max(mb for _, mb in seen.memory_mb):,.0f} MB"),
+            Row("redraws", f"{seen.redraws_per_s:.1f} /s, on {seen.cores:.2f} cores"),
+        ]
+    )
+
+
+if __name__ == "__main__":
+    sys.exit(main())
