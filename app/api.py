@@ -1,4 +1,4 @@
-"""The Python API. The names in `__all__` stay as they are; every other module is internal."""
+"""The Python API. Names in `__all__` keep working in later releases. See docs/api.md."""
 
 import os
 from collections.abc import Callable, Sequence
@@ -25,6 +25,8 @@ from pairscope.processing.epr import epr
 from pairscope.processing.errors import InputError, PairscopeError
 from pairscope.processing.result import Result
 from pairscope.storage.calibration_file import load_calibration, save_calibration
+from pairscope.storage.darks import calibrate_stack
+from pairscope.storage.export_csv import export_csv
 from pairscope.storage.readers.array import ArrayStack
 from pairscope.storage.readers.open import open_frames
 from pairscope.storage.result_file import StoredSums, is_result_file, load_result, load_sums, save_result
@@ -46,7 +48,9 @@ __all__ = [
     "Result",
     "Roi",
     "analyze",
+    "calibrate",
     "epr",
+    "export",
     "load_calibration",
     "load_result",
     "open_camera",
@@ -122,6 +126,34 @@ def analyze(
             full=FullChoice(full, full_region, full_binning),
             execution=Execution(scheduler),
         )
+
+
+def calibrate(
+    darks: Frames | FrameStack | str | os.PathLike[str], *, threshold: float | None = None
+) -> Calibration:
+    """Fit an EMCCD's dark frames. Without a `threshold`, the best one is found."""
+    with ExitStack() as opened:
+        return calibrate_stack(_stacks([darks], opened)[0], threshold)
+
+
+def export(
+    result: Result,
+    path: str | os.PathLike[str],
+    view: str = "slice",
+    *,
+    column: int | None = None,
+    overwrite: bool = False,
+) -> None:
+    """A view's numbers to a .csv file, or the figure of `slice` or `all_rows` to .png, .svg or .pdf."""
+    if Path(path).suffix.lower() == ".csv":
+        export_csv(result, view, Path(path), column=column, overwrite=overwrite)
+        return
+    if view not in ("slice", "all_rows"):
+        raise InputError(f"a figure shows the view slice or all_rows; {view} goes to a .csv file")
+    # matplotlib takes half a second to load.
+    from pairscope.storage.export_figure import export_figure
+
+    export_figure(result, Path(path), all_rows=view == "all_rows", column=column, overwrite=overwrite)
 
 
 def _earlier_sums(source: Input) -> StoredSums | None:

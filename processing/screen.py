@@ -16,6 +16,7 @@ PILOT_PARTS = 8
 HOT_NOISE_RATIO = 6
 HOT_COUNT_RATIO, HOT_COUNT_MARGIN = 4, 24
 STUCK_DEVIATIONS = 30
+PARTNER_DEVIATIONS, MOST_SPOTS = 7, 1000
 COSMIC_RATIO = 4
 """A ray stands this many times higher above a pixel's usual value than the brightest honest photon."""
 
@@ -50,7 +51,7 @@ class Screen:
             # A ray adds at most one count to a pixel, which does no harm.
             counts = pilot.sum(axis=0, dtype=np.float64)
             return screen.with_hot_pixels(
-                counts > HOT_COUNT_RATIO * _neighbourhood(counts) + HOT_COUNT_MARGIN
+                _without_partners(counts > HOT_COUNT_RATIO * _neighbourhood(counts) + HOT_COUNT_MARGIN, pilot)
             )
         parts = np.array_split(pilot, PILOT_PARTS)
         level = np.median([part.mean(axis=0, dtype=np.float64) for part in parts], axis=0)
@@ -64,7 +65,8 @@ class Screen:
         # A pixel driven into saturation has no noise left to betray it.
         stuck = (noise == 0) & (excess > STUCK_DEVIATIONS * np.sqrt(usual_noise))
         hot = stuck | ((noise > HOT_NOISE_RATIO * usual_noise) & (excess > 0))
-        reach = _cosmic_reach(parts, level, np.where(hot, np.inf, np.sqrt(usual_noise)))
+        hot = _without_partners(hot, pilot)
+        reach = _cosmic_reach(parts, level, np.where(hot, np.inf, np.sqrt(np.maximum(usual_noise, noise))))
         return cls(hot, level.astype(np.float32), reach.astype(np.float32))
 
     def with_hot_pixels(self, more: Mask) -> Self:
@@ -84,6 +86,20 @@ class Screen:
         heights = (frame - self.level) / self.reach
         bulk = np.quantile(heights, np.clip(1 - 20 / heights.size, 0.5, 0.98))
         return bool(heights.max() > 2 * COSMIC_RATIO * bulk)
+
+
+def _without_partners(hot: Mask, pilot: Frames) -> Mask:
+    """A bright pixel that fluctuates with a distant one is a tightly focused beam, and no defect."""
+    rows, columns = np.nonzero(hot)
+    if not 2 <= len(rows) <= MOST_SPOTS:
+        return hot
+    steps = np.diff(pilot[:, rows, columns].astype(float), axis=0)
+    steps /= np.maximum(np.linalg.norm(steps, axis=0), 1e-30)
+    distant = np.hypot(rows[:, None] - rows, columns[:, None] - columns) > 2
+    partnered = (distant & (np.abs(steps.T @ steps) > PARTNER_DEVIATIONS / np.sqrt(len(steps)))).any(axis=1)
+    hot = hot.copy()
+    hot[rows[partnered], columns[partnered]] = False
+    return hot
 
 
 def _cosmic_reach(parts: list[Frames], level: Floats, deviation: Floats) -> Floats:

@@ -2,6 +2,7 @@
 
 import csv
 import math
+import re
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
@@ -33,7 +34,8 @@ VIEWS = (
     "figures",
 )
 
-_FORMULA_STARTS = ("=", "+", "-", "@")
+_FORMULA_START = re.compile(r"(?:^|(?<=[;\t]))(?=[\s\"]*[-+=@])")
+"""A spreadsheet would run what follows. In many countries it also splits cells at semicolons."""
 
 
 def export_csv(
@@ -118,9 +120,6 @@ def _figure_rows(result: Result) -> list[Row]:
 def _cell(value: object) -> object:
     if isinstance(value, float | np.floating):
         return repr(float(value)) if math.isfinite(value) else ""
-    if isinstance(value, str) and (
-        value.lstrip().startswith(_FORMULA_STARTS) or value.startswith(("\t", "\r"))
-    ):
-        # A spreadsheet would run this as a formula.
-        return f"'{value}"
+    if isinstance(value, str):
+        return _FORMULA_START.sub("'", value)
     return value

@@ -60,13 +60,9 @@ def export_response_figure(calibration: Calibration, path: Path, *, overwrite: b
     _save(figure, path, overwrite)
 
 
-def check_figure_name(path: Path) -> None:
+def _save(figure: Figure, path: Path, overwrite: bool) -> None:
     if path.suffix.lower() not in FIGURE_SUFFIXES:
         raise InputError(f"{path}: a figure's name must end in {', '.join(FIGURE_SUFFIXES)}")
-
-
-def _save(figure: Figure, path: Path, overwrite: bool) -> None:
-    check_figure_name(path)
     with draft_of(path, overwrite) as draft:
         figure.savefig(draft, format=path.suffix.lower()[1:], dpi=300, bbox_inches="tight")
 

@@ -81,15 +81,19 @@ class Pipeline:
         )
         return then == now and math.isclose(then_s, now_s, rel_tol=TOLERANCE)
 
-    def begin(self, source: Source, inputs: tuple[str, ...], why: str) -> None:
+    def begin(self, source: Source, why: str, replayed: Path | None = None) -> None:
         """Empty sums for this camera's frames."""
-        shape, last = source.settings.frame_shape, self.measurement
-        settings = self.settings
-        if not settings.rows_fit(shape) or (last and last.shape != shape and not inputs):
+        shape, last, settings = source.settings.frame_shape, self.measurement, self.settings
+        folder = replayed or (self.recording.folder if self.recording else None)
+        inputs = (str(folder.resolve()),) if folder else ()
+        resized = last is not None and last.shape != shape
+        # A run that has just been opened brings rows of its own.
+        opened = replayed is not None and not (last and last.origin.inputs == inputs)
+        if not settings.rows_fit(shape) or (resized and not opened):
             settings = replace(settings, rows=None)
-        if last and last.shape != shape:
+        if resized:
             self.full_wish = FullWish(self.full_wish.on)
-        if not inputs:
+        if not replayed:
             settings = replace(settings, pixel_size_um=source.pixel_size_um or settings.pixel_size_um)
         if not self.continues_with(source):
             self.pre_trigger.take()

@@ -22,6 +22,7 @@ from pairscope.storage.stack import FrameTable
 QUEUE_BYTES = 256 * 2**20
 WRITE_BYTES = 2**23
 PRE_TRIGGER_BYTES = 2**30
+GRACE_S = 1.0
 
 
 @dataclass(frozen=True)
@@ -41,8 +42,13 @@ class Countdown:
     def __init__(self, limit: Limit) -> None:
         self._frames_left, self._seconds = limit.frames, limit.seconds
         self._ends_at_s: float | None = None
+        self._began = time.monotonic()
         self.reason = ""
         """Set once the limit is reached."""
+
+    def overdue(self) -> bool:
+        """For when no frame comes to tell the time: a trigger may have stopped."""
+        return self._seconds is not None and time.monotonic() - self._began > self._seconds + GRACE_S
 
     def allowed(self, block: FrameBlock) -> FrameBlock:
         """The part of the block within the limit, which may be empty."""

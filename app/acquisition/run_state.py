@@ -122,9 +122,7 @@ class RunState:
         feed, playback = self.connected(), self.playback
         if playback:
             playback.rewind()
-        self.pipeline.begin(
-            feed.source, (str(playback.camera.stack.path.resolve()),) if playback else (), why
-        )
+        self.pipeline.begin(feed.source, why, playback.camera.stack.path if playback else None)
 
     def recompute(self, why: str, keep_playing: bool | None = None) -> None:
         """Sum a replay again, as far as it had come."""
@@ -216,6 +214,9 @@ class RunState:
             if self._deliver(block):
                 self.pause(keep_rest=False)
             feed.protect_from(block, self.pause)
+        elif self._countdown and self._countdown.overdue():
+            self.stop_recording("time reached")
+            self.pause()
         if playback := self.playback:
             if playback.frames_to_catch_up == 0:
                 if playback.pause_when_caught_up:

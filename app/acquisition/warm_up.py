@@ -2,21 +2,26 @@
 
 from collections.abc import Callable
 
-import numpy as np
-
 from pairscope.hardware.simulator.camera import SimulatedCamera
 from pairscope.hardware.simulator.setup import load_preset
-from pairscope.processing.settings import ESTIMATORS, AnalysisSettings
+from pairscope.processing.full.accumulator import FullGamma
+from pairscope.processing.settings import AnalysisSettings
 from pairscope.processing.sums import Sums
 
+SHAPE, FRAMES = (8, 8), 8
 
-def warm_up(progress: Callable[[int, int], None]) -> None:
-    steps = 1 + len(ESTIMATORS)
-    progress(0, steps)
-    with SimulatedCamera(load_preset(shape=(8, 8)), real_time=False) as camera:
+
+def warm_up(settings: AnalysisSettings, full: bool, progress: Callable[[float], None]) -> None:
+    """Those that the first stream needs. The few that other settings add are quick."""
+    progress(0.05)
+    setup = load_preset(shape=SHAPE)
+    with SimulatedCamera(setup, real_time=False) as camera:
         camera.start()
-        block = camera.read(4, 0)
+        block = camera.read(FRAMES, 0)
     assert block
-    for done, estimator in enumerate(ESTIMATORS, 1):
-        progress(done, steps)
-        Sums((8, 8), AnalysisSettings(estimator=estimator)).add(block.frames, np.arange(4))
+    progress(0.45)
+    sums = Sums(SHAPE, AnalysisSettings(settings.mode, setup.threshold, settings.estimator))
+    screened = sums.add(block.frames, block.numbers)
+    progress(0.75)
+    if full:
+        FullGamma.beside(sums).add(*screened)

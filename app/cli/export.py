@@ -3,8 +3,8 @@
 import argparse
 from pathlib import Path
 
-from pairscope.storage.export_csv import VIEWS, export_csv
-from pairscope.storage.result_file import load_result
+from pairscope.app.api import export, load_result
+from pairscope.storage.export_csv import VIEWS
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -17,14 +17,5 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    result, common = (
-        load_result(arguments.result),
-        {"column": arguments.column, "overwrite": arguments.overwrite},
-    )
-    if arguments.out.suffix.lower() == ".csv":
-        export_csv(result, arguments.view, arguments.out, **common)
-    else:
-        # matplotlib takes half a second to load.
-        from pairscope.storage.export_figure import export_figure
-
-        export_figure(result, arguments.out, all_rows=arguments.view.startswith("all_rows"), **common)
+    result = load_result(arguments.result)
+    export(result, arguments.out, arguments.view, column=arguments.column, overwrite=arguments.overwrite)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from datetime import datetime
+from functools import partial
 from pathlib import Path
 
 from pairscope.app.acquisition.log import log
@@ -10,6 +11,7 @@ from pairscope.app.acquisition.warm_up import warm_up
 from pairscope.app.gui import prompts
 from pairscope.app.gui.opening import Opening
 from pairscope.app.gui.saving import Saving
+from pairscope.app.gui.tasks import Task
 from pairscope.app.gui.workbench import Workbench
 from pairscope.storage.result_file import StoredSums, load_sums
 
@@ -22,21 +24,20 @@ class Lifetime:
         """Nobody is there to answer, so nothing is asked."""
         self.owns_session = True
         """False if a script does, which then also saves what it wants."""
-        self.ready = False
         self._keep_checkpoint = self._ended = False
 
     def begin(self, then: Callable[[], object]) -> None:
         """Compile, and then continue a crashed measurement or else call `then`."""
 
         def compiled(_: None) -> None:
-            self.ready = True
             if self.unattended or not self.owns_session or not self._offer_to_continue():
                 then()
 
-        label = "Compiling for this computer, once…"
-        self._bench.tasks.run(
-            label, lambda task: warm_up(lambda done, total: setattr(task, "share", done / total)), compiled
-        )
+        def compile_kernels(task: Task) -> None:
+            session = self._bench.session
+            warm_up(session.settings, self._bench.preferences.full_gamma, partial(setattr, task, "share"))
+
+        self._bench.tasks.run("Compiling for this computer, once…", compile_kernels, compiled)
 
     def close_unasked(self) -> None:
         """For a signal or a log-off. Unsaved sums are offered again at the next start."""

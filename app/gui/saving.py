@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 
 from pairscope.app.acquisition.log import log
+from pairscope.app.api import export
 from pairscope.app.gui import prompts
 from pairscope.app.gui.plots.measure_view import MeasureView
 from pairscope.app.gui.tasks import Task
@@ -71,15 +72,10 @@ class Saving:
         self._save("Export numbers", name if frame is None else "frame", (".csv",), write)
 
     def export_figure(self) -> None:
-        all_rows, column = self._view.slice.rows.value() == "all_rows", self._view.slice.column
+        view, column = self._view.slice.rows.value(), self._view.slice.column
 
         def write(result: Result, path: Path) -> None:
-            # matplotlib takes half a second to load.
-            from pairscope.storage.export_figure import export_figure
-
-            export_figure(
-                result, path, all_rows=all_rows, column=column if column >= 0 else None, overwrite=True
-            )
+            export(result, path, view, column=column if column >= 0 else None, overwrite=True)
 
         self._save("Export a figure", "figure", (".png", ".svg", ".pdf"), write)
 

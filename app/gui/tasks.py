@@ -16,12 +16,13 @@ class Task:
         self.label = label
         self.began = time.monotonic()
         self.share: float | None = None
-        """None until the work reports progress. Only work that does can be cancelled."""
+        self.cancellable = False
+        """Only work that calls `progress` is."""
         self.cancelled = threading.Event()
 
     def progress(self, done: int, total: int) -> None:
         """For the work to call."""
-        self.share = done / max(total, 1)
+        self.share, self.cancellable = done / max(total, 1), True
         if self.cancelled.is_set():
             raise CancelledError
 

@@ -11,6 +11,7 @@ import pytest
 
 from pairscope.app.acquisition import guards
 from pairscope.app.acquisition.guards import SaturationError, SaturationGuard
+from pairscope.app.acquisition.recorder import Limit
 from pairscope.app.api import open_frames
 from pairscope.hardware.andor.camera import AndorCamera
 from pairscope.hardware.errors import LinkLostError
@@ -82,6 +83,13 @@ def test_the_watchdog_reports_a_stalled_stream(session, sdk, monkeypatch, caplog
     assert "stalled" in caplog.text
 
 
+def test_a_time_limit_ends_a_recording_that_gets_no_frames(session, sdk, tmp_path):
+    lit(session)
+    sdk.hang()
+    session.record(tmp_path / "run", Limit(seconds=0.2)).result()
+    assert session.pipeline.recorder.done.wait(60)
+
+
 @pytest.mark.parametrize("failure", ["fault", "unplug"])
 def test_a_lost_link_keeps_sums_and_recording_and_both_go_on(session, tmp_path, failure):
     with fake_sdk(SMALL) as sdk:
@@ -122,12 +130,14 @@ from pairscope.app.cli.main import main
 main(["record", sys.argv[1], "--camera", "andor", "--seconds", "500", "--gain", "100", "--shape", "16", "16"])
 """,
     "script": """
+from pairscope.app.acquisition.recorder import Limit
 from pairscope.app.api import open_camera
 camera = open_camera("andor")
 camera.set(roi=(0, 0, 16, 16), em_gain=100, shutter_open=True)
 camera.acquire(10**9)
 """,
     "crash": """
+from pairscope.app.acquisition.recorder import Limit
 from pairscope.app.api import open_camera
 camera = open_camera("andor")
 camera.set(roi=(0, 0, 16, 16), em_gain=100, shutter_open=True)

@@ -57,6 +57,8 @@ def test_replay_and_analysis_give_what_was_seen_live(session, tmp_path, settings
     seen = session.result()
     assert seen.origin.lost_frames >= 100
     assert_same_result(analyze(tmp_path / "run"), seen)
+    with pytest.raises(InputError, match="count twice"):
+        analyze(seen, tmp_path / "run")
     with Session() as other:
         other.replay(open_frames(tmp_path / "run")).result()
         assert_same_result(play_to_the_end(other), seen)

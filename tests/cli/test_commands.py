@@ -193,12 +193,12 @@ def test_every_view_exports_its_numbers(pairscope, result_file):
 def test_notes_stay_text_in_a_csv(pairscope):
     pairscope("simulate frames.npy --frames 9 --shape 6 6")
     result = analyze("frames.npy")
-    object.__setattr__(result.origin, "notes", '=1+1\n@SUM(A1), "quoted"\n -3 dB\nλ = 806 nm')
+    object.__setattr__(result.origin, "notes", '=1+1\n@SUM(A1), "quoted"\n -3 dB\nλ = 806 nm;=2')
     save_result(result, "r.h5")
     pairscope("export r.h5 out.csv")
     with Path("out.csv").open(encoding="utf-8-sig", newline="") as file:
         notes = [row[1:] for row in csv.reader(file) if row[0] == "# notes"]
-    assert notes == [["'=1+1"], ['\'@SUM(A1), "quoted"'], ["' -3 dB"], ["λ = 806 nm"]]
+    assert notes == [["'=1+1"], ['\'@SUM(A1), "quoted"'], ["' -3 dB"], ["λ = 806 nm;'=2"]]
 
 
 @pytest.mark.parametrize(("suffix", "start"), [("png", b"\x89PNG"), ("SVG", b"<?xml"), ("pdf", b"%PDF")])

@@ -30,6 +30,17 @@ def test_light_that_grows_is_no_cosmic_ray():
     assert not screen.struck(simulate(200, seed=0, shape=(24, 24), stray_rate_hz=5e4)).any()
 
 
+def test_two_focused_beams_are_no_hot_pixels():
+    random = np.random.default_rng(0)
+    frames, pairs = random.normal(500, 12, (300, 10, 12)), 50 * random.poisson(8, 300)
+    frames[:, 2, 3] += pairs
+    frames[:, 7, 8] += pairs
+    frames[:, 5, 1] += 50 * random.poisson(8, 300)
+    screen = Screen.learn(frames)
+    assert np.argwhere(screen.hot_pixels).tolist() == [[5, 1]]
+    assert not screen.struck(frames).any()
+
+
 def test_hot_pixels_and_rays_are_left_out_of_c_and_listed():
     frames = simulate(600, seed=0, shape=(10, 12))
     frames[:, 3, 4] += np.random.default_rng(0).poisson(8, 600).astype(np.uint16) * 50

@@ -90,7 +90,7 @@ class StatusBar(QStatusBar):
             (task for task in self._bench.tasks.running if time.monotonic() - task.began > QUICK_TASK_S), None
         )
         self.progress.setVisible(task is not None)
-        self.cancel.setVisible(bool(task and task.share is not None))
+        self.cancel.setVisible(bool(task and task.cancellable))
         if task:
             self.progress.setMaximum(0 if task.share is None else 100)
             self.progress.setValue(round(100 * (task.share or 0)))
