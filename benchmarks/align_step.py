@@ -154,8 +154,9 @@ def report(run: Run, responses: dict[Step, list[float]]) -> bool:
         f"frames: {counts.acquired:,} acquired, {counts.lost:,} lost, {skipped:,} skipped by the Align view"
     )
     third = len(run.memory_mb) // 3
-    first, last = statistics.median(run.memory_mb[:third]), statistics.median(run.memory_mb[-third:])
-    print(f"resident memory: {first:.0f} MB in the first third of the steps, {last:.0f} MB in the last")
+    # The least, since each fit of the totals briefly holds a copy of them.
+    first, last = min(run.memory_mb[:third]), min(run.memory_mb[-third:])
+    print(f"least resident memory: {first:.0f} MB in the first third of the steps, {last:.0f} MB in the last")
     prompt = max(map(max, responses.values())) <= LONGEST_RESPONSE_S
     return prompt and not counts.lost and not skipped and last - first <= LARGEST_GROWTH_MB
 

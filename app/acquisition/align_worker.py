@@ -19,7 +19,7 @@ from pairscope.processing.alignment.reading import Reader, Reading
 from pairscope.processing.calibration import Calibration
 from pairscope.processing.settings import AnalysisSettings
 
-QUEUE_BYTES, STEP_BYTES = 2**22, 2**21
+QUEUE_BYTES, STEP_BYTES = 2**23, 2**22
 WAIT_S = 0.03
 READ_INTERVAL_S = 0.04
 REST_PER_WORK, COST_SMOOTHING = 4, 0.2
@@ -27,6 +27,7 @@ BEHIND_FILL = 0.2
 RUN_FRAMES, RUNS_PER_TURN = 32, 8
 """While the totals are behind, one run of frames in so many is taken."""
 RECENT_BLOCKS = 100
+LEAST_KEPT_SHARE = 0.5
 ASSUMED_PERIOD_S = 0.01
 """For frames that come with neither times nor a frame rate."""
 
@@ -34,7 +35,7 @@ ASSUMED_PERIOD_S = 0.01
 class Span(NamedTuple):
     """How far back the memory reaches."""
 
-    amount: float = 0.3
+    amount: float = 0.25
     unit: str = "s"
     """s or frames."""
 
@@ -70,9 +71,11 @@ class Stretch:
         self.reader = Reader(self.memory)
         self._stamps: deque[tuple[int, float]] = deque(maxlen=RECENT_BLOCKS)
 
-    def add(self, block: FrameBlock) -> None:
+    def add(self, block: FrameBlock, skipped_share: float) -> None:
         self._measure_period(int(block.numbers[-1]), float(block.times_s[-1]))
-        self.memory.length = round(self.conditions.span.converted("frames", self.period_s).amount)
+        # Seconds that are partly skipped hold fewer frames. Beyond some share, lagging beats losing the peak.
+        period_s = self.period_s / max(1 - skipped_share, LEAST_KEPT_SHARE)
+        self.memory.length = round(self.conditions.span.converted("frames", period_s).amount)
         self.memory.add(block.frames, block.numbers)
 
     def _measure_period(self, number: int, time_s: float) -> None:
@@ -178,7 +181,7 @@ class AlignWorker:
                 continue
             try:
                 if block := stretch.queue.take(STEP_BYTES, WAIT_S):
-                    stretch.add(block)
+                    stretch.add(block, self.skipped_share)
                 if time.monotonic() >= due:
                     due = self._read(stretch)
             except Exception as error:  # noqa: BLE001

@@ -6,7 +6,7 @@ from scipy import fft
 from pairscope.processing.accumulators.spectra import padded_shape
 from pairscope.processing.arrays import Floats, Frames, Shape
 
-CHUNK_PIXELS = 4 * 128 * 128
+CHUNK_PIXELS = 8 * 128 * 128
 """The spectra of so many pixels stay in the processor's cache."""
 
 

@@ -30,7 +30,7 @@ from pairscope.storage.export_csv import write_csv
 DARK_ROOM = "dark_room"
 MOSTLY_SKIPPED = 0.5
 BEHIND = "Most frames are skipped, so the figures lag: choose a smaller region or rate."
-PICTURES_S = 0.12
+PICTURES_S = 0.2
 """The plots cost several times what the read-outs do, and nobody steers by them."""
 
 
