@@ -3,8 +3,6 @@
 import base64
 import json
 import math
-import os
-import uuid
 import zlib
 from collections.abc import Mapping
 from pathlib import Path
@@ -16,6 +14,7 @@ from numpy.typing import NDArray
 from pairscope.processing.calibration import Calibration
 from pairscope.processing.detector.histogram import Histogram
 from pairscope.processing.errors import InputError
+from pairscope.storage.drafts import draft_of
 
 FORMAT = "pairscope calibration"
 FORMAT_VERSION = 1
@@ -43,18 +42,8 @@ def save_calibration(path: str | Path, calibration: Calibration) -> None:
     """Write the file, or replace it. A failure leaves an earlier file as it was."""
     path = Path(path)
     text = json.dumps(calibration_to_dict(calibration), indent=1, allow_nan=False)
-    partial = path.parent / f".{uuid.uuid4().hex}.partial"
-    try:
-        with partial.open("w", encoding="utf-8") as file:
-            file.write(text + "\n")
-            file.flush()
-            os.fsync(file.fileno())
-        partial.replace(path)
-    except OSError as error:
-        raise InputError(f"{path}: cannot write the calibration: {error.strerror}") from error
-    finally:
-        if partial.exists():
-            partial.unlink()
+    with draft_of(path) as draft:
+        draft.write_text(text + "\n", "utf-8")
 
 
 def load_calibration(path: str | Path) -> Calibration:

@@ -3,7 +3,6 @@
 import json
 import math
 import os
-import uuid
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import asdict, dataclass
 from pathlib import Path
@@ -13,7 +12,8 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from pairscope.processing.arrays import Frames, Shape
-from pairscope.processing.errors import InputError, PairscopeError
+from pairscope.processing.errors import InputError
+from pairscope.storage.drafts import draft_of
 from pairscope.storage.npy_header import npy_header_bytes
 from pairscope.storage.readers.checks import check_frames
 from pairscope.storage.run_format import plain_values
@@ -58,35 +58,12 @@ def write_frames(
         raise InputError(f"{path}: the output's name must end in .npy, .tif or .h5")
     stored = np.dtype(dtype).newbyteorder("<")
     check_frames(path, shape, stored)
-    _check_free(path)
-    settings = plain_values(asdict(header or Header()) | {"lost_frames": lost_frames})
-    contents = _Contents(_checked(blocks, count, shape, stored), (count, *shape), stored, settings, table)
-    draft = path.with_name(f"{path.name[:100]}.{uuid.uuid4().hex[:8]}.partial")
-    try:
-        write(draft, contents)
-        _publish(draft, path)
-    except OSError as error:
-        cause = os.strerror(error.errno) if error.errno else error
-        raise PairscopeError(f"cannot write {path}: {cause}") from error
-    finally:
-        draft.unlink(missing_ok=True)
-
-
-def _check_free(path: Path) -> None:
     if os.path.lexists(path):
         raise InputError(f"{path} already exists; nothing is ever overwritten")
-    if not path.parent.is_dir():
-        raise InputError(f"{path}: the folder {path.parent} does not exist")
-
-
-def _publish(draft: Path, path: Path) -> None:
-    with draft.open("r+b") as file:
-        os.fsync(file.fileno())
-    try:
-        os.link(draft, path)  # Unlike a POSIX rename, this fails if the name was taken meanwhile.
-    except OSError:
-        _check_free(path)
-        draft.rename(path)  # FAT and some network drives have no links.
+    settings = plain_values(asdict(header or Header()) | {"lost_frames": lost_frames})
+    contents = _Contents(_checked(blocks, count, shape, stored), (count, *shape), stored, settings, table)
+    with draft_of(path, overwrite=False) as draft:
+        write(draft, contents)
 
 
 def _checked(blocks: Iterable[Frames], count: int, shape: Shape, dtype: np.dtype[Any]) -> Iterator[Frames]:

@@ -28,8 +28,10 @@ def draft_of(path: Path, overwrite: bool = True) -> Iterator[Path]:
         yield draft
         with draft.open("r+b") as file:
             os.fsync(file.fileno())
-        check_target(path, overwrite)
-        draft.replace(path)
+        if overwrite:
+            draft.replace(path)
+        else:
+            _publish_new(draft, path)
     except OSError as error:
         cause = os.strerror(error.errno) if error.errno else error
         hint = " (is it open in another program?)" if isinstance(error, PermissionError) else ""
@@ -37,3 +39,16 @@ def draft_of(path: Path, overwrite: bool = True) -> Iterator[Path]:
     finally:
         with suppress(OSError):
             draft.unlink()
+
+
+def _publish_new(draft: Path, path: Path) -> None:
+    try:
+        # Unlike a POSIX rename, this fails if the name was taken meanwhile.
+        os.link(draft, path)
+    except OSError:
+        if os.path.lexists(path):
+            raise InputError(
+                f"{path} was written meanwhile by something else, and is not overwritten"
+            ) from None
+        # FAT and some network drives have no links.
+        draft.rename(path)

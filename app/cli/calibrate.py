@@ -11,6 +11,7 @@ from pairscope.processing.calibration import Calibration
 from pairscope.processing.errors import InputError
 from pairscope.storage.calibration_file import FIGURES, save_calibration
 from pairscope.storage.darks import calibrate_stack
+from pairscope.storage.drafts import check_target
 
 GOOD_GAIN_ERROR = 0.02
 
@@ -43,14 +44,9 @@ def run(arguments: argparse.Namespace) -> None:
 
 def _check_output(out: Path, dark: Path, overwrite: bool) -> None:
     """Before the frames are read, which may take long."""
-    if out.is_dir():
-        raise InputError(f"{out} is a folder; --out names a file")
-    if not out.parent.is_dir():
-        raise InputError(f"the folder {out.parent} does not exist")
     if out.exists() and dark.exists() and out.samefile(dark):
         raise InputError(f"{out} holds the dark frames; give --out another name")
-    if out.exists() and not overwrite:
-        raise InputError(f"{out} exists; pass --overwrite to replace it")
+    check_target(out, overwrite)
 
 
 def _warn_of_doubts(calibration: Calibration, frames_read: int) -> None:

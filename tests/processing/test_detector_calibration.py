@@ -9,7 +9,7 @@ import pytest
 
 from pairscope.hardware.simulator.camera import SimulatedCamera
 from pairscope.hardware.simulator.setup import OPTIONS
-from pairscope.processing.errors import InputError
+from pairscope.processing.errors import InputError, PairscopeError
 from pairscope.storage.calibration_file import (
     calibration_from_dict,
     calibration_to_dict,
@@ -62,7 +62,7 @@ def test_a_failed_save_keeps_the_earlier_file(calibration, tmp_path, monkeypatch
     path = tmp_path / "dark.json"
     path.write_text("earlier")
     monkeypatch.setattr("os.fsync", full_disk)
-    with pytest.raises(InputError, match="No space"):
+    with pytest.raises(PairscopeError, match="No space"):
         save_calibration(path, calibration)
     assert [file.read_text() for file in tmp_path.iterdir()] == ["earlier"]
 
