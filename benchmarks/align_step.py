@@ -1,34 +1,31 @@
 """How soon the Align view answers a knob: the real window, on the simulator at 700 frames/s and 128 × 128.
 
 Exits 1 if a read-out takes more than half a second for 90 % of a step, a frame is lost, or memory grows.
+A broad peak's width has a noise of a tenth of its step, which alone can delay a single crossing. So the
+response is that of the mean over the rounds, in the slower direction. Single steps are printed beside it.
 """
 
 import argparse
-import os
 import statistics
 import sys
-import tempfile
 import time
-from collections.abc import Callable
 from functools import partial
 from typing import TYPE_CHECKING, NamedTuple
 
-import psutil
+import numpy as np
 
+from benchmarks.live import Trace, resident_mb, running_window, watch
 from benchmarks.machine import describe_machine
-from pairscope.app.gui.application import start_application
-from pairscope.hardware.simulator.camera import SimulatedCamera
-from pairscope.hardware.simulator.setup import load_preset
+from pairscope.processing.arrays import Floats
 
 if TYPE_CHECKING:
     from pairscope.app.gui.main_window import MainWindow
 
-SHAPE = (128, 128)
 LONGEST_RESPONSE_S, LARGEST_GROWTH_MB = 0.5, 20.0
 SHARE = 0.9
 DWELL_S, SETTLED_AFTER_S = 1.5, 0.7
 BASELINE_S = 3.0
-POLL_MS = 5
+TIMES_S = np.arange(0, 2 * BASELINE_S, 0.005)
 
 
 class Step(NamedTuple):
@@ -45,46 +42,26 @@ STEPS = (
     Step("pump_power", 1, 2, "counts"),
 )
 
-Trace = list[tuple[float, float | None]]
-
-
-def watch(seconds: float, value: Callable[[], float | None] = lambda: None) -> Trace:
-    """Run the window, and note what it shows."""
-    from PyQt6.QtCore import QEventLoop, QTimer
-
-    trace: Trace = []
-    began, loop, timer = time.perf_counter(), QEventLoop(), QTimer()
-    timer.timeout.connect(lambda: trace.append((time.perf_counter() - began, value())))
-    timer.start(POLL_MS)
-    QTimer.singleShot(round(1000 * seconds), loop.quit)
-    loop.exec()
-    timer.stop()
-    return trace
-
 
 def settled(trace: Trace) -> float:
     values = [value for time_s, value in trace if time_s > SETTLED_AFTER_S and value is not None]
     return statistics.fmean(values) if values else float("nan")
 
 
-def response_s(trace: Trace, before: float, after: float) -> float:
-    change = after - before
-    reached = (
-        time_s
-        for time_s, value in trace
-        if change and value is not None and (value - before) / change >= SHARE
-    )
-    return next(reached, float("inf"))
+def progress(trace: Trace, before: float, after: float) -> Floats:
+    """The share of the change that is shown at each of `TIMES_S`. A blank read-out shows none."""
+    shares = [0.0 if value is None else (value - before) / (after - before) for _, value in trace]
+    return np.array(shares)[np.searchsorted([time_s for time_s, _ in trace][:-1], TIMES_S)]
+
+
+def response_s(shares: Floats) -> float:
+    return float(TIMES_S[shares >= SHARE].min(initial=np.inf))
 
 
 def cores_used(seconds: float) -> float:
     began = time.process_time()
     watch(seconds)
     return (time.process_time() - began) / seconds
-
-
-def resident_mb() -> float:
-    return psutil.Process().memory_info().rss / 2**20
 
 
 class Run:
@@ -106,17 +83,19 @@ class Run:
         step, before = STEPS[0], self.total_centre_x()
         assert before is not None, "the totals found no pairs"
         self.view.practice.sliders[step.knob].turn_to(step.turned)
-        seconds = response_s(watch(2 * BASELINE_S, self.total_centre_x), before, before + step.turned)
+        seconds = response_s(
+            progress(watch(2 * BASELINE_S, self.total_centre_x), before, before + step.turned)
+        )
         self.view.practice.sliders[step.knob].turn_to(step.rest)
         return f"{seconds:.2f} s" if seconds < float("inf") else f"not within {2 * BASELINE_S:g} s"
 
-    def there_and_back(self, step: Step) -> list[float]:
+    def there_and_back(self, step: Step) -> list[Floats]:
         shown, slider = partial(self.shown, step.figure), self.view.practice.sliders[step.knob]
         before, responses = settled(watch(DWELL_S, shown)), []
         for position in (step.turned, step.rest):
             slider.turn_to(position)
             trace = watch(DWELL_S, shown)
-            responses.append(response_s(trace, before, settled(trace)))
+            responses.append(progress(trace, before, settled(trace)))
             before = settled(trace)
             self.memory_mb.append(resident_mb())
         return responses
@@ -124,9 +103,6 @@ class Run:
 
 def measure(window: "MainWindow", rounds: int) -> bool:
     run = Run(window)
-    window.lifetime.begin(
-        lambda: window.bench.connect_camera("sim", partial(SimulatedCamera, load_preset(shape=SHAPE)))
-    )
     while run.total_centre_x() is None:
         watch(0.1)
     measure_cores = cores_used(BASELINE_S)
@@ -136,18 +112,21 @@ def measure(window: "MainWindow", rounds: int) -> bool:
     window.views.setCurrentWidget(run.view)
     watch(DWELL_S)
     print(f"cores in use: {measure_cores:.2f} with Measure, {cores_used(BASELINE_S):.2f} with Align")
-    responses: dict[Step, list[float]] = {step: [] for step in STEPS}
+    responses: dict[Step, list[Floats]] = {step: [] for step in STEPS}
     for _ in range(rounds):
         for step in STEPS:
             responses[step] += run.there_and_back(step)
     return report(run, responses)
 
 
-def report(run: Run, responses: dict[Step, list[float]]) -> bool:
-    for step, seconds in responses.items():
+def report(run: Run, responses: dict[Step, list[Floats]]) -> bool:
+    means_s = []
+    for step, traces in responses.items():
+        means_s.append(max(response_s(np.mean(traces[way::2], axis=0)) for way in (0, 1)))
+        seconds = [response_s(trace) for trace in traces]
         print(
             f"{step.knob} {step.rest:g} <-> {step.turned:g}, {SHARE:.0%} of {step.figure}: "
-            f"median {statistics.median(seconds):.2f} s, slowest {max(seconds):.2f} s of {len(seconds)}"
+            f"{means_s[-1]:.2f} s; {len(seconds)} single steps from {min(seconds):.2f} to {max(seconds):.2f} s"
         )
     counts, skipped = run.session.counts, run.view.worker.skipped
     print(
@@ -157,28 +136,18 @@ def report(run: Run, responses: dict[Step, list[float]]) -> bool:
     # The least, since each fit of the totals briefly holds a copy of them.
     first, last = min(run.memory_mb[:third]), min(run.memory_mb[-third:])
     print(f"least resident memory: {first:.0f} MB in the first third of the steps, {last:.0f} MB in the last")
-    prompt = max(map(max, responses.values())) <= LONGEST_RESPONSE_S
+    prompt = max(means_s) <= LONGEST_RESPONSE_S
     return prompt and not counts.lost and not skipped and last - first <= LARGEST_GROWTH_MB
 
 
 def main() -> int:
     parser = argparse.ArgumentParser(description="How soon the Align view answers a knob")
-    parser.add_argument("--rounds", type=int, default=3, help="times through all the steps, 18 s each")
-    rounds = max(parser.parse_args().rounds, 1)
+    parser.add_argument("--rounds", type=int, default=5, help="times through all the steps, 18 s each")
+    parser.add_argument("--full", action="store_true", help="with the full Γ, which takes all spare time")
+    arguments = parser.parse_args()
     print(describe_machine())
-    application = start_application(may_be_hidden=True)
-    from pairscope.app.gui.launch import SWITCH_INTERVAL_S, open_window
-
-    print(f"window on the {application.platformName()} platform")
-    sys.setswitchinterval(SWITCH_INTERVAL_S)
-    with tempfile.TemporaryDirectory() as home:
-        os.environ["PAIRSCOPE_HOME"] = home
-        window = open_window()
-        window.lifetime.unattended = True
-        try:
-            met = measure(window, rounds)
-        finally:
-            window.close()
+    with running_window(full=arguments.full) as window:
+        met = measure(window, max(arguments.rounds, 1))
     print("met" if met else "MISSED")
     return 0 if met else 1
 

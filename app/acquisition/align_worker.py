@@ -21,8 +21,8 @@ from pairscope.processing.settings import AnalysisSettings
 
 QUEUE_BYTES, STEP_BYTES = 2**23, 2**22
 WAIT_S = 0.03
-READ_INTERVAL_S = 0.04
-REST_PER_WORK, COST_SMOOTHING = 4, 0.2
+READ_INTERVAL_S = 0.025
+REST_PER_WORK, COST_SMOOTHING = 3, 0.2
 BEHIND_FILL = 0.2
 RUN_FRAMES, RUNS_PER_TURN = 32, 8
 """While the totals are behind, one run of frames in so many is taken."""
@@ -35,7 +35,7 @@ ASSUMED_PERIOD_S = 0.01
 class Span(NamedTuple):
     """How far back the memory reaches."""
 
-    amount: float = 0.25
+    amount: float = 0.2
     unit: str = "s"
     """s or frames."""
 

@@ -16,10 +16,12 @@ from pairscope.processing.result import Result, reconstruct
 from pairscope.processing.settings import AnalysisSettings
 from pairscope.processing.sums import VIEWS
 
-SNAPSHOT_INTERVAL_S = 0.03
+SNAPSHOT_INTERVAL_S = 0.02
 FIT_INTERVAL_S = 0.3
 REST_PER_WORK = 5
 """Read-outs of large frames get slower, so that they take a fixed share of a core."""
+UNWATCHED_REST = 8
+"""So many times longer, while nobody looks at the totals."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,6 +42,7 @@ class Analysis:
         self.measurement: Measurement | None = None
         self.looking_at = FullRequest()
         """The images of the full Γ that the window shows."""
+        self.watched = True
         self._on_failure = on_failure
         self._snapshot: tuple[Measurement, Snapshot] | None = None
         self._fitted: tuple[Measurement, Result] | None = None
@@ -59,7 +62,7 @@ class Analysis:
 
     @property
     def result(self) -> Result | None:
-        """The newest fit, up to a second old."""
+        """The newest fit, to look at. Its sums lack the projections' totals, to spare their memory."""
         fitted = self._fitted
         return fitted[1] if fitted and fitted[0] is self.measurement else None
 
@@ -109,7 +112,10 @@ class Analysis:
                 with reported():
                     self._snapshot = measurement, self._read_out(measurement)
                 rest_s = (time.thread_time() - cost_s) * REST_PER_WORK
-                shown, due = state, began + max(SNAPSHOT_INTERVAL_S, rest_s)
+                shown, due = (
+                    state,
+                    began + max(SNAPSHOT_INTERVAL_S, rest_s) * (1 if self.watched else UNWATCHED_REST),
+                )
 
     def _read_out(self, measurement: Measurement) -> Snapshot:
         with measurement.sums() as held:
@@ -130,16 +136,23 @@ class Analysis:
 
     def _fit(self) -> None:
         tried: tuple[Measurement, int] | None = None
-        rest_s = 0.0
-        while not self._closing.wait(max(rest_s, 0.05)):
-            measurement, rest_s = self.measurement, 0.0
-            if measurement is None or not measurement.counts.processed:
+        fitted_at, rest_s = 0.0, 0.0
+        while not self._closing.wait(0.05):
+            measurement = self.measurement
+            resting = time.monotonic() - fitted_at < rest_s * (1 if self.watched else UNWATCHED_REST)
+            if measurement is None or not measurement.counts.processed or (resting and self.result):
                 continue
             if tried != (tried := (measurement, measurement.revision)):
-                began, generation = time.thread_time(), measurement.generation
+                began = time.thread_time()
                 with reported():
-                    result = reconstruct(*measurement.copy())
-                    with self._fitted_lock:
-                        if generation == measurement.generation:
-                            self._fitted = measurement, result
+                    self._publish_fit(measurement)
                 rest_s = max(FIT_INTERVAL_S, (time.thread_time() - began) * REST_PER_WORK)
+                fitted_at = time.monotonic()
+
+    def _publish_fit(self, measurement: Measurement) -> None:
+        generation = measurement.generation
+        result = reconstruct(*measurement.copy())
+        result.sums.projections.release()
+        with self._fitted_lock:
+            if generation == measurement.generation:
+                self._fitted = measurement, result

@@ -16,7 +16,7 @@ from pairscope.processing.detector.mismatch import TOLERANCE
 
 READ_PIXELS = 2**20
 READ_TIMEOUT_S = 0.05
-GATHER_S = 0.02
+GATHER_S = 0.025
 """Larger blocks cost less a frame, and no screen shows more than this."""
 DRAIN_S = 0.25
 TEMPERATURE_INTERVAL_S = 1.0

@@ -7,6 +7,7 @@ from pathlib import Path
 
 from pairscope.app.acquisition.log import reported
 from pairscope.app.acquisition.session import Session
+from pairscope.processing.result import reconstruct
 from pairscope.storage.home import home
 from pairscope.storage.result_file import save_result
 from pairscope.storage.run_lock import RunLock, is_locked
@@ -26,7 +27,7 @@ def discard_checkpoint(path: Path) -> None:
 
 
 class Checkpointer:
-    """Saves the newest fit's sums now and then. An orderly `close` removes them."""
+    """Saves the light sums now and then. An orderly `close` removes them."""
 
     def __init__(self, session: Session, interval_s: float = INTERVAL_S) -> None:
         self.path = home() / "recovery" / uuid.uuid4().hex / FILE_NAME
@@ -61,15 +62,14 @@ class Checkpointer:
             self._save()
 
     def _save(self) -> None:
-        session = self._session
-        measurement, result = session.pipeline.measurement, session.analysis and session.analysis.result
+        measurement = self._session.pipeline.measurement
         # A replay can be summed again.
-        if not (measurement and result and measurement.unsaved) or session.state.playback:
+        if not (measurement and measurement.unsaved) or self._session.state.playback:
             return
-        if self._saved != (state := (id(measurement), result.sums.frames)):
+        if self._saved != (state := (id(measurement), measurement.revision)):
             with self._writing, reported():
                 self._claim()
-                save_result(result, self.path, overwrite=True)
+                save_result(reconstruct(*measurement.copy()), self.path, overwrite=True)
                 self._saved = state
 
     def _claim(self) -> None:

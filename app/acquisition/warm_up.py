@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 from pairscope.hardware.simulator.camera import SimulatedCamera
 from pairscope.hardware.simulator.setup import load_preset
+from pairscope.processing.alignment.products import projections_of
 from pairscope.processing.full.accumulator import FullGamma
 from pairscope.processing.settings import AnalysisSettings
 from pairscope.processing.sums import Sums
@@ -22,6 +23,7 @@ def warm_up(settings: AnalysisSettings, full: bool, progress: Callable[[float], 
     progress(0.45)
     sums = Sums(SHAPE, AnalysisSettings(settings.mode, setup.threshold, settings.estimator))
     screened = sums.add(block.frames, block.numbers)
-    progress(0.75)
+    progress(0.7)
+    projections_of(sums.direct.read())
     if full:
         FullGamma.beside(sums).add(*screened)

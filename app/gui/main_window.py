@@ -126,6 +126,8 @@ class MainWindow(QMainWindow):
 
     def _refresh_controls(self) -> None:
         self.bench.follow_centre()
+        if analysis := self.bench.session.analysis:
+            analysis.watched = not (self.isMinimized() or self.align.isVisible())
         parts = (
             self.log_view,
             self.menus,

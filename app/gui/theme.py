@@ -28,7 +28,7 @@ def colour_plots(name: str, parent: QWidget) -> None:
                 item.setLabelTextColor(theme.text)
                 for _, label in item.items:
                     label.setText(label.text)
-            elif isinstance(item, pg.ViewBox | pg.GradientEditorItem):
+            elif isinstance(item, pg.ViewBox):
                 item.setOpacity(theme.brightness)
 
 

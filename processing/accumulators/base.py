@@ -33,6 +33,10 @@ class Accumulator(ABC):
     def seal(self) -> None:  # noqa: B027 (only some accumulators pair frames)
         """End a recording: no later frame is a neighbour of these."""
 
+    def release(self) -> None:
+        """Free all but the count, once a copy has been read out."""
+        self.totals = {"count": self.totals["count"]}
+
     def copy(self) -> Self:
         return copy.deepcopy(self)
 

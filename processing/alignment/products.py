@@ -5,8 +5,9 @@ from scipy import fft
 
 from pairscope.processing.accumulators.spectra import padded_shape
 from pairscope.processing.arrays import Floats, Frames, Shape
+from pairscope.processing.kernel import kernel
 
-CHUNK_PIXELS = 8 * 128 * 128
+CHUNK_PIXELS = 4 * 128 * 128
 """The spectra of so many pixels stay in the processor's cache."""
 
 
@@ -29,9 +30,9 @@ class Products:
     def projections(self) -> dict[str, Floats]:
         """`sum` and `minus`, each float32 [2H − 1, 2W − 1]."""
         height, width = self._shape
-        at_sums = fft.irfft2(self._plane.square(), self._padded)
-        at_sums[: 2 * height : 2] -= fft.irfft(self._rows.square(), self._padded[1])
-        at_differences = fft.irfft2(self._plane.power(), self._padded)
+        at_sums = fft.irfft2(self._plane.square, self._padded)
+        at_sums[: 2 * height : 2] -= fft.irfft(self._rows.square, self._padded[1])
+        at_differences = fft.irfft2(self._plane.power, self._padded)
         at_differences[0] = 0
         at_differences = np.roll(at_differences, (height - 1, width - 1), (0, 1))
         crop = np.s_[: 2 * height - 1, : 2 * width - 1]
@@ -46,19 +47,19 @@ def projections_of(image: Floats) -> dict[str, Floats]:
 
 
 class _Squares:
-    """Σ F² and Σ |F|², which share their three real products."""
+    """Σ F² and Σ |F|²."""
 
     def __init__(self, shape: Shape) -> None:
-        self._squares = np.zeros((shape[0], 2 * shape[1]), np.float32)
-        self._crossed = np.zeros(shape, np.float32)
+        self.square, self.power = np.zeros(shape, np.complex64), np.zeros(shape, np.float32)
 
     def add(self, spectra: Frames) -> None:
-        interleaved = spectra.view(np.float32)
-        self._squares += np.einsum("fyx,fyx->yx", interleaved, interleaved)
-        self._crossed += np.einsum("fyx,fyx->yx", spectra.real, spectra.imag)
+        _add_squares(spectra.reshape(len(spectra), -1), self.square.reshape(-1), self.power.reshape(-1))
 
-    def square(self) -> Frames:
-        return self._squares[:, ::2] - self._squares[:, 1::2] + np.complex64(2j) * self._crossed
 
-    def power(self) -> Floats:
-        return self._squares[:, ::2] + self._squares[:, 1::2]
+@kernel
+def _add_squares(spectra: Frames, square: Frames, power: Floats) -> None:
+    for frame in range(len(spectra)):
+        for k in range(len(power)):
+            value = spectra[frame, k]
+            square[k] += value * value
+            power[k] += value.real * value.real + value.imag * value.imag

@@ -17,7 +17,7 @@ HELD = 4.0
 """Standard deviations. A peak that was found is kept down to this, so that a faint one does not blink."""
 FADING = 0.4
 """With less of its height in the newest frames, the peak has gone elsewhere."""
-STEADY_SEARCH, EAGER_SEARCH = 2.0, 0.3
+STEADY_SEARCH, EAGER_SEARCH = 6.0, 0.3
 """Lengths of the memory between searches: with a steady peak, and without."""
 WIDEST_PX = 20.0
 REACH, MARGIN_PX = 3.5, 4

@@ -100,7 +100,7 @@ def test_one_click_centres_the_region_and_sets_the_rows(window, view, until):
 def test_single_keys_act_except_while_a_number_is_typed(window, view, qtbot):
     qtbot.keyClicks(view, "4bd+")
     assert [name for name, tile in view.board.tiles.items() if tile.isVisible()] == ["snr"]
-    assert (window.bench.preferences.theme, view.worker.span) == ("dark_room", Span(0.5, "s"))
+    assert (window.bench.preferences.theme, view.worker.span) == ("dark_room", Span(0.4, "s"))
     for field in (window.analysis_page.controls["threshold"], view.bar.amount):
         field.setFocus()
         field.selectAll()
@@ -118,7 +118,7 @@ def test_single_keys_act_except_while_a_number_is_typed(window, view, qtbot):
 
 def test_the_memory_keeps_its_length_in_the_other_unit(view, until):
     view.bar.unit.setCurrentIndex(1)
-    assert view.worker.span == Span(250, "frames")
+    assert view.worker.span == Span(200, "frames")
     view.bar.amount.setValue(120)
     until(lambda: view.shown and view.shown.full and view.shown.frames == 120)
 

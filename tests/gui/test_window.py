@@ -114,6 +114,17 @@ def test_fit_residual_pins_units_and_cursor(window, until):
     assert (axis.labelText, axis.scale) == ("X1 (µm)", 13)
 
 
+def test_dragged_levels_stay_until_auto_is_back(window, until):
+    panel = window.measure.direct
+    until(lambda: panel.picture.levels)
+    panel.histogram.region.setRegion((400, 600))
+    choose(panel.view, "newest")
+    until(lambda: panel.picture.values is not None and panel.picture.values.dtype == np.uint16)
+    assert (panel.picture.levels, panel.automatic.isChecked()) == ((400, 600), False)
+    panel.automatic.click()
+    until(lambda: 440 < panel.picture.levels[0] < 480)
+
+
 def test_start_pause_reset_and_mode(window, until):
     session, actions = window.bench.session, window.menus.actions
     actions["start"].trigger()

@@ -7,15 +7,17 @@ import pyqtgraph as pg
 
 from pairscope.app.acquisition.analysis import Snapshot
 from pairscope.app.gui.controls import Choice, Switch, button
+from pairscope.app.gui.plots.levels_histogram import LevelsHistogram
 from pairscope.app.gui.plots.panel import Panel, label_axis, marker, place_marker
-from pairscope.app.gui.plots.picture import Picture
+from pairscope.app.gui.plots.picture import Levels, Picture
 from pairscope.app.gui.workbench import Workbench
 from pairscope.hardware.settings import Roi
 from pairscope.processing.arrays import Frames
-from pairscope.processing.display import histogram, robust_levels
+from pairscope.processing.display import robust_levels
 from pairscope.resources.themes import FIT
 
 HISTOGRAM_INTERVAL_S = 0.4
+YOUNG_FRAMES = 500
 
 
 class DirectPanel(Panel):
@@ -36,8 +38,8 @@ class DirectPanel(Panel):
         super().__init__("Direct image", self.view, self.automatic, self.mirror)
         self.plot = self.add_plot(0, 0)
         self.picture = Picture(self.plot, "viridis")
-        self.histogram = pg.HistogramLUTItem()
-        self._set_up_histogram()
+        self.histogram = LevelsHistogram(self.add_plot(0, 1), self._on_levels)
+        self.picture.add_colour_bar(self.canvas, 0, 2)
         self.lines = [
             marker(self.plot, 0, "Y1", 0.08, lambda value: self._on_row(0, value)),
             marker(self.plot, 0, "Y2", 0.92, lambda value: self._on_row(1, value)),
@@ -50,21 +52,6 @@ class DirectPanel(Panel):
         self._tell_region: Callable[[Roi], object] | None = None
         self.probe(self.plot, lambda x, y: self.picture.describe(x, y, ("X", "Y")))
         self._histogram_at = 0.0
-        self._moving_levels = False
-
-    def _set_up_histogram(self) -> None:
-        item = self.histogram
-        item.gradient.setColorMap(pg.colormap.get("viridis"))
-        item.gradient.showTicks(False)
-        # The map is fixed: a double click would offer ones that are not uniform.
-        item.gradient.setEnabled(False)
-        item.vb.setMinimumWidth(24)
-        item.vb.setMaximumWidth(24)
-        item.vb.setMenuEnabled(False)
-        item.axis.setWidth(44)
-        item.setToolTip("How many pixels have each value. Drag the two lines to set the colour levels.")
-        item.sigLevelsChanged.connect(self._on_levels)
-        self.canvas.addItem(item, 0, 1)
 
     def refresh(self, snapshot: Snapshot | None, pitch_um: float | None) -> None:
         newest = self._bench.session.pipeline.newest
@@ -97,32 +84,24 @@ class DirectPanel(Panel):
             self.region.setSize((max(width // 2, 1), max(height // 2, 1)))
 
     def _draw(self, image: Frames) -> None:
-        due = (
-            time.monotonic() - self._histogram_at > HISTOGRAM_INTERVAL_S
-            or self._bench.session.counts.processed < 500
-        )
-        due = due or not self._bench.session.running
-        wanted = robust_levels(image) if due or self.picture.levels is None else None
-        self.picture.show(image, wanted if self.automatic.isChecked() or not self.picture.levels else None)
-        if wanted and self.picture.levels:
-            self._histogram_at, self._moving_levels = time.monotonic(), True
-            values, counts = histogram(
-                image, *(self.picture.levels if self.automatic.isChecked() else wanted)
-            )
-            self.histogram.plot.setData(values, counts)
-            self.histogram.setHistogramRange(values[0], values[-1], 0)
-            self.histogram.setLevels(*self.picture.levels)
-            self._moving_levels = False
+        session, now = self._bench.session, time.monotonic()
+        # A young mean changes quickly, and a paused one gets no later chance.
+        steady = session.running and session.counts.processed > YOUNG_FRAMES and self.picture.levels
+        if steady and now - self._histogram_at < HISTOGRAM_INTERVAL_S:
+            self.picture.show(image, None)
+            return
+        self._histogram_at, wanted, automatic = now, robust_levels(image), self.automatic.isChecked()
+        self.picture.show(image, wanted if automatic or not self.picture.levels else None)
+        levels = self.picture.levels or wanted
+        self.histogram.show(image, levels if automatic else wanted, levels)
 
     def _on_view(self, _: object) -> None:
         self.picture.values = None
         self._histogram_at = 0.0
 
-    def _on_levels(self) -> None:
-        low, high = self.histogram.getLevels()
-        if not self._moving_levels and low < high:
-            self.automatic.show_value(False)
-            self.picture.set_levels((low, high))
+    def _on_levels(self, levels: Levels) -> None:
+        self.automatic.show_value(False)
+        self.picture.set_levels(levels)
 
     def _on_row(self, which: int, value: int) -> None:
         rows = list(self._bench.session.settings.rows or (0, 0))

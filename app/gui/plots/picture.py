@@ -31,7 +31,7 @@ class Picture:
 
     def add_colour_bar(self, canvas: Any, *place: int) -> None:
         self.bar = pg.ColorBarItem(interactive=False, width=10, colorMap=self._colour_map, colorMapMenu=False)
-        self.bar.axis.setWidth(50)
+        self.bar.axis.setWidth(46)
         self.bar.getAxis("bottom").setHeight(36)
         canvas.addItem(self.bar, *place)
 
