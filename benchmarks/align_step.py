@@ -126,7 +126,8 @@ def report(run: Run, responses: dict[Step, list[Floats]]) -> bool:
         seconds = [response_s(trace) for trace in traces]
         print(
             f"{step.knob} {step.rest:g} <-> {step.turned:g}, {SHARE:.0%} of {step.figure}: "
-            f"{means_s[-1]:.2f} s; {len(seconds)} single steps from {min(seconds):.2f} to {max(seconds):.2f} s"
+            f"{means_s[-1]:.2f} s; "
+            f"{len(seconds)} single steps from {min(seconds):.2f} to {max(seconds):.2f} s"
         )
     counts, skipped = run.session.counts, run.view.worker.skipped
     print(

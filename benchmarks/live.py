@@ -53,10 +53,9 @@ def running_window(
 ) -> Iterator["MainWindow"]:
     """With fresh settings, once its first frames are summed."""
     application = start_application(may_be_hidden=True)
-    from pairscope.app.gui.launch import SWITCH_INTERVAL_S, open_window
+    from pairscope.app.gui.launch import open_window, tuned_for_streaming
 
     print(f"window on the {application.platformName()} platform", file=sys.stderr)
-    sys.setswitchinterval(SWITCH_INTERVAL_S)
     setup = load_preset(shape=(side, side), frame_rate_hz=rate_hz)
     with scratch_folder() as folder:
         window = open_window()
@@ -68,7 +67,8 @@ def running_window(
             window.lifetime.begin(lambda: window.bench.connect_camera("sim", partial(SimulatedCamera, setup)))
             while not window.bench.session.counts.processed:
                 watch(0.05)
-            yield window
+            with tuned_for_streaming():
+                yield window
         finally:
             window.close()
 

@@ -1,5 +1,6 @@
 """Starting Qt and the window, with every error led to the log."""
 
+import gc
 import logging
 import sys
 import threading
@@ -53,12 +54,10 @@ def run_window(
 ) -> MainWindow:
     """Until the window is closed. `begin` runs on its thread once the kernels are compiled."""
     with _errors_logged(), ExitStack() as stack:
-        stack.callback(sys.setswitchinterval, sys.getswitchinterval())
-        sys.setswitchinterval(SWITCH_INTERVAL_S)
         window = open_window(session)
         stack.callback(window.lifetime.end)
         window.lifetime.unattended = unattended
-        window.lifetime.begin(lambda: begin(window))
+        window.lifetime.begin(lambda: begin(window), lambda: stack.enter_context(tuned_for_streaming()))
 
         def close_unasked() -> None:
             # An open question would keep the window from closing.
@@ -92,6 +91,19 @@ def run_and_photograph(
     if not picture.size():
         raise PairscopeError("the window was closed before its picture was taken")
     return picture.data().data()
+
+
+@contextmanager
+def tuned_for_streaming() -> Iterator[None]:
+    """Enter once the libraries are loaded: a full collection over them stops every thread."""
+    interval_s = sys.getswitchinterval()
+    sys.setswitchinterval(SWITCH_INTERVAL_S)
+    gc.freeze()
+    try:
+        yield
+    finally:
+        gc.unfreeze()
+        sys.setswitchinterval(interval_s)
 
 
 @contextmanager

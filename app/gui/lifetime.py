@@ -26,10 +26,11 @@ class Lifetime:
         """False if a script does, which then also saves what it wants."""
         self._keep_checkpoint = self._ended = False
 
-    def begin(self, then: Callable[[], object]) -> None:
+    def begin(self, then: Callable[[], object], on_compiled: Callable[[], object] = lambda: None) -> None:
         """Compile, and then continue a crashed measurement or else call `then`."""
 
         def compiled(_: None) -> None:
+            on_compiled()
             if self.unattended or not self.owns_session or not self._offer_to_continue():
                 then()
 

@@ -18,7 +18,8 @@ FOLD_FRAMES = 16
 """Frames are dealt to the folds in runs this long, since neighbouring differences share a frame."""
 MOST_FOLDS, FEWEST_FOLDS = 16, 4
 FOLD_BUDGET_PIXELS = 16 * 256 * 256
-CHUNK_PIXELS = 16 * 128 * 128
+CHUNK_PIXELS = 8 * 128 * 128
+"""Transformed at a time. More falls out of the cache, and fewer pass over the totals too often."""
 
 
 @dataclass(frozen=True)
