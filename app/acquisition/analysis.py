@@ -20,8 +20,8 @@ SNAPSHOT_INTERVAL_S = 0.02
 FIT_INTERVAL_S = 0.3
 REST_PER_WORK = 5
 """Read-outs of large frames get slower, so that they take a fixed share of a core."""
-UNWATCHED_REST = 8
-"""So many times longer, while nobody looks at the totals."""
+LONG_REST = 8
+"""So many times longer, while nobody looks at the totals or the worker is behind."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,6 +84,10 @@ class Analysis:
         if self.measurement:
             self.measurement.close()
 
+    def _slowing(self) -> int:
+        measurement = self.measurement
+        return 1 if self.watched and not (measurement and measurement.is_behind()) else LONG_REST
+
     def _work(self) -> None:
         shown: object = None
         due, failure = 0.0, ""
@@ -114,7 +118,7 @@ class Analysis:
                 rest_s = (time.thread_time() - cost_s) * REST_PER_WORK
                 shown, due = (
                     state,
-                    began + max(SNAPSHOT_INTERVAL_S, rest_s) * (1 if self.watched else UNWATCHED_REST),
+                    began + max(SNAPSHOT_INTERVAL_S, rest_s) * self._slowing(),
                 )
 
     def _read_out(self, measurement: Measurement) -> Snapshot:
@@ -139,7 +143,7 @@ class Analysis:
         fitted_at, rest_s = 0.0, 0.0
         while not self._closing.wait(0.05):
             measurement = self.measurement
-            resting = time.monotonic() - fitted_at < rest_s * (1 if self.watched else UNWATCHED_REST)
+            resting = time.monotonic() - fitted_at < rest_s * self._slowing()
             if measurement is None or not measurement.counts.processed or (resting and self.result):
                 continue
             if tried != (tried := (measurement, measurement.revision)):

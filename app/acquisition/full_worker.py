@@ -10,16 +10,16 @@ estimate)`, new rows show the whole history at once. A new mode, threshold, esti
 new worker. Limit BLAS to one thread, as it otherwise takes every core for frames of floats.
 """
 
-import logging
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass
 
 import numpy as np
 
 from pairscope.app.acquisition.full_request import FullRequest, FullViews, read_views
+from pairscope.app.acquisition.log import log
 from pairscope.app.acquisition.priority import yield_to_other_threads
 from pairscope.processing.arrays import Frames, Integers
 from pairscope.processing.errors import PairscopeError
@@ -31,7 +31,7 @@ QUEUE_FRAMES = 2**15
 PARTIAL_BATCH_S = (0.2, 1.0)
 TRIANGLE_BYTES_PER_S = 3e8
 """Partial batches pass over so much of the triangle a second, within the bounds above."""
-CLOSE_S = 0.4
+CLOSE_S, GIVE_WAY_S = 0.4, 0.02
 RECORDING_STEP = 2**44
 """Added to the frame numbers at each seal, which so keeps its place in the queue."""
 
@@ -59,7 +59,9 @@ class _ClosedError(Exception):
 class FullWorker:
     """Any thread may call any method. Only `flush`, `close` and entering `held` wait."""
 
-    def __init__(self, full: FullGamma) -> None:
+    def __init__(self, full: FullGamma, must_wait: Callable[[], bool] = lambda: False) -> None:
+        """It stands still while `must_wait` says that more urgent work is behind."""
+        self._must_wait = must_wait
         self.region = full.region
         self.newest: FullViews | None = None
         self._full, self._batches, self._request = full, Batches(), FullRequest()
@@ -156,15 +158,15 @@ class FullWorker:
             while True:
                 self._serve()
                 if blocks := self._next_batch():
-                    self._full.add_batch(*joined(blocks), between=self._serve)
+                    self._full.add_batch(*joined(blocks), between=self._between_parts)
                     self._serve()
                     with self._changed:
                         self._held = self._full.frames
                         self._changed.notify_all()
         except _ClosedError:
             pass
-        except Exception as error:
-            logging.getLogger(__name__).exception("the full Γ has stopped")
+        except Exception as error:  # noqa: BLE001
+            log.exception("the full Γ has stopped")
             self._error = str(error) or type(error).__name__
         with self._changed:
             self._closed, self._batches, self._held = True, Batches(), self._full.frames
@@ -183,6 +185,13 @@ class FullWorker:
             if not self._closed and self._is_served():
                 self._changed.wait(wait_s if allowed else PARTIAL_BATCH_S[1])
             return []
+
+    def _between_parts(self) -> None:
+        # A low priority is not enough on a virtual machine, or where two cores are one.
+        self._serve()
+        while self._must_wait():
+            time.sleep(GIVE_WAY_S)
+            self._serve()
 
     def _serve(self) -> None:
         if self._closed:

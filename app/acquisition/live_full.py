@@ -1,5 +1,6 @@
 """The full Γ beside a live measurement's light views."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -45,11 +46,11 @@ class FullImages(NamedTuple):
     partners: Floats | None
 
 
-def start_worker(wish: FullWish, sums: Sums) -> FullWorker | None:
+def start_worker(wish: FullWish, sums: Sums, must_wait: Callable[[], bool]) -> FullWorker | None:
     """The light views go on whatever becomes of it."""
     try:
         region = wish.region_for(sums.shape)
-        return FullWorker(FullGamma.beside(sums, region)) if region else None
+        return FullWorker(FullGamma.beside(sums, region), must_wait) if region else None
     except InputError as error:
         log.warning("%s", error)
         return None

@@ -24,7 +24,7 @@ from pairscope.processing.sums import VIEWS, Screened, Sums, learn_screen
 
 QUEUE_BYTES = 96 * 2**20
 STEP_BYTES = 2**21
-WAITING_FILL = 0.05
+WAITING_FILL, BEHIND_FILL = 0.05, 0.1
 
 
 @dataclass(frozen=True)
@@ -63,7 +63,7 @@ class Measurement:
         self._sums = sums
         self._pilot: list[FrameBlock] | None = None if frames else []
         self._wish = wish
-        self.full = FullWorker(full) if full else None
+        self.full = FullWorker(full, self.is_behind) if full else None
         self._counts_lock, self._sums_lock, self._turnstile = (threading.Lock() for _ in range(3))
 
     @property
@@ -127,6 +127,10 @@ class Measurement:
     def close(self) -> None:
         self.keep_full(FullWish())
 
+    def is_behind(self) -> bool:
+        """Whether the worker needs the time that fits, redraws and the full Γ take."""
+        return self.queue.fill > BEHIND_FILL
+
     @property
     def busy(self) -> bool:
         """Whether a source that can wait should. A short queue lets a pause show at once."""
@@ -172,7 +176,7 @@ class Measurement:
             self.full.close()
         # Twice, so that the last one's memory is free before the next asks for its own.
         self.full = None
-        self.full = start_worker(self._wish, self._sums) if self._pilot is None else None
+        self.full = start_worker(self._wish, self._sums, self.is_behind) if self._pilot is None else None
 
     def _add(self, block: FrameBlock) -> None:
         screened = self._sums.add(block.frames, block.numbers)

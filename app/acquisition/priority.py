@@ -6,7 +6,7 @@ import sys
 import threading
 from contextlib import suppress
 
-_NICENESS, _WINDOWS_BELOW_NORMAL = 19, -1
+_NICENESS, _WINDOWS_BELOW_NORMAL = 10, -1
 
 
 def yield_to_other_threads() -> None:

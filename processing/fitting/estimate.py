@@ -12,10 +12,11 @@ from pairscope.processing.fitting.background import Background, BackgroundShapes
 from pairscope.processing.fitting.evidence import OTHER_PLANE, PEAKED, Noise, across_rows
 from pairscope.processing.fitting.fit import Fit, Live, first_guess, fit_model, peak_position
 from pairscope.processing.fitting.model import PIXEL_VARIANCE, DoubleGaussian, live_factors
-from pairscope.processing.fitting.peak import find_peak, peak_height
+from pairscope.processing.fitting.peak import Peak, find_peak, peak_height
 from pairscope.processing.sums import Sums
 
 SMALLEST_SIDE_PX = 4
+MOST_ROUNDS, SETTLED = 6, 0.01
 FEWEST_FLUCTUATIONS = 4
 FEWEST_FOLDS = 4
 SPAD_CROSSTALK_PX = 2.0
@@ -63,14 +64,7 @@ def estimate(sums: Sums, calibration: Calibration | None = None) -> Estimate:
     peak = find_peak(raw.ridge[0], kind, noise, shapes.columns(kind))
     if sums.counting:
         result.live = live_factors(live_image(sums))
-    fit = fit_model(raw, noise, result.live, first_guess(raw, plane, peak)) if peak.significant else None
-    if fit:
-        fit = fit_model(raw, noise, result.live, fit.model)
-    if settings.correct_pump_noise:
-        result.background = _background(raw, noise, shapes, kind, fit)
-    if result.background:
-        result.corrected = result.background.removed_from(raw)
-        fit = fit and fit_model(result.corrected, noise, result.live, fit.model)
+    fit = _fit_with_background(result, noise, shapes if settings.correct_pump_noise else None, plane, peak)
     if fit and _is_correlated(fit.model):
         _accept(result, fit, noise, sums)
         return result
@@ -108,6 +102,33 @@ def _light_and_unit(sums: Sums, calibration: Calibration | None) -> tuple[Floats
         live = np.maximum(live_image(sums), 1e-6)
         return -np.log(live), live * unmasked
     return sums.direct.read() - (calibration.dark_image if calibration else 0), unmasked
+
+
+def _fit_with_background(
+    result: Estimate, noise: Noise, shapes: BackgroundShapes | None, plane: str, peak: Peak
+) -> Fit | None:
+    """Background and peak in turn, until both stand still.
+
+    The background goes first: under a narrow flickering beam it is a hump that passes for the peak.
+    """
+    fit = None
+    for _ in range(MOST_ROUNDS):
+        result.background = _background(result.raw, noise, shapes, PEAKED[plane], fit) if shapes else None
+        result.corrected = result.background.removed_from(result.raw) if result.background else result.raw
+        if not peak.significant:
+            return None
+        last = fit
+        guess = last.model if last else first_guess(result.corrected, plane, peak)
+        fit = fit_model(result.corrected, noise, result.live, guess)
+        if last and not _is_correlated(fit.model):
+            break
+        if last and np.allclose(_size(fit.model), _size(last.model), rtol=SETTLED):
+            break
+    return fit
+
+
+def _size(model: DoubleGaussian) -> Floats:
+    return np.array([model.y.across_deviation, model.x.across_deviation])
 
 
 def _background(

@@ -4,7 +4,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy import fft
+from scipy import fft, ndimage
 
 from pairscope.processing.arrays import Floats
 from pairscope.processing.fitting.background import regress
@@ -42,7 +42,11 @@ def find_peak(image: Floats, kind: str, noise: Noise, background_columns: Floats
     centre = (image.shape[0] // 2, image.shape[1] // 2)
     if kind == "minus":
         # The masked middle takes the noise of the nearest bins that count.
-        deviation = np.full(image.shape, deviation[centre[0] :, centre[1]][:3].min())
+        outwards = deviation[centre[0] :, centre[1]]
+        deviation = np.full(image.shape, outwards[np.isfinite(outwards).argmax()])
+    else:
+        # Near a corner few pixels meet in a bin, and the filter reaches bins where one coincidence is huge.
+        deviation = np.where(np.isfinite(deviation), ndimage.minimum_filter(deviation, 5), np.inf)
     best = Peak(centre, WIDTHS_PX[0], 0.0)
     for width in (width for width in WIDTHS_PX if width <= max(max(image.shape) / 12, WIDTHS_PX[0])):
         narrow = np.exp(-2 * math.pi**2 * width**2 * squared_frequency)
@@ -53,7 +57,7 @@ def find_peak(image: Floats, kind: str, noise: Noise, background_columns: Floats
         height, area = 1 / (width * math.sqrt(math.pi)), 2 * width * math.sqrt(math.pi)
         own_shot_noise = np.abs(score) * height * noise.coincidence_size / deviation / 2
         leftover = BACKGROUND_DOUBT * area * background / deviation
-        score /= np.sqrt(1 + own_shot_noise + leftover**2)
+        score *= np.isfinite(deviation) / np.sqrt(1 + own_shot_noise + leftover**2)
         row, column = centre if kind == "minus" else divmod(int(score.argmax()), score.shape[1])
         if score[row, column] > best.significance:
             best = Peak((row, column), width, float(score[row, column]))

@@ -12,11 +12,15 @@ from tests.hardware.fake_sdk import fake_sdk
 BEAM = load_preset(shape=(1024, 1024), sigma_minus_um=260.0, pair_rate_hz=1e5)
 
 
+def press_connect(page, until):
+    until(lambda: page.refresh() or page.connect_button.isEnabled())
+    page.connect_button.click()
+
+
 def connect(window, until):
     page = window.camera_page
     choose(page.camera, "andor")
-    page.refresh()
-    page.connect_button.click()
+    press_connect(page, until)
     until(
         lambda: (
             page.form and "temperature_c" in page.form.controls and not window.bench.tasks.commands_pending
@@ -73,12 +77,11 @@ def test_reconnecting_continues_but_asks_again_for_the_gain(window, until, answe
     frames, times_cleared = session.result().sums.frames, session.pipeline.cleared[0]
     with fake_sdk(BEAM) as sdk:
         answers.replies, answers.questions = ["Set 978"], []
-        page.connect_button.click()
+        press_connect(page, until)
         until(lambda: session.counts.processed > frames + 20)
         assert len(answers.questions) == 1
         assert session.pipeline.cleared[0] == times_cleared
-        page.refresh()
-        page.connect_button.click()
+        press_connect(page, until)
         until(lambda: sdk.is_safe)
 
 
@@ -89,10 +92,8 @@ def test_a_failed_connection_says_what_to_do(window, until, traits, message):
     page = window.camera_page
     with fake_sdk(**traits):
         choose(page.camera, "andor")
-        page.refresh()
-        page.connect_button.click()
+        press_connect(page, until)
         until(lambda: message in window.log_view.message.text())
     choose(page.camera, "sim")
-    until(page.connect_button.isEnabled)
-    page.connect_button.click()
+    press_connect(page, until)
     until(lambda: window.bench.session.running)

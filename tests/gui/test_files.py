@@ -44,6 +44,7 @@ def test_record_then_drop_the_run_on_the_window(window, until, tmp_path):
     page.frames.setValue(400)
     page.notes.setPlainText("BBO, 1 mm")
     for name in ("run_001", "run_002"):
+        until(page.button.isEnabled)
         page.button.click()
         until(lambda name=name: page.state.text() == f"Recorded {name}: 400 frames, 0 lost")
     seen, data = session.result(), QMimeData()
@@ -119,6 +120,7 @@ def test_save_export_reopen_and_add(window, until, answers, tmp_path):
     assert_same_result(session.result(), seen)
     np.save(tmp_path / "more.npy", simulate(300, seed=9, **vars(SMALL)))
     answers.replies = [tmp_path / "more.npy"]
+    until(actions["add"].isEnabled)
     actions["add"].trigger()
     until(lambda: session.counts.processed == seen.sums.frames + 300)
     assert window.bench.unsaved

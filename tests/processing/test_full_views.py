@@ -107,7 +107,8 @@ def test_sampled_folds_measure_the_true_noise():
 @pytest.fixture(scope="module", params=["linear", "counting"])
 def beam(request):
     frames = api.simulate(
-        3000,
+        12_000,
+        seed=0,
         shape=(24, 24),
         centre_y_px=11.5,
         centre_x_px=12,
