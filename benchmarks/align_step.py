@@ -137,6 +137,10 @@ def report(run: Run, responses: dict[Step, list[Floats]]) -> bool:
     # The least, since each fit of the totals briefly holds a copy of them.
     first, last = min(run.memory_mb[:third]), min(run.memory_mb[-third:])
     print(f"least resident memory: {first:.0f} MB in the first third of the steps, {last:.0f} MB in the last")
+    print(
+        "by round:",
+        *(f"{least:.0f}" for least in np.reshape(run.memory_mb, (-1, 2 * len(STEPS))).min(axis=1)),
+    )
     prompt = max(means_s) <= LONGEST_RESPONSE_S
     return prompt and not counts.lost and not skipped and last - first <= LARGEST_GROWTH_MB
 

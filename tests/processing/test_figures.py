@@ -74,7 +74,7 @@ def test_the_figures_survive_every_defect_at_once(plane):
 @pytest.mark.parametrize("plane", ["far", "near"])
 def test_a_narrow_flickering_beam_is_not_taken_for_the_peak(plane):
     light = {"shape": (24, 24), "sigma_minus_um": 110, "pair_rate_hz": 4e4, "pump_noise": 0.3, "plane": plane}
-    frames = simulate(40_000, seed=0, **light)
+    frames = simulate(200_000, seed=0, **light)
     for mode in MODES:
         truth = (12.06, 110) if plane == "far" else (110, 12.06)
         assert_widths(analyze(frames, plane=plane, **mode).figures, *truth, broad=0.1)
