@@ -32,7 +32,7 @@ CASES = {
     "full-counting": Case(128, "counting", full=True, most_mb=3000),
     "full-linear": Case(96, full=True),
 }
-RATES_HZ = (800, 700, 600, 500, 400, 300)
+RATES_HZ = (700, 500, 400, 300, 200)
 
 APPEAR = """
 from pairscope.app.gui.application import start_application

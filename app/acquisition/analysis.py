@@ -7,6 +7,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from pairscope.app.acquisition.full_request import FullRequest
+from pairscope.app.acquisition.heap import trim_heap
 from pairscope.app.acquisition.live_full import FullImages, images_of, request_for, with_history
 from pairscope.app.acquisition.log import report, reported
 from pairscope.app.acquisition.measurement import Measurement
@@ -17,7 +18,7 @@ from pairscope.processing.settings import AnalysisSettings
 from pairscope.processing.sums import VIEWS
 
 SNAPSHOT_INTERVAL_S = 0.02
-FIT_INTERVAL_S = 0.3
+FIT_INTERVAL_S, TRIM_INTERVAL_S = 0.3, 5.0
 REST_PER_WORK = 5
 """Read-outs of large frames get slower, so that they take a fixed share of a core."""
 LONG_REST = 8
@@ -140,7 +141,7 @@ class Analysis:
 
     def _fit(self) -> None:
         tried: tuple[Measurement, int] | None = None
-        fitted_at, rest_s = 0.0, 0.0
+        fitted_at = trimmed_at = rest_s = 0.0
         while not self._closing.wait(0.05):
             measurement = self.measurement
             resting = time.monotonic() - fitted_at < rest_s * self._slowing()
@@ -152,6 +153,9 @@ class Analysis:
                     self._publish_fit(measurement)
                 rest_s = max(FIT_INTERVAL_S, (time.thread_time() - began) * REST_PER_WORK)
                 fitted_at = time.monotonic()
+                if fitted_at - trimmed_at > TRIM_INTERVAL_S:
+                    trim_heap()
+                    trimmed_at = fitted_at
 
     def _publish_fit(self, measurement: Measurement) -> None:
         generation = measurement.generation

@@ -5,6 +5,7 @@ import threading
 import uuid
 from pathlib import Path
 
+from pairscope.app.acquisition.heap import trim_heap
 from pairscope.app.acquisition.log import reported
 from pairscope.app.acquisition.session import Session
 from pairscope.processing.result import reconstruct
@@ -71,6 +72,7 @@ class Checkpointer:
                 self._claim()
                 save_result(reconstruct(*measurement.copy()), self.path, overwrite=True)
                 self._saved = state
+            trim_heap()
 
     def _claim(self) -> None:
         if self._lock is None:

@@ -48,8 +48,16 @@ class Opening:
             bench.tasks.run(
                 f"Opening {path.name}…", lambda _: _loaded(path), lambda stored: self._show(stored, path)
             )
-        else:
+        elif self._may_disconnect():
             self._open_frames(path, options or ReadOptions(), self._replay)
+
+    def _may_disconnect(self) -> bool:
+        """A stray drop on the window must not let a cold sensor warm up."""
+        source = self._bench.session.source
+        if source is None or source.temperature is None:
+            return True
+        question = f"A replay disconnects {source.capabilities.name}. A second window would not."
+        return prompts.confirm(self._bench.window, question, "Disconnect and replay")
 
     def resume(self, stored: StoredSums, *, saved: bool, then: Callable[[], object] | None = None) -> None:
         """Show sums. If they came from the connected camera, its form gets their settings."""

@@ -1,6 +1,6 @@
 """What every part of the window works with, and the decisions that several of them share."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -8,6 +8,7 @@ from typing import Any
 
 from PyQt6.QtWidgets import QWidget
 
+from pairscope.app.acquisition.align_worker import ASSUMED_PERIOD_S
 from pairscope.app.acquisition.log import log, reported
 from pairscope.app.acquisition.profiles import centred_roi
 from pairscope.app.acquisition.session import Session
@@ -18,6 +19,7 @@ from pairscope.hardware.settings import SAFE_EM_GAIN, CameraSettings
 from pairscope.hardware.simulator.camera import SimulatedCamera
 from pairscope.hardware.simulator.setup import load_preset
 from pairscope.hardware.sources import open_named_camera
+from pairscope.processing.detector.mismatch import setting
 from pairscope.processing.result import Result
 from pairscope.processing.settings import mirror_row, partner_rows
 from pairscope.processing.sums import invalidated
@@ -61,10 +63,8 @@ class Workbench:
         if not (measurement and self.unsaved):
             return True
         frames = measurement.counts.processed
-        if (
-            frames * (measurement.origin.camera.get("settings", {}).get("frame_period_s") or 0.01)
-            < PRECIOUS_S
-        ):
+        period_s = setting(measurement.origin.camera, "frame_period_s") or ASSUMED_PERIOD_S
+        if frames * period_s < PRECIOUS_S:
             return True
         return prompts.confirm(
             self.window, f"This clears the unsaved sums of {frames:,} frames.", "Clear them"
@@ -112,23 +112,17 @@ class Workbench:
     def follow_centre(self) -> None:
         """Until someone chooses rows, they go where the pairs are."""
         result, settings = self.result, self.session.settings
-        if (
-            self.session.pipeline.settings.rows not in (None, self._automatic_rows)
-            or self.tasks.commands_pending
-        ):
+        chosen = self.session.pipeline.settings.rows not in (None, self._automatic_rows)
+        if chosen or self.tasks.commands_pending or not (result and settings.rows and self.session.running):
             return
-        if (
-            result
-            and settings.rows
-            and settings.plane == result.settings.plane == "far"
-            and self.session.running
-        ):
-            centre, error, _ = result.figures.y.centre_px
-            if centre is not None and error and abs(sum(settings.rows) - 2 * centre) > 0.6 + 4 * error:
-                rows = partner_rows(centre, result.shape[0], "far")
-                if rows != settings.rows:
-                    self._automatic_rows = rows
-                    self.configure(rows=rows)
+        centre, error, _ = result.figures.y.centre_px
+        if centre is None or not error or not settings.plane == result.settings.plane == "far":
+            return
+        rows = partner_rows(centre, result.shape[0], "far")
+        # More than half a row, so that a centre between two choices does not flip them.
+        if rows != settings.rows and abs(sum(settings.rows) - 2 * centre) > 0.6 + 4 * error:
+            self._automatic_rows = rows
+            self.configure(rows=rows)
 
     def connect_camera(
         self, name: str, open_camera: Callable[[], Camera] | None = None, *, start: bool = True
@@ -139,36 +133,30 @@ class Workbench:
             open_camera = partial(SimulatedCamera, load_preset(plane=self.session.settings.plane))
         folder = Path(self.preferences.sdk_folder) if self.preferences.sdk_folder else None
         self.remember_analysis()
+        connecting = self.session.connect(open_camera or partial(open_named_camera, name, folder))
+        self.tasks.after(connecting, lambda _: self._on_connected(name, interrupted, start))
 
-        def connected(_: None) -> None:
-            source, changed, self.camera_name = self.session.source, name != self.camera_name, name
-            if source is None:
-                return
-            log.info("connected to %s", source.capabilities.name)
-            if interrupted and interrupted["name"] == source.capabilities.name:
-                self.apply_camera(CameraSettings.from_dict(interrupted["settings"]), then=self.toggle_running)
-                return
-            if changed and (self.session.settings.mode == "linear" or not self.session.counts.processed):
-                threshold = (
-                    load_preset().threshold if name == "sim" else self.preferences.analysis.get("threshold")
-                )
-                if threshold is not None or self.session.settings.mode == "linear":
-                    self.tasks.after(self.session.configure(threshold=threshold))
-            if name != "sim":
-                self.tasks.after(
-                    self.session.apply(
-                        replace(
-                            source.editable_settings,
-                            roi=centred_roi(source, FIRST_REGION).fitted(source.capabilities.sensor_shape, 1),
-                        )
-                    )
-                )
-            elif start:
-                self.toggle_running()
+    def _on_connected(self, name: str, interrupted: Mapping[str, Any] | None, start: bool) -> None:
+        source, changed, self.camera_name = self.session.source, name != self.camera_name, name
+        if source is None:
+            return
+        log.info("connected to %s", source.capabilities.name)
+        if interrupted and interrupted["name"] == source.capabilities.name:
+            self.apply_camera(CameraSettings.from_dict(interrupted["settings"]), then=self.toggle_running)
+            return
+        if changed:
+            self._take_threshold_of(name)
+        if name != "sim":
+            roi = centred_roi(source, FIRST_REGION).fitted(source.capabilities.sensor_shape, 1)
+            self.tasks.after(self.session.apply(replace(source.editable_settings, roi=roi)))
+        elif start:
+            self.toggle_running()
 
-        self.tasks.after(
-            self.session.connect(open_camera or partial(open_named_camera, name, folder)), connected
-        )
+    def _take_threshold_of(self, name: str) -> None:
+        """Unless counting would be left without one, or its sums cleared."""
+        threshold = load_preset().threshold if name == "sim" else self.preferences.analysis.get("threshold")
+        if self.session.settings.mode == "linear" or not (threshold is None or self.session.counts.processed):
+            self.tasks.after(self.session.configure(threshold=threshold))
 
     def apply_camera(self, settings: CameraSettings, then: Callable[[], object] | None = None) -> None:
         source = self.session.source

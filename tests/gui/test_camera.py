@@ -1,6 +1,7 @@
 """The iXon in the real window: from the SDK's C functions to a fitted width."""
 
 import sys
+from pathlib import Path
 
 import pyqtgraph
 import pytest
@@ -56,6 +57,8 @@ def test_from_sdk_calls_to_a_fitted_width(window, until, answers):
             12.06, rel=0.05
         )
         until(lambda: "°C" in page.temperature.reading.text())
+        window.opening.open(Path("frames.npy"))
+        assert "disconnects Andor" in answers.questions[-1]
         answers.replies = ["night"]
         page.save_profile()
         assert window.bench.preferences.profiles["andor"]["night"]["options"]["vertical_shift"] == "0.6 µs"
