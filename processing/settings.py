@@ -18,6 +18,8 @@ DEFAULT_PIXEL_SIZE_UM = 13.0
 
 ROW_HALF_DISTANCE = 6
 """Of the paper's two rows from the beam's centre."""
+SPAD_CROSSTALK_PX = 2.0
+"""Two neighbours that one count fires lie up to two pixels apart."""
 
 
 @dataclass(frozen=True)
@@ -81,6 +83,10 @@ class AnalysisSettings:
 
     def rows_fit(self, shape: Shape) -> bool:
         return all(0 <= row < shape[0] for row in self.rows or ())
+
+    def crosstalk_for(self, grey: bool) -> float:
+        """The distance in use, for a sensor that gives grey values or only 0 and 1."""
+        return (0.0 if grey else SPAD_CROSSTALK_PX) if self.crosstalk_px is None else self.crosstalk_px
 
     def to_dict(self) -> dict[str, Any]:
         return asdict(self)

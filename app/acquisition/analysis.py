@@ -23,6 +23,8 @@ REST_PER_WORK = 5
 """Read-outs of large frames get slower, so that they take a fixed share of a core."""
 LONG_REST = 8
 """So many times longer, while nobody looks at the totals or the worker is behind."""
+SHORT_REST = 3
+"""So many times longer, while that may save the full Γ from dropping frames."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,9 +87,10 @@ class Analysis:
         if self.measurement:
             self.measurement.close()
 
-    def _slowing(self) -> int:
-        measurement = self.measurement
-        return 1 if self.watched and not (measurement and measurement.is_behind()) else LONG_REST
+    def _slowing(self, measurement: Measurement) -> int:
+        if not self.watched or measurement.is_behind():
+            return LONG_REST
+        return SHORT_REST if measurement.full_needs_time() else 1
 
     def _work(self) -> None:
         shown: object = None
@@ -106,21 +109,14 @@ class Analysis:
                     report(error)
                 failure = type(error).__name__
                 self._on_failure(error)
-            state = (
-                measurement.revision,
-                self.result,
-                self.looking_at,
-                (full := measurement.full) and full.newest,
-            )
+            full = measurement.full
+            state = measurement.revision, self.result, self.looking_at, full and full.newest
             if (state != shown or self.snapshot is None) and (began := time.monotonic()) >= due:
                 cost_s = time.thread_time()
                 with reported():
                     self._snapshot = measurement, self._read_out(measurement)
                 rest_s = (time.thread_time() - cost_s) * REST_PER_WORK
-                shown, due = (
-                    state,
-                    began + max(SNAPSHOT_INTERVAL_S, rest_s) * self._slowing(),
-                )
+                shown, due = state, began + max(SNAPSHOT_INTERVAL_S, rest_s) * self._slowing(measurement)
 
     def _read_out(self, measurement: Measurement) -> Snapshot:
         with measurement.sums() as held:
@@ -144,8 +140,9 @@ class Analysis:
         fitted_at = trimmed_at = rest_s = 0.0
         while not self._closing.wait(0.05):
             measurement = self.measurement
-            resting = time.monotonic() - fitted_at < rest_s * self._slowing()
-            if measurement is None or not measurement.counts.processed or (resting and self.result):
+            if measurement is None or not measurement.counts.processed:
+                continue
+            if self.result and time.monotonic() - fitted_at < rest_s * self._slowing(measurement):
                 continue
             if tried != (tried := (measurement, measurement.revision)):
                 began = time.thread_time()

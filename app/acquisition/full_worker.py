@@ -1,14 +1,4 @@
-"""The full Γ of a live measurement, summed on a thread of its own.
-
-    worker = FullWorker(FullGamma.beside(sums, region))    # once the screen is learnt
-    worker.offer(*sums.add(frames, numbers))               # the light worker
-    worker.want(FullRequest(plane, rows, spot, centre))    # the window, whenever its choice changes
-    views = worker.newest                                  # the window's timer
-
-`pairscope.processing.full.gamma_views` turns the readings into Γ. With `slice_views(views.slices, sums,
-estimate)`, new rows show the whole history at once. A new mode, threshold, estimator or screen needs a
-new worker. Limit BLAS to one thread, as it otherwise takes every core for frames of floats.
-"""
+"""The full Γ of a live measurement, summed on a thread of its own."""
 
 import threading
 import time
@@ -24,16 +14,15 @@ from pairscope.app.acquisition.priority import yield_to_other_threads
 from pairscope.processing.arrays import Frames, Integers
 from pairscope.processing.errors import PairscopeError
 from pairscope.processing.full.accumulator import FullGamma
-from pairscope.processing.full.batches import Batches, joined
+from pairscope.processing.full.batches import Batches, Block, joined
 
 QUEUE_BYTES = 2**27
 QUEUE_FRAMES = 2**15
+BACKLOG_BATCHES = 2
 PARTIAL_BATCH_S = (0.2, 1.0)
 TRIANGLE_BYTES_PER_S = 3e8
 """Partial batches pass over so much of the triangle a second, within the bounds above."""
 CLOSE_S, GIVE_WAY_S = 0.4, 0.02
-RECORDING_STEP = 2**44
-"""Added to the frame numbers at each seal, which so keeps its place in the queue."""
 
 
 @dataclass(frozen=True)
@@ -66,8 +55,7 @@ class FullWorker:
         self.newest: FullViews | None = None
         self._full, self._batches, self._request = full, Batches(), FullRequest()
         self._held = self._accepted = self._flush_to = full.frames
-        self._dropped = self._number_offset = 0
-        self._room = QUEUE_FRAMES
+        self._dropped = 0
         self._holds: list[int] = []
         self._closed, self._error = False, ""
         self._interval_s = float(np.clip(full.triangle.tiles.nbytes / TRIANGLE_BYTES_PER_S, *PARTIAL_BATCH_S))
@@ -82,28 +70,23 @@ class FullWorker:
             return FullStatus(self._held, self._accepted - self._held, self._dropped, self._error)
 
     @property
-    def nearly_full(self) -> bool:
-        """A source that can wait should, so that nothing is dropped."""
-        return self._batches.frames > self._room // 2
+    def backed_up(self) -> bool:
+        """Whether it needs more time than it gets. Frames are dropped only much later."""
+        with self._changed:
+            return self._batches.whole >= BACKLOG_BATCHES or self._batches.bytes > QUEUE_BYTES // 2
 
     def offer(self, values: Frames, numbers: Integers) -> None:
         """Whole frames of x or c, which are copied. If the queue is full they are dropped and counted."""
-        reduced = self._full.reduced(values)
-        room = min(QUEUE_BYTES // (reduced.shape[1] * reduced.itemsize), QUEUE_FRAMES)
+        block = Block.compact(self._full.reduced(values), numbers.astype(np.int64))
         with self._changed:
-            self._room, waiting = room, self._batches.frames
-            if self._closed or (waiting and waiting + len(values) > room):
+            waiting, size = self._batches.frames, self._batches.bytes + block.stored.nbytes
+            if self._closed or (waiting and (waiting + len(values) > QUEUE_FRAMES or size > QUEUE_BYTES)):
                 self._dropped += len(values)
                 return
-            self._batches.put(reduced, numbers.astype(np.int64) + self._number_offset)
+            self._batches.put(block)
             self._accepted += len(values)
-            if not waiting or self._batches.ready:
+            if not waiting or self._batches.whole:
                 self._changed.notify_all()
-
-    def seal(self) -> None:
-        """End a recording: no frame offered later is a neighbour of those so far."""
-        with self._changed:
-            self._number_offset += RECORDING_STEP
 
     def want(self, request: FullRequest) -> None:
         with self._changed:
@@ -174,12 +157,12 @@ class FullWorker:
             self._accepted = self._held
             self._changed.notify_all()
 
-    def _next_batch(self) -> list[tuple[Frames, Integers]]:
+    def _next_batch(self) -> list[Block]:
         """One that is due, or nothing after waiting for a change."""
         with self._changed:
             allowed = min(self._holds, default=self._accepted) - self._held
             wait_s = self._due_s - time.monotonic()
-            if allowed and (self._batches.ready or self._flush_to > self._held or wait_s <= 0):
+            if allowed and (self._batches.whole or self._flush_to > self._held or wait_s <= 0):
                 self._due_s = time.monotonic() + self._interval_s
                 return self._batches.take(allowed)
             if not self._closed and self._is_served():

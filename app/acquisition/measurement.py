@@ -131,11 +131,16 @@ class Measurement:
         """Whether the worker needs the time that fits, redraws and the full Γ take."""
         return self.queue.fill > BEHIND_FILL
 
+    def full_needs_time(self) -> bool:
+        """Whether the full Γ is behind, and may yet keep every frame."""
+        full = self.full
+        return bool(full and full.backed_up and not full.status.dropped)
+
     @property
     def busy(self) -> bool:
         """Whether a source that can wait should. A short queue lets a pause show at once."""
         full = self.full
-        return self.queue.fill > WAITING_FILL or bool(full and full.nearly_full)
+        return self.queue.fill > WAITING_FILL or bool(full and full.backed_up)
 
     @contextmanager
     def held(self, with_full: bool) -> Iterator[tuple[Sums, Origin, Calibration | None, FullGamma | None]]:

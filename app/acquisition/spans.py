@@ -8,7 +8,7 @@ from concurrent.futures import ThreadPoolExecutor, as_completed
 from typing import NamedTuple
 
 from pairscope.processing.full.accumulator import FullGamma
-from pairscope.processing.full.batches import Batches, joined
+from pairscope.processing.full.batches import Batches, Block, joined
 from pairscope.processing.sums import Sums
 from pairscope.storage.blocks import block_length, read_blocks
 from pairscope.storage.stack import FrameStack
@@ -95,8 +95,8 @@ def _read(
     for frames, numbers in read_blocks(stack, start, stop):
         screened = sums.add(frames, numbers)
         if full:
-            batches.put(full.reduced(screened.values), screened.numbers)
-            while batches.ready:
+            batches.put(Block(full.reduced(screened.values), screened.numbers))
+            while batches.whole:
                 full.add_batch(*joined(batches.take()))
         go_on(len(frames))
     while full and batches.frames:

@@ -9,7 +9,6 @@ from pairscope.processing.alignment.memory import ShortMemory
 from pairscope.processing.alignment.products import projections_of
 from pairscope.processing.alignment.spot import Gaussian, Patch, Spot, fit_spot
 from pairscope.processing.arrays import Floats
-from pairscope.processing.fitting.estimate import SPAD_CROSSTALK_PX
 from pairscope.processing.fitting.evidence import OTHER_PLANE, PEAKED, Noise
 from pairscope.processing.fitting.peak import Peak, find_peak
 
@@ -61,8 +60,7 @@ class Tracker:
 
     @property
     def _crosstalk_px(self) -> float:
-        chosen = self._memory.settings.crosstalk_px
-        return (0.0 if self._memory.grey else SPAD_CROSSTALK_PX) if chosen is None else chosen
+        return self._memory.settings.crosstalk_for(self._memory.grey)
 
     def _fit(self, start: Gaussian) -> Spot | None:
         """Again on a patch of the right size, if the widths turn out much other than they were."""

@@ -19,8 +19,6 @@ SMALLEST_SIDE_PX = 4
 MOST_ROUNDS, SETTLED = 6, 0.01
 FEWEST_FLUCTUATIONS = 4
 FEWEST_FOLDS = 4
-SPAD_CROSSTALK_PX = 2.0
-"""Two neighbours that one count fires lie up to two pixels apart."""
 BACKGROUND_CHI_SQUARED = 60
 """A background is subtracted only if it explains this much. A fainter one would only add noise."""
 
@@ -34,7 +32,6 @@ class Estimate:
     crosstalk_px: float
     reason: str = ""
     """Why there is no fit."""
-    peak_in_other_plane: bool = False
     background: Background | None = None
     peak_snr: float | None = None
     peak_snr_error: float | None = None
@@ -49,9 +46,7 @@ class Estimate:
 def estimate(sums: Sums, calibration: Calibration | None = None) -> Estimate:
     settings, plane = sums.settings, sums.settings.plane
     raw = sums.projections.read(plane)
-    crosstalk_px = (
-        (0.0 if sums.grey else SPAD_CROSSTALK_PX) if settings.crosstalk_px is None else settings.crosstalk_px
-    )
+    crosstalk_px = settings.crosstalk_for(sums.grey)
     result = Estimate(raw, raw, crosstalk_px, _obstacle(sums, raw))
     if result.reason:
         return result
@@ -70,7 +65,6 @@ def estimate(sums: Sums, calibration: Calibration | None = None) -> Estimate:
         return result
     other = PEAKED[OTHER_PLANE[plane]]
     other_peak = find_peak(across_rows(raw, other), other, noise, shapes.columns(other))
-    result.peak_in_other_plane = other_peak.significant
     result.reason = "no significant peak"
     if other_peak.significant:
         result.reason = f"the peak is in the {other} projection: choose the {OTHER_PLANE[plane]} field"

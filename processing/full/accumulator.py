@@ -9,7 +9,7 @@ import numpy as np
 from pairscope.processing.accumulators.estimators import State
 from pairscope.processing.arrays import Floats, Frames, Integers, Mask
 from pairscope.processing.errors import InputError
-from pairscope.processing.full.batches import Batches, joined
+from pairscope.processing.full.batches import Batches, Block, joined
 from pairscope.processing.full.memory import check_fits
 from pairscope.processing.full.products import BlasProducts, Products, products_of
 from pairscope.processing.full.region import Region
@@ -73,7 +73,7 @@ class FullGamma:
     def add(self, values: Frames, numbers: Integers) -> None:
         """Add whole frames of x or c. Each call passes over the triangle, so give hundreds at once."""
         batches = Batches()
-        batches.put(self.reduced(values), numbers)
+        batches.put(Block(self.reduced(values), numbers))
         while batches.frames:
             self.add_batch(*joined(batches.take()))
 

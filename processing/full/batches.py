@@ -1,10 +1,12 @@
 """Gathering blocks into batches, since every batch costs a pass over the whole triangle."""
 
 from collections import deque
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from pairscope.processing.arrays import Frames, Integers
+from pairscope.processing.values import is_binary
 
 BATCH_BYTES = 2**25
 FULL_SIZED_BATCHES = 4
@@ -16,43 +18,76 @@ def batch_length(bins: int, itemsize: int) -> int:
     return int(np.clip(BATCH_BYTES // (bins * itemsize), FEWEST_FRAMES, MOST_FRAMES))
 
 
+class Block(NamedTuple):
+    """[frames, bins], with the frames' numbers."""
+
+    stored: Frames
+    numbers: Integers
+    packed_bins: int = 0
+    """If set, `stored` holds so many counts a frame, at one bit each."""
+
+    @classmethod
+    def compact(cls, values: Frames, numbers: Integers) -> Self:
+        """For frames that may have to wait long."""
+        if values.dtype == np.uint8 and is_binary(values):
+            return cls(np.packbits(values, axis=1), numbers, values.shape[1])
+        return cls(values, numbers)
+
+    @property
+    def values(self) -> Frames:
+        return np.unpackbits(self.stored, axis=1, count=self.packed_bins) if self.packed_bins else self.stored
+
+    @property
+    def batch_length(self) -> int:
+        # Counts take most room later, as 16-bit differences.
+        if self.packed_bins:
+            return batch_length(self.packed_bins, 2)
+        return batch_length(self.stored.shape[1], self.stored.itemsize)
+
+    def part(self, frames: slice) -> Self:
+        return self._replace(stored=self.stored[frames], numbers=self.numbers[frames])
+
+
 class Batches:
-    """A queue of [frames, bins] blocks with their numbers."""
+    """A queue of blocks."""
 
     def __init__(self, threads: int = 1) -> None:
         """`threads` is the number of such queues that feed one triangle."""
         self._threads = max(threads, FULL_SIZED_BATCHES)
-        self._blocks: deque[tuple[Frames, Integers]] = deque()
-        self.frames = 0
+        self._blocks: deque[Block] = deque()
+        self.frames = self.bytes = 0
 
     @property
-    def ready(self) -> bool:
-        """Whether a whole batch is waiting."""
-        return bool(self._blocks) and self.frames >= self._length()
+    def whole(self) -> int:
+        """How many whole batches are waiting."""
+        return self.frames // self._length() if self._blocks else 0
 
-    def put(self, values: Frames, numbers: Integers) -> None:
-        if len(values):
-            self._blocks.append((values, numbers))
-            self.frames += len(values)
+    def put(self, block: Block) -> None:
+        if len(block.numbers):
+            self._blocks.append(block)
+            self.frames += len(block.numbers)
+            self.bytes += block.stored.nbytes
 
-    def take(self, most: int = MOST_FRAMES) -> list[tuple[Frames, Integers]]:
+    def take(self, most: int = MOST_FRAMES) -> list[Block]:
         """The oldest blocks, up to one batch."""
         blocks, room = [], min(self._length(), most)
         while self._blocks and room:
-            values, numbers = self._blocks.popleft()
-            if len(values) > room:
-                self._blocks.appendleft((values[room:], numbers[room:]))
-            blocks.append((values[:room], numbers[:room]))
-            self.frames -= len(blocks[-1][0])
-            room -= len(blocks[-1][0])
+            block = self._blocks.popleft()
+            if len(block.numbers) > room:
+                self._blocks.appendleft(block.part(np.s_[room:]))
+            blocks.append(taken := block.part(np.s_[:room]))
+            self.frames -= len(taken.numbers)
+            self.bytes -= taken.stored.nbytes
+            room -= len(taken.numbers)
         return blocks
 
     def _length(self) -> int:
-        values = self._blocks[0][0]
-        return batch_length(values.shape[1], values.itemsize) * FULL_SIZED_BATCHES // self._threads
+        return self._blocks[0].batch_length * FULL_SIZED_BATCHES // self._threads
 
 
-def joined(blocks: list[tuple[Frames, Integers]]) -> tuple[Frames, Integers]:
+def joined(blocks: list[Block]) -> tuple[Frames, Integers]:
     if len(blocks) == 1:
-        return blocks[0]
-    return np.concatenate([block[0] for block in blocks]), np.concatenate([block[1] for block in blocks])
+        return blocks[0].values, blocks[0].numbers
+    return np.concatenate([block.values for block in blocks]), np.concatenate(
+        [block.numbers for block in blocks]
+    )

@@ -3,36 +3,15 @@
 `sums` gives only the settings and the kind of sensor, and `estimate` may be that of slightly older sums.
 """
 
-import copy
 from dataclasses import replace
 
 import numpy as np
 
-from pairscope.processing.accumulators.slices import row_pairs
 from pairscope.processing.arrays import Floats, Integers, Mask
 from pairscope.processing.fitting.estimate import Estimate
-from pairscope.processing.full.accumulator import FullGamma
-from pairscope.processing.full.light_views import slice_accumulators
-from pairscope.processing.full.readings import Basis, Conditional, Partners, Slices
-from pairscope.processing.gamma import SliceView, counting_gamma, gamma_slices, high_pass
+from pairscope.processing.full.readings import Basis, Conditional, Partners
+from pairscope.processing.gamma import counting_gamma, high_pass
 from pairscope.processing.sums import Sums
-
-
-def slice_views(reading: Slices, sums: Sums, estimate: Estimate | None) -> tuple[SliceView, SliceView]:
-    """The slice and the all-rows slice. They have a fit where the region is the whole unbinned frame."""
-    if reading.basis.region.shape == sums.shape:
-        moved = copy.copy(sums)
-        moved.settings = replace(sums.settings, rows=reading.rows, plane=reading.plane)
-        moved.slice, moved.all_rows = slice_accumulators(reading, sums.settings.estimator)
-        return gamma_slices(moved, estimate)
-    scale = _Scale(reading.basis, sums, estimate)
-    first, second = row_pairs(reading.basis.region.shape[0], reading.plane, reading.rows)
-    across = first != second
-    if sums.settings.mask_same_row and across.any():
-        all_rows = scale.between_rows(reading.across, first[across], second[across])
-    else:
-        all_rows = scale.between_rows(reading.across + reading.within, first, second)
-    return scale.between_rows(reading.slice, *np.array(reading.rows)[:, None]), all_rows
 
 
 def conditional_image(reading: Conditional, sums: Sums, estimate: Estimate | None) -> Floats:
@@ -58,22 +37,6 @@ def partner_image(reading: Partners, sums: Sums, estimate: Estimate | None) -> F
         return reading.summed(gamma)
     known = np.isfinite(gamma)
     return replace(reading, first=reading.first[known]).summed(gamma[known])
-
-
-def projection_images(full: FullGamma, sums: Sums, estimate: Estimate | None) -> dict[str, Floats]:
-    """`sum` and `minus`, with the counting formula applied pair by pair. That takes seconds."""
-    scale, (height, width) = _Scale(Basis.of(full), sums, estimate), full.region.shape
-    bins, shape = np.arange(height * width), (2 * height - 1, 2 * width - 1)
-    places = bins // width * shape[1] + bins % width
-    totals = np.zeros((3, shape[0] * shape[1]))
-    for row in bins.reshape(height, width):
-        gamma = scale.pairs(full.block(row, bins), row[:, None], bins[None])
-        known = np.isfinite(gamma)
-        at_sums, at_differences = (places[row, None] + sign * places for sign in (1, -1))
-        totals[0] += np.bincount(at_sums[known], gamma[known], totals.shape[1])
-        totals[1] += np.bincount(at_differences[known] + places[-1], gamma[known], totals.shape[1])
-        totals[2] += np.bincount(at_differences[known] + places[-1], None, totals.shape[1])
-    return {"sum": totals[0].reshape(shape), "minus": np.where(totals[2], totals[1], np.nan).reshape(shape)}
 
 
 class _Scale:
@@ -107,12 +70,6 @@ class _Scale:
         (y1, x1), (y2, x2) = (np.divmod(bins, self._region.shape[1]) for bins in (first, second))
         gamma = self.gamma(covariance, self.images[:, first] * self.images[:, second])
         return np.where(self.masked(y1 - y2, x1 - x2), np.nan, gamma)
-
-    def between_rows(self, covariance: Floats, first: Integers, second: Integers) -> SliceView:
-        images, columns = self.images.reshape(-1, *self._region.shape), np.arange(len(covariance))
-        gamma = self.gamma(covariance, images[:, first].swapaxes(1, 2) @ images[:, second])
-        gamma[self._touching(np.abs(first - second).min(), columns[:, None] - columns)] = np.nan
-        return SliceView(high_pass(gamma, self._settings.low_pass_px / self._region.binning), None)
 
     def _touching(self, dy: Integers, dx: Integers) -> Mask:
         """Whether the nearest pixels of two bins are within reach of cross-talk."""

@@ -7,8 +7,6 @@ from pairscope.processing.accumulators import spectra
 from pairscope.processing.accumulators.projections import (
     FOLD_FRAMES,
     MOST_FOLDS,
-    Projections,
-    ProjectionViews,
 )
 from pairscope.processing.accumulators.slices import AllRowsSlice, Slice
 from pairscope.processing.arrays import Floats
@@ -63,16 +61,6 @@ def slice_accumulators(reading: Slices, estimator: str) -> tuple[Slice, AllRowsS
         }
     )
     return one, every
-
-
-def read_projections(full: FullGamma, plane: str) -> ProjectionViews:
-    """Raw, in the region's bins. It passes over the whole triangle."""
-    projections = Projections(full.estimator, full.region.shape, folds=1)
-    bins = np.arange(full.region.size)
-    projections.totals["count"][...] = 1
-    projections.totals["squares"][0] = full.pairs(bins, bins).reshape(full.region.shape)
-    projections.complete(*_spectra(full))
-    return projections.read(plane)
 
 
 def _spectra(full: FullGamma) -> tuple[Floats, Floats]:

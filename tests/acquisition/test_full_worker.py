@@ -76,11 +76,9 @@ def wait_until(condition):
         time.sleep(0.005)
 
 
-def assert_holds(worker, kept, numbers=None):
+def assert_holds(worker, kept, frames=FRAMES):
     with worker.held() as full:
-        expected = covariance_tensor(
-            FRAMES[kept], NUMBERS[kept] if numbers is None else numbers, "successive"
-        )
+        expected = covariance_tensor(frames[kept], NUMBERS[kept], "successive")
         assert_close(tensor_of(full), expected, 1e-12)
 
 
@@ -122,11 +120,21 @@ def test_what_does_not_fit_the_queue_is_counted_and_not_paired_across(worker, ga
     assert worker.status.share == 0.5
 
 
-def test_a_seal_keeps_its_place_in_the_queue(worker):
-    offer(worker, 0, 60)
-    worker.seal()
-    offer(worker, 60, 120)
-    assert_holds(worker, NUMBERS, np.r_[0:60, 61:121])
+def test_counts_wait_at_one_bit_a_pixel(worker, gate, monkeypatch):
+    counts = (FRAMES > 570).astype(np.uint8)
+    counts[110, 3, 3] = 2
+    monkeypatch.setattr(full_worker, "QUEUE_BYTES", counts[:30].nbytes)
+    gate.shut = True
+    worker.offer(counts[:5], NUMBERS[:5])
+    worker.flush()
+    assert gate.arrived.acquire(timeout=PATIENCE_S)
+    worker.offer(counts[5:105], NUMBERS[5:105])
+    assert not worker.backed_up
+    worker.offer(counts[105:], NUMBERS[105:])
+    assert worker.backed_up
+    assert worker.status == FullStatus(held=0, queued=120, dropped=0)
+    gate.open()
+    assert_holds(worker, NUMBERS, counts)
 
 
 def test_a_saved_full_gamma_has_the_frames_of_the_light_sums(worker, tmp_path):

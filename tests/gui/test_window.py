@@ -1,5 +1,6 @@
 """Watching a measurement in the real window."""
 
+import gc
 import logging
 import subprocess
 import sys
@@ -43,6 +44,20 @@ def detected(window, until, frames=1500):
             and result
         )
     )
+
+
+def test_drawing_images_leaks_no_objects(new_window):
+    picture, image = new_window().measure.direct.picture, np.eye(8)
+
+    def objects_after(redraws):
+        for _ in range(redraws):
+            picture.show(image, (0, 1))
+            picture.item.render()
+        gc.collect()
+        return sys.getallocatedblocks()
+
+    before = objects_after(200)
+    assert objects_after(2000) - before < 1000
 
 
 def test_the_anti_diagonal_grows_out_of_the_noise(window, until):

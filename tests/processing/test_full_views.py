@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from pairscope.app import api
+from pairscope.app.acquisition.live_full import with_exact_history
 from pairscope.processing.errors import InputError
 from pairscope.processing.fitting.estimate import estimate
 from pairscope.processing.full import gamma_views, light_views, readings
@@ -47,9 +48,6 @@ def test_raw_readings_equal_brute_force(frames, plane):
     assert_close(slices.across + slices.within, brute_force.all_rows_slice(tensor, plane, (1, 3)))
     assert_close(readings.read_conditional(full, Region(3, 4, 1, 1)).image, tensor[2, 2])
     assert_close(readings.read_conditional(full, Region(0, 7, 3, 3)).image, tensor[:2, 5:].sum(axis=(0, 1)))
-    projections = light_views.read_projections(full, plane)
-    assert_close(projections.sum, brute_force.projection(tensor, "sum"))
-    assert_close(projections.minus, brute_force.projection(tensor, "minus"))
 
 
 @pytest.mark.parametrize(("centre", "reach"), [((2.5, 4.0), 0), ((3.0, 5.5), 1), (None, 2)])
@@ -127,23 +125,22 @@ def beam(request):
 def test_new_rows_show_what_the_light_views_would_have(beam):
     frames, choices, sums, full, fitted = beam
     expected = gamma_slices(summed(frames, **choices | {"rows": (7, 15)})[0], fitted)
-    views = gamma_views.slice_views(readings.read_slices(full, (7, 15), "far"), sums, fitted)
-    for view, light in zip(views, expected, strict=True):
+    moved = sums.copy()
+    moved.change(replace(sums.settings, rows=(7, 15)))
+    with_exact_history(moved, full)
+    for view, light in zip(gamma_slices(moved, fitted), expected, strict=True):
         assert_close(view.measured, light.measured)
         assert_close(view.fit, light.fit)
-    assert sums.rows == (9, 14)
 
 
 def test_every_view_agrees_with_the_slice_of_gamma(beam):
-    frames, choices, sums, full, fitted = beam
+    _, _, sums, full, fitted = beam
     expected = gamma_slices(sums, fitted)[0].measured
     image = gamma_views.conditional_image(readings.read_conditional(full, Region(14, 10, 1, 1)), sums, fitted)
     assert_close(image[9], expected[:, 10])
     assert np.array_equal(np.isnan(image), np.indices(image.shape)[0] == 14)
     mirrored = gamma_views.partner_image(readings.read_partners(full, (11.5, 12)), sums, fitted)
     assert_close(mirrored[9, 1:], expected[np.arange(1, 24), np.arange(23, 0, -1)])
-    part = readings.read_slices(summed(frames, Region(4, 3, 16, 15), **choices)[1], (9, 14), "far")
-    assert_close(gamma_views.slice_views(part, sums, fitted)[0].measured, expected[3:18, 3:18])
 
 
 def test_binned_gamma_is_the_sum_of_the_pixels_gamma(beam):
@@ -156,16 +153,6 @@ def test_binned_gamma_is_the_sum_of_the_pixels_gamma(beam):
     np.testing.assert_allclose(
         gamma_views.conditional_image(reading, sums, fitted), expected, atol=0.05 * np.nanmax(expected)
     )
-
-
-def test_projections_of_gamma_follow_the_counting_formula(frames):
-    counts = (frames > 560).astype(np.uint8)
-    sums, full = summed(counts, mode="counting")
-    live = 1 - counts.mean(axis=0)
-    gamma = np.log1p(tensor_of(counts) / np.multiply.outer(live, live))
-    for kind, image in gamma_views.projection_images(full, sums, None).items():
-        expected = brute_force.projection(gamma, kind, lambda y1, x1, y2, x2: y1 != y2)
-        assert_close(np.nan_to_num(image), expected, 1e-9)
 
 
 def test_cross_talk_is_masked_about_the_spot(beam):
