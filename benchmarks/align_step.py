@@ -147,12 +147,12 @@ def report(run: Run, responses: dict[Step, list[Floats]]) -> bool:
 
 def main() -> int:
     parser = argparse.ArgumentParser(description="How soon the Align view answers a knob")
-    parser.add_argument("--rounds", type=int, default=5, help="times through all the steps, 18 s each")
+    parser.add_argument("--rounds", type=int, default=24, help="times through all the steps, 18 s each")
     parser.add_argument("--full", action="store_true", help="with the full Γ, which takes all spare time")
     arguments = parser.parse_args()
-    print(describe_machine())
     with running_window(full=arguments.full) as window:
         met = measure(window, max(arguments.rounds, 1))
+    print(describe_machine())
     print("met" if met else "MISSED")
     return 0 if met else 1
 

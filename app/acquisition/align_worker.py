@@ -21,7 +21,8 @@ from pairscope.processing.settings import AnalysisSettings
 
 QUEUE_BYTES, STEP_BYTES = 2**23, 2**22
 WAIT_S = 0.03
-READ_INTERVAL_S = 0.025
+READ_INTERVAL_S = 0.045
+"""Digits that change faster cannot be read, and a reading costs as much as twenty frames."""
 REST_PER_WORK, COST_SMOOTHING = 3, 0.2
 BEHIND_FILL = 0.2
 RUN_FRAMES, RUNS_PER_TURN = 32, 8

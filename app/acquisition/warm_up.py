@@ -4,7 +4,8 @@ from collections.abc import Callable
 
 from pairscope.hardware.simulator.camera import SimulatedCamera
 from pairscope.hardware.simulator.setup import load_preset
-from pairscope.processing.alignment.products import projections_of
+from pairscope.processing.alignment.products import products_of
+from pairscope.processing.fitting.model import pixel_gaussian
 from pairscope.processing.full.accumulator import FullGamma
 from pairscope.processing.settings import AnalysisSettings
 from pairscope.processing.sums import Sums
@@ -24,6 +25,7 @@ def warm_up(settings: AnalysisSettings, full: bool, progress: Callable[[float], 
     sums = Sums(SHAPE, AnalysisSettings(settings.mode, setup.threshold, settings.estimator))
     screened = sums.add(block.frames, block.numbers)
     progress(0.7)
-    projections_of(sums.direct.read())
+    products_of(sums.direct.read())
+    pixel_gaussian(0.0, 1, 1.0)
     if full:
         FullGamma.beside(sums).add(*screened)

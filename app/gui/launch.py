@@ -11,6 +11,7 @@ from logging.handlers import RotatingFileHandler
 from PyQt6.QtCore import QBuffer, QTimer
 from PyQt6.QtWidgets import QApplication
 
+from pairscope.app.acquisition.heap import limit_spare_heap
 from pairscope.app.acquisition.live_full import FullWish
 from pairscope.app.acquisition.log import log, report
 from pairscope.app.acquisition.session import Session
@@ -98,6 +99,7 @@ def tuned_for_streaming() -> Iterator[None]:
     """Enter once the libraries are loaded: a full collection over them stops every thread."""
     interval_s = sys.getswitchinterval()
     sys.setswitchinterval(SWITCH_INTERVAL_S)
+    limit_spare_heap()
     gc.freeze()
     try:
         yield

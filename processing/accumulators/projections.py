@@ -75,7 +75,8 @@ class Projections(Correlator):
         frames, numbers = fluctuations
         runs = numbers // FOLD_FRAMES
         folds = np.where(runs % (self.sample_stride or 1), 0, runs % len(self.fold_counts))
-        capacity = int(np.clip(CHUNK_PIXELS // frames[0].size, 1, FOLD_FRAMES))
+        # A thread that only fits transforms single images, and need not keep buffers for more.
+        capacity = int(np.clip(CHUNK_PIXELS // frames[0].size, 1, FOLD_FRAMES if len(frames) > 1 else 1))
         workspace = _workspace(self.shape, capacity, threading.get_ident())
         totals = self.totals
         for begin, end in itertools.pairwise([0, *(np.flatnonzero(np.diff(folds)) + 1), len(folds)]):

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pairscope.processing.alignment.light import cell_size, coarse
-from pairscope.processing.alignment.spot import Gaussian, Patch, profile
+from pairscope.processing.alignment.spot import Gaussian, Patch, profile, profile_top
 from pairscope.processing.alignment.tracker import Tracker
 from pairscope.processing.arrays import Floats, Integers
 
@@ -67,18 +67,12 @@ class Zoom:
 
     def _cuts(self, patch: Patch, image: Floats, gaussian: Gaussian) -> tuple[Cut, Cut]:
         along_y, along_x = gaussian.profiles(patch.rows, patch.columns)
-        across_y, across_x = (
-            along_y / _top(gaussian.deviation_y),
-            along_x / _top(gaussian.deviation_x),
-        )
+        across_y = along_y / profile_top(gaussian.deviation_y)
+        across_x = along_x / profile_top(gaussian.deviation_x)
         return (
             _cut(image, across_x, patch.rows, gaussian.y, gaussian.deviation_y, self._origin[0]),
             _cut(image.T, across_y, patch.columns, gaussian.x, gaussian.deviation_x, self._origin[1]),
         )
-
-
-def _top(deviation: float) -> float:
-    return float(profile(np.zeros(1, int), 0, deviation)[0])
 
 
 def _cut(image: Floats, across: Floats, bins: Integers, centre: float, deviation: float, origin: int) -> Cut:
@@ -86,5 +80,5 @@ def _cut(image: Floats, across: Floats, bins: Integers, centre: float, deviation
     weights = np.isfinite(image) @ across**2
     measured = np.nan_to_num(image) @ across / np.where(weights > 0, weights, np.nan)
     shifts = np.arange(FIT_POINTS_PER_BIN) / FIT_POINTS_PER_BIN
-    fit = np.array([profile(bins, centre - shift, deviation) for shift in shifts]).T / _top(deviation)
+    fit = np.array([profile(bins, centre - shift, deviation) for shift in shifts]).T / profile_top(deviation)
     return Cut(bins + float(origin), measured, (bins[:, None] + shifts).ravel() + origin, fit.ravel())

@@ -24,7 +24,7 @@ class Part:
 
     frames: int
     first_number: int
-    projections: dict[str, Floats]
+    products: Products
     direct: Floats
     counts: Floats | None
     """c̄, or None for grey values without a threshold."""
@@ -117,13 +117,15 @@ class ShortMemory:
 
 class _OpenPart:
     def __init__(self, shape: Shape) -> None:
-        self.fluctuations = 0
         self._frames = self._counted = self._saturated = self._first_number = 0
         self._products = Products(shape)
         self._direct, self._counts, self._squares, self._fourth_powers = np.zeros((4, *shape))
 
+    @property
+    def fluctuations(self) -> int:
+        return self._products.count
+
     def add_fluctuations(self, fluctuations: Floats) -> None:
-        self.fluctuations += len(fluctuations)
         self._products.add(fluctuations)
         squares = np.square(fluctuations)
         self._squares += squares.sum(axis=0)
@@ -144,7 +146,7 @@ class _OpenPart:
         return Part(
             count,
             self._first_number,
-            {kind: image / count for kind, image in self._products.projections().items()},
+            self._products,
             self._direct / self._frames,
             self._counts / self._counted if self._counted else None,
             self._squares / count,

@@ -12,38 +12,48 @@ CHUNK_PIXELS = 4 * 128 * 128
 
 
 class Products:
-    """Σ d ⊗ d as spectra. Pairs within one row are left out, and with them readout smear and i = j."""
+    """The mean of d ⊗ d, as spectra. Pairs within one row are left out, and with them smear and i = j."""
 
     def __init__(self, shape: Shape) -> None:
+        self.count = 0
         self._shape, self._padded = shape, padded_shape(shape)
         frequencies = self._padded[1] // 2 + 1
         self._plane = _Squares((self._padded[0], frequencies))
         self._rows = _Squares((shape[0], frequencies))
+        self._projections: dict[str, Floats] = {}
 
     def add(self, fluctuations: Floats) -> None:
+        self.count += len(fluctuations)
+        self._projections = {}
         step = max(CHUNK_PIXELS // (self._shape[0] * self._shape[1]), 1)
         for start in range(0, len(fluctuations), step):
             rows = fft.rfft(fluctuations[start : start + step], self._padded[1])
             self._rows.add(rows)
             self._plane.add(fft.fft(rows, self._padded[0], axis=1))
 
-    def projections(self) -> dict[str, Floats]:
-        """`sum` and `minus`, each float32 [2H − 1, 2W − 1]."""
-        height, width = self._shape
-        at_sums = fft.irfft2(self._plane.square, self._padded)
-        at_sums[: 2 * height : 2] -= fft.irfft(self._rows.square, self._padded[1])
-        at_differences = fft.irfft2(self._plane.power, self._padded)
-        at_differences[0] = 0
-        at_differences = np.roll(at_differences, (height - 1, width - 1), (0, 1))
-        crop = np.s_[: 2 * height - 1, : 2 * width - 1]
-        return {"sum": at_sums[crop], "minus": at_differences[crop]}
+    def projection(self, kind: str) -> Floats:
+        """`sum` or `minus`, as float32 [2H − 1, 2W − 1]. Made when first asked for: one usually never is."""
+        if kind not in self._projections:
+            image = self._at_sums() if kind == "sum" else self._at_differences()
+            self._projections[kind] = image[: 2 * self._shape[0] - 1, : 2 * self._shape[1] - 1] / self.count
+        return self._projections[kind]
+
+    def _at_sums(self) -> Floats:
+        image: Floats = fft.irfft2(self._plane.square, self._padded)
+        image[: 2 * self._shape[0] : 2] -= fft.irfft(self._rows.square, self._padded[1])
+        return image
+
+    def _at_differences(self) -> Floats:
+        image = fft.irfft2(self._plane.power, self._padded)
+        image[0] = 0
+        return np.asarray(np.roll(image, (self._shape[0] - 1, self._shape[1] - 1), (0, 1)))
 
 
-def projections_of(image: Floats) -> dict[str, Floats]:
-    """Of image ⊗ image."""
+def products_of(image: Floats) -> Products:
+    """image ⊗ image."""
     products = Products((image.shape[0], image.shape[1]))
     products.add(image[None].astype(np.float32))
-    return products.projections()
+    return products
 
 
 class _Squares:

@@ -9,7 +9,7 @@ import numpy as np
 
 from pairscope.processing.arrays import Floats, Integers, Mask
 from pairscope.processing.figures import Figure
-from pairscope.processing.fitting.model import Axis
+from pairscope.processing.fitting.model import pixel_gaussian
 
 NARROWEST_PX = 0.2
 MOST_STEPS = 12
@@ -30,9 +30,7 @@ class Gaussian(NamedTuple):
 
     @property
     def height(self) -> float:
-        middle = np.zeros(1, int)
-        peaks = profile(middle, 0, self.deviation_y) * profile(middle, 0, self.deviation_x)
-        return self.area * float(peaks[0])
+        return self.area * profile_top(self.deviation_y) * profile_top(self.deviation_x)
 
     def profiles(self, rows: Integers, columns: Integers) -> tuple[Floats, Floats]:
         return profile(rows, self.y, self.deviation_y), profile(columns, self.x, self.deviation_x)
@@ -76,7 +74,12 @@ def mean_of(samples: Floats) -> Figure:
 
 
 def profile(bins: Integers, centre: float, deviation: float) -> Floats:
-    return Axis("far", deviation, 0.0, centre / 2).joint(bins, np.zeros(1, int))
+    """Of unit area, over bins that follow each other."""
+    return pixel_gaussian(float(bins[0] - centre), len(bins), float(deviation))
+
+
+def profile_top(deviation: float) -> float:
+    return float(pixel_gaussian(0.0, 1, float(deviation))[0])
 
 
 def fit_spot(patch: Patch, start: Gaussian, widest: float) -> Spot | None:

@@ -6,7 +6,7 @@ import numpy as np
 
 from pairscope.processing.alignment.light import light_images
 from pairscope.processing.alignment.memory import ShortMemory
-from pairscope.processing.alignment.products import projections_of
+from pairscope.processing.alignment.products import Products, products_of
 from pairscope.processing.alignment.spot import Gaussian, Patch, Spot, fit_spot
 from pairscope.processing.arrays import Floats
 from pairscope.processing.fitting.evidence import OTHER_PLANE, PEAKED, Noise
@@ -44,7 +44,7 @@ class Tracker:
 
     def projection(self, kind: str) -> Floats:
         parts = self._memory.parts
-        return np.asarray(sum(part.projections[kind] for part in parts) / len(parts))
+        return np.asarray(sum(part.products.projection(kind) for part in parts) / len(parts))
 
     def patch(self, y: float, x: float, radius_y: float, radius_x: float) -> Patch:
         height, width = self._memory.shape
@@ -53,7 +53,7 @@ class Tracker:
             for at, radius, side in ((y, radius_y, height), (x, radius_x, width))
         )
         window = np.s_[rows[0] : rows[-1] + 1, columns[0] : columns[-1] + 1]
-        layers = np.array([part.projections[self.kind][window] for part in self._memory.parts])
+        layers = np.array([part.products.projection(self.kind)[window] for part in self._memory.parts])
         dy, dx = rows[:, None] - (height - 1), columns - (width - 1)
         usable = ((dy != 0) & (np.hypot(dy, dx) > self._crosstalk_px)) | (self.kind == "sum")
         return Patch(layers, rows, columns, usable)
@@ -83,7 +83,8 @@ class Tracker:
         backgrounds = self._backgrounds()
 
         def candidate(kind: str) -> Peak:
-            return find_peak(self.projection(kind), kind, noise, np.array([one[kind] for one in backgrounds]))
+            columns = np.array([background.projection(kind) for background in backgrounds])
+            return find_peak(self.projection(kind), kind, noise, columns)
 
         peak = candidate(self.kind)
         if followed and peak.significance >= HELD and _same_place(followed.gaussian, peak):
@@ -95,12 +96,12 @@ class Tracker:
             self.in_other_plane = candidate(PEAKED[OTHER_PLANE[memory.settings.plane]]).significant
         return None
 
-    def _backgrounds(self) -> list[dict[str, Floats]]:
+    def _backgrounds(self) -> list[Products]:
         """The shapes that flickering light and a jumping bias leave in each projection."""
         unit = (~self._memory.hot_pixels).astype(float)
         light = light_images(self._memory).mean(axis=0)
         beam = unit * (light - light.mean()) / (light.std() or 1.0)
-        return [projections_of(image) for image in (beam, unit, beam + unit)]
+        return [products_of(image) for image in (beam, unit, beam + unit)]
 
 
 def _same_place(gaussian: Gaussian, peak: Peak) -> bool:

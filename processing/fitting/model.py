@@ -4,10 +4,10 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import ndtr
 
 from pairscope.processing.accumulators.spectra import padded_shape
 from pairscope.processing.arrays import Floats, Integers, Shape
+from pairscope.processing.kernel import kernel
 
 PIXEL_VARIANCE = 1 / 6
 """What two pixels' widths add to the variance of a sum or a difference, in pixels²."""
@@ -32,7 +32,11 @@ class Axis(NamedTuple):
         """Γ, scaled to sum to 1 across the ridge at the centre."""
         total, difference = first + second - 2 * self.centre, first - second
         across, along = (total, difference) if self.plane == "far" else (difference, total)
-        return np.asarray(_pixel_gaussian(across, self.across_deviation) * self.envelope(along))
+        # Offsets differ by whole numbers, so a short table serves.
+        lowest = float(across.min())
+        index = np.rint(across - lowest).astype(int)
+        table = pixel_gaussian(lowest, int(index.max()) + 1, float(self.across_deviation))
+        return np.asarray(table[index] * self.envelope(along))
 
     def envelope(self, along: Floats | Integers) -> Floats:
         return np.asarray(np.exp(-0.5 * self.along_precision * along**2))
@@ -128,19 +132,23 @@ class _AxisSums:
         return self._cache[axis, order]
 
 
-def _pixel_gaussian(offset: Floats | Integers, deviation: float) -> Floats:
-    """A Gaussian blurred by two pixels' widths: the second difference of its second integral."""
+@kernel
+def pixel_gaussian(first: float, count: int, deviation: float) -> Floats:
+    """A Gaussian blurred by two pixels' widths, at `count` offsets that rise by 1 from `first`.
 
-    def second_integral(edge: Floats) -> Floats:
-        reduced = edge / deviation
-        return np.asarray(
-            edge * ndtr(reduced) + deviation * np.exp(-0.5 * reduced**2) / math.sqrt(2 * math.pi)
-        )
+    It is the second difference of the Gaussian's second integral.
+    """
+    values = np.empty(count)
+    for index in range(count):
+        # The negative side does not cancel.
+        left = -abs(first + index)
+        outer = _second_integral(left + 1, deviation) + _second_integral(left - 1, deviation)
+        values[index] = outer - 2 * _second_integral(left, deviation)
+    return values
 
-    # Offsets differ by whole numbers, so a short table serves. Its negative side does not cancel.
-    lowest = offset.min()
-    index = np.rint(offset - lowest).astype(int)
-    left = -np.abs(lowest + np.arange(index.max() + 1.0))
-    return np.asarray(
-        (second_integral(left + 1) - 2 * second_integral(left) + second_integral(left - 1))[index]
-    )
+
+@kernel
+def _second_integral(edge: float, deviation: float) -> float:
+    reduced = edge / deviation
+    density = math.exp(-0.5 * reduced**2) / math.sqrt(2 * math.pi)
+    return edge * math.erfc(-reduced / math.sqrt(2)) / 2 + deviation * density

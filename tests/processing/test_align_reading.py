@@ -75,8 +75,8 @@ def test_projections_are_the_sums_over_pairs_in_different_rows():
         expected["minus"][y1 - y2 + 3, x1 - x2 + 4] += product
     products = Products((4, 5))
     products.add(frames)
-    for kind, image in products.projections().items():
-        np.testing.assert_allclose(image, expected[kind], atol=1e-4)
+    for kind, image in expected.items():
+        np.testing.assert_allclose(len(frames) * products.projection(kind), image, atol=1e-4)
 
 
 def test_frames_are_not_paired_across_a_skip():
