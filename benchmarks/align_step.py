@@ -127,7 +127,8 @@ def report(run: Run, responses: dict[Step, list[Floats]]) -> bool:
         print(
             f"{step.knob} {step.rest:g} <-> {step.turned:g}, {SHARE:.0%} of {step.figure}: "
             f"{means_s[-1]:.2f} s; "
-            f"{len(seconds)} single steps from {min(seconds):.2f} to {max(seconds):.2f} s"
+            f"{sum(each <= LONGEST_RESPONSE_S for each in seconds)} of {len(seconds)} single steps in time, "
+            f"from {min(seconds):.2f} to {max(seconds):.2f} s"
         )
     counts, skipped = run.session.counts, run.view.worker.skipped
     print(

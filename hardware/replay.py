@@ -8,12 +8,11 @@ from typing import Any
 import numpy as np
 
 from pairscope.hardware.camera import Camera, FrameBlock
-from pairscope.hardware.settings import CameraSettings, Capabilities, Roi
+from pairscope.hardware.settings import ASSUMED_PERIOD_S, CameraSettings, Capabilities, Roi
 from pairscope.storage.blocks import read_frames
 from pairscope.storage.provenance import camera_of
 from pairscope.storage.stack import FrameStack
 
-UNKNOWN_PERIOD_S = 0.01
 REFRESH_INTERVAL_S = 0.2
 
 
@@ -124,4 +123,4 @@ class ReplayCamera(Camera):
 def _period_s(stack: FrameStack) -> float:
     steps = np.diff(stack.table(0, min(len(stack), 1000)).times_s)
     steps = steps[steps > 0]
-    return float(np.median(steps)) if len(steps) else stack.header.frame_period_s or UNKNOWN_PERIOD_S
+    return float(np.median(steps)) if len(steps) else stack.header.frame_period_s or ASSUMED_PERIOD_S

@@ -12,6 +12,8 @@ OptionValue = bool | int | float | str
 
 SAFE_EM_GAIN = 300
 """Above this a real gain register ages quickly, so the operator must agree to it."""
+ASSUMED_PERIOD_S = 0.01
+"""For frames that come with neither times nor a frame rate."""
 
 
 class Roi(NamedTuple):

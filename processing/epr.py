@@ -69,6 +69,11 @@ def labelled(axes: dict[str, EprAxis]) -> dict[str, str]:
     return table
 
 
+def caveats(*results: Result) -> list[str]:
+    """The results' notes, such as a pixel size that was only assumed."""
+    return [f"{result.settings.plane} field: {note}" for result in results for note in result.figures.notes]
+
+
 def _scaled(width: Figure, factor: float, plane: str) -> Figure:
     if width.value is None:
         return Figure(reason=f"{plane} field: {width.reason}")

@@ -15,11 +15,13 @@ from pairscope.processing.calibration import Calibration
 from pairscope.processing.detector.histogram import Histogram
 from pairscope.processing.errors import InputError
 from pairscope.storage.drafts import draft_of
+from pairscope.storage.readers.checks import MAX_PIXELS
 
 FORMAT = "pairscope calibration"
 FORMAT_VERSION = 1
 LARGEST_FILE_BYTES = 2**27
 """Keeps a file of frames, named by mistake, from being read into memory."""
+MOST_BINS = 2**20
 FIGURES = (
     "bias",
     "read_noise",
@@ -57,7 +59,7 @@ def load_calibration(path: str | Path) -> Calibration:
         raise InputError(f"{path}: cannot read the calibration: {error.strerror}") from error
     except InputError as error:
         raise InputError(f"{path}: {error}") from error
-    except ValueError as error:
+    except (ValueError, RecursionError) as error:
         raise InputError(f"{path}: not a calibration, or a damaged one (it is not valid JSON)") from error
 
 
@@ -96,8 +98,11 @@ def calibration_from_dict(values: Any) -> Calibration:
 
 def _calibration(values: Mapping[str, Any]) -> Calibration:
     height, width = values["shape"]
-    dark_image = _unpack(values["dark_image"], "<f4").reshape(height, width).astype(np.float64)
-    _require(dark_image.size > 0 and np.isfinite(dark_image).all(), "dark_image")
+    _require(0 < int(height) * int(width) <= MAX_PIXELS, "shape")
+    dark_image = (
+        _unpack(values["dark_image"], "<f4", height * width).reshape(height, width).astype(np.float64)
+    )
+    _require(np.isfinite(dark_image).all(), "dark_image")
     hot_pixels = np.zeros(dark_image.shape, bool)
     for row, column in values["hot_pixels"]:
         _require(0 <= row < height and 0 <= column < width, "hot_pixels")
@@ -119,7 +124,7 @@ def _calibration(values: Mapping[str, Any]) -> Calibration:
 
 
 def _histogram(values: Mapping[str, Any]) -> Histogram:
-    counts = _unpack(values["counts"], "<i8")
+    counts = _unpack(values["counts"], "<i8", MOST_BINS)
     first_edge, step, quantum, below, above = (
         _number(values, name) for name in ("first_edge", "step", "quantum", "below", "above")
     )
@@ -143,5 +148,11 @@ def _pack(array: NDArray[Any], dtype: str) -> str:
     return base64.b64encode(zlib.compress(array.astype(dtype).tobytes())).decode("ascii")
 
 
-def _unpack(text: str, dtype: str) -> NDArray[Any]:
-    return np.frombuffer(zlib.decompress(base64.b64decode(text, validate=True)), dtype).copy()
+def _unpack(text: str, dtype: str, most_values: int) -> NDArray[Any]:
+    stream = zlib.decompressobj()
+    data = stream.decompress(
+        base64.b64decode(text, validate=True), most_values * np.dtype(dtype).itemsize + 1
+    )
+    if not stream.eof:
+        raise ValueError("an array is cut short, or longer than it can be")
+    return np.frombuffer(data, dtype).copy()

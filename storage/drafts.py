@@ -1,12 +1,15 @@
 """Writing a file so that its name never holds half of it."""
 
 import os
+import time
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from pairscope.processing.errors import InputError, PairscopeError
+
+REPLACE_ATTEMPTS, REPLACE_PAUSE_S = 20, 0.05
 
 
 def check_target(path: Path, overwrite: bool) -> None:
@@ -29,7 +32,7 @@ def draft_of(path: Path, overwrite: bool = True) -> Iterator[Path]:
         with draft.open("r+b") as file:
             os.fsync(file.fileno())
         if overwrite:
-            draft.replace(path)
+            replace_patiently(draft, path)
         else:
             _publish_new(draft, path)
     except OSError as error:
@@ -39,6 +42,16 @@ def draft_of(path: Path, overwrite: bool = True) -> Iterator[Path]:
     finally:
         with suppress(OSError):
             draft.unlink()
+
+
+def replace_patiently(source: Path, target: Path) -> None:
+    """Windows refuses for as long as a reader or a virus scanner has either file open."""
+    for _ in range(REPLACE_ATTEMPTS - 1):
+        with suppress(PermissionError):
+            source.replace(target)
+            return
+        time.sleep(REPLACE_PAUSE_S)
+    source.replace(target)
 
 
 def _publish_new(draft: Path, path: Path) -> None:

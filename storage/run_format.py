@@ -3,7 +3,6 @@
 import json
 import math
 import os
-import time
 from collections.abc import Mapping
 from contextlib import suppress
 from pathlib import Path
@@ -13,6 +12,7 @@ import numpy as np
 
 from pairscope.processing.arrays import Shape
 from pairscope.processing.errors import InputError
+from pairscope.storage.drafts import replace_patiently
 from pairscope.storage.readers.text import read_settings_text
 
 FORMAT_VERSION = 1
@@ -21,8 +21,6 @@ TABLE_NAME = "frame_table.npy"
 DESCRIPTION_NAME = "run.json"
 LOCK_NAME = "recording.lock"
 TABLE_DTYPE = np.dtype("<f8")
-
-_REPLACE_ATTEMPTS = 20
 
 
 def packed_shape(shape: Shape) -> Shape:
@@ -55,7 +53,7 @@ def write_description(folder: Path, description: Mapping[str, Any]) -> None:
             file.write(text.encode("utf-8", "backslashreplace"))
             file.flush()
             os.fsync(file.fileno())
-        _replace(draft, folder / DESCRIPTION_NAME)
+        replace_patiently(draft, folder / DESCRIPTION_NAME)
     finally:
         with suppress(OSError):
             draft.unlink()
@@ -72,13 +70,3 @@ def plain_values(value: Any) -> Any:
     if isinstance(value, float):
         return value if math.isfinite(value) else None
     return value if value is None or isinstance(value, int | str) else str(value)
-
-
-def _replace(draft: Path, target: Path) -> None:
-    # Windows refuses while a reader or a virus scanner has the target open.
-    for _ in range(_REPLACE_ATTEMPTS - 1):
-        with suppress(PermissionError):
-            draft.replace(target)
-            return
-        time.sleep(0.05)
-    draft.replace(target)

@@ -124,7 +124,7 @@ class RunWriter:
     def __enter__(self) -> Self:
         return self
 
-    def __exit__(self, kind: type[BaseException] | None, *details: object) -> None:
+    def __exit__(self, kind: type[BaseException] | None, *_: object) -> None:
         self.close(self._failure or ("closed" if kind is None else f"interrupted by {kind.__name__}"))
 
     def _create(self) -> None:

@@ -12,7 +12,7 @@ from pairscope.app.acquisition.feed import Feed
 from pairscope.app.acquisition.log import report
 from pairscope.app.acquisition.session import Session
 from pairscope.hardware.camera import FrameBlock
-from pairscope.hardware.settings import CameraSettings
+from pairscope.hardware.settings import ASSUMED_PERIOD_S, CameraSettings
 from pairscope.processing.alignment.history import History
 from pairscope.processing.alignment.memory import ShortMemory
 from pairscope.processing.alignment.reading import Reader, Reading
@@ -29,8 +29,6 @@ RUN_FRAMES, RUNS_PER_TURN = 32, 8
 """While the totals are behind, one run of frames in so many is taken."""
 RECENT_BLOCKS = 100
 LEAST_KEPT_SHARE = 0.5
-ASSUMED_PERIOD_S = 0.01
-"""For frames that come with neither times nor a frame rate."""
 
 
 class Span(NamedTuple):

@@ -9,6 +9,7 @@ from pairscope.app.acquisition.heap import trim_heap
 from pairscope.app.acquisition.log import reported
 from pairscope.app.acquisition.session import Session
 from pairscope.processing.result import reconstruct
+from pairscope.storage.drafts import replace_patiently
 from pairscope.storage.home import home
 from pairscope.storage.result_file import save_result
 from pairscope.storage.run_lock import RunLock, is_locked
@@ -44,7 +45,7 @@ class Checkpointer:
         """Take over a crashed program's checkpoint, so that a second crash does not lose it."""
         with self._writing:
             self._claim()
-            abandoned.replace(self.path)
+            replace_patiently(abandoned, self.path)
         discard_checkpoint(abandoned)
 
     def close(self, keep: bool = False) -> None:

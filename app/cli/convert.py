@@ -7,10 +7,9 @@ from pathlib import Path
 from pairscope.app.cli.inputs import add_read_arguments, open_input
 from pairscope.app.cli.output import progress_bar, warn
 from pairscope.processing.arrays import Frames
+from pairscope.storage.blocks import block_length
 from pairscope.storage.convert import HDF5_SUFFIXES, write_frames
 from pairscope.storage.stack import FrameStack
-
-_BLOCK_BYTES = 2**23
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -39,7 +38,7 @@ def run(arguments: argparse.Namespace) -> int:
 
 
 def _blocks(stack: FrameStack, advance: Callable[[int, int | None], None]) -> Iterator[Frames]:
-    step = max(_BLOCK_BYTES // (stack.shape[0] * stack.shape[1] * stack.dtype.itemsize), 1)
+    step = block_length(stack.shape)
     for start in range(0, len(stack), step):
         stop = min(start + step, len(stack))
         yield stack.read(start, stop)

@@ -4,7 +4,7 @@ import argparse
 from pathlib import Path
 
 from pairscope.app.cli.output import print_json, print_table, warn
-from pairscope.processing.epr import EPR_BOUND, epr, labelled
+from pairscope.processing.epr import EPR_BOUND, caveats, epr, labelled
 from pairscope.storage.result_file import load_result
 
 
@@ -27,9 +27,8 @@ def run(arguments: argparse.Namespace) -> None:
         wavelength_nm=arguments.wavelength_nm,
         focal_length_mm=arguments.focal_length_mm,
     )
-    for result in (near, far):
-        for note in result.figures.notes:
-            warn(f"{result.settings.plane} field: {note}")
+    for caveat in caveats(near, far):
+        warn(caveat)
     if arguments.json:
         print_json({"bound": EPR_BOUND, **{name: axis.to_dict() for name, axis in axes.items()}})
     else:

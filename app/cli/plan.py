@@ -9,7 +9,7 @@ from pairscope.hardware.simulator.setup import Setup, load_preset
 from pairscope.processing.detector.beam import Beam
 from pairscope.processing.detector.plan import Forecast, Plan, plan_measurement
 from pairscope.processing.detector.response import EmccdResponse
-from pairscope.processing.detector.snr import ESTIMATORS
+from pairscope.processing.settings import ESTIMATORS
 from pairscope.storage.calibration_file import load_calibration
 
 

@@ -16,9 +16,9 @@ from pairscope.processing.detector.mismatch import setting
 from pairscope.processing.detector.response import USUAL_REGISTER_GAIN
 from pairscope.processing.detector.threshold import best_threshold
 from pairscope.processing.errors import InputError
+from pairscope.processing.values import LARGEST_VALUE
 
 VALUES_PER_BATCH = 2**19
-LARGEST_VALUE = 1e12
 COSMIC_GAINS = 15
 """No dark pixel's own charge reaches this many A."""
 

@@ -62,12 +62,7 @@ class DarkSums:
         steady = quiet_pixels >= LEAST_QUIET * np.median(quiet_pixels)
         if not steady.all():
             self.flashes += int(np.count_nonzero(~steady))
-            values, residuals, quiet, levels = (
-                values[steady],
-                residuals[steady],
-                quiet[steady],
-                levels[steady],
-            )
+            values, residuals, quiet, levels = (each[steady] for each in (values, residuals, quiet, levels))
         self._add_levels(levels)
         self._add_pixels(values, residuals, quiet)
         self._add_smear(residuals)

@@ -13,8 +13,8 @@ from pairscope.processing.detector.model import PixelPair, output_moments
 from pairscope.processing.detector.pair_numbers import PoissonPairs
 from pairscope.processing.detector.response import EmccdResponse, Response, ThresholdedResponse
 from pairscope.processing.errors import InputError
+from pairscope.processing.settings import ESTIMATORS
 
-ESTIMATORS = ("successive", "covariance")
 MOST_ELECTRONS = 50.0
 """Per pixel and frame. Brighter light wears a gain register out."""
 PEAK_WIDTHS = 4

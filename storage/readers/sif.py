@@ -57,10 +57,8 @@ def elapsed_s(stamps_us: Integers) -> Floats | None:
 def _pixel_offset(path: Path, file: IO[bytes], header: SifHeader, pixel_bytes: int) -> int:
     offset = file.tell()
     flag = _peek(file, offset)[:2]
-    if header.version <= _LAST_VERSION_WITHOUT_FLAG and _peek(file, offset + pixel_bytes)[:2] in (
-        b"0\n",
-        b"1\n",
-    ):
+    closes_unshifted = _peek(file, offset + pixel_bytes).startswith((b"0\n", b"1\n"))
+    if header.version <= _LAST_VERSION_WITHOUT_FLAG and closes_unshifted:
         pass  # The closing line is in place already, so what looks like a flag is a pixel's low bytes.
     elif flag == b"0\n":
         offset += 2

@@ -140,6 +140,7 @@ def test_the_epr_dialog(window, until, tmp_path):
         control.setValue(value)
     dialog.compute.click()
     until(lambda: "below ½ in x:  yes" in dialog.answer.text())
+    assert "far field: no pixel size is known" in dialog.answer.text()
 
 
 def test_closing_with_unsaved_sums_asks_first(window, until, answers, tmp_path):

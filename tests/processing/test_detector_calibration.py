@@ -1,6 +1,8 @@
 """A calibration's file, and its check of the camera's settings."""
 
+import base64
 import json
+import zlib
 from dataclasses import fields, replace
 from pathlib import Path
 
@@ -77,7 +79,9 @@ def test_a_failed_save_keeps_the_earlier_file(calibration, tmp_path, monkeypatch
         ({"p10": float("nan")}, "'p10'"),
         ({"shape": [9, 10]}, "damaged"),
         ({"hot_pixels": [[-1, 0]]}, "'hot_pixels'"),
+        ({"shape": [10**6, 10**6]}, "'shape'"),
         ({"dark_image": "AAAA"}, "damaged"),
+        ({"dark_image": base64.b64encode(zlib.compress(bytes(10**6))).decode()}, "longer than it can be"),
         ({"histogram": {}}, "missing"),
         ({"camera": 3}, "damaged"),
     ],
@@ -87,7 +91,9 @@ def test_damaged_values_are_named(calibration, changes, cause):
         calibration_from_dict(calibration_to_dict(calibration) | changes)
 
 
-@pytest.mark.parametrize("content", [b"", b"[1]", b"\x93NUMPY\xff", FORMAT_1.read_bytes()[:300]], ids=len)
+@pytest.mark.parametrize(
+    "content", [b"", b"[1]", b"[" * 10**5, b"\x93NUMPY\xff", FORMAT_1.read_bytes()[:300]], ids=len
+)
 def test_other_files_are_refused(tmp_path, content):
     (tmp_path / "other").write_bytes(content)
     with pytest.raises(InputError, match="other: not a calibration"):

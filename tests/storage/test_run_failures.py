@@ -7,11 +7,13 @@ import shutil
 import subprocess
 import sys
 import time
+from pathlib import Path
 
 import numpy as np
 import pytest
 
 from pairscope.storage import run_format
+from pairscope.storage.drafts import draft_of
 from pairscope.storage.readers.open import open_frames
 from pairscope.storage.run_writer import RunWriteError, RunWriter
 from tests.storage.frame_files import assert_reads, frame_table, ramp
@@ -95,12 +97,26 @@ def test_full_disk_at_the_end_leaves_the_first_description(tmp_path, monkeypatch
 
     writer = RunWriter(tmp_path, (5, 6), "u2", {"notes": "kept"})
     writer.append(ramp(), frame_table(range(7)))
-    monkeypatch.setattr(run_format, "_replace", refuse)
+    monkeypatch.setattr(run_format, "replace_patiently", refuse)
     with pytest.raises(RunWriteError, match="disk is full"):
         writer.close("by hand")
     assert json.loads((tmp_path / "run.json").read_text())["notes"] == "kept"
     assert not list(tmp_path.glob("*.partial"))
     assert_reads(tmp_path, ramp(), warning="interrupted")
+
+
+def test_a_file_that_is_briefly_held_open_is_replaced_all_the_same(tmp_path, monkeypatch):
+    replace, refusals = Path.replace, [PermissionError(errno.EACCES, "in use")] * 3
+
+    def busy_at_first(source, target):
+        if refusals:
+            raise refusals.pop()
+        return replace(source, target)
+
+    monkeypatch.setattr(Path, "replace", busy_at_first)
+    with draft_of(tmp_path / "settings.json") as draft:
+        draft.write_text("new")
+    assert ((tmp_path / "settings.json").read_text(), refusals) == ("new", [])
 
 
 @posix_only

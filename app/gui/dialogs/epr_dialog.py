@@ -8,8 +8,10 @@ from pairscope.app.gui.controls import Form, Number, Text, button, row
 from pairscope.app.gui.tasks import Task
 from pairscope.app.gui.wording import sentence
 from pairscope.app.gui.workbench import Workbench
-from pairscope.processing.epr import epr, labelled
+from pairscope.processing.epr import caveats, epr, labelled
 from pairscope.storage.result_file import load_result
+
+NO_OPTICS_ERRORS = "The errors leave out those of the optics."
 
 
 class EprDialog(QDialog):
@@ -30,7 +32,7 @@ class EprDialog(QDialog):
         self.compute = button(
             "Compute", "Δ(x₁ − x₂)·Δ(k₁ + k₂), which only entangled pairs bring below ½", self._on_compute
         )
-        self.answer = Text("The errors leave out those of the optics.", wrap=True)
+        self.answer = Text(wrap=True)
         self.answer.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
         self.answer.setAlignment(Qt.AlignmentFlag.AlignTop)
         layout = QVBoxLayout(self)
@@ -57,15 +59,16 @@ class EprDialog(QDialog):
         return row(field, button("…", "Choose the file", browse), stretch=field)
 
     def _on_compute(self) -> None:
-        near, far = (field.text().strip() for field in self.paths.values())
+        paths = [field.text().strip() for field in self.paths.values()]
         optics = {name: control.value() for name, control in self.optics.items()}
-        if not (near and far):
+        if not all(paths):
             self.answer.setText("⚠ Choose both results.")
             return
 
         def work(_: Task) -> str:
-            table = labelled(epr(load_result(near), load_result(far), **optics))
-            return "\n".join(f"{name}:  {text}" for name, text in table.items())
+            near, far = map(load_result, paths)
+            lines = [f"{name}:  {text}" for name, text in labelled(epr(near, far, **optics)).items()]
+            return "\n".join([*lines, "", NO_OPTICS_ERRORS, *(f"⚠ {each}" for each in caveats(near, far))])
 
         self._bench.tasks.run(
             "Computing…",
