@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
+from matplotlib.ticker import ScalarFormatter
 
 from pairscope.processing.arrays import Floats
 from pairscope.processing.calibration import Calibration
@@ -98,9 +99,15 @@ def _draw_slice(panel: Any, view: Floats, levels: tuple[float, float], column: i
     right.plot(second, np.arange(len(second)), color=MEASURED, linewidth=0.8)
     top.set(ylabel=r"$\Gamma_{X_1}$", yticks=[0])
     right.set(xlabel=r"$\Gamma_{X_2}$", xticks=[0])
+    # A label at the very edge would run into the marginal's 0.
+    axes.set_xticks([tick for tick in axes.get_xticks() if 0 <= tick < 0.93 * len(first)])
     top.tick_params(labelbottom=False)
     right.tick_params(labelleft=False)
-    panel.colorbar(image, cax=axes.inset_axes((1.22, 0, 0.04, 1))).formatter.set_powerlimits((-2, 3))
+    scale = ScalarFormatter(useMathText=True)
+    scale.set_powerlimits((-2, 3))
+    panel.colorbar(image, cax=axes.inset_axes((1.22, 0, 0.04, 1)), format=scale).ax.yaxis.set_offset_position(
+        "left"
+    )
     panel.suptitle(title, fontsize=10)
 
 

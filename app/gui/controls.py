@@ -1,6 +1,8 @@
 """Controls, each made with its tooltip."""
 
+import os
 from collections.abc import Callable, Mapping
+from pathlib import Path
 from typing import Any
 
 from PyQt6.QtCore import QSignalBlocker, Qt
@@ -13,6 +15,7 @@ from PyQt6.QtWidgets import (
     QGroupBox,
     QHBoxLayout,
     QLabel,
+    QLineEdit,
     QPushButton,
     QSizePolicy,
     QWidget,
@@ -112,6 +115,18 @@ class Switch(QCheckBox):
     def show_value(self, value: Any) -> None:
         with QSignalBlocker(self):
             self.setChecked(bool(value))
+
+
+class PathField(QLineEdit):
+    def __init__(self, tooltip: str, text: str = "") -> None:
+        super().__init__(text)
+        self.setToolTip(tooltip)
+
+    @property
+    def path(self) -> Path | None:
+        # Windows puts quotes around a copied path. Unlike pathlib's, this expansion cannot fail on "~typo".
+        text = self.text().strip().strip('"')
+        return Path(os.path.expanduser(text)) if text else None  # noqa: PTH111
 
 
 class Text(QLabel):

@@ -48,6 +48,7 @@ class Menus:
         actions["record"].setEnabled(recording or bool(session.source and not self._bench.replaying))
         for name in ("start", "reset"):
             actions[name].setEnabled(session.source is not None)
+        self.recent.setEnabled(bool(self._bench.preferences.recent))
         actions["add"].setEnabled(bool(session.counts.processed) and not recording)
 
     def _add(
@@ -148,7 +149,7 @@ class Menus:
         units = self._add(
             menu,
             "units",
-            "Axes in &µm",
+            "&Axes in µm",
             "In place of pixels, if their size is known",
             self._on_units,
             "Ctrl+U",

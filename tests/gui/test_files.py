@@ -86,9 +86,11 @@ def test_a_raw_file_is_described_with_a_preview(window, until, tmp_path, monkeyp
     frames.tofile(tmp_path / "frames.dat")
 
     def describe(dialog):
+        refused_at_first = not dialog.open_button.isEnabled()
         for side, value in zip(dialog.sides, (6, 10), strict=True):
             side.setValue(value)
-        return np.array_equal(dialog.picture.values, frames[-1])
+        shown = np.allclose(dialog.picture.values, frames.mean(axis=0))
+        return refused_at_first and shown and dialog.open_button.isEnabled()
 
     monkeypatch.setattr(RawDialog, "exec", describe)
     window.opening.open(tmp_path / "frames.dat")
@@ -133,14 +135,16 @@ def test_the_epr_dialog(window, until, tmp_path):
         save_result(
             analyze(simulate(1500, seed=0, **vars(SMALL) | {"plane": plane}), plane=plane), tmp_path / plane
         )
-        field.setText(str(tmp_path / plane))
+        field.setText(f'"{tmp_path / plane}" ')
     dialog.compute.click()
-    until(lambda: "magnification must be above 0" in dialog.answer.text())
+    until(lambda: "magnification must be above 0" in dialog.notes.text())
     for control, value in zip(dialog.optics.values(), (2, 806, 100), strict=True):
         control.setValue(value)
     dialog.compute.click()
-    until(lambda: "below ½ in x:  yes" in dialog.answer.text())
-    assert "far field: no pixel size is known" in dialog.answer.text()
+    until(lambda: dialog.cells["x"][-1].text() == "yes")
+    assert "Far field: no pixel size is known" in dialog.notes.text()
+    dialog.optics["magnification"].setValue(3)
+    assert dialog.cells["x"][-1].text() == "–"
 
 
 def test_closing_with_unsaved_sums_asks_first(window, until, answers, tmp_path):

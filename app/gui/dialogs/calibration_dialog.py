@@ -35,7 +35,7 @@ ROWS = (
     "false counts p₁₀",
     "efficiency",
 )
-FLOOR = 1e-8
+FLOOR, LOG_RANGE = 1e-9, (-7, -1)
 
 
 class CalibrationDialog(QDialog):
@@ -49,7 +49,7 @@ class CalibrationDialog(QDialog):
         self.frames.show_value(3000)
         self.take = button("Take darks", "Close the shutter, take frames, and open it again", self._on_take)
         self.threshold = Number((0, 2**32), "A pixel counts from this grey value up", self._on_threshold)
-        self.values = {name: Text() for name in ROWS}
+        self.values = {name: Text("–") for name in ROWS}
         self.use = button("Use", "Use the calibration and its threshold for this measurement", self._on_use)
         self.save = button("Save…", "Keep the calibration in a file", self._on_save)
         self.state = Text(wrap=True)
@@ -89,6 +89,7 @@ class CalibrationDialog(QDialog):
         self.plot = plot = self.panel.add_plot(0, 0)
         plot.setLabels(bottom="grey value x (counts)", left="probability")
         plot.setLogMode(y=True)
+        plot.setRange(xRange=(0, 1000), yRange=LOG_RANGE)
         plot.getAxis("left").setWidth(64)
         plot.addLegend(offset=(-4, 4))
         self.measured = plot.plot(
@@ -110,6 +111,7 @@ class CalibrationDialog(QDialog):
         for control in (self.use, self.save, self.threshold):
             control.setEnabled(calibration is not None)
         self.line.setVisible(calibration is not None)
+        self.panel.say("" if calibration else "Take darks, or load a calibration")
         if calibration is None:
             return
         source = self._bench.session.source
@@ -125,9 +127,9 @@ class CalibrationDialog(QDialog):
             seen = histogram.probabilities > 0
             self.measured.setData(histogram.grey_values[seen], histogram.probabilities[seen])
             for curve, values in zip(self.curves, calibration.response_curves(), strict=True):
-                curve.setData(histogram.grey_values, np.maximum(values, FLOOR / 10))
+                curve.setData(histogram.grey_values, np.maximum(values, FLOOR))
             reach = calibration.bias - 6 * calibration.read_noise, calibration.bias + 8 * calibration.gain
-            self.plot.setRange(xRange=reach, yRange=(np.log10(FLOOR) + 1, -1))
+            self.plot.setRange(xRange=reach, yRange=LOG_RANGE)
         self._on_threshold(calibration.threshold)
 
     def done(self, result: int) -> None:

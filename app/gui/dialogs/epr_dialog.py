@@ -1,17 +1,22 @@
 """The EPR product of two saved results."""
 
 from PyQt6.QtCore import Qt
-from PyQt6.QtWidgets import QDialog, QLineEdit, QVBoxLayout, QWidget
+from PyQt6.QtWidgets import QDialog, QGridLayout, QGroupBox, QLabel, QVBoxLayout, QWidget
 
 from pairscope.app.gui import prompts
-from pairscope.app.gui.controls import Form, Number, Text, button, row
+from pairscope.app.gui.controls import Form, Number, PathField, Text, button, row
 from pairscope.app.gui.tasks import Task
 from pairscope.app.gui.wording import sentence
 from pairscope.app.gui.workbench import Workbench
-from pairscope.processing.epr import caveats, epr, labelled
+from pairscope.processing.epr import EprAxis, caveats, epr
 from pairscope.storage.result_file import load_result
 
-NO_OPTICS_ERRORS = "The errors leave out those of the optics."
+PURPOSE = (
+    "Only entangled pairs bring the product of these two widths below ½. "
+    "It counts as below by three standard errors, which leave out those of the optics."
+)
+ROWS = ("Δ(r₁ − r₂) in the crystal", "Δ(k₁ + k₂)", "Product", "Below ½")
+VERDICTS = {True: "yes", False: "not shown", None: "unknown"}
 
 
 class EprDialog(QDialog):
@@ -19,35 +24,34 @@ class EprDialog(QDialog):
         super().__init__(bench.window)
         self.setWindowTitle("EPR product")
         self._bench = bench
-        self.paths = {"near": QLineEdit(), "far": QLineEdit()}
+        self._task: Task | None = None
+        self.paths = {plane: PathField(f"A result file of the {plane} field") for plane in ("near", "far")}
         self.optics = {
-            "magnification": Number(
-                (0, 1e4), "From the crystal to the sensor, in the near field", decimals=3, none="?"
-            ),
-            "wavelength_nm": Number((0, 1e5), "Of the photon pairs, in nm", unit="nm", decimals=1, none="?"),
-            "focal_length_mm": Number(
-                (0, 1e5), "The far field's effective one, in mm", unit="mm", decimals=1, none="?"
-            ),
+            "magnification": self._number(1e4, "From the crystal to the sensor, in the near field", "", 3),
+            "wavelength_nm": self._number(1e5, "Of the photon pairs, in nm", "nm", 1),
+            "focal_length_mm": self._number(1e5, "The far field's effective one, in mm", "mm", 1),
         }
-        self.compute = button(
-            "Compute", "Δ(x₁ − x₂)·Δ(k₁ + k₂), which only entangled pairs bring below ½", self._on_compute
-        )
-        self.answer = Text(wrap=True)
-        self.answer.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
-        self.answer.setAlignment(Qt.AlignmentFlag.AlignTop)
+        self.cells = {axis: [Text("–", wrap=True) for _ in ROWS] for axis in "xy"}
+        self.notes = Text(wrap=True)
+        self.compute = button("Compute", "Read both results, and work out the product", self._on_compute)
+        self._lay_out()
+
+    def _number(self, largest: float, tooltip: str, unit: str, decimals: int) -> Number:
+        return Number((0, largest), tooltip, self._clear, unit=unit, decimals=decimals, none="unknown")
+
+    def _lay_out(self) -> None:
         layout = QVBoxLayout(self)
-        layout.addWidget(
-            Form("Saved results", {"Near field": self._picker("near"), "Far field": self._picker("far")})
-        )
-        layout.addWidget(
-            Form(
-                "Optics",
-                dict(zip(("Magnification", "Wavelength", "Focal length"), self.optics.values(), strict=True)),
-            )
-        )
-        layout.addWidget(self.answer, 1)
+        labels = ("Magnification", "Wavelength", "Focal length")
+        for part in (
+            Form("Saved results", {"Near field": self._picker("near"), "Far field": self._picker("far")}),
+            Form("Optics", dict(zip(labels, self.optics.values(), strict=True))),
+            self._table(),
+            self.notes,
+        ):
+            layout.addWidget(part)
+        layout.addStretch()
         layout.addWidget(row(self.compute, button("Close", "Close this dialog", self.reject)))
-        self.resize(520, 440)
+        self.resize(620, 480)
 
     def _picker(self, plane: str) -> QWidget:
         def browse() -> None:
@@ -55,24 +59,60 @@ class EprDialog(QDialog):
                 field.setText(str(path))
 
         field = self.paths[plane]
-        field.setToolTip(f"A result file of the {plane} field")
+        field.textChanged.connect(self._clear)
         return row(field, button("…", "Choose the file", browse), stretch=field)
 
+    def _table(self) -> QWidget:
+        table = QGroupBox("Product")
+        grid = QGridLayout(table)
+        grid.setHorizontalSpacing(18)
+        for line, label in enumerate(ROWS, 1):
+            grid.addWidget(QLabel(label), line, 0)
+        for column, (axis, cells) in enumerate(self.cells.items(), 1):
+            grid.addWidget(QLabel(f"<b>Along {axis}</b>"), 0, column)
+            grid.setColumnStretch(column, 1)
+            for line, cell in enumerate(cells, 1):
+                cell.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
+                grid.addWidget(cell, line, column)
+        footnote = Text(PURPOSE, wrap=True)
+        footnote.setEnabled(False)
+        grid.addWidget(footnote, len(ROWS) + 1, 0, 1, 3)
+        return table
+
+    def _clear(self, _: object = None) -> None:
+        """So that no figure stands beside inputs that it did not come from."""
+        self._task = None
+        self.notes.clear()
+        for cell in (*self.cells["x"], *self.cells["y"]):
+            cell.setText("–")
+
     def _on_compute(self) -> None:
-        paths = [field.text().strip() for field in self.paths.values()]
+        self._clear()
+        paths = [field.path for field in self.paths.values() if field.path]
         optics = {name: control.value() for name, control in self.optics.items()}
-        if not all(paths):
-            self.answer.setText("⚠ Choose both results.")
+        if len(paths) < 2:
+            self._warn("choose both results")
             return
 
-        def work(_: Task) -> str:
+        def work(_: Task) -> tuple[dict[str, EprAxis], list[str]]:
             near, far = map(load_result, paths)
-            lines = [f"{name}:  {text}" for name, text in labelled(epr(near, far, **optics)).items()]
-            return "\n".join([*lines, "", NO_OPTICS_ERRORS, *(f"⚠ {each}" for each in caveats(near, far))])
+            return epr(near, far, **optics), caveats(near, far)
 
-        self._bench.tasks.run(
-            "Computing…",
-            work,
-            self.answer.setText,
-            lambda error: self.answer.setText(f"⚠ {sentence(str(error))}"),
+        def done(answer: tuple[dict[str, EprAxis], list[str]]) -> None:
+            if task is self._task:
+                self._show(*answer)
+
+        self._task = task = self._bench.tasks.run(
+            "Computing…", work, done, lambda error: self._warn(str(error))
         )
+
+    def _show(self, axes: dict[str, EprAxis], notes: list[str]) -> None:
+        for name, axis in axes.items():
+            position, momentum, product = axis
+            texts = position.text("µm"), momentum.text("/µm"), product.text(), VERDICTS[axis.violated]
+            for cell, text in zip(self.cells[name], texts, strict=True):
+                cell.setText(text)
+        self._warn(*notes)
+
+    def _warn(self, *messages: str) -> None:
+        self.notes.setText("\n".join(f"⚠ {sentence(message)}" for message in messages))

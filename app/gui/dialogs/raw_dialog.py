@@ -3,15 +3,17 @@
 from dataclasses import replace
 from pathlib import Path
 
-from PyQt6.QtWidgets import QDialog, QDialogButtonBox, QVBoxLayout
+import numpy as np
+from PyQt6.QtWidgets import QDialog, QVBoxLayout
 
-from pairscope.app.gui.controls import Choice, Form, Number, row
+from pairscope.app.gui.controls import Choice, Form, Number, button, row
 from pairscope.app.gui.plots.panel import Panel
 from pairscope.app.gui.plots.picture import Picture
 from pairscope.app.gui.theme import colour_plots
 from pairscope.app.gui.workbench import Workbench
 from pairscope.processing.display import robust_levels
 from pairscope.processing.errors import InputError
+from pairscope.storage.blocks import block_length
 from pairscope.storage.readers.open import open_frames
 from pairscope.storage.stack import ReadOptions
 
@@ -38,18 +40,14 @@ class RawDialog(QDialog):
         self.type = Choice(TYPES, "The type of one pixel", self._preview)
         self.offset = Number((0, 2**40), "Bytes before the first frame", self._preview, unit="bytes")
         self.gap = Number((0, 2**40), "Bytes after each frame", self._preview, unit="bytes")
-        self.panel = Panel("Last frame")
+        self.panel = Panel("Mean of the last frames")
         self.picture = Picture(self.panel.add_plot(0, 0), "viridis")
-        self.buttons = QDialogButtonBox(
-            QDialogButtonBox.StandardButton.Open | QDialogButtonBox.StandardButton.Cancel
-        )
-        self.buttons.accepted.connect(self.accept)
-        self.buttons.rejected.connect(self.reject)
+        self.open_button = button("Open", "Replay the file in this layout", self.accept)
         layout = QVBoxLayout(self)
         rows = {"Rows, columns": row(*self.sides), "Type": self.type, "Offset": self.offset, "Gap": self.gap}
         layout.addWidget(Form("The file has no header", rows))
         layout.addWidget(self.panel, 1)
-        layout.addWidget(self.buttons)
+        layout.addWidget(row(self.open_button, button("Cancel", "Leave the file closed", self.reject)))
         self.panel.caption.setWordWrap(True)
         colour_plots(bench.preferences.theme, self)
         self.resize(520, 560)
@@ -65,12 +63,14 @@ class RawDialog(QDialog):
         )
 
     def _preview(self, _: object) -> None:
-        """The last frame, since a wrong gap shifts that one the most."""
+        """Of the last frames, since a wrong gap shifts those the most. One dim frame shows no beam."""
         self.picture.clear()
         try:
-            with open_frames(self._path, self.options()) as stack:
-                for frame in stack.read(max(len(stack) - 1, 0), len(stack)):
-                    self.picture.show(frame, robust_levels(frame))
+            with open_frames(self._path, self.options()) as stack, np.errstate(all="ignore"):
+                frames = stack.read(max(len(stack) - block_length(stack.shape), 0), len(stack))
+                mean = frames.mean(axis=0, dtype=np.float64).astype(np.float32)
+                self.picture.show(mean, robust_levels(mean))
                 self.panel.say("; ".join([f"{len(stack):,} frames", *stack.warnings]))
         except InputError as error:
             self.panel.say(str(error))
+        self.open_button.setEnabled(self.picture.values is not None)

@@ -7,7 +7,7 @@ from PyQt6.QtWidgets import QLineEdit, QPlainTextEdit
 from pairscope.app.acquisition.log import log
 from pairscope.app.acquisition.recorder import Limit, seconds_of_space
 from pairscope.app.gui import prompts
-from pairscope.app.gui.controls import Form, Number, Switch, Text, button, row
+from pairscope.app.gui.controls import Form, Number, PathField, Switch, Text, button, row
 from pairscope.app.gui.docks.page import Page
 from pairscope.app.gui.wording import duration
 from pairscope.app.gui.workbench import Workbench
@@ -20,9 +20,11 @@ class RecordPage(Page):
     def __init__(self, bench: Workbench) -> None:
         self._bench = bench
         preferences = bench.preferences
-        self.folder = QLineEdit(preferences.record_folder or str(Path.home() / "pairscope runs"))
-        self.folder.setToolTip("The folder in which each run gets a folder of its own")
-        self.folder.textChanged.connect(lambda text: setattr(preferences, "record_folder", text))
+        self.folder = PathField(
+            "The folder in which each run gets a folder of its own",
+            preferences.record_folder or str(Path.home() / "pairscope runs"),
+        )
+        self.folder.textChanged.connect(self._on_folder)
         self.name = QLineEdit(preferences.record_name)
         self.name.setToolTip("Runs are called name_001, name_002 and so on. Nothing is ever overwritten.")
         self.name.textChanged.connect(lambda text: setattr(preferences, "record_name", text))
@@ -68,10 +70,10 @@ class RecordPage(Page):
         bench, name = self._bench, self.name.text().strip()
         if bench.session.pipeline.recording:
             bench.tasks.after(bench.session.stop_recording())
-        elif not name or set(name) & set(FORBIDDEN_IN_NAMES) or not self.folder.text().strip():
+        elif not name or set(name) & set(FORBIDDEN_IN_NAMES) or not self.folder.path:
             log.error("a run needs a folder, and a name without any of %s", FORBIDDEN_IN_NAMES)
         elif bench.may_clear():
-            folder = next_run_folder(self._parent_folder, name)
+            folder = next_run_folder(self.folder.path, name)
             limit = Limit(self.frames.number(), self.seconds.number())
             bench.tasks.after(bench.session.record(folder, limit, packed=self._packing))
 
@@ -90,25 +92,24 @@ class RecordPage(Page):
             self.state.setText(
                 f"{doing} {recorder.folder.name}: {recorder.frames:,} frames, {recorder.lost:,} lost{failure}"
             )
-        if source and self.isVisible():
+        if source and self.folder.path and self.isVisible():
             settings = source.settings
             left_s = seconds_of_space(
-                self._parent_folder, settings.frame_shape, self._packing, settings.frame_period_s
+                self.folder.path, settings.frame_shape, self._packing, settings.frame_period_s
             )
             self.space.setText(
                 "" if left_s is None or bench.replaying else f"Space for {duration(left_s)} of recording"
             )
 
     @property
-    def _parent_folder(self) -> Path:
-        return Path(self.folder.text().strip()).expanduser()
-
-    @property
     def _packing(self) -> bool:
         return self.packed.isChecked() and self._bench.session.settings.mode == "counting"
 
+    def _on_folder(self) -> None:
+        self._bench.preferences.record_folder = str(self.folder.path or "")
+
     def _on_browse(self) -> None:
-        if folder := prompts.folder(self, "The folder for runs", self.folder.text()):
+        if folder := prompts.folder(self, "The folder for runs", str(self.folder.path or "")):
             self.folder.setText(str(folder))
 
     def _on_pre_trigger(self, seconds: float | None) -> None:
