@@ -1,10 +1,14 @@
 import os
 import threading
+from pathlib import Path
 
 import hypothesis
 import pytest
 
 os.environ.setdefault("QT_QPA_PLATFORM", "offscreen")
+if "WINDIR" in os.environ:
+    # The offscreen platform finds no fonts on Windows by itself.
+    os.environ.setdefault("QT_QPA_FONTDIR", str(Path(os.environ["WINDIR"], "Fonts")))
 
 hypothesis.settings.register_profile("pairscope", deadline=None, database=None)
 hypothesis.settings.load_profile("pairscope")

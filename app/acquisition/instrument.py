@@ -1,11 +1,9 @@
 """A camera for scripts: every call waits until it is done."""
 
 import os
-import signal
-import sys
-import threading
 import time
 from collections.abc import Callable
+from contextlib import ExitStack
 from dataclasses import fields, replace
 from pathlib import Path
 from typing import Any, Self
@@ -14,6 +12,7 @@ from pairscope.app.acquisition.feed import Source
 from pairscope.app.acquisition.live_full import FullWish
 from pairscope.app.acquisition.recorder import Limit
 from pairscope.app.acquisition.session import Session
+from pairscope.app.acquisition.signals import exit_on_deadly_signal, on_main_thread
 from pairscope.hardware.camera import Camera, Temperature
 from pairscope.hardware.errors import CameraError
 from pairscope.hardware.settings import CameraSettings, Capabilities, Roi
@@ -30,11 +29,8 @@ class Instrument:
 
     def __init__(self, open_camera: Callable[[], Camera]) -> None:
         self._session = Session()
-        # Left alone, SIGTERM ends Python without closing anything.
-        on_main_thread = threading.current_thread() is threading.main_thread()
-        self._holds_signal = on_main_thread and signal.getsignal(signal.SIGTERM) == signal.SIG_DFL
-        if self._holds_signal:
-            signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
+        self._signals = ExitStack()
+        self._signals.enter_context(exit_on_deadly_signal())
         try:
             self._session.connect(open_camera).result()
         except BaseException:
@@ -105,9 +101,8 @@ class Instrument:
         try:
             self._session.close()
         finally:
-            if self._holds_signal and threading.current_thread() is threading.main_thread():
-                self._holds_signal = False
-                signal.signal(signal.SIGTERM, signal.SIG_DFL)
+            if on_main_thread():
+                self._signals.close()
 
     def __enter__(self) -> Self:
         return self

@@ -113,8 +113,10 @@ def test_a_lost_link_keeps_sums_and_recording_and_both_go_on(session, tmp_path, 
 
 
 PRELUDE = """
-import atexit, sys, threading, time
+import atexit, ctypes, os, signal, sys, threading, time
 from tests.hardware.fake_sdk import fake_sdk
+if hasattr(signal, "SIGHUP"):
+    signal.signal(signal.SIGHUP, signal.SIG_DFL)  # The tests may run under nohup.
 faking = fake_sdk()
 sdk = faking.__enter__()
 atexit.register(lambda: print("safe" if sdk.is_safe else "UNSAFE", flush=True))
@@ -122,6 +124,12 @@ def announce():
     while not (sdk.acquiring and sdk.gain):
         time.sleep(0.01)
     print("streaming", flush=True)
+    # Windows cannot send signals to a child, so the child raises them itself.
+    if sys.argv[2] == "console closed":
+        ctypes.windll.kernel32.CtrlRoutine(2)
+        os._exit(1)
+    elif sys.platform == "win32" and sys.argv[2]:
+        signal.raise_signal(getattr(signal, sys.argv[2]))
 threading.Thread(target=announce, daemon=True).start()
 """
 PROGRAMS = {
@@ -130,14 +138,12 @@ from pairscope.app.cli.main import main
 main(["record", sys.argv[1], "--camera", "andor", "--seconds", "500", "--gain", "100", "--shape", "16", "16"])
 """,
     "script": """
-from pairscope.app.acquisition.recorder import Limit
 from pairscope.app.api import open_camera
 camera = open_camera("andor")
 camera.set(roi=(0, 0, 16, 16), em_gain=100, shutter_open=True)
 camera.acquire(10**9)
 """,
     "crash": """
-from pairscope.app.acquisition.recorder import Limit
 from pairscope.app.api import open_camera
 camera = open_camera("andor")
 camera.set(roi=(0, 0, 16, 16), em_gain=100, shutter_open=True)
@@ -162,25 +168,25 @@ run_window(application, begin)
 }
 
 
-@pytest.mark.skipif(sys.platform == "win32", reason="Windows cannot send these signals to a child")
+TERMINAL_CLOSED = "console closed" if sys.platform == "win32" else "SIGHUP"
+
+
 @pytest.mark.parametrize(
     ("program", "ending"),
     [
-        ("record", "SIGINT"),
-        ("record", "SIGTERM"),
-        ("script", "SIGTERM"),
-        ("crash", None),
-        ("window", "SIGTERM"),
-        ("window", "SIGINT"),
+        *(("record", ending) for ending in ("SIGINT", "SIGTERM", TERMINAL_CLOSED)),
+        *(("window", ending) for ending in ("SIGINT", "SIGTERM", TERMINAL_CLOSED)),
+        *(("script", ending) for ending in ("SIGTERM", TERMINAL_CLOSED)),
+        ("crash", ""),
     ],
 )
 def test_every_way_out_leaves_the_camera_safe(program, ending, tmp_path):
-    command = [sys.executable, "-c", PRELUDE + PROGRAMS[program], str(tmp_path / "run")]
+    command = [sys.executable, "-c", PRELUDE + PROGRAMS[program], str(tmp_path / "run"), ending]
     pipes = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.PIPE)
     with subprocess.Popen(command, cwd=Path(__file__).parents[2], text=True, **pipes) as child:
         try:
             assert child.stdout.readline() == "streaming\n", child.stderr.read()
-            if ending:
+            if ending and sys.platform != "win32":
                 child.send_signal(getattr(signal, ending))
             output, errors = child.communicate("\n", timeout=100)
         finally:

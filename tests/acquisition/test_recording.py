@@ -2,6 +2,7 @@
 
 import json
 import shutil
+import sys
 import threading
 from dataclasses import replace
 from functools import partial
@@ -94,6 +95,7 @@ def test_a_slow_disk_is_counted_loss(live, tmp_path, monkeypatch, caplog):
     assert np.array_equal(np.diff(numbers) - 1, lost_before[1:])
 
 
+@pytest.mark.skipif(sys.platform == "win32", reason="Windows does not delete open files")
 def test_a_vanished_disk_ends_the_recording_but_not_the_measurement(live, tmp_path, caplog):
     live.record(tmp_path / "run").result()
     until(lambda: live.pipeline.recorder.frames)
