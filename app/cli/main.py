@@ -1,17 +1,14 @@
 """The `pairscope` command: picks a subcommand and turns a user's mistake into one line."""
 
 import argparse
-import codecs
 import importlib
-import io
 import sys
-import unicodedata
 from collections.abc import Sequence
 from typing import NoReturn
 
+from pairscope.app.cli.console import run_without_console, spell_what_cannot_be_encoded
 from pairscope.processing.errors import PairscopeError
 from pairscope.resources.version import VERSION
-from pairscope.storage.home import home
 
 # Each is a module of this package with `add_arguments(parser)` and `run(arguments)`.
 # Only the chosen one is imported, so a command never waits for another's libraries.
@@ -35,25 +32,8 @@ class _Parser(argparse.ArgumentParser):
         raise PairscopeError(f"{message} (see '{self.prog} --help')")
 
 
-def _spell(error: UnicodeError) -> tuple[str, int]:
-    """Redirected output on Windows uses a legacy code page, which has no Γ or ₊."""
-    assert isinstance(error, UnicodeEncodeError)
-    character = error.object[error.start]
-    plain = unicodedata.normalize("NFKD", character).replace("−", "-").replace("\u2044", "/")
-    if not plain.isascii():
-        name = unicodedata.name(plain[0], "")
-        plain = name.split()[-1].lower() if name.startswith("GREEK") else _SPELLINGS.get(character, "?")
-    return plain, error.start + 1
-
-
-_SPELLINGS = {"×": "x", "±": "+-", "·": "*", "°": "deg", "\u0304": ""}
-codecs.register_error("pairscope.spell", _spell)
-
-
 def main(argv: Sequence[str] | None = None) -> int:
-    for stream in (sys.stdout, sys.stderr):
-        if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors="pairscope.spell")
+    spell_what_cannot_be_encoded()
     try:
         return _run(list(sys.argv[1:] if argv is None else argv))
     except PairscopeError as error:
@@ -67,10 +47,7 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 def windowed() -> int:
     """For the launcher that has no console on Windows, where the standard streams are None."""
-    if sys.stderr is None:
-        home().mkdir(parents=True, exist_ok=True)
-        sys.stdout = sys.stderr = (home() / "console.log").open("w", encoding="utf-8", buffering=1)
-    return main()
+    return run_without_console(main) if sys.stderr is None else main()
 
 
 def _run(words: list[str]) -> int:

@@ -8,14 +8,17 @@ from typing import Any
 
 from tqdm import tqdm
 
+from pairscope.app.cli.console import as_printed
+
 
 def print_json(values: Mapping[str, Any]) -> None:
     print(json.dumps(values, allow_nan=False))
 
 
 def print_table(values: Mapping[str, object]) -> None:
-    width = max(map(len, values))
-    for name, value in values.items():
+    names = list(map(as_printed, values))
+    width = max(map(len, names))
+    for name, value in zip(names, values.values(), strict=True):
         print(f"{name:<{width}}  {value}")
 
 
