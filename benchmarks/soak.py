@@ -26,6 +26,10 @@ def main() -> int:
         counts, full = session.counts, session.pipeline.measurement.full.status
         with open_frames(session.pipeline.recorder.folder) as run:
             stored, stored_lost = len(run), run.lost_frames
+        checkpoints = [
+            f"{path.name}, {path.stat().st_size / 1e6:,.0f} MB"
+            for path in sorted(window.lifetime.checkpointer.path.parent.glob("*.h5"))
+        ]
     memory_mb = [mb for time_s, mb in seen.memory_mb if time_s > WARM_UP_SHARE * 60 * minutes]
     # The fit's copy of the sums comes and goes within each tenth.
     size = len(memory_mb) // 10
@@ -60,6 +64,8 @@ def main() -> int:
                 "5 %",
                 change < LARGEST_GROWTH,
             ),
+            Row("memory by tenth", " ".join(f"{mb:.0f}" for mb in tenths)),
+            Row("checkpoints", "; ".join(checkpoints)),
             Row("peak memory", f"{max(mb for _, mb in seen.memory_mb):,.0f} MB"),
             Row("redraws", f"{seen.redraws_per_s:.1f} /s, on {seen.cores:.2f} cores"),
         ]

@@ -1,15 +1,19 @@
 """Sums in HDF5 groups, the full Γ among them, which is never in memory twice."""
 
+from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 import h5py
 import numpy as np
 
 from pairscope.processing.accumulators.estimators import State
+from pairscope.processing.errors import InputError
 from pairscope.processing.full.accumulator import FullGamma
 from pairscope.processing.full.region import Region
 
 CHUNK_TILES = 32
+FORMAT, FORMAT_VERSION = "pairscope full checkpoint", 1
 
 
 def write_state(group: Any, state: State) -> None:
@@ -28,8 +32,8 @@ def read_state(group: Any) -> State:
     }
 
 
-def write_full(group: Any, full: FullGamma) -> None:
-    """The exact totals, from which summing can go on."""
+def write_full(group: Any, full: FullGamma, go_on: Callable[[], None] = lambda: None) -> None:
+    """The exact totals, from which summing can go on. `go_on` is called often, and may raise."""
     full.finish()
     tiles = full.triangle.tiles
     group.attrs["estimator"] = full.estimator
@@ -38,6 +42,7 @@ def write_full(group: Any, full: FullGamma) -> None:
     stored = group.create_dataset("tiles", tiles.shape, tiles.dtype, chunks=chunks, fletcher32=True)
     # h5py holds the GIL during a call, so short calls let a live acquisition go on.
     for start in range(0, len(tiles), CHUNK_TILES):
+        go_on()
         stored[start : start + CHUNK_TILES] = tiles[start : start + CHUNK_TILES]
 
 
@@ -52,6 +57,23 @@ def read_full(group: Any) -> FullGamma:
         tiles[start : start + CHUNK_TILES] = stored[start : start + CHUNK_TILES]
     full.merge_state(state)
     return full
+
+
+def save_full(full: FullGamma, path: Path, go_on: Callable[[], None]) -> None:
+    """As a new file of its own."""
+    with path.open("x+b") as target, h5py.File(target, "w") as file:
+        file.attrs.update({"format": FORMAT, "format_version": FORMAT_VERSION})
+        write_full(file, full, go_on)
+
+
+def load_full(path: Path) -> FullGamma:
+    try:
+        with h5py.File(path, "r", locking=False) as file:
+            if (file.attrs["format"], file.attrs["format_version"]) != (FORMAT, FORMAT_VERSION):
+                raise ValueError("it has another format")
+            return read_full(file)
+    except (OSError, KeyError, TypeError, ValueError) as error:
+        raise InputError(f"{path} cannot be read ({error})") from error
 
 
 def write_tensor(group: Any, full: FullGamma) -> None:

@@ -53,7 +53,9 @@ class FullWorker:
         self._must_wait = must_wait
         self.region = full.region
         self.newest: FullViews | None = None
-        self._full, self._batches, self._request = full, Batches(), FullRequest()
+        self.gamma = full
+        """Read it only within `held`."""
+        self._batches, self._request = Batches(), FullRequest()
         self._held = self._accepted = self._flush_to = full.frames
         self._dropped = 0
         self._holds: list[int] = []
@@ -70,14 +72,18 @@ class FullWorker:
             return FullStatus(self._held, self._accepted - self._held, self._dropped, self._error)
 
     @property
+    def fill(self) -> float:
+        return max(self._batches.frames / QUEUE_FRAMES, self._batches.bytes / QUEUE_BYTES)
+
+    @property
     def backed_up(self) -> bool:
         """Whether it needs more time than it gets. Frames are dropped only much later."""
         with self._changed:
-            return self._batches.whole >= BACKLOG_BATCHES or self._batches.bytes > QUEUE_BYTES // 2
+            return self._batches.whole >= BACKLOG_BATCHES or self.fill > 0.5
 
     def offer(self, values: Frames, numbers: Integers) -> None:
         """Whole frames of x or c, which are copied. If the queue is full they are dropped and counted."""
-        block = Block.compact(self._full.reduced(values), numbers.astype(np.int64))
+        block = Block.compact(self.gamma.reduced(values), numbers.astype(np.int64))
         with self._changed:
             waiting, size = self._batches.frames, self._batches.bytes + block.stored.nbytes
             if self._closed or (waiting and (waiting + len(values) > QUEUE_FRAMES or size > QUEUE_BYTES)):
@@ -122,7 +128,7 @@ class FullWorker:
                         "it was closed" if self._closed else "it did not catch up in time"
                     )
                     raise PairscopeError(f"the full Γ cannot be saved: {cause}")
-            yield self._full
+            yield self.gamma
         finally:
             with self._changed:
                 self._holds.remove(frames)
@@ -141,10 +147,10 @@ class FullWorker:
             while True:
                 self._serve()
                 if blocks := self._next_batch():
-                    self._full.add_batch(*joined(blocks), between=self._between_parts)
+                    self.gamma.add_batch(*joined(blocks), between=self._between_parts)
                     self._serve()
                     with self._changed:
-                        self._held = self._full.frames
+                        self._held = self.gamma.frames
                         self._changed.notify_all()
         except _ClosedError:
             pass
@@ -152,7 +158,7 @@ class FullWorker:
             log.exception("the full Γ has stopped")
             self._error = str(error) or type(error).__name__
         with self._changed:
-            self._closed, self._batches, self._held = True, Batches(), self._full.frames
+            self._closed, self._batches, self._held = True, Batches(), self.gamma.frames
             self._dropped += self._accepted - self._held
             self._accepted = self._held
             self._changed.notify_all()
@@ -180,8 +186,8 @@ class FullWorker:
         if self._closed:
             raise _ClosedError
         if not self._is_served():
-            self.newest = read_views(self._full, self._request, self.newest)
+            self.newest = read_views(self.gamma, self._request, self.newest)
 
     def _is_served(self) -> bool:
         views = self.newest
-        return views is not None and (views.request, views.frames) == (self._request, self._full.frames)
+        return views is not None and (views.request, views.frames) == (self._request, self.gamma.frames)

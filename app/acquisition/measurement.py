@@ -49,7 +49,7 @@ class Measurement:
         wish: FullWish,
         full: FullGamma | None = None,
     ) -> None:
-        """`full` is a stored one that belongs to the sums."""
+        """`full` is a stored one that belongs to the sums. Without it, one begins with the next frames."""
         self.origin = origin
         self.calibration = calibration
         self.queue = BlockQueue(QUEUE_BYTES)
@@ -64,6 +64,7 @@ class Measurement:
         self._pilot: list[FrameBlock] | None = None if frames else []
         self._wish = wish
         self.full = FullWorker(full, self.is_behind) if full else None
+        self._full_waits_for_frames = bool(frames) and full is None
         self._counts_lock, self._sums_lock, self._turnstile = (threading.Lock() for _ in range(3))
 
     @property
@@ -180,7 +181,7 @@ class Measurement:
         if self.full:
             self.full.close()
         # Twice, so that the last one's memory is free before the next asks for its own.
-        self.full = None
+        self.full, self._full_waits_for_frames = None, False
         self.full = start_worker(self._wish, self._sums, self.is_behind) if self._pilot is None else None
 
     def _add(self, block: FrameBlock) -> None:
@@ -191,6 +192,8 @@ class Measurement:
             if sum(map(len, self._pilot)) >= pilot_length(self.shape):
                 (self._sums, screened), self._pilot = self._screened(joined(self._pilot)), None
                 self._renew_full()
+        if self._full_waits_for_frames:
+            self._renew_full()
         if self.full and len(screened.numbers):
             self.full.offer(*screened)
 

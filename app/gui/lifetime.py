@@ -6,10 +6,10 @@ from functools import partial
 from pathlib import Path
 
 from pairscope.app.acquisition.log import log
-from pairscope.app.acquisition.recovery import Checkpointer, abandoned_checkpoints, discard_checkpoint
+from pairscope.app.acquisition.recovery import Checkpointer, abandoned_checkpoints, discard_checkpoint, load_checkpoint
 from pairscope.app.acquisition.warm_up import warm_up
 from pairscope.app.gui import prompts
-from pairscope.app.gui.opening import Opening
+from pairscope.app.gui.opening import Opening, with_full_loaded
 from pairscope.app.gui.saving import Saving
 from pairscope.app.gui.tasks import Task
 from pairscope.app.gui.workbench import Workbench
@@ -95,7 +95,7 @@ class Lifetime:
         answer = prompts.ask(self._bench.window, question, ("Continue it", "Discard it", "Ask next time"))
         if answer == "Continue it":
             self._bench.tasks.run(
-                "Opening…", lambda _: load_sums(path), lambda stored: self._continue(stored, path)
+                "Opening…", lambda _: with_full_loaded(load_checkpoint(path)), lambda stored: self._continue(stored, path)
             )
         elif answer == "Discard it":
             discard_checkpoint(path)
@@ -104,7 +104,7 @@ class Lifetime:
     def _continue(self, stored: StoredSums, path: Path) -> None:
         """A real camera waits for the operator, whose Reconnect brings its settings back."""
         bench, camera = self._bench, stored.origin.camera
-        self.checkpointer.adopt(path)
+        self.checkpointer.adopt(path, stored.full() if stored.full else None)
 
         def resumed() -> None:
             if "roi" not in camera.get("settings", {}):

@@ -46,7 +46,7 @@ class Opening:
             return
         elif is_result_file(path):
             bench.tasks.run(
-                f"Opening {path.name}…", lambda _: _loaded(path), lambda stored: self._show(stored, path)
+                f"Opening {path.name}…", lambda _: with_full_loaded(load_sums(path)), lambda stored: self._show(stored, path)
             )
         elif self._may_disconnect():
             self._open_frames(path, options or ReadOptions(), self._replay)
@@ -142,9 +142,8 @@ def _stored(result: Result, full: FullGamma | None) -> StoredSums:
     return StoredSums(result.sums, result.origin, result.calibration, (lambda: full) if full else None)
 
 
-def _loaded(path: Path) -> StoredSums:
-    """With the full Γ read here, so that the camera's thread does not wait for it."""
-    stored = load_sums(path)
+def with_full_loaded(stored: StoredSums) -> StoredSums:
+    """For a task, so that the camera's thread does not wait for it."""
     try:
         full = stored.full() if stored.full else None
     except InputError as error:

@@ -2,6 +2,7 @@
 
 import csv
 import os
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -11,6 +12,8 @@ import numpy as np
 import pytest
 
 from pairscope.app.api import analyze, load_result, open_frames, save_result, simulate
+from pairscope.app.cli import console
+from pairscope.app.cli.main import windowed
 from pairscope.processing.errors import InputError
 from pairscope.storage.export_csv import VIEWS
 from tests import brute_force
@@ -284,6 +287,19 @@ def test_a_legacy_console_gets_its_answer(result_file):
     done = in_a_process(f"analyze {result_file}", PYTHONIOENCODING="cp437:strict")
     assert done.returncode == 0, done.stderr
     assert "σ+ " in done.stdout
+    assert len({re.search(r"  +", line).end() for line in done.stdout.splitlines()}) == 1
+
+
+def test_the_launcher_without_a_console_shows_why_it_failed(monkeypatch, private_home):
+    shown = []
+    monkeypatch.setattr(console, "_show_error", shown.append)
+    with monkeypatch.context() as launcher:
+        for name, value in {"stdout": None, "stderr": None, "argv": ["pairscope-window", "none.sif"]}.items():
+            launcher.setattr(sys, name, value)
+        assert windowed() == 2
+        sys.stderr.close()
+    assert shown == [(private_home / "console.log").read_text("utf-8")]
+    assert "none.sif: no such file" in shown[0]
 
 
 def test_one_command_draws_the_paper_s_figures(pairscope):

@@ -89,3 +89,15 @@ def test_when_it_falls_behind_the_light_views_stay_complete(window, view, until,
     assert "100%" not in view.form.state.text()
     assert session.counts.lost == 0
     assert session.result().sums.projections.count == session.counts.acquired - 1
+
+
+def test_the_display_gives_way_only_while_that_can_keep_it_complete(window, until, monkeypatch):
+    measurement = window.bench.session.pipeline.measurement
+    worker = until(lambda: measurement.full)
+    assert not measurement.full_needs_time()
+    monkeypatch.setattr(full_worker, "BACKLOG_BATCHES", 0)
+    assert measurement.full_needs_time()
+    monkeypatch.setattr(full_worker, "QUEUE_FRAMES", 50)
+    with worker.held():
+        until(lambda: worker.status.dropped)
+        assert not measurement.full_needs_time()

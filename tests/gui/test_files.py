@@ -11,7 +11,8 @@ import pytest
 from PyQt6.QtCore import QMimeData, QPointF, Qt, QUrl
 from PyQt6.QtGui import QDropEvent
 
-from pairscope.app.acquisition.recovery import Checkpointer, abandoned_checkpoints
+from pairscope.app.acquisition.recovery import Checkpointer, abandoned_checkpoints, load_checkpoint
+from pairscope.app.acquisition import full_recovery
 from pairscope.app.api import analyze, load_result, save_result, simulate
 from pairscope.app.gui.dialogs.raw_dialog import RawDialog
 from pairscope.app.gui.saving import PANELS
@@ -159,20 +160,26 @@ def test_closing_with_unsaved_sums_asks_first(window, until, answers, tmp_path):
     assert abandoned_checkpoints() == []
 
 
-def test_after_a_crash_the_measurement_goes_on(window, new_window, until, answers, private_home):
+def test_after_a_crash_the_measurement_goes_on(window, new_window, until, answers, monkeypatch):
+    monkeypatch.setattr(full_recovery, "INTERVAL_S", 0)
     checkpointer = Checkpointer(window.bench.session, interval_s=0.05)
-    until(checkpointer.path.exists)
+    until(checkpointer.path.with_name("full.h5").exists)
     assert abandoned_checkpoints() == []
     settle(window, until)
     checkpointer.close(keep=True)
     frames = load_result(checkpointer.path).sums.frames
     assert frames == window.bench.session.counts.processed
+    full_frames = load_checkpoint(checkpointer.path).full().frames
     answers.replies = ["Continue it"]
     second = new_window()
     second.lifetime.begin(lambda: pytest.fail("a new measurement began"))
     until(lambda: second.bench.session.counts.processed > frames + 100)
     assert second.bench.session.pipeline.cleared[0] == 0
     assert second.bench.session.source.settings.frame_shape == SMALL.shape
+    settle(second, until)
+    with second.bench.session.held_result() as result:
+        assert result.full.frames - full_frames == result.sums.frames - frames
+    assert load_checkpoint(second.lifetime.checkpointer.path).full().frames == full_frames
 
 
 def test_settings_and_layout_persist_and_can_be_reset(window, new_window, until):

@@ -81,7 +81,7 @@ class FullForm(Form):
             return status.error or holds + behind * bool(status.dropped)
         if self._too_large:
             return "The whole frame is too large to keep unasked: choose a region or a binning."
-        return "It begins once the first frames have shown the hot pixels." if self.on.isChecked() else ""
+        return "It begins with the next frames, once hot pixels are known." if self.on.isChecked() else ""
 
     def _show_memory(self, _: object) -> None:
         self.memory.setText(gigabytes(memory_needed(self.region)))
