@@ -104,6 +104,21 @@ def highest_rate(seconds: float) -> list[Row]:
     return [Row("full-linear, 128 × 128", f"not even {RATES_HZ[-1]} frames/s")]
 
 
+def overloaded(side: int) -> Row:
+    """Far more frames than the machine can make or sum, with a recording and the Align view on top."""
+    times_s = []
+    with running_window(side, full=True) as window:
+        window.views.setCurrentWidget(window.align)
+        window.record_page.toggle()
+        for _ in range(5):
+            watch(4)
+            times_s.append(stop_time_s(window))
+            window.bench.toggle_running()
+        lost = window.bench.session.counts.lost
+    measured = f"{max(times_s):.2f} s at most, of {len(times_s)}; {lost:,} frames lost"
+    return Row(f"overloaded, {side} × {side}: pause", measured, f"{STOP_S} s", max(times_s) < STOP_S)
+
+
 def appearance() -> Row:
     times_s = []
     with scratch_folder():
@@ -120,15 +135,19 @@ def appearance() -> Row:
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("cases", nargs="*", help=f"{', '.join(CASES)}, highest-rate, start (default: all)")
+    parser.add_argument(
+        "cases", nargs="*", help=f"{', '.join(CASES)}, highest-rate, overloaded, start (default: all)"
+    )
     parser.add_argument("--seconds", type=float, default=60)
     arguments = parser.parse_args()
     rows = [
         Row("baseline: four fftconvolve a frame, no window", f"{baseline_rate(beam(128, 401)):,.0f} frames/s")
     ]
-    for name in arguments.cases or ("start", *CASES, "highest-rate"):
+    for name in arguments.cases or ("start", *CASES, "highest-rate", "overloaded"):
         if name in CASES:
             rows += in_new_process(name, CASES[name], arguments.seconds)
+        elif name == "overloaded":
+            rows += map(overloaded, (256, 1024))
         else:
             rows += [appearance()] if name == "start" else highest_rate(arguments.seconds)
     return report(rows)
