@@ -60,7 +60,8 @@ def load_calibration(path: str | Path) -> Calibration:
     except InputError as error:
         raise InputError(f"{path}: {error}") from error
     except (ValueError, RecursionError) as error:
-        raise InputError(f"{path}: not a calibration, or a damaged one (it is not valid JSON)") from error
+        place = f" in line {error.lineno}" if isinstance(error, json.JSONDecodeError) else ""
+        raise InputError(f"{path}: not a calibration, or a damaged one (invalid JSON{place})") from error
 
 
 def calibration_to_dict(calibration: Calibration) -> dict[str, Any]:
@@ -98,7 +99,7 @@ def calibration_from_dict(values: Any) -> Calibration:
 
 def _calibration(values: Mapping[str, Any]) -> Calibration:
     height, width = values["shape"]
-    _require(0 < int(height) * int(width) <= MAX_PIXELS, "shape")
+    _require(type(height) is type(width) is int and 0 < height * width <= MAX_PIXELS, "shape")
     dark_image = (
         _unpack(values["dark_image"], "<f4", height * width).reshape(height, width).astype(np.float64)
     )

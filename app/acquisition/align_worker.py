@@ -122,6 +122,11 @@ class AlignWorker:
         # Only this figure depends on how many frames there are.
         self.history.forget("snr")
 
+    def forget(self) -> None:
+        """The remembered frames and the best figures."""
+        self._stretch = None
+        self.history.forget_best()
+
     def span_in(self, unit: str) -> Span:
         """The present span in seconds or in frames."""
         source = self._session.source

@@ -17,9 +17,9 @@ class Operator:
         self._view, self._session, self._until = window.align, window.bench.session, until
         self._camera = self._session.state.feed.camera
         self._session.submit(self._camera.start).result()
-        self._expose(1)
+        self.expose(1)
 
-    def _expose(self, frames):
+    def expose(self, frames):
         session = self._session
         session.submit(lambda: session.pipeline.show(self._camera.read(frames, 0))).result()
         self._until(lambda: not self._view.worker.stretch.queue.fill)
@@ -28,7 +28,7 @@ class Operator:
         """Once no frame from before the last turn is remembered. None where the view shows no number."""
         view, turned_at = self._view, self._camera.frames_taken
         for _ in range(MEMORY_FRAMES // BLOCK_FRAMES + 1):
-            self._expose(BLOCK_FRAMES)
+            self.expose(BLOCK_FRAMES)
         self._until(lambda: view.shown and view.shown.full and view.shown.first_number > turned_at)
         texts = (view.board.tiles[name].texts.value.replace("−", "-") for name in names)
         return [float(text) if text else None for text in texts]
@@ -73,7 +73,12 @@ def test_the_displayed_figures_lead_to_the_optimum(new_window, until):
     operator = Operator(window, until)
     (aligned_snr,) = operator.read("snr")
     view.practice.random = np.random.default_rng(0)
+    for _ in range(3):
+        operator.read()
+    assert view.worker.history.best["snr"] > 0.85 * aligned_snr
     view.practice.misalign.click()
+    assert not view.worker.history.best
+    operator.expose(1)
     assert operator.read("snr")[0] < 0.4 * aligned_snr
 
     operator.steer()

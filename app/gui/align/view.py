@@ -70,6 +70,8 @@ class AlignView(QWidget):
         add("Full screen", "F", "Fill the screen, or return", self._window.toggle_full_screen)
         self._practise = add("Practice", "P", "Show the simulator's knobs", self.refresh, latching=True)
         add("Export…", "E", "Save the history of the figures as CSV", self.export_history)
+        # The aligned bench's best figures would otherwise stand throughout the exercise.
+        self.practice.misalign.clicked.connect(self.worker.forget)
         for key, name in enumerate(NAMES, 1):
             self.bar.add_key(str(key), partial(self.board.choose, name))
 
