@@ -22,6 +22,8 @@ FullLoader = Callable[[], FullGamma]
 
 CROWDED = 0.3
 """Counts per pixel at which two faint electrons often make one count, which the paper's formula ignores."""
+THRESHOLD_BIAS = 0.01
+"""What that takes off the beam's width at the paper's light level."""
 
 
 @dataclass(frozen=True)
@@ -133,13 +135,21 @@ def _notes(sums: Sums, figures: Figures, mismatches: list[str]) -> list[str]:
         notes.append(f"no pixel size is known, so {DEFAULT_PIXEL_SIZE_UM:g} µm is assumed")
     if sums.rows[0] == sums.rows[1]:
         notes.append("Y1 and Y2 are one row, so the slice includes readout smear")
-    if sums.settings.mode == "counting" and sums.grey and np.quantile(sums.direct.read(), 0.98) > CROWDED:
-        notes.append(
-            f"above {CROWDED} counts per pixel a threshold makes the beam seem a few per cent narrower"
-        )
+    if sums.settings.mode == "counting" and sums.grey:
+        notes += _threshold_notes(sums, figures)
     if len(sums.rejected) > max(0.05 * sums.frames, 20):
         notes.append("too many frames were rejected for cosmic rays to be the cause: switch screening off")
     return notes
+
+
+def _threshold_notes(sums: Sums, figures: Figures) -> list[str]:
+    if np.quantile(sums.direct.read(), 0.98) > CROWDED:
+        return [f"above {CROWDED} counts per pixel a threshold makes the beam seem a few per cent narrower"]
+    far = sums.settings.plane == "far"
+    name, (value, error, _) = ("σ₋", figures.sigma_minus_um) if far else ("σ₊", figures.sigma_plus_um)
+    if value and error and error < THRESHOLD_BIAS * value:
+        return [f"counting can read {name} {THRESHOLD_BIAS:.0%} low or more, which its error leaves out"]
+    return []
 
 
 def _corrections(settings: AnalysisSettings, fitted: Estimate, diagonal_masked: str) -> dict[str, str]:

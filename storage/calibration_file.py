@@ -59,6 +59,8 @@ def load_calibration(path: str | Path) -> Calibration:
         raise InputError(f"{path}: cannot read the calibration: {error.strerror}") from error
     except InputError as error:
         raise InputError(f"{path}: {error}") from error
+    except UnicodeError as error:
+        raise InputError(f"{path}: not a calibration, or one that was not saved as UTF-8") from error
     except (ValueError, RecursionError) as error:
         place = f" in line {error.lineno}" if isinstance(error, json.JSONDecodeError) else ""
         raise InputError(f"{path}: not a calibration, or a damaged one (invalid JSON{place})") from error

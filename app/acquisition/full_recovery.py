@@ -1,4 +1,4 @@
-"""The full Γ's part of a live checkpoint. It is saved rarely, since it is large and stands still meanwhile."""
+"""The full Γ's part of a live checkpoint. It is large and stands still while saved, so that is rare."""
 
 import time
 import weakref
@@ -17,7 +17,7 @@ DANGEROUS_FILL = 0.7
 
 
 class FullCheckpoint:
-    """The file, if there is one, always belongs to the light sums beside it. It may lack their last frames."""
+    """Its file, if any, always belongs to the light sums beside it. It may lack their last frames."""
 
     def __init__(self, path: Path) -> None:
         self.path = path

@@ -8,14 +8,14 @@ from functools import partial
 from pathlib import Path
 
 from pairscope.app.acquisition.full_recovery import FullCheckpoint
-from pairscope.app.acquisition.measurement import Measurement
-from pairscope.processing.full.accumulator import FullGamma
-from pairscope.storage.full_sums import load_full
 from pairscope.app.acquisition.heap import trim_heap
 from pairscope.app.acquisition.log import reported
+from pairscope.app.acquisition.measurement import Measurement
 from pairscope.app.acquisition.session import Session
+from pairscope.processing.full.accumulator import FullGamma
 from pairscope.processing.result import reconstruct
 from pairscope.storage.drafts import replace_patiently
+from pairscope.storage.full_sums import load_full
 from pairscope.storage.home import home
 from pairscope.storage.result_file import StoredSums, load_sums, save_result
 from pairscope.storage.run_lock import RunLock, is_locked

@@ -6,14 +6,19 @@ from functools import partial
 from pathlib import Path
 
 from pairscope.app.acquisition.log import log
-from pairscope.app.acquisition.recovery import Checkpointer, abandoned_checkpoints, discard_checkpoint, load_checkpoint
+from pairscope.app.acquisition.recovery import (
+    Checkpointer,
+    abandoned_checkpoints,
+    discard_checkpoint,
+    load_checkpoint,
+)
 from pairscope.app.acquisition.warm_up import warm_up
 from pairscope.app.gui import prompts
 from pairscope.app.gui.opening import Opening, with_full_loaded
 from pairscope.app.gui.saving import Saving
 from pairscope.app.gui.tasks import Task
 from pairscope.app.gui.workbench import Workbench
-from pairscope.storage.result_file import StoredSums, load_sums
+from pairscope.storage.result_file import StoredSums
 
 
 class Lifetime:
@@ -95,7 +100,9 @@ class Lifetime:
         answer = prompts.ask(self._bench.window, question, ("Continue it", "Discard it", "Ask next time"))
         if answer == "Continue it":
             self._bench.tasks.run(
-                "Opening…", lambda _: with_full_loaded(load_checkpoint(path)), lambda stored: self._continue(stored, path)
+                "Opening…",
+                lambda _: with_full_loaded(load_checkpoint(path)),
+                lambda stored: self._continue(stored, path),
             )
         elif answer == "Discard it":
             discard_checkpoint(path)

@@ -46,7 +46,9 @@ class Opening:
             return
         elif is_result_file(path):
             bench.tasks.run(
-                f"Opening {path.name}…", lambda _: with_full_loaded(load_sums(path)), lambda stored: self._show(stored, path)
+                f"Opening {path.name}…",
+                lambda _: with_full_loaded(load_sums(path)),
+                lambda stored: self._show(stored, path),
             )
         elif self._may_disconnect():
             self._open_frames(path, options or ReadOptions(), self._replay)

@@ -30,6 +30,9 @@ def test_the_paper_s_widths_from_20000_frames():
         assert result.figures.centre_px == pytest.approx((39, 65), abs=0.05)
         assert result.figures.schmidt_number.value == pytest.approx((926.12 / 12.06 / 2) ** 2, rel=0.1)
         assert result.summary()["rejected_frames"] == result.summary()["masked_pixels"] == 0
+        warned = any("counting can read σ₋" in note for note in result.figures.notes)
+        assert warned == (mode["mode"] == "counting")
+    assert not any("counting can" in note for note in analyze(frames[:500], **MODES[1]).figures.notes)
 
 
 @pytest.mark.parametrize(
