@@ -109,8 +109,7 @@ class Analysis:
                     report(error)
                 failure = type(error).__name__
                 self._on_failure(error)
-            full = measurement.full
-            state = measurement.revision, self.result, self.looking_at, full and full.newest
+            state = measurement.revision, self.result, self.looking_at, measurement.full_views
             if (state != shown or self.snapshot is None) and (began := time.monotonic()) >= due:
                 cost_s = time.thread_time()
                 with reported():

@@ -1,5 +1,6 @@
 """A camera for scripts: every call waits until it is done."""
 
+import atexit
 import os
 import time
 from collections.abc import Callable
@@ -31,6 +32,8 @@ class Instrument:
         self._session = Session()
         self._signals = ExitStack()
         self._signals.enter_context(exit_on_deadly_signal())
+        # This also keeps the handlers in place for a script that lets go of an open camera.
+        atexit.register(self.close)
         try:
             self._session.connect(open_camera).result()
         except BaseException:
@@ -103,6 +106,7 @@ class Instrument:
         finally:
             if on_main_thread():
                 self._signals.close()
+                atexit.unregister(self.close)
 
     def __enter__(self) -> Self:
         return self

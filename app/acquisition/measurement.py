@@ -6,6 +6,7 @@ from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass, replace
 
 from pairscope.app.acquisition.block_queue import BlockQueue, joined
+from pairscope.app.acquisition.full_request import FullViews
 from pairscope.app.acquisition.full_worker import FullWorker
 from pairscope.app.acquisition.live_full import (
     FullWish,
@@ -74,6 +75,11 @@ class Measurement:
     @property
     def shape(self) -> tuple[int, int]:
         return self._sums.shape
+
+    @property
+    def full_views(self) -> FullViews | None:
+        full = self.full
+        return full.newest if full else None
 
     @property
     def unsaved(self) -> bool:
@@ -169,7 +175,7 @@ class Measurement:
         """The arguments of `reconstruct`, as a batch analysis of the same frames would have them."""
         with self.sums():
             sums, origin, calibration = self._copy()
-            views = self.full and self.full.newest
+            views = self.full_views
         with_history(sums, views.slices if views else None)
         return sums, origin, calibration
 
