@@ -105,9 +105,8 @@ def _draw_slice(panel: Any, view: Floats, levels: tuple[float, float], column: i
     right.tick_params(labelleft=False)
     scale = ScalarFormatter(useMathText=True)
     scale.set_powerlimits((-2, 3))
-    panel.colorbar(image, cax=axes.inset_axes((1.22, 0, 0.04, 1)), format=scale).ax.yaxis.set_offset_position(
-        "left"
-    )
+    bar = panel.colorbar(image, cax=axes.inset_axes((1.22, 0, 0.04, 1)), format=scale)
+    bar.ax.yaxis.set_offset_position("left")
     panel.suptitle(title, fontsize=10)
 
 

@@ -123,7 +123,7 @@ class Analysis:
             current = result and result.settings.plane == sums.settings.plane and sums.projections.count
             estimate = result.estimate if result and current else None
             if full:
-                full.want(request_for(sums, self.looking_at))
+                full.want(request_for(sums, full.gamma, self.looking_at))
                 with_history(sums, views.slices if (views := full.newest) else None)
             return Snapshot(
                 sums.settings,

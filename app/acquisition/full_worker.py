@@ -54,7 +54,7 @@ class FullWorker:
         self.region = full.region
         self.newest: FullViews | None = None
         self.gamma = full
-        """Read it only within `held`."""
+        """Read its sums only within `held`."""
         self._batches, self._request = Batches(), FullRequest()
         self._held = self._accepted = self._flush_to = full.frames
         self._dropped = 0

@@ -56,9 +56,9 @@ def start_worker(wish: FullWish, sums: Sums, must_wait: Callable[[], bool]) -> F
         return None
 
 
-def request_for(sums: Sums, looking_at: FullRequest) -> FullRequest:
-    """Slices are read only once new rows have cost the light ones their history."""
-    rows = sums.rows if cut_short(sums) else None
+def request_for(sums: Sums, full: FullGamma, looking_at: FullRequest) -> FullRequest:
+    """Slices are read only where they can stand in for light ones that have lost their history."""
+    rows = sums.rows if _can_restore(sums, full) else None
     return replace(looking_at, plane=sums.settings.plane, rows=rows)
 
 
@@ -73,7 +73,7 @@ def with_history(sums: Sums, reading: Slices | None) -> None:
 
 
 def with_exact_history(sums: Sums, full: FullGamma) -> None:
-    if full.covers_frame and cut_short(sums):
+    if _can_restore(sums, full):
         with_history(sums, read_slices(full, sums.rows, sums.settings.plane))
 
 
@@ -90,6 +90,10 @@ def images_of(worker: FullWorker, sums: Sums, estimate: Estimate | None) -> Full
         for image in (conditional, partners)
     )
     return FullImages(views.request, views.frames, *laid)
+
+
+def _can_restore(sums: Sums, full: FullGamma) -> bool:
+    return full.covers_frame and cut_short(sums)
 
 
 def cut_short(sums: Sums) -> bool:

@@ -154,7 +154,7 @@ class Pipeline:
     def _history_is_kept(self) -> bool:
         """Whether a full Γ of every frame gives new slices what they would have summed."""
         measurement = self.measurement
-        if not (measurement and (full := measurement.full) and full.region.shape == measurement.shape):
+        if not (measurement and (full := measurement.full) and full.gamma.covers_frame):
             return False
         processed, status = measurement.counts.processed, full.status
         return status.held + status.queued >= processed

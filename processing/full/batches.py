@@ -88,6 +88,5 @@ class Batches:
 def joined(blocks: list[Block]) -> tuple[Frames, Integers]:
     if len(blocks) == 1:
         return blocks[0].values, blocks[0].numbers
-    return np.concatenate([block.values for block in blocks]), np.concatenate(
-        [block.numbers for block in blocks]
-    )
+    values = np.concatenate([block.values for block in blocks])
+    return values, np.concatenate([block.numbers for block in blocks])

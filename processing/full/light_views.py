@@ -4,10 +4,7 @@ import numpy as np
 from scipy import fft
 
 from pairscope.processing.accumulators import spectra
-from pairscope.processing.accumulators.projections import (
-    FOLD_FRAMES,
-    MOST_FOLDS,
-)
+from pairscope.processing.accumulators.projections import FOLD_FRAMES, MOST_FOLDS
 from pairscope.processing.accumulators.slices import AllRowsSlice, Slice
 from pairscope.processing.arrays import Floats
 from pairscope.processing.full.accumulator import FullGamma
