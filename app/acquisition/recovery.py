@@ -54,7 +54,12 @@ class Checkpointer:
         self._thread.start()
 
     def adopt(self, abandoned: Path, full: FullGamma | None) -> None:
-        """Take over a crashed program's checkpoint, so that a second crash does not lose it."""
+        """Take over a crashed program's checkpoint, so that a second crash does not lose it.
+
+        One whose full Γ could not be loaded, as for want of memory, stays to be offered again.
+        """
+        if full is None and abandoned.with_name(FULL_NAME).exists():
+            return
         with self._writing:
             self._claim()
             self._full.follow(full)

@@ -10,7 +10,7 @@ import pytest
 from pairscope.app.acquisition import full_recovery
 from pairscope.app.acquisition.live_full import FullWish
 from pairscope.app.acquisition.recorder import Limit
-from pairscope.app.acquisition.recovery import Checkpointer, load_checkpoint
+from pairscope.app.acquisition.recovery import Checkpointer, abandoned_checkpoints, load_checkpoint
 from pairscope.processing.errors import InputError
 from tests.acquisition.conftest import until
 from tests.acquisition.recordings import tensor_of
@@ -84,6 +84,15 @@ def test_a_damaged_one_spares_the_light_sums(checkpointer):
     assert stored.sums.frames == 300
     with pytest.raises(InputError, match=r"full\.h5 cannot be read"):
         stored.full()
+
+
+def test_one_that_could_not_be_loaded_is_not_thrown_away(live, checkpointer):
+    checkpointer._save()
+    checkpointer.close(keep=True)
+    with closing(Checkpointer(live, interval_s=1e6)) as successor:
+        successor.adopt(checkpointer.path, None)
+    assert abandoned_checkpoints() == [checkpointer.path]
+    assert load_checkpoint(checkpointer.path).full().frames == 300
 
 
 def test_format_1_opens(tmp_path):
