@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from pairscope.app.acquisition.batch import analyze_stacks
-from pairscope.app.acquisition.batch_plan import Execution, FullChoice
-from pairscope.app.acquisition.instrument import Instrument
-from pairscope.app.acquisition.simulation import check_count, simulated_blocks
+from pairscope.app.batch.analysis import analyze_stacks
+from pairscope.app.batch.execution import Execution, FullChoice
+from pairscope.app.batch.simulation import check_count, simulated_blocks
+from pairscope.app.control.instrument import Instrument
 from pairscope.hardware.camera import Camera, FrameBlock
 from pairscope.hardware.errors import CameraError, LinkLostError
 from pairscope.hardware.settings import CameraSettings, Capabilities, Option, Roi
@@ -26,10 +26,16 @@ from pairscope.processing.errors import InputError, PairscopeError
 from pairscope.processing.result import Result
 from pairscope.storage.calibration_file import load_calibration, save_calibration
 from pairscope.storage.darks import calibrate_stack
-from pairscope.storage.export_csv import export_csv
-from pairscope.storage.readers.array import ArrayStack
+from pairscope.storage.readers.arrays.memory import ArrayStack
 from pairscope.storage.readers.open import open_frames
-from pairscope.storage.result_file import StoredSums, is_result_file, load_result, load_sums, save_result
+from pairscope.storage.results.export_csv import export_csv
+from pairscope.storage.results.result_file import (
+    StoredSums,
+    is_result_file,
+    load_result,
+    load_sums,
+    save_result,
+)
 from pairscope.storage.stack import FrameStack, ReadOptions
 
 __all__ = [
@@ -151,7 +157,7 @@ def export(
     if view not in ("slice", "all_rows"):
         raise InputError(f"a figure shows the view slice or all_rows; {view} goes to a .csv file")
     # matplotlib takes half a second to load.
-    from pairscope.storage.export_figure import export_figure
+    from pairscope.storage.results.export_figure import export_figure
 
     export_figure(result, Path(path), all_rows=view == "all_rows", column=column, overwrite=overwrite)
 

@@ -8,7 +8,7 @@ from threadpoolctl import threadpool_limits
 
 from benchmarks.machine import has_vector_popcount
 from benchmarks.tools import THRESHOLD, Row, baseline_b_rate, beam, best_time_s, report
-from pairscope.app.acquisition.spans import usable_cores
+from pairscope.app.batch.spans import usable_cores
 from pairscope.processing.arrays import Frames
 from pairscope.processing.full import vector_kernels
 from pairscope.processing.full.accumulator import FullGamma

@@ -10,8 +10,8 @@ import psutil
 from threadpoolctl import threadpool_limits
 
 from benchmarks.tools import THRESHOLD, Row, beam, report
-from pairscope.app.acquisition.full_request import FullRequest
-from pairscope.app.acquisition.full_worker import FullWorker
+from pairscope.app.live.full.request import FullRequest
+from pairscope.app.live.full.worker import FullWorker
 from pairscope.processing.full.accumulator import FullGamma
 from pairscope.processing.full.region import Region
 from pairscope.processing.settings import AnalysisSettings

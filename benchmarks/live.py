@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING, NamedTuple
 import psutil
 
 from benchmarks.tools import scratch_folder
-from pairscope.app.acquisition.live_full import FullWish
 from pairscope.app.gui.application import start_application
+from pairscope.app.live.full.beside_sums import FullWish
 from pairscope.hardware.simulator.camera import SimulatedCamera
 from pairscope.hardware.simulator.setup import load_preset
 

@@ -16,7 +16,7 @@ from pairscope.processing.errors import InputError
 from pairscope.storage.drafts import draft_of
 from pairscope.storage.npy_header import npy_header_bytes
 from pairscope.storage.readers.checks import check_frames
-from pairscope.storage.run_format import plain_values
+from pairscope.storage.run.layout import plain_values
 from pairscope.storage.stack import FrameTable, Header
 
 HDF5_SUFFIXES = (".h5", ".hdf5")

@@ -8,7 +8,7 @@ from pairscope.processing.calibration import Calibration
 from pairscope.processing.errors import InputError
 from pairscope.processing.settings import AnalysisSettings
 from pairscope.storage.calibration_file import calibration_from_dict
-from pairscope.storage.readers.run import RunStack
+from pairscope.storage.run.reader import RunStack
 from pairscope.storage.stack import FrameStack
 
 

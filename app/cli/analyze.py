@@ -4,15 +4,15 @@ import argparse
 from dataclasses import asdict
 from pathlib import Path
 
-from pairscope.app.acquisition.batch import analyze_stacks
-from pairscope.app.acquisition.batch_plan import CHECKPOINT_EVERY_S, Execution, FullChoice
+from pairscope.app.batch.analysis import analyze_stacks
+from pairscope.app.batch.execution import CHECKPOINT_EVERY_S, Execution, FullChoice
 from pairscope.app.cli.analysis_options import add_analysis_arguments, analysis_choices, chosen_calibration
 from pairscope.app.cli.inputs import add_read_arguments, open_inputs, read_options
 from pairscope.app.cli.output import print_json, print_table, progress_bar, warn
 from pairscope.processing.errors import InputError
 from pairscope.processing.result import Result
 from pairscope.storage.drafts import check_target
-from pairscope.storage.result_file import is_result_file, load_sums, save_result
+from pairscope.storage.results.result_file import is_result_file, load_sums, save_result
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -14,8 +14,8 @@ from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
 from typing import Any, TextIO
 
-from pairscope.app.acquisition.signals import on_stop_signal
 from pairscope.app.cli.output import print_json
+from pairscope.app.system.signals import on_stop_signal
 from pairscope.hardware.andor.camera import AndorCamera
 from pairscope.hardware.andor.checks import FAILED, DarkChecks
 from pairscope.hardware.andor.sdk import LIBRARY_NAME

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from pairscope.app.cli.output import print_json, print_table, warn
 from pairscope.processing.epr import EPR_BOUND, caveats, epr, labelled
-from pairscope.storage.result_file import load_result
+from pairscope.storage.results.result_file import load_result
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -4,7 +4,7 @@ import argparse
 from pathlib import Path
 
 from pairscope.app.api import export, load_result
-from pairscope.storage.export_csv import VIEWS
+from pairscope.storage.results.export_csv import VIEWS
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

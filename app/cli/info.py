@@ -6,7 +6,7 @@ from typing import Any
 
 from pairscope.app.cli.inputs import add_read_arguments, open_input
 from pairscope.app.cli.output import print_json, print_table
-from pairscope.storage.run_format import plain_values
+from pairscope.storage.run.layout import plain_values
 from pairscope.storage.stack import FrameStack
 
 

@@ -11,15 +11,15 @@ from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
-from pairscope.app.acquisition.feed import Source
-from pairscope.app.acquisition.log import log
-from pairscope.app.acquisition.profiles import centred_roi, load_profile
-from pairscope.app.acquisition.recorder import Limit, Recorder
-from pairscope.app.acquisition.session import Session
-from pairscope.app.acquisition.signals import on_stop_signal
 from pairscope.app.cli.analysis_options import add_analysis_arguments, analysis_choices, chosen_calibration
 from pairscope.app.cli.output import print_json, print_table, progress_bar, warn
 from pairscope.app.cli.simulate import add_simulator_arguments, assignments, chosen_setup
+from pairscope.app.control.profiles import centred_roi, load_profile
+from pairscope.app.control.session import Session
+from pairscope.app.live.step1_feed import Source
+from pairscope.app.live.step3_recorder import Limit, Recorder
+from pairscope.app.system.log import log
+from pairscope.app.system.signals import on_stop_signal
 from pairscope.hardware.settings import SAFE_EM_GAIN, CameraSettings, Roi
 from pairscope.hardware.simulator.camera import SimulatedCamera
 from pairscope.hardware.sources import open_named_camera

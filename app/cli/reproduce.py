@@ -4,7 +4,7 @@ import argparse
 from dataclasses import replace
 from pathlib import Path
 
-from pairscope.app.acquisition.simulation import check_count, simulated_blocks
+from pairscope.app.batch.simulation import check_count, simulated_blocks
 from pairscope.app.cli.output import print_json, print_table, progress_bar
 from pairscope.hardware.simulator.camera import SimulatedCamera
 from pairscope.processing.calibration import Calibration
@@ -13,7 +13,7 @@ from pairscope.processing.result import Result, reconstruct
 from pairscope.processing.settings import AnalysisSettings
 from pairscope.processing.sums import Sums
 from pairscope.storage.drafts import check_target
-from pairscope.storage.export_figure import export_figure, export_response_figure
+from pairscope.storage.results.export_figure import export_figure, export_response_figure
 
 ROWS, COLUMN = (33, 45), 65
 DARK_FRAMES = 5000

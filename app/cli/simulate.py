@@ -6,7 +6,7 @@ import tomllib
 from pathlib import Path
 from typing import Any
 
-from pairscope.app.acquisition.simulation import write_simulation
+from pairscope.app.batch.simulation import write_simulation
 from pairscope.app.cli.output import print_json, print_table, progress_bar
 from pairscope.hardware.simulator.camera import SimulatedCamera
 from pairscope.hardware.simulator.setup import Setup, load_preset

@@ -46,7 +46,7 @@ def run(arguments: argparse.Namespace) -> None:
 def _check_readable(path: Path, arguments: argparse.Namespace) -> None:
     """Nobody is there to see a message in the window, or to answer its question."""
     from pairscope.storage.readers.open import open_frames
-    from pairscope.storage.result_file import is_result_file
+    from pairscope.storage.results.result_file import is_result_file
 
     if not is_result_file(path):
         open_frames(path, read_options(arguments)).close()

@@ -11,12 +11,12 @@ from logging.handlers import RotatingFileHandler
 from PyQt6.QtCore import QBuffer, QTimer
 from PyQt6.QtWidgets import QApplication
 
-from pairscope.app.acquisition.heap import limit_spare_heap
-from pairscope.app.acquisition.live_full import FullWish
-from pairscope.app.acquisition.log import log, report
-from pairscope.app.acquisition.session import Session
-from pairscope.app.acquisition.signals import on_stop_signal
+from pairscope.app.control.session import Session
 from pairscope.app.gui.main_window import MainWindow
+from pairscope.app.live.full.beside_sums import FullWish
+from pairscope.app.system.heap import limit_spare_heap
+from pairscope.app.system.log import log, report
+from pairscope.app.system.signals import on_stop_signal
 from pairscope.processing.errors import InputError, PairscopeError
 from pairscope.processing.settings import AnalysisSettings
 from pairscope.storage.home import home

@@ -5,20 +5,20 @@ from datetime import datetime
 from functools import partial
 from pathlib import Path
 
-from pairscope.app.acquisition.log import log
-from pairscope.app.acquisition.recovery import (
+from pairscope.app.control.recovery import (
     Checkpointer,
     abandoned_checkpoints,
     discard_checkpoint,
     load_checkpoint,
 )
-from pairscope.app.acquisition.warm_up import warm_up
+from pairscope.app.control.warm_up import warm_up
 from pairscope.app.gui import prompts
 from pairscope.app.gui.opening import Opening, with_full_loaded
 from pairscope.app.gui.saving import Saving
 from pairscope.app.gui.tasks import Task
 from pairscope.app.gui.workbench import Workbench
-from pairscope.storage.result_file import StoredSums
+from pairscope.app.system.log import log
+from pairscope.storage.results.result_file import StoredSums
 
 
 class Lifetime:

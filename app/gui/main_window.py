@@ -9,8 +9,7 @@ from PyQt6.QtCore import QByteArray, Qt, QTimer
 from PyQt6.QtGui import QCloseEvent, QDragEnterEvent, QDropEvent, QIcon
 from PyQt6.QtWidgets import QDialog, QDockWidget, QMainWindow, QTabWidget, QVBoxLayout, QWidget
 
-from pairscope.app.acquisition.log import reported
-from pairscope.app.acquisition.session import Session
+from pairscope.app.control.session import Session
 from pairscope.app.gui.align.view import AlignView
 from pairscope.app.gui.dialogs.calibration_dialog import CalibrationDialog
 from pairscope.app.gui.dialogs.epr_dialog import EprDialog
@@ -28,6 +27,7 @@ from pairscope.app.gui.plots.measure_view import MeasureView
 from pairscope.app.gui.saving import Saving
 from pairscope.app.gui.theme import apply_theme
 from pairscope.app.gui.workbench import Workbench
+from pairscope.app.system.log import reported
 from pairscope.processing.settings import AnalysisSettings
 from pairscope.storage.preferences import Preferences
 

@@ -5,18 +5,18 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from pairscope.app.acquisition.batch import analyze_stacks
-from pairscope.app.acquisition.log import log, report
+from pairscope.app.batch.analysis import analyze_stacks
 from pairscope.app.gui import prompts
 from pairscope.app.gui.dialogs.raw_dialog import RawDialog
 from pairscope.app.gui.tasks import Task
 from pairscope.app.gui.workbench import Workbench
+from pairscope.app.system.log import log, report
 from pairscope.hardware.settings import CameraSettings
 from pairscope.processing.errors import InputError
 from pairscope.processing.full.accumulator import FullGamma
 from pairscope.processing.result import Result
 from pairscope.storage.readers.open import FILE_SUFFIXES, open_frames
-from pairscope.storage.result_file import StoredSums, is_result_file, load_sums
+from pairscope.storage.results.result_file import StoredSums, is_result_file, load_sums
 from pairscope.storage.stack import AmbiguousInputError, FrameStack, ReadOptions
 
 MOST_RECENT = 10

@@ -3,16 +3,16 @@
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
-from pairscope.app.acquisition.log import log
 from pairscope.app.api import export
 from pairscope.app.gui import prompts
 from pairscope.app.gui.plots.measure_view import MeasureView
 from pairscope.app.gui.tasks import Task
 from pairscope.app.gui.workbench import Workbench
+from pairscope.app.system.log import log
 from pairscope.processing.full.memory import gigabytes
 from pairscope.processing.result import Result
-from pairscope.storage.export_csv import export_csv, image_table, write_csv
-from pairscope.storage.result_file import save_result
+from pairscope.storage.results.export_csv import export_csv, image_table, write_csv
+from pairscope.storage.results.result_file import save_result
 
 PANELS = {
     "direct": "Direct image",

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import TYPE_CHECKING, TypeVar
 
-from pairscope.app.acquisition.instrument import Instrument
+from pairscope.app.control.instrument import Instrument
 from pairscope.app.gui.application import start_application
 from pairscope.processing.errors import PairscopeError
 

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
 from typing import Any, NamedTuple, TypeVar
 
-from pairscope.app.acquisition.log import report
+from pairscope.app.system.log import report
 
 Value = TypeVar("Value")
 

@@ -8,11 +8,11 @@ from typing import Any
 
 from PyQt6.QtWidgets import QWidget
 
-from pairscope.app.acquisition.log import log, reported
-from pairscope.app.acquisition.profiles import centred_roi
-from pairscope.app.acquisition.session import Session
+from pairscope.app.control.profiles import centred_roi
+from pairscope.app.control.session import Session
 from pairscope.app.gui import prompts
 from pairscope.app.gui.tasks import Tasks
+from pairscope.app.system.log import log, reported
 from pairscope.hardware.camera import Camera
 from pairscope.hardware.settings import ASSUMED_PERIOD_S, SAFE_EM_GAIN, CameraSettings
 from pairscope.hardware.simulator.camera import SimulatedCamera

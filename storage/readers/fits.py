@@ -11,10 +11,10 @@ from astropy.io import fits
 
 from pairscope.processing.arrays import Frames
 from pairscope.processing.errors import InputError
+from pairscope.storage.readers.arrays.choices import ask, choose_dataset
 from pairscope.storage.readers.base import CheckedStack
 from pairscope.storage.readers.binary import BinaryStack, Layout
 from pairscope.storage.readers.checks import binning_of, check_dimensions, positive
-from pairscope.storage.readers.choices import ask, choose_dataset
 from pairscope.storage.readers.series import SeriesStack
 from pairscope.storage.stack import Header, ReadOptions
 

@@ -10,8 +10,8 @@ from pathlib import Path
 
 from natsort import natsorted
 
+from pairscope.storage.readers.arrays.choices import ask
 from pairscope.storage.readers.base import CheckedStack
-from pairscope.storage.readers.choices import ask
 from pairscope.storage.readers.parts import CONTINUATION, Opener, open_parts
 from pairscope.storage.readers.series import SeriesStack
 from pairscope.storage.stack import ReadOptions

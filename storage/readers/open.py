@@ -9,11 +9,11 @@ from typing import NamedTuple
 
 from pairscope.processing.errors import InputError
 from pairscope.storage.readers import cam_control
+from pairscope.storage.readers.andor.spool import is_spool_file, open_spool
 from pairscope.storage.readers.base import CheckedStack
 from pairscope.storage.readers.checks import refusing_damage
 from pairscope.storage.readers.parts import CONTINUATION, Continuations, open_parts
-from pairscope.storage.readers.run import RunStack, run_folder_of
-from pairscope.storage.readers.spool import is_spool_file, open_spool
+from pairscope.storage.run.reader import RunStack, run_folder_of
 from pairscope.storage.stack import FrameStack, ReadOptions
 
 
@@ -27,18 +27,18 @@ class _Format(NamedTuple):
 
 
 _TIFF = _Format(
-    "TIFF", "tiff", "open_tiff", (".tif", ".tiff", ".btf"), (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
+    "TIFF", "tiff.open", "open_tiff", (".tif", ".tiff", ".btf"), (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
 )
 _BIN = _Format("cam-control", "cam_control", "open_bin", (".bin",))
 _RAW = _Format("raw", "raw", "open_raw", (".dat", ".raw"))
 _FORMATS = (
-    _Format("NumPy", "npy", "open_npy", (".npy",), (b"\x93NUMPY",)),
-    _Format("NumPy", "npy", "open_npz", (".npz",)),
-    _Format("SIF", "sif", "open_sif", (".sif",), (b"Andor Technology Multi-Channel File",)),
-    _Format("Solis text", "asc", "open_asc", (".asc",)),
+    _Format("NumPy", "arrays.npy", "open_npy", (".npy",), (b"\x93NUMPY",)),
+    _Format("NumPy", "arrays.npy", "open_npz", (".npz",)),
+    _Format("SIF", "andor.sif", "open_sif", (".sif",), (b"Andor Technology Multi-Channel File",)),
+    _Format("Solis text", "andor.asc", "open_asc", (".asc",)),
     _Format("FITS", "fits", "open_fits", (".fits", ".fit", ".fts"), (b"SIMPLE  =",)),
-    _Format("HDF5", "hdf5", "open_hdf5", (".h5", ".hdf5", ".hdf"), (b"\x89HDF\r\n",)),
-    _Format("MATLAB", "matlab", "open_matlab", (".mat",), (b"MATLAB ",)),
+    _Format("HDF5", "arrays.hdf5", "open_hdf5", (".h5", ".hdf5", ".hdf"), (b"\x89HDF\r\n",)),
+    _Format("MATLAB", "arrays.matlab", "open_matlab", (".mat",), (b"MATLAB ",)),
     _TIFF,
     _BIN,
     _RAW,
@@ -108,7 +108,7 @@ def _open_file(path: Path, kind: _Format, options: ReadOptions) -> CheckedStack:
         if not path.stat().st_size:
             raise InputError(f"{path}: the file is empty")
         stack = read(path, options)
-    if options.frame_axis and kind.module not in ("npy", "hdf5", "matlab"):
+    if options.frame_axis and not kind.module.startswith("arrays."):
         stack.warnings.append(f"--frame-axis is ignored for {path.name}: its format fixes the order")
     return stack
 

@@ -8,10 +8,10 @@ import numpy as np
 import pytest
 
 from pairscope.app import api
-from pairscope.app.acquisition import batch_plan
+from pairscope.app.batch import execution as batch_plan
 from pairscope.app.cli.main import main
 from tests import brute_force
-from tests.acquisition.recordings import HOT_PIXEL, assert_same_result, tensor_of, write_run
+from tests.batch.recordings import HOT_PIXEL, assert_same_result, tensor_of, write_run
 from tests.brute_force import assert_close
 
 
@@ -126,7 +126,7 @@ def test_a_reopened_result_is_saved_with_its_full_gamma(tmp_path):
 def test_mistakes_get_one_line(tmp_path, monkeypatch, capsys, words, cause):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setitem(sys.modules, "distributed", None)
-    monkeypatch.delitem(sys.modules, "pairscope.app.acquisition.cluster", raising=False)
+    monkeypatch.delitem(sys.modules, "pairscope.app.batch.cluster", raising=False)
     frames, _ = write_run(tmp_path / "run", 20)
     np.save("large.npy", np.zeros((2, 1024, 1024), np.uint8))
     for name in ("light", "full"):

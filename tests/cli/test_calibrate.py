@@ -7,7 +7,7 @@ import pytest
 
 from pairscope.app.cli.main import main
 from pairscope.storage.calibration_file import load_calibration
-from pairscope.storage.run_writer import RunWriter
+from pairscope.storage.run.writer import RunWriter
 from pairscope.storage.stack import FrameTable
 from tests.processing.test_detector_dark import GAIN, READ_NOISE, simulate
 

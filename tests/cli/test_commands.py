@@ -15,7 +15,7 @@ from pairscope.app.api import analyze, load_result, open_frames, save_result, si
 from pairscope.app.cli import console
 from pairscope.app.cli.main import windowed
 from pairscope.processing.errors import InputError
-from pairscope.storage.export_csv import VIEWS
+from pairscope.storage.results.export_csv import VIEWS
 from tests import brute_force
 from tests.hardware.fake_sdk import fake_sdk
 from tests.results import assert_same_result

@@ -12,8 +12,8 @@ import numpy as np
 import pytest
 from PyQt6.QtWidgets import QAbstractButton, QAbstractSlider, QAbstractSpinBox, QComboBox
 
-from pairscope.app.acquisition import align_worker
-from pairscope.app.acquisition.align_worker import Span
+from pairscope.app.live.align import worker as align_worker
+from pairscope.app.live.align.worker import Span
 from pairscope.hardware.settings import Roi
 from pairscope.hardware.simulator.camera import SimulatedCamera
 from pairscope.processing.alignment.memory import ShortMemory

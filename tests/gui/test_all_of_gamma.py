@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from PyQt6.QtCore import QPointF, Qt
 
-from pairscope.app.acquisition import full_worker
 from pairscope.app.api import analyze, save_result, simulate
+from pairscope.app.live.full import worker as full_worker
 from tests.brute_force import assert_close
 from tests.gui.test_files import played
 from tests.gui.test_window import choose, settle
@@ -71,7 +71,7 @@ def test_a_region_shows_its_memory_and_one_too_large_is_refused(window, view, un
     until(lambda: "16 × 32 from row 4, column 0, binned by 2" in form.state.text())
     until(lambda: view.conditional.picture.values is not None)
     kept = session.pipeline.measurement.full
-    monkeypatch.setattr("pairscope.app.acquisition.pipeline.memory_available", lambda: 1000)
+    monkeypatch.setattr("pairscope.app.live.step2_pipeline.memory_available", lambda: 1000)
     form.fields["binning"].setValue(1)
     form.apply.click()
     until(lambda: "the largest region that fits is" in window.log_view.message.text())

@@ -11,11 +11,11 @@ import pytest
 from PyQt6.QtCore import QMimeData, QPointF, Qt, QUrl
 from PyQt6.QtGui import QDropEvent
 
-from pairscope.app.acquisition import full_recovery
-from pairscope.app.acquisition.recovery import Checkpointer, abandoned_checkpoints, load_checkpoint
 from pairscope.app.api import analyze, load_result, save_result, simulate
+from pairscope.app.control.recovery import Checkpointer, abandoned_checkpoints, load_checkpoint
 from pairscope.app.gui.dialogs.raw_dialog import RawDialog
 from pairscope.app.gui.saving import PANELS
+from pairscope.app.live.full import checkpoint as full_recovery
 from pairscope.processing.errors import InputError
 from pairscope.storage.preferences import preferences_path, read_preferences
 from tests.gui.test_window import choose, detected, settle

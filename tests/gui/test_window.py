@@ -11,9 +11,9 @@ from PyQt6.QtCore import QPointF, Qt
 from PyQt6.QtGui import QImage
 from PyQt6.QtWidgets import QAbstractButton, QAbstractSpinBox, QComboBox, QLineEdit, QPlainTextEdit, QSlider
 
-from pairscope.app.acquisition.live_full import FullWish
-from pairscope.app.acquisition.log import log
 from pairscope.app.gui import workbench
+from pairscope.app.live.full.beside_sums import FullWish
+from pairscope.app.system.log import log
 
 
 def choose(control, value):

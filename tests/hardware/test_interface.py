@@ -10,7 +10,7 @@ from pairscope.hardware.andor.camera import AndorCamera
 from pairscope.hardware.replay import ReplayCamera
 from pairscope.hardware.settings import CameraSettings, Roi
 from pairscope.hardware.simulator.camera import SimulatedCamera
-from pairscope.storage.readers.array import ArrayStack
+from pairscope.storage.readers.arrays.memory import ArrayStack
 from tests.hardware.fake_sdk import fake_sdk
 from tests.setups import SMALL
 

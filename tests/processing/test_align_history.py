@@ -5,7 +5,7 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from pairscope.app.acquisition.align_region import on_sensor, region_about, rows_about
+from pairscope.app.live.align.region import on_sensor, region_about, rows_about
 from pairscope.hardware.settings import CameraSettings, Roi
 from pairscope.hardware.simulator.bench import KNOBS, Bench, Practice
 from pairscope.processing.alignment.gauges import NAMES, gauges_for

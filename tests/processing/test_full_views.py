@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from pairscope.app import api
-from pairscope.app.acquisition.live_full import with_exact_history
+from pairscope.app.live.full.beside_sums import with_exact_history
 from pairscope.processing.errors import InputError
 from pairscope.processing.fitting.estimate import estimate
 from pairscope.processing.full import gamma_views, light_views, readings

@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 
 from pairscope.storage.readers.open import open_frames
-from pairscope.storage.run_writer import RunWriter
+from pairscope.storage.run.writer import RunWriter
 from pairscope.storage.stack import FrameTable, ReadOptions
 
 

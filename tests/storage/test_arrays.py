@@ -14,7 +14,7 @@ from astropy.io import fits
 
 from pairscope.processing.errors import InputError
 from pairscope.storage.npy_header import npy_header_bytes
-from pairscope.storage.readers.array import ArrayStack
+from pairscope.storage.readers.arrays.memory import ArrayStack
 from pairscope.storage.readers.open import open_frames
 from pairscope.storage.stack import AmbiguousInputError
 from tests.storage.frame_files import assert_reads, cut, ramp, read_all, table_of

@@ -12,10 +12,10 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from pairscope.storage import run_format
 from pairscope.storage.drafts import draft_of
 from pairscope.storage.readers.open import open_frames
-from pairscope.storage.run_writer import RunWriteError, RunWriter
+from pairscope.storage.run import layout
+from pairscope.storage.run.writer import RunWriteError, RunWriter
 from tests.storage.frame_files import assert_reads, frame_table, ramp
 
 posix_only = pytest.mark.skipif(os.name != "posix", reason="needs POSIX limits and deletion of open files")
@@ -24,7 +24,7 @@ posix_only = pytest.mark.skipif(os.name != "posix", reason="needs POSIX limits a
 RECORDER = """
 import sys
 import numpy as np
-from pairscope.storage.run_writer import RunWriter
+from pairscope.storage.run.writer import RunWriter
 from pairscope.storage.stack import FrameTable
 
 writer = RunWriter(sys.argv[1], (64, 64), "u4", {})
@@ -97,7 +97,7 @@ def test_full_disk_at_the_end_leaves_the_first_description(tmp_path, monkeypatch
 
     writer = RunWriter(tmp_path, (5, 6), "u2", {"notes": "kept"})
     writer.append(ramp(), frame_table(range(7)))
-    monkeypatch.setattr(run_format, "replace_patiently", refuse)
+    monkeypatch.setattr(layout, "replace_patiently", refuse)
     with pytest.raises(RunWriteError, match="disk is full"):
         writer.close("by hand")
     assert json.loads((tmp_path / "run.json").read_text())["notes"] == "kept"

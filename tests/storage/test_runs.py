@@ -10,7 +10,7 @@ import pytest
 
 from pairscope.processing.errors import InputError
 from pairscope.storage.readers.open import open_frames
-from pairscope.storage.run_writer import RunWriter, bytes_per_frame, next_run_folder
+from pairscope.storage.run.writer import RunWriter, bytes_per_frame, next_run_folder
 from pairscope.storage.stack import Header
 from tests.storage.frame_files import assert_reads, cut, frame_table, ramp, table_of, write_run
 

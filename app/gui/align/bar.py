@@ -7,8 +7,8 @@ from PyQt6.QtCore import QSignalBlocker
 from PyQt6.QtGui import QKeySequence, QShortcut
 from PyQt6.QtWidgets import QHBoxLayout, QLabel, QToolButton, QWidget
 
-from pairscope.app.acquisition.align_worker import AlignWorker, Span
 from pairscope.app.gui.controls import Choice, Number
+from pairscope.app.live.align.worker import AlignWorker, Span
 from pairscope.processing.alignment.memory import FEWEST_FRAMES, MOST_FRAMES
 
 LIMITS = {"s": (0.05, 60.0), "frames": (FEWEST_FRAMES, MOST_FRAMES)}

@@ -8,7 +8,7 @@ import numpy as np
 from PyQt6.QtCore import QSignalBlocker, Qt
 from PyQt6.QtWidgets import QGridLayout, QLabel, QSlider, QWidget
 
-from pairscope.app.acquisition.session import Session
+from pairscope.app.control.session import Session
 from pairscope.app.gui.controls import Switch, button, row
 from pairscope.hardware.simulator.bench import KNOBS, Knob, Practice
 from pairscope.hardware.simulator.camera import SimulatedCamera

@@ -1,6 +1,6 @@
 """A target SNR, the time that it still takes, and the option to stop there."""
 
-from pairscope.app.acquisition.align_target import Target
+from pairscope.app.control.snr_target import Target
 from pairscope.app.gui.controls import Form, Number, Switch, Text, row
 from pairscope.app.gui.wording import duration
 from pairscope.app.gui.workbench import Workbench

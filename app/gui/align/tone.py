@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from pairscope.app.acquisition.log import log
+from pairscope.app.system.log import log
 from pairscope.processing.alignment.gauges import Gauge
 from pairscope.processing.alignment.sound import Melody, Oscillator
 

@@ -10,9 +10,6 @@ from PyQt6.QtCore import Qt
 from PyQt6.QtGui import QHideEvent, QShowEvent
 from PyQt6.QtWidgets import QHBoxLayout, QVBoxLayout, QWidget
 
-from pairscope.app.acquisition.align_region import on_sensor, region_about, rows_about
-from pairscope.app.acquisition.align_worker import AlignWorker
-from pairscope.app.acquisition.log import log
 from pairscope.app.gui import prompts
 from pairscope.app.gui.align.advice_line import AdviceLine
 from pairscope.app.gui.align.bar import Bar
@@ -22,10 +19,13 @@ from pairscope.app.gui.align.practice import PracticePanel
 from pairscope.app.gui.align.tone import Tone
 from pairscope.app.gui.wording import sentence
 from pairscope.app.gui.workbench import Workbench
+from pairscope.app.live.align.region import on_sensor, region_about, rows_about
+from pairscope.app.live.align.worker import AlignWorker
+from pairscope.app.system.log import log
 from pairscope.processing.alignment.gauges import NAMES, gauges_for
 from pairscope.processing.alignment.reading import Reading
 from pairscope.resources.themes import THEMES
-from pairscope.storage.export_csv import write_csv
+from pairscope.storage.results.export_csv import write_csv
 
 DARK_ROOM = "dark_room"
 MOSTLY_SKIPPED = 0.5

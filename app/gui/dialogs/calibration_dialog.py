@@ -7,7 +7,6 @@ import numpy as np
 import pyqtgraph as pg
 from PyQt6.QtWidgets import QDialog, QHBoxLayout, QVBoxLayout
 
-from pairscope.app.acquisition.log import log, report
 from pairscope.app.gui import prompts
 from pairscope.app.gui.controls import Form, Number, Text, button, row
 from pairscope.app.gui.docks.page import Page
@@ -16,6 +15,7 @@ from pairscope.app.gui.tasks import Task
 from pairscope.app.gui.theme import colour_plots
 from pairscope.app.gui.wording import sentence
 from pairscope.app.gui.workbench import Workbench
+from pairscope.app.system.log import log, report
 from pairscope.processing.calibration import Calibration
 from pairscope.resources.themes import FIT, MEASURED, PINNED
 from pairscope.storage.calibration_file import load_calibration, save_calibration

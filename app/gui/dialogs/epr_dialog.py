@@ -9,7 +9,7 @@ from pairscope.app.gui.tasks import Task
 from pairscope.app.gui.wording import sentence
 from pairscope.app.gui.workbench import Workbench
 from pairscope.processing.epr import EprAxis, caveats, epr
-from pairscope.storage.result_file import load_result
+from pairscope.storage.results.result_file import load_result
 
 PURPOSE = (
     "Only entangled pairs bring the product of these two widths below ½. "

@@ -5,15 +5,15 @@ from dataclasses import replace
 
 from PyQt6.QtWidgets import QVBoxLayout, QWidget
 
-from pairscope.app.acquisition.feed import Source
-from pairscope.app.acquisition.log import log
-from pairscope.app.acquisition.profiles import load_profile, profile_names, store_profile
+from pairscope.app.control.profiles import load_profile, profile_names, store_profile
 from pairscope.app.gui import prompts
 from pairscope.app.gui.controls import Choice, Form, Text, button, row
 from pairscope.app.gui.docks.page import Page
 from pairscope.app.gui.docks.settings_form import SettingsForm
 from pairscope.app.gui.docks.temperature_form import TemperatureForm
 from pairscope.app.gui.workbench import Workbench
+from pairscope.app.live.step1_feed import Source
+from pairscope.app.system.log import log
 from pairscope.hardware.settings import CameraSettings, Roi
 from pairscope.hardware.sources import camera_names
 

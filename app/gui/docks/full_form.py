@@ -1,9 +1,9 @@
 """What the full Γ covers, the memory that this takes, and how much of the measurement it holds."""
 
-from pairscope.app.acquisition.live_full import FullWish
 from pairscope.app.gui import prompts
 from pairscope.app.gui.controls import Form, Number, Switch, Text, button, row
 from pairscope.app.gui.workbench import Workbench
+from pairscope.app.live.full.beside_sums import FullWish
 from pairscope.processing.arrays import Shape
 from pairscope.processing.full.memory import gigabytes, memory_needed
 from pairscope.processing.full.region import Region

@@ -7,9 +7,9 @@ from collections import deque
 from PyQt6.QtCore import QSize
 from PyQt6.QtWidgets import QHBoxLayout, QPlainTextEdit, QWidget
 
-from pairscope.app.acquisition.log import log
 from pairscope.app.gui.controls import Text, button
 from pairscope.app.gui.wording import sentence
+from pairscope.app.system.log import log
 from pairscope.resources.themes import ERROR, WARNING
 
 MOST_LINES = 2000

@@ -4,14 +4,14 @@ from pathlib import Path
 
 from PyQt6.QtWidgets import QLineEdit, QPlainTextEdit
 
-from pairscope.app.acquisition.log import log
-from pairscope.app.acquisition.recorder import Limit, seconds_of_space
 from pairscope.app.gui import prompts
 from pairscope.app.gui.controls import Form, Number, PathField, Switch, Text, button, row
 from pairscope.app.gui.docks.page import Page
 from pairscope.app.gui.wording import duration
 from pairscope.app.gui.workbench import Workbench
-from pairscope.storage.run_writer import next_run_folder
+from pairscope.app.live.step3_recorder import Limit, seconds_of_space
+from pairscope.app.system.log import log
+from pairscope.storage.run.writer import next_run_folder
 
 FORBIDDEN_IN_NAMES = '<>:"/\\|?*'
 

@@ -5,12 +5,12 @@ from collections.abc import Callable
 
 import pyqtgraph as pg
 
-from pairscope.app.acquisition.analysis import Snapshot
 from pairscope.app.gui.controls import Choice, Switch, button
 from pairscope.app.gui.plots.levels_histogram import LevelsHistogram
 from pairscope.app.gui.plots.panel import Panel, label_axis, marker, place_marker
 from pairscope.app.gui.plots.picture import Levels, Picture
 from pairscope.app.gui.workbench import Workbench
+from pairscope.app.live.step5_readout import Snapshot
 from pairscope.hardware.settings import Roi
 from pairscope.processing.arrays import Frames
 from pairscope.processing.display import robust_levels

@@ -6,14 +6,14 @@ import pyqtgraph as pg
 from PyQt6.QtCore import QPointF
 from PyQt6.QtWidgets import QGridLayout, QWidget
 
-from pairscope.app.acquisition.analysis import Snapshot
-from pairscope.app.acquisition.full_request import FullRequest
 from pairscope.app.gui.controls import Number, Switch
 from pairscope.app.gui.docks.full_form import FullForm
 from pairscope.app.gui.docks.page import Page
 from pairscope.app.gui.plots.panel import Panel, label_axis
 from pairscope.app.gui.plots.picture import Picture
 from pairscope.app.gui.workbench import Workbench
+from pairscope.app.live.full.request import FullRequest
+from pairscope.app.live.step5_readout import Snapshot
 from pairscope.processing.arrays import Floats
 from pairscope.processing.display import robust_levels
 from pairscope.processing.full.region import Region

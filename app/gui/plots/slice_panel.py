@@ -3,10 +3,10 @@
 import numpy as np
 import pyqtgraph as pg
 
-from pairscope.app.acquisition.analysis import Snapshot
 from pairscope.app.gui.controls import Choice
 from pairscope.app.gui.plots.panel import Panel, label_axis, marker, place_marker
 from pairscope.app.gui.plots.picture import Picture
+from pairscope.app.live.step5_readout import Snapshot
 from pairscope.processing.arrays import Floats
 from pairscope.processing.display import curve_limits, robust_levels, steadied
 from pairscope.processing.gamma import SliceView, marginals

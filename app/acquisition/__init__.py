@@ -1,3 +1,0 @@
-"""Threads, queues and run state, shared by the window and the commands."""
-
-__all__: list[str] = []

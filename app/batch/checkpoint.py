@@ -1,0 +1,123 @@
+"""The totals of an unfinished analysis, kept so that the same command can go on from them."""
+
+import hashlib
+import json
+import time
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+
+from pairscope.app.batch.spans import Span, Totals
+from pairscope.processing.errors import PairscopeError
+from pairscope.processing.settings import AnalysisSettings
+from pairscope.processing.sums import Sums
+from pairscope.resources.version import VERSION
+from pairscope.storage.drafts import draft_of
+from pairscope.storage.home import home
+from pairscope.storage.readers.arrays.memory import ArrayStack
+from pairscope.storage.results.full_sums import read_full, read_state, write_full, write_state
+from pairscope.storage.stack import FrameStack
+
+FORMAT = "pairscope checkpoint"
+FORMAT_VERSION = 1
+SUMMED_SETTINGS = ("mode", "threshold", "estimator", "plane", "rows", "screen")
+WORK_PER_SAVE = 20
+"""However large the totals, saving takes no more than one part in so many of the time."""
+FORGOTTEN_AFTER_S = 30 * 24 * 3600
+
+
+def job_key(stacks: Sequence[FrameStack], start: Sums, *more: object) -> str | None:
+    """Differs wherever the totals would. None for frames in memory, which cannot be recognised again."""
+    if not stacks or any(isinstance(stack, ArrayStack) for stack in stacks):
+        return None
+    facts = [
+        VERSION,
+        [getattr(start.settings, name) for name in SUMMED_SETTINGS],
+        [digest(array) for array in (*vars(start.screen).values(), *start.direct.totals.values())],
+        [(len(stack), stack.shape, digest(stack.read(0, 1)), _stamps(stack)) for stack in stacks],
+        more,
+    ]
+    return hashlib.sha256(json.dumps(facts, default=repr).encode()).hexdigest()[:32]
+
+
+def digest(array: Any) -> str:
+    return hashlib.sha256(array.tobytes()).hexdigest()
+
+
+def _stamps(stack: FrameStack) -> list[tuple[str, int, int]]:
+    files = [file for path in stack.files for file in (sorted(path.iterdir()) if path.is_dir() else [path])]
+    if any(path.is_dir() for path in stack.files):
+        # A result that is saved into a run's folder does not change its frames.
+        files = [file for file in files if file.suffix not in (".h5", ".partial")]
+    return [(str(file.resolve()), (status := file.stat()).st_size, status.st_mtime_ns) for file in files]
+
+
+class Checkpoint:
+    """Without a key it only keeps the list of what is done. It never makes an analysis fail."""
+
+    def __init__(self, key: str | None, every_s: float, notify: Callable[[str], None]) -> None:
+        self.done: list[Span] = []
+        self._path = home() / "checkpoints" / f"{key}.h5" if key else None
+        self._every_s, self._notify = every_s, notify
+        self._due_s = time.monotonic() + every_s
+
+    def load(self, settings: AnalysisSettings) -> Totals | None:
+        try:
+            if self._path is None or not self._path.is_file():
+                return None
+            with h5py.File(self._path, "r", locking=False) as file:
+                if (file.attrs["format"], file.attrs["format_version"]) != (FORMAT, FORMAT_VERSION):
+                    raise ValueError("it has another format")
+                done = [Span(*row) for row in file["done"][()].tolist()]
+                sums = Sums.restored(settings, read_state(file["sums"]))
+                totals = Totals(sums, read_full(file["full"]) if "full" in file else None)
+        except PairscopeError:
+            raise
+        except (OSError, KeyError, RuntimeError, TypeError, ValueError) as error:
+            self._notify(f"starting afresh, since the checkpoint {self._path} cannot be used ({error})")
+            return None
+        self.done = done
+        self._notify(f"resuming from a checkpoint with {sum(span.frames for span in done)} frames done")
+        return totals
+
+    def remaining(self, lengths: Sequence[int]) -> list[Span]:
+        """Of inputs with so many frames."""
+        remaining = []
+        for index, length in enumerate(lengths):
+            done = sorted(span for span in self.done if span.input == index)
+            starts, stops = [0, *(span.stop for span in done)], [*(span.start for span in done), length]
+            remaining += [Span(index, a, b) for a, b in zip(starts, stops, strict=True) if a < b]
+        return remaining
+
+    def record(self, span: Span, totals: Totals, *, last: bool) -> None:
+        """Note that the totals now hold the span, and save them if it is time."""
+        self.done.append(span)
+        if self._path is None or last or (began_s := time.monotonic()) < self._due_s:
+            return
+        try:
+            self._save(self._path, totals)
+        except (OSError, PairscopeError) as error:
+            self._notify(f"going on without a new checkpoint: {error}")
+        spacing_s = WORK_PER_SAVE * (time.monotonic() - began_s) if self._every_s else 0
+        self._due_s = time.monotonic() + max(self._every_s, spacing_s)
+
+    def remove(self) -> None:
+        """With it go the drafts that a kill left, and the checkpoints of jobs long given up."""
+        if self._path:
+            for file in self._path.parent.glob("*.h5*"):
+                with suppress(OSError):
+                    forgotten = time.time() - file.stat().st_mtime > FORGOTTEN_AFTER_S
+                    if forgotten or file.name.startswith(self._path.name):
+                        file.unlink()
+
+    def _save(self, path: Path, totals: Totals) -> None:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        with draft_of(path) as draft, draft.open("x+b") as target, h5py.File(target, "w") as file:
+            file.attrs.update({"format": FORMAT, "format_version": FORMAT_VERSION})
+            write_state(file, {"done": np.array(self.done, np.int64), "sums": totals.sums.state()})
+            if totals.full:
+                write_full(file.create_group("full"), totals.full)

@@ -1,0 +1,88 @@
+"""What a cluster's worker does: read one span from shared storage, and sum it."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from distributed import get_worker
+from threadpoolctl import threadpool_limits
+
+from pairscope.app.batch.checkpoint import digest
+from pairscope.app.batch.spans import Span, Totals, add_span
+from pairscope.processing.accumulators.estimators import State
+from pairscope.processing.arrays import Floats
+from pairscope.processing.errors import InputError, PairscopeError
+from pairscope.processing.full.accumulator import FullGamma
+from pairscope.processing.full.region import Region
+from pairscope.processing.screen import Screen
+from pairscope.processing.settings import AnalysisSettings
+from pairscope.processing.sums import Sums
+from pairscope.resources.version import VERSION
+from pairscope.storage.readers.open import open_frames
+from pairscope.storage.stack import FrameStack, ReadOptions
+
+
+@dataclass(frozen=True)
+class Order:
+    version: str
+    path: str
+    """As text, since the worker's system may be another."""
+    read_options: ReadOptions
+    span: Span
+    first_frame: str
+    """Its digest, which shows that the worker sees the same file."""
+    settings: AnalysisSettings
+    screen: Screen
+    region: Region | None
+    sample_stride: int | None
+
+
+@dataclass(frozen=True)
+class Part:
+    """Stays on the worker, and is fetched piece by piece."""
+
+    state: State
+    tiles: Floats | None
+
+    def __sizeof__(self) -> int:
+        """Tells the scheduler not to move it."""
+        spectra = self.state["sums"]["projections"]["planes"]
+        return int(spectra.nbytes) + (0 if self.tiles is None else self.tiles.nbytes)
+
+
+def sum_part(order: Order) -> Part:
+    worker = get_worker()
+    try:
+        if order.version != VERSION:
+            raise InputError(f"it has pairscope {VERSION}, not {order.version}")
+        with _open(order) as stack, threadpool_limits(1):
+            sums = Sums(stack.shape, order.settings, order.screen)
+            sums.projections.sample_stride = order.sample_stride
+            full = FullGamma.beside(sums, order.region) if order.region else None
+            add_span(stack, order.span, Totals(sums, full), worker.state.nthreads, lambda frames: None)
+    except PairscopeError as error:
+        raise InputError(f"the worker at {worker.address} stopped: {error}") from None
+    if full is None:
+        return Part({"sums": sums.state()}, None)
+    return Part({"sums": sums.state(), "full": full.state()}, full.triangle.tiles)
+
+
+def state_of(part: Part) -> State:
+    return part.state
+
+
+def tiles_of(part: Part, start: int, stop: int) -> Floats:
+    assert part.tiles is not None
+    return part.tiles[start:stop]
+
+
+def _open(order: Order) -> FrameStack:
+    advice = "every worker needs the inputs under the same path"
+    try:
+        stack = open_frames(Path(order.path), order.read_options)
+    except (PairscopeError, OSError) as error:
+        raise InputError(f"it cannot see the files ({error}); {advice}") from error
+    _, start, stop = order.span
+    if len(stack) < stop or digest(stack.read(start, start + 1)) != order.first_frame:
+        stack.close()
+        raise InputError(f"it sees other frames in {order.path}; {advice}")
+    return stack

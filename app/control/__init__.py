@@ -1,0 +1,3 @@
+"""Steering a camera and its measurement, for the window, commands and scripts alike."""
+
+__all__: list[str] = []

@@ -1,0 +1,128 @@
+"""A camera for scripts: every call waits until it is done."""
+
+import atexit
+import os
+import time
+from collections.abc import Callable
+from contextlib import ExitStack
+from dataclasses import fields, replace
+from pathlib import Path
+from typing import Any, Self
+
+from pairscope.app.control.session import Session
+from pairscope.app.live.full.beside_sums import FullWish
+from pairscope.app.live.step1_feed import Source
+from pairscope.app.live.step3_recorder import Limit
+from pairscope.app.system.signals import exit_on_deadly_signal, on_main_thread
+from pairscope.hardware.camera import Camera, Temperature
+from pairscope.hardware.errors import CameraError
+from pairscope.hardware.settings import CameraSettings, Capabilities, Roi
+from pairscope.processing.calibration import Calibration
+from pairscope.processing.errors import PairscopeError
+from pairscope.processing.full.region import Region
+from pairscope.processing.result import Result
+
+POLL_S = 0.01
+
+
+class Instrument:
+    """Made by `open_camera`. It guards the sensor as the window does, and closing leaves the camera safe."""
+
+    def __init__(self, open_camera: Callable[[], Camera]) -> None:
+        self._session = Session()
+        self._signals = ExitStack()
+        self._signals.enter_context(exit_on_deadly_signal())
+        # This also keeps the handlers in place for a script that lets go of an open camera.
+        atexit.register(self.close)
+        try:
+            self._session.connect(open_camera).result()
+        except BaseException:
+            self.close()
+            raise
+
+    @property
+    def capabilities(self) -> Capabilities:
+        return self._source().capabilities
+
+    @property
+    def settings(self) -> CameraSettings:
+        """As applied."""
+        return self._source().settings
+
+    def temperature(self) -> Temperature | None:
+        return self._session.temperature().result()
+
+    def set(self, *, allow_high_gain: bool = False, **changes: Any) -> CameraSettings:
+        """Change fields of `CameraSettings`, or the camera's own options, by name. Gives what was applied."""
+        source = self._source()
+        own = {
+            field.name: changes.pop(field.name) for field in fields(CameraSettings) if field.name in changes
+        }
+        if "roi" in own:
+            own["roi"] = Roi(*own["roi"])
+        wanted = replace(source.editable_settings, **own).with_options(**changes)
+        return self._session.apply(wanted, high_gain_agreed=allow_high_gain).result()
+
+    def configure(self, *, full: bool | None = None, **settings: Any) -> None:
+        """Change analysis settings, named as in `analyze`. `full` keeps the full Γ of the whole frame."""
+        if full is not None:
+            self._session.keep_full(FullWish(full, Region.whole(self.settings.frame_shape))).result()
+        self._session.configure(**settings).result()
+
+    def calibrate(self, frames: int = 3000) -> Calibration:
+        """Take dark frames with the shutter closed, and use their calibration from now on."""
+        calibration = self._session.calibrate(frames)
+        if calibration is None:
+            raise PairscopeError("the calibration was stopped")
+        self._session.use_calibration(calibration).result()
+        return calibration
+
+    def acquire(
+        self, frames: int, *, record: str | os.PathLike[str] | None = None, notes: str = ""
+    ) -> Result:
+        """Measure frames taken after this call, and record them too if given a new folder."""
+        session, limit = self._session, Limit(frames)
+        session.pause().result()
+        session.set_notes(notes)
+        session.reset().result()
+        try:
+            (session.record(Path(record), limit) if record else session.start(limit)).result()
+            self._wait_for_the_end()
+        finally:
+            session.stop_recording("interrupted").exception()
+            session.pause().exception()
+        if record and (recorder := session.pipeline.recorder):
+            recorder.done.wait()
+            if recorder.failure:
+                raise recorder.failure
+        with session.held_result() as result:
+            # The next acquisition has a full Γ of its own, so this one can be handed over.
+            return result
+
+    def close(self) -> None:
+        """Harmless when repeated."""
+        try:
+            self._session.close()
+        finally:
+            if on_main_thread():
+                self._signals.close()
+                atexit.unregister(self.close)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()
+
+    def _wait_for_the_end(self) -> None:
+        """A pause in the window only delays the end."""
+        state = self._session.state
+        while state.counting_down and not self._session.problem():
+            time.sleep(POLL_S)
+        if problem := self._session.submit(self._session.problem).result():
+            raise problem
+
+    def _source(self) -> Source:
+        if source := self._session.source:
+            return source
+        raise self._session.state.halt or CameraError("the camera is closed")

@@ -1,0 +1,257 @@
+"""Starting, stopping and steering one source. Every method runs on the camera's thread."""
+
+import threading
+import time
+from collections.abc import Callable, Mapping
+from concurrent.futures import CancelledError
+from contextlib import suppress
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from pairscope.app.control.playback import Playback
+from pairscope.app.live.guards import SaturationError
+from pairscope.app.live.step1_feed import Feed, Numbering
+from pairscope.app.live.step2_pipeline import Pipeline
+from pairscope.app.live.step3_recorder import Countdown, Limit
+from pairscope.app.system.awake import StayAwake
+from pairscope.app.system.log import log, report, reported
+from pairscope.hardware.camera import Camera, FrameBlock
+from pairscope.hardware.errors import CameraError, LinkLostError
+from pairscope.hardware.replay import ReplayCamera
+from pairscope.hardware.settings import SAFE_EM_GAIN, CameraSettings
+from pairscope.processing.arrays import Frames
+from pairscope.processing.errors import InputError
+
+IDLE_S, BACK_OFF_S = 0.1, 0.003
+SHUTTER_S = 0.1
+
+
+class RunState:
+    def __init__(self, pipeline: Pipeline) -> None:
+        self.pipeline = pipeline
+        self.feed: Feed | None = None
+        self.playback: Playback | None = None
+        self.interrupted: Mapping[str, Any] | None = None
+        """The description of the camera whose stream was cut by a lost link."""
+        self.halt: Exception | None = None
+        """What last stopped a stream against the operator's will."""
+        self._numbering = Numbering()
+        self._awake = StayAwake()
+        self._countdown: Countdown | None = None
+
+    @property
+    def counting_down(self) -> bool:
+        """Whether a limit is set and not reached yet."""
+        return self._countdown is not None
+
+    def connected(self) -> Feed:
+        if self.feed is None:
+            raise InputError("no camera is connected")
+        return self.feed
+
+    def connect(self, open_camera: Callable[[], Camera]) -> None:
+        self.disconnect()
+        camera = open_camera()
+        self.feed = Feed(camera, self._numbering)
+        self.playback = Playback(camera) if isinstance(camera, ReplayCamera) else None
+        if self.playback or not (self.pipeline.measurement or self.pipeline.recording):
+            self.reset("the source changed")
+
+    def disconnect(self) -> None:
+        if self.feed is None:
+            return
+        try:
+            self.pause()
+        finally:
+            camera, self.feed, self.playback = self.feed.camera, None, None
+            self._awake.set(False)
+            camera.close()
+
+    def apply(self, settings: CameraSettings, high_gain_agreed: bool) -> CameraSettings:
+        feed = self.connected()
+        if (
+            feed.source.capabilities.needs_consent(settings.em_gain, feed.source.settings.em_gain)
+            and not high_gain_agreed
+        ):
+            raise InputError(f"an EM gain above {SAFE_EM_GAIN} ages the sensor, and needs your consent")
+        was_running = feed.running
+        if was_running and self.pipeline.recording:
+            raise InputError("stop the recording before you change the camera's settings")
+        self.pause()
+        feed.apply(settings)
+        if self.playback and not self.pipeline.continues_with(feed.source):
+            self.recompute("the crop changed", was_running)
+        elif was_running:
+            self.start()
+        return feed.source.settings
+
+    def start(self, limit: Limit | None = None) -> None:
+        feed = self.connected()
+        if not self.pipeline.continues_with(feed.source):
+            if self.pipeline.recording:
+                raise InputError(
+                    "the settings differ from the recording's: restore them, or stop the recording"
+                )
+            self.reset("the camera's settings changed")
+        if limit:
+            self._countdown = Countdown(limit)
+        if self.playback and self.playback.camera.exhausted:
+            self.playback.seek(0)
+        if not feed.running:
+            self.halt = self.interrupted = None
+            feed.start()
+
+    def pause(self, *, keep_rest: bool = True) -> None:
+        """The frames left in the ring are kept, and those that cannot be read any more are counted."""
+        feed = self.feed
+        if feed is None or not feed.running:
+            return
+        if self.playback:
+            self.playback.end_catching_up()
+        try:
+            for block in feed.stop():
+                if not keep_rest or self._deliver(block):
+                    keep_rest = False
+                    break
+        finally:
+            if keep_rest:
+                self.pipeline.lose(feed.undelivered())
+
+    def reset(self, why: str) -> None:
+        feed, playback = self.connected(), self.playback
+        if playback:
+            playback.rewind()
+        self.pipeline.begin(feed.source, why, playback.camera.stack.path if playback else None)
+
+    def recompute(self, why: str, keep_playing: bool | None = None) -> None:
+        """Sum a replay again, as far as it had come."""
+        playback = self.playback
+        assert playback
+        if keep_playing is None:
+            keep_playing = self.connected().running and not playback.pause_when_caught_up
+        reached = playback.rewind()
+        self.reset(why)
+        if reached > playback.first:
+            playback.catch_up(reached, then_pause=not keep_playing)
+        if keep_playing or reached > playback.first:
+            self.start()
+
+    def record(self, folder: Path, limit: Limit, packed: bool) -> None:
+        """The sums begin anew with the run's first frame, so that replaying the run gives them again."""
+        feed, pipeline = self.connected(), self.pipeline
+        if self.playback:
+            raise InputError(
+                "a replay is on the disk already; 'pairscope convert' writes it in another format"
+            )
+        if pipeline.recorder and not pipeline.recorder.done.is_set():
+            raise InputError(f"{pipeline.recorder.folder.name} is still being written")
+        continues = pipeline.continues_with(feed.source)
+        pipeline.open_recorder(folder, feed.source, packed)
+        earlier = pipeline.pre_trigger.take() if continues and feed.running else []
+        self.reset("a recording began")
+        for block in earlier:
+            pipeline.keep(block, force=True)
+        self.start(limit)
+
+    def stop_recording(self, reason: str) -> None:
+        try:
+            if self.pipeline.recording:
+                self.pause()
+        finally:
+            self._countdown = None
+            self.pipeline.finish_recording(reason)
+
+    def take_darks(self, count: int, sink: Callable[[Frames], None], cancel: threading.Event) -> None:
+        """With the shutter closed, and apart from the measurement, which goes on afterwards."""
+        feed = self.connected()
+        if self.pipeline.recording or self.playback:
+            raise InputError("dark frames need a camera that is not recording")
+        before, was_running = feed.source.editable_settings, feed.running
+        self.pause()
+        feed.apply(replace(before, shutter_open=False))
+        time.sleep(SHUTTER_S)
+
+        def stop() -> None:
+            next(feed.stop(), None)
+
+        feed.start()
+        try:
+            while count > 0 and not cancel.is_set():
+                if block := feed.read(count):
+                    feed.protect_from(block, stop)
+                    self.pipeline.newest, count = block.frames[-1], count - len(block)
+                    sink(block.frames)
+        except CancelledError:
+            pass
+        finally:
+            stop()
+        feed.apply(before)
+        if was_running and not cancel.is_set():
+            self.start()
+
+    def poll(self) -> float:
+        feed, measurement = self.feed, self.pipeline.measurement
+        self._awake.set(bool(feed and feed.running))
+        if feed is None:
+            return IDLE_S
+        feed.check_temperature()
+        if not feed.running:
+            return IDLE_S
+        if not feed.source.capabilities.real_time and measurement and measurement.busy:
+            return BACK_OFF_S
+        try:
+            self._pump(feed)
+        except Exception as error:
+            self.halt = error
+            with suppress(CameraError):
+                self.pause()
+            raise
+        return 0.0
+
+    def _pump(self, feed: Feed) -> None:
+        if block := feed.read(self.playback.frames_to_catch_up if self.playback else None):
+            if self._deliver(block):
+                self.pause(keep_rest=False)
+            feed.protect_from(block, self.pause)
+        elif self._countdown and self._countdown.overdue():
+            self.stop_recording("time reached")
+            self.pause()
+        if playback := self.playback:
+            if playback.frames_to_catch_up == 0:
+                if playback.pause_when_caught_up:
+                    self.pause()
+                playback.end_catching_up()
+            if feed.camera.exhausted:
+                self.pipeline.lose(playback.unplaced_losses())
+        if feed.camera.exhausted:
+            self.pause()
+
+    def _deliver(self, block: FrameBlock) -> bool:
+        """True if this reached the limit."""
+        countdown = self._countdown
+        block = countdown.allowed(block) if countdown else block
+        if block:
+            self.pipeline.show(block)
+        if block := self.playback.unsummed(block) if self.playback else block:
+            self.pipeline.keep(block)
+        if countdown and countdown.reason:
+            self._countdown = None
+            self.pipeline.finish_recording(countdown.reason)
+        return bool(countdown and countdown.reason)
+
+    def on_error(self, error: Exception) -> None:
+        """Sums and recording stay open through a lost link, so that reconnecting continues them."""
+        report(error)
+        if isinstance(error, SaturationError):
+            self.halt = error
+            self.stop_recording("the sensor saturated")
+        if isinstance(error, LinkLostError) and self.feed:
+            # Not the camera's own description, in which the driver has zeroed the gain by now.
+            streaming = self.halt is error or self.feed.running
+            self.halt, self.interrupted = error, self.pipeline.camera if streaming else None
+            with suppress(CameraError):
+                self.pause()
+            with reported():
+                self.disconnect()
+            log.warning("what was summed and recorded is kept: connect again to go on")

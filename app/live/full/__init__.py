@@ -1,0 +1,3 @@
+"""The full Γ of a live measurement."""
+
+__all__: list[str] = []

@@ -1,0 +1,162 @@
+"""The worker thread, which sums, and the fitting thread. The window fetches what they last published."""
+
+import copy
+import threading
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from pairscope.app.live.full.beside_sums import FullImages, images_of, request_for, with_history
+from pairscope.app.live.full.request import FullRequest
+from pairscope.app.live.step4_measurement import Measurement
+from pairscope.app.system.heap import trim_heap
+from pairscope.app.system.log import report, reported
+from pairscope.processing.arrays import Floats
+from pairscope.processing.gamma import SliceView, gamma_slices
+from pairscope.processing.result import Result, reconstruct
+from pairscope.processing.settings import AnalysisSettings
+from pairscope.processing.sums import VIEWS
+
+SNAPSHOT_INTERVAL_S = 0.02
+FIT_INTERVAL_S, TRIM_INTERVAL_S = 0.3, 5.0
+REST_PER_WORK = 5
+"""Read-outs of large frames get slower, so that they take a fixed share of a core."""
+LONG_REST = 8
+"""So many times longer, while nobody looks at the totals or the worker is behind."""
+SHORT_REST = 3
+"""So many times longer, while that may save the full Γ from dropping frames."""
+
+
+@dataclass(frozen=True, eq=False)
+class Snapshot:
+    """The views that are quick to read out."""
+
+    settings: AnalysisSettings
+    direct: Floats
+    slices: dict[str, SliceView]
+    frames: dict[str, int]
+    """What each of `VIEWS` has summed since it was last cleared."""
+    masked_pixels: int
+    full: FullImages | None
+
+
+class Analysis:
+    def __init__(self, on_failure: Callable[[Exception], None]) -> None:
+        self.measurement: Measurement | None = None
+        self.looking_at = FullRequest()
+        """The images of the full Γ that the window shows."""
+        self.watched = True
+        self._on_failure = on_failure
+        self._snapshot: tuple[Measurement, Snapshot] | None = None
+        self._fitted: tuple[Measurement, Result] | None = None
+        self._fitted_lock = threading.Lock()
+        self._closing = threading.Event()
+        self._threads = [
+            threading.Thread(target=loop, name=f"pairscope-{name}", daemon=True)
+            for name, loop in (("worker", self._work), ("fit", self._fit))
+        ]
+        for thread in self._threads:
+            thread.start()
+
+    @property
+    def snapshot(self) -> Snapshot | None:
+        published = self._snapshot
+        return published[1] if published and published[0] is self.measurement else None
+
+    @property
+    def result(self) -> Result | None:
+        """The newest fit, to look at. Its sums lack the projections' totals, to spare their memory."""
+        fitted = self._fitted
+        return fitted[1] if fitted and fitted[0] is self.measurement else None
+
+    def begin(self, measurement: Measurement) -> None:
+        """Discards the last one's queue and any late result."""
+        last, self.measurement, self._snapshot = self.measurement, measurement, None
+        self.forget_result()
+        if last:
+            last.close()
+
+    def forget_result(self) -> None:
+        with self._fitted_lock:
+            self._fitted = None
+
+    def close(self) -> None:
+        self._closing.set()
+        for thread in self._threads:
+            thread.join(30)
+        if self.measurement:
+            self.measurement.close()
+
+    def _slowing(self, measurement: Measurement) -> int:
+        if not self.watched or measurement.is_behind():
+            return LONG_REST
+        return SHORT_REST if measurement.full_needs_time() else 1
+
+    def _work(self) -> None:
+        shown: object = None
+        due, failure = 0.0, ""
+        while not self._closing.is_set():
+            measurement = self.measurement
+            if measurement is None:
+                self._closing.wait(SNAPSHOT_INTERVAL_S)
+                continue
+            try:
+                if measurement.process(SNAPSHOT_INTERVAL_S):
+                    failure = ""
+            except Exception as error:  # noqa: BLE001
+                # The same fault in every block is told once.
+                if failure != type(error).__name__:
+                    report(error)
+                failure = type(error).__name__
+                self._on_failure(error)
+            state = measurement.revision, self.result, self.looking_at, measurement.full_views
+            if (state != shown or self.snapshot is None) and (began := time.monotonic()) >= due:
+                cost_s = time.thread_time()
+                with reported():
+                    self._snapshot = measurement, self._read_out(measurement)
+                rest_s = (time.thread_time() - cost_s) * REST_PER_WORK
+                shown, due = state, began + max(SNAPSHOT_INTERVAL_S, rest_s) * self._slowing(measurement)
+
+    def _read_out(self, measurement: Measurement) -> Snapshot:
+        with measurement.sums() as held:
+            sums, result, full = copy.copy(held), self.result, measurement.full
+            current = result and result.settings.plane == sums.settings.plane and sums.projections.count
+            estimate = result.estimate if result and current else None
+            if full:
+                full.want(request_for(sums, full.gamma, self.looking_at))
+                with_history(sums, views.slices if (views := full.newest) else None)
+            return Snapshot(
+                sums.settings,
+                sums.direct.read(),
+                dict(zip(("slice", "all_rows"), gamma_slices(sums, estimate), strict=True)),
+                {name: getattr(sums, name).count for name in VIEWS},
+                int(sums.screen.hot_pixels.sum()),
+                images_of(full, sums, estimate) if full else None,
+            )
+
+    def _fit(self) -> None:
+        tried: tuple[Measurement, int] | None = None
+        fitted_at = trimmed_at = rest_s = 0.0
+        while not self._closing.wait(0.05):
+            measurement = self.measurement
+            if measurement is None or not measurement.counts.processed:
+                continue
+            if self.result and time.monotonic() - fitted_at < rest_s * self._slowing(measurement):
+                continue
+            if tried != (tried := (measurement, measurement.revision)):
+                began = time.thread_time()
+                with reported():
+                    self._publish_fit(measurement)
+                rest_s = max(FIT_INTERVAL_S, (time.thread_time() - began) * REST_PER_WORK)
+                fitted_at = time.monotonic()
+                if fitted_at - trimmed_at > TRIM_INTERVAL_S:
+                    trim_heap()
+                    trimmed_at = fitted_at
+
+    def _publish_fit(self, measurement: Measurement) -> None:
+        generation = measurement.generation
+        result = reconstruct(*measurement.copy())
+        result.sums.projections.release()
+        with self._fitted_lock:
+            if generation == measurement.generation:
+                self._fitted = measurement, result

@@ -1,0 +1,3 @@
+"""The files of Andor Solis."""
+
+__all__: list[str] = []

@@ -1,0 +1,3 @@
+"""Files of general arrays."""
+
+__all__: list[str] = []

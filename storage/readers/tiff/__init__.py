@@ -1,0 +1,3 @@
+"""TIFF and its dialects."""
+
+__all__: list[str] = []

@@ -1,0 +1,3 @@
+"""Result files and exports."""
+
+__all__: list[str] = []

@@ -1,0 +1,159 @@
+"""The result file. See docs/result-format.md."""
+
+import json
+import os
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from datetime import datetime
+from functools import partial
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import h5py
+import numpy as np
+
+from pairscope.processing.accumulators.estimators import State
+from pairscope.processing.calibration import Calibration
+from pairscope.processing.errors import InputError
+from pairscope.processing.full.accumulator import FullGamma
+from pairscope.processing.result import FullLoader, Origin, Result, reconstruct
+from pairscope.processing.settings import AnalysisSettings
+from pairscope.processing.sums import Sums
+from pairscope.resources.version import VERSION
+from pairscope.storage.calibration_file import calibration_from_dict, calibration_to_dict
+from pairscope.storage.drafts import draft_of
+from pairscope.storage.results.full_sums import read_full, read_state, write_full, write_state, write_tensor
+
+FORMAT = "pairscope result"
+FORMAT_VERSION = 1
+
+
+class StoredSums(NamedTuple):
+    """The arguments of `reconstruct`."""
+
+    sums: Sums
+    origin: Origin
+    calibration: Calibration | None
+    full: FullLoader | None = None
+
+
+def save_result(result: Result, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
+    """Write an HDF5 file, which appears under its name only once it is whole."""
+    full = result.full
+    # Through a Python file, a full disk is an ordinary OSError and leaves no HDF5 handle half closed.
+    with (
+        draft_of(Path(path), overwrite) as draft,
+        draft.open("x+b") as target,
+        h5py.File(target, "w") as file,
+    ):
+        file.attrs.update(_attributes(result))
+        write_state(file, _contents(result))
+        if full:
+            write_full(file.create_group("full"), full)
+            write_tensor(file["raw"], full)
+        figures = result.figures.to_dict()
+        file["gamma"].create_group("fit").attrs.update({name: _plain(figures[name]) for name in figures})
+
+
+def load_result(path: str | os.PathLike[str]) -> Result:
+    """Open a result file. Γ and the figures are computed again from its sums."""
+    return reconstruct(*load_sums(Path(path)))
+
+
+def load_sums(path: Path) -> StoredSums:
+    with _opened(path) as file:
+        attributes = file.attrs
+        sums = Sums.restored(
+            AnalysisSettings.from_dict(json.loads(attributes["settings"])), read_state(file["sums"])
+        )
+        origin = Origin(
+            tuple(json.loads(attributes["inputs"])),
+            int(attributes["lost_frames"]),
+            json.loads(attributes["camera"]),
+            attributes["notes"],
+        )
+        calibration = (
+            calibration_from_dict(json.loads(file["calibration"][()])) if "calibration" in file else None
+        )
+        full = partial(_load_full, path.absolute(), _stamp(path)) if "full" in file else None
+        return StoredSums(sums, origin, calibration, full)
+
+
+def _load_full(path: Path, stamp: tuple[int, int]) -> FullGamma:
+    with _opened(path) as file:
+        if _stamp(path) != stamp:
+            raise InputError("the file has changed since it was opened; open it again")
+        return read_full(file["full"])
+
+
+def _stamp(path: Path) -> tuple[int, int]:
+    status = path.stat()
+    return status.st_size, status.st_mtime_ns
+
+
+def is_result_file(path: str | os.PathLike[str]) -> bool:
+    try:
+        with h5py.File(path, "r", locking=False) as file:
+            return str(file.attrs.get("format")) == FORMAT
+    except OSError:
+        return False
+
+
+@contextmanager
+def _opened(path: Path) -> Iterator[Any]:
+    if not path.is_file():
+        raise InputError(f"{path}: no such file")
+    if not is_result_file(path):
+        raise InputError(f"{path}: not a pairscope result, or one that was cut short")
+    try:
+        with h5py.File(path, "r", locking=False) as file:
+            if (version := file.attrs["format_version"]) > FORMAT_VERSION:
+                raise InputError(f"its format is {version}, which needs a newer pairscope")
+            yield file
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from error
+    except (OSError, KeyError, TypeError, ValueError) as error:
+        raise InputError(f"{path}: the result is damaged ({error})") from error
+
+
+def _attributes(result: Result) -> dict[str, Any]:
+    summary, origin = result.summary(), result.origin
+    values = {
+        "format": FORMAT,
+        "format_version": FORMAT_VERSION,
+        "program_version": VERSION,
+        "saved": datetime.now().astimezone().isoformat(timespec="seconds"),
+        "inputs": json.dumps(origin.inputs),
+        "camera": origin.camera,
+        # HDF5 text ends at a NUL.
+        "notes": origin.notes.replace("\0", ""),
+        **{
+            name: summary[name]
+            for name in ("frames", "lost_frames", "rejected_frames", "settings", "corrections")
+        },
+        **summary["settings"],
+    }
+    return {name: _plain(value) for name, value in values.items()}
+
+
+def _contents(result: Result) -> State:
+    contents: State = {
+        "direct": result.direct,
+        "raw": result.raw,
+        "gamma": {**result.gamma, "axes": result.axes_um()},
+        "hot_pixels": np.argwhere(result.sums.screen.hot_pixels),
+        "rejected_frames": np.array(sorted(result.sums.rejected), np.int64),
+        "sums": result.sums.state(),
+    }
+    if result.calibration:
+        contents["calibration"] = json.dumps(calibration_to_dict(result.calibration))
+    return contents
+
+
+def _plain(value: Any) -> Any:
+    """As an HDF5 attribute: None is NaN, and what is nested is JSON."""
+    if isinstance(value, Mapping) or (
+        isinstance(value, list) and all(isinstance(item, str) for item in value)
+    ):
+        return json.dumps(value)
+    return np.nan if value is None else value

@@ -1,0 +1,3 @@
+"""Our own run folders."""
+
+__all__: list[str] = []

@@ -1,0 +1,41 @@
+"""Recorded runs with gaps, a hot pixel and cosmic rays, and the comparison of their results."""
+
+import numpy as np
+
+from pairscope.storage.run.writer import RunWriter
+from pairscope.storage.stack import FrameTable
+from tests.brute_force import assert_close
+
+HOT_PIXEL = (2, 3)
+
+
+def write_run(folder, count, shape=(9, 11), struck=()):
+    """Returns the frames that screening should keep, with the hot pixel zeroed, and their numbers."""
+    random = np.random.default_rng()
+    frames = random.integers(480, 540, (count, *shape), np.uint16)
+    frames[:, *HOT_PIXEL] = random.integers(2000, 4000, count)
+    frames[list(struck), 5, 5] = 30_000
+    lost = random.choice([0, 3], count, p=[0.98, 0.02])
+    lost[0] = 0
+    numbers = np.arange(count) + np.cumsum(lost)
+    with RunWriter(folder, shape, frames.dtype, {"camera": {}, "analysis": {}, "notes": ""}) as writer:
+        writer.append(frames, FrameTable(numbers, numbers * 1e-3, lost))
+        writer.close("frame count reached")
+    frames[:, *HOT_PIXEL] = 0
+    return np.delete(frames, list(struck), axis=0), np.delete(numbers, list(struck))
+
+
+def tensor_of(full):
+    bins = np.arange(full.region.size)
+    return full.block(bins, bins).reshape(full.region.shape * 2)
+
+
+def assert_same_result(actual, expected):
+    assert (actual.sums.frames, actual.sums.slice.count) == (expected.sums.frames, expected.sums.slice.count)
+    assert sorted(actual.sums.rejected) == sorted(expected.sums.rejected)
+    assert_close(actual.direct, expected.direct, 1e-12)
+    for name, view in expected.raw.items():
+        assert_close(actual.raw[name], view)
+    assert (actual.full is None) == (expected.full is None)
+    if expected.full:
+        assert_close(tensor_of(actual.full), tensor_of(expected.full), 1e-12)

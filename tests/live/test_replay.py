@@ -1,0 +1,80 @@
+"""Steering a replay."""
+
+import time
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from pairscope.app.api import analyze, simulate
+from pairscope.hardware.settings import Roi
+from pairscope.processing.errors import InputError
+from pairscope.storage.readers.arrays.memory import ArrayStack
+from tests.live.conftest import until
+from tests.live.test_recording import play_to_the_end
+from tests.results import assert_same_result
+from tests.setups import SMALL
+
+FRAMES = simulate(700, seed=0, **vars(SMALL))
+ROWS = (6, 18)
+
+
+@pytest.fixture
+def replay(session):
+    session.replay(ArrayStack(FRAMES)).result()
+    return session
+
+
+def settled(session, command):
+    command.result()
+    until(lambda: not session.running)
+    return session.result()
+
+
+def test_seeking_shows_a_frame_and_never_sums_one_twice(replay):
+    play_to_the_end(replay)
+    replay.seek(123).result()
+    assert np.array_equal(replay.pipeline.newest, FRAMES[123])
+    assert_same_result(play_to_the_end(replay), analyze(FRAMES, rows=ROWS))
+
+
+def test_a_step_sums_one_frame(replay):
+    for _ in range(3):
+        result = settled(replay, replay.step())
+    assert result.direct == pytest.approx(FRAMES[:3].mean(axis=0))
+    assert result.sums.projections.count == 2
+
+
+@pytest.mark.parametrize(
+    "change", [{"mode": "counting", "threshold": 516}, {"rows": (2, 22)}, {"estimator": "covariance"}]
+)
+def test_a_change_sums_the_replay_again(replay, change):
+    play_to_the_end(replay)
+    assert_same_result(
+        settled(replay, replay.configure(**change)), analyze(FRAMES, **{"rows": ROWS} | change)
+    )
+
+
+def test_a_range_and_a_crop(replay):
+    play_to_the_end(replay)
+    replay.set_range(100, 500)
+    result = settled(replay, replay.apply(replace(replay.source.settings, roi=Roi(2, 4, 20, 24))))
+    assert_same_result(result, analyze(FRAMES[100:500, 2:22, 4:28], rows=result.settings.rows))
+    with pytest.raises(InputError, match="0 to 699"):
+        replay.set_range(800, None).result()
+
+
+def test_real_speed_is_no_faster_than_the_recording(replay):
+    began = time.perf_counter()
+    replay.start().result()
+    until(lambda: replay.counts.processed >= 30)
+    assert time.perf_counter() - began >= 29 * replay.source.settings.frame_period_s
+
+
+def test_nan_stops_a_replay_with_its_place(session, caplog):
+    frames = FRAMES.astype(np.float32)
+    frames[400, 3, 5] = np.nan
+    session.replay(ArrayStack(frames)).result()
+    play_to_the_end(session)
+    assert "frame 400 holds NaN at row 3, column 5" in caplog.text
+    assert session.counts.lost
