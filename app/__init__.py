@@ -1,3 +1,1 @@
 """The window, the commands, and the Python API in `pairscope.app.api`."""
-
-__all__: list[str] = []

@@ -3,7 +3,6 @@
 import os
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack
-from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -18,12 +17,13 @@ from pairscope.hardware.errors import CameraError, LinkLostError
 from pairscope.hardware.settings import CameraSettings, Capabilities, Option, Roi
 from pairscope.hardware.simulator.camera import SimulatedCamera
 from pairscope.hardware.simulator.setup import load_preset
-from pairscope.hardware.sources import open_named_camera
+from pairscope.hardware.sources import DEFAULT_CAMERA, Driver, driver_named
 from pairscope.processing.arrays import Frames
 from pairscope.processing.calibration import Calibration
 from pairscope.processing.epr import epr
 from pairscope.processing.errors import InputError, PairscopeError
 from pairscope.processing.result import Result
+from pairscope.processing.views import view_labels
 from pairscope.storage.calibration_file import load_calibration, save_calibration
 from pairscope.storage.darks import calibrate_stack
 from pairscope.storage.readers.arrays.memory import ArrayStack
@@ -80,7 +80,7 @@ def simulate(frames: int, *, preset: str = "paper", seed: int | None = None, **c
 
 
 def open_camera(
-    camera: str | Callable[[], Camera] = "sim",
+    camera: str | Callable[[], Camera] = DEFAULT_CAMERA,
     *,
     sdk_folder: str | os.PathLike[str] | None = None,
     **simulator: Any,
@@ -89,14 +89,12 @@ def open_camera(
 
     The simulator also takes the arguments of `simulate`, and `real_time=False` to run flat out.
     """
-    if camera == "sim":
-        running = {name: simulator.pop(name) for name in ("seed", "real_time") if name in simulator}
-        setup = load_preset(simulator.pop("preset", "paper"), **simulator)
-        return Instrument(partial(SimulatedCamera, setup, **running))
-    if simulator:
-        raise InputError(f"only the simulator takes {min(simulator)!r}; a camera's settings go to its `set`")
-    folder = Path(sdk_folder) if sdk_folder else None
-    return Instrument(partial(open_named_camera, camera, folder) if isinstance(camera, str) else camera)
+    driver = driver_named(camera) if isinstance(camera, str) else Driver("this camera", camera)
+    if unknown := simulator.keys() - set(driver.arguments):
+        raise InputError(
+            f"{driver.label} does not take {min(unknown)!r}; a camera's settings go to its `set`"
+        )
+    return Instrument(driver.opener(sdk_folder=sdk_folder, **simulator))
 
 
 def analyze(
@@ -154,12 +152,12 @@ def export(
     if Path(path).suffix.lower() == ".csv":
         export_csv(result, view, Path(path), column=column, overwrite=overwrite)
         return
-    if view not in ("slice", "all_rows"):
+    if view not in view_labels(slices=True):
         raise InputError(f"a figure shows the view slice or all_rows; {view} goes to a .csv file")
     # matplotlib takes half a second to load.
     from pairscope.storage.results.export_figure import export_figure
 
-    export_figure(result, Path(path), all_rows=view == "all_rows", column=column, overwrite=overwrite)
+    export_figure(result, Path(path), view, column=column, overwrite=overwrite)
 
 
 def _earlier_sums(source: Input) -> StoredSums | None:

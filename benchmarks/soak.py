@@ -21,10 +21,10 @@ def main() -> int:
         window.record_page.toggle()
         seen = observe(window, 60 * minutes)
         window.record_page.toggle()
-        while not session.pipeline.recorder.done.is_set() or session.counts.queued:
+        while not session.recorder.done.is_set() or session.counts.queued:
             watch(0.05)
-        counts, full = session.counts, session.pipeline.measurement.full.status
-        with open_frames(session.pipeline.recorder.folder) as run:
+        counts, full = session.counts, session._pipeline.measurement.full.status
+        with open_frames(session.recorder.folder) as run:
             stored, stored_lost = len(run), run.lost_frames
         checkpoints = [
             f"{path.name}, {path.stat().st_size / 1e6:,.0f} MB"

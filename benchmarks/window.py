@@ -51,14 +51,14 @@ def measure(name: str, case: Case, seconds: float) -> list[Row]:
         if case.record:
             window.record_page.toggle()
         seen = observe(window, seconds)
-        full = session.pipeline.measurement.full
+        full = session._pipeline.measurement.full
         status, stop_s = full and full.status, stop_time_s(window)
         session.stop_recording()
-        while session.counts.queued or (case.record and not session.pipeline.recorder.done.is_set()):
+        while session.counts.queued or (case.record and not session.recorder.done.is_set()):
             watch(0.05)
         counts, recorder, peak_mb = (
             session.counts,
-            session.pipeline.recorder,
+            session.recorder,
             max(mb for _, mb in seen.memory_mb),
         )
     name = f"{name}, {case.side} × {case.side}, {case.rate_hz:g} /s:"

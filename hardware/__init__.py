@@ -1,3 +1,1 @@
 """Frame sources behind one camera interface."""
-
-__all__: list[str] = []

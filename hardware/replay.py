@@ -10,7 +10,7 @@ import numpy as np
 from pairscope.hardware.camera import Camera, FrameBlock
 from pairscope.hardware.settings import ASSUMED_PERIOD_S, CameraSettings, Capabilities, Roi
 from pairscope.storage.blocks import read_frames
-from pairscope.storage.provenance import camera_of
+from pairscope.storage.provenance import camera_of, offered_threshold
 from pairscope.storage.stack import FrameStack
 
 REFRESH_INTERVAL_S = 0.2
@@ -42,7 +42,14 @@ class ReplayCamera(Camera):
     def capabilities(self) -> Capabilities:
         stack = self.stack
         dtype = stack.dtype.name if stack.header.thresholded_at is None else "bool"
-        return Capabilities(stack.path.name, stack.shape, stack.header.pixel_size_um, dtype, real_time=False)
+        return Capabilities(
+            stack.path.name,
+            stack.shape,
+            stack.header.pixel_size_um,
+            dtype,
+            real_time=False,
+            threshold=offered_threshold(stack),
+        )
 
     @property
     def settings(self) -> CameraSettings:

@@ -24,6 +24,12 @@ class Roi(NamedTuple):
     height: int
     width: int
 
+    @classmethod
+    def centred(cls, shape: Shape, sensor_shape: Shape, binning: int = 1) -> "Roi":
+        """For frames of this shape from the middle of the sensor."""
+        height, width = shape[0] * binning, shape[1] * binning
+        return cls(max(sensor_shape[0] - height, 0) // 2, max(sensor_shape[1] - width, 0) // 2, height, width)
+
     def fitted(self, sensor_shape: Shape, binning: int) -> "Roi":
         """The nearest region that lies on the sensor and holds whole bins."""
         top = min(max(self.top, 0), sensor_shape[0] - binning)
@@ -85,6 +91,8 @@ class Capabilities:
     """Whether a gain above `SAFE_EM_GAIN` needs the operator's consent."""
     real_time: bool = True
     """False if the source waits for its reader, so that slowness loses no frame."""
+    threshold: float | None = None
+    """A good counting threshold, if the camera knows one."""
 
     def needs_consent(self, gain: int, present_gain: int) -> bool:
         return self.ages_with_gain and gain > max(SAFE_EM_GAIN, present_gain)

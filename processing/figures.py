@@ -1,5 +1,6 @@
 """The numbers that a measurement reports."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -31,20 +32,53 @@ class AxisFigures(NamedTuple):
     schmidt_number: Figure
 
 
+class FigureKind(NamedTuple):
+    label: str
+    unit: str
+    meaning: str
+    per_axis: str = ""
+    """Its key for one axis, if each has its own."""
+    assumes: str = ""
+
+
+# fmt: off
+FIGURES = {
+    "peak_snr": FigureKind("peak SNR", "", "The peak's height over the deviation of its surroundings"),
+    "sigma_plus_um": FigureKind("σ₊", "µm", "x₁ + x₂ has the standard deviation √2·σ₊", "sigma_plus_{}_um"),
+    "sigma_minus_um": FigureKind("σ₋", "µm", "x₁ − x₂ has the standard deviation √2·σ₋", "sigma_minus_{}_um"),
+    "centre_x_px": FigureKind("centre column", "px", "Of the pairs"),
+    "centre_y_px": FigureKind("centre row", "px", "Of the pairs"),
+    "schmidt_number": FigureKind("Schmidt number", "", "The modes in the plane", "schmidt_number_{}",
+                                 assumes="pure and double-Gaussian"),
+    "efficiency": FigureKind("efficiency η", "", "The chance that a photon's partner is detected"),
+    "pairs_per_frame": FigureKind("pairs per frame", "", "m̄, on and off the sensor"),
+}
+"""By JSON key. Results, exports, the commands and the window all list what stands here."""
+# fmt: on
+
+
 @dataclass(frozen=True)
 class Figures:
+    """Each key of `FIGURES` is an attribute."""
+
     pairs_detected: bool
-    peak_snr: Figure
-    sigma_plus_um: Figure
-    """The geometric mean of the axes that give one. So is `sigma_minus_um`."""
-    sigma_minus_um: Figure
-    y: AxisFigures
-    x: AxisFigures
-    schmidt_number: Figure
-    """Of the plane, assuming a pure double-Gaussian state."""
-    efficiency: Figure
-    pairs_per_frame: Figure
+    known: dict[str, Figure]
+    reason: str = ""
+    """Why the others are unknown."""
     notes: list[str] = field(default_factory=list)
+
+    def __getattr__(self, name: str) -> Figure:
+        if name not in FIGURES:
+            raise AttributeError(name)
+        return self.named()[name]
+
+    @property
+    def y(self) -> AxisFigures:
+        return self._axis("y")
+
+    @property
+    def x(self) -> AxisFigures:
+        return self._axis("x")
 
     @property
     def centre_px(self) -> tuple[float, float] | None:
@@ -53,15 +87,8 @@ class Figures:
 
     def named(self) -> dict[str, Figure]:
         """Every figure under its JSON key."""
-        named = {name: figure for name, figure in vars(self).items() if isinstance(figure, Figure)}
-        for axis, figures in (("y", self.y), ("x", self.x)):
-            named |= {
-                f"centre_{axis}_px": figures.centre_px,
-                f"sigma_plus_{axis}_um": figures.sigma_plus_um,
-                f"sigma_minus_{axis}_um": figures.sigma_minus_um,
-                f"schmidt_number_{axis}": figures.schmidt_number,
-            }
-        return named
+        keys = [*FIGURES, *(kind.per_axis.format(axis) for axis in "yx" for kind in FIGURES.values())]
+        return {key: self.known.get(key, Figure(reason=self.reason)) for key in keys if key}
 
     def to_dict(self) -> dict[str, Any]:
         """For JSON: None where a figure is unknown, with the reason under `unknown`."""
@@ -72,22 +99,24 @@ class Figures:
         unknown = {name: figure.reason for name, figure in self.named().items() if figure.value is None}
         return {**values, "unknown": unknown, "notes": self.notes}
 
+    def lines(self) -> Iterator[tuple[str, FigureKind, str]]:
+        """Label, kind and text of each figure, as people read them."""
+        named = self.named()
+        for key, kind in FIGURES.items():
+            yield kind.label, kind, named[key].text(kind.unit)
+            if kind.per_axis and kind.unit:
+                axes = (named[kind.per_axis.format(axis)] for axis in "xy")
+                texts = ("unknown" if figure.value is None else figure.text() for figure in axes)
+                yield f"{kind.label} in x, y", kind, ", ".join(texts)
+
     def labelled(self) -> dict[str, str]:
-        """The figures as people read them."""
-        y, x = self.y, self.x
         return {
-            "peak SNR": self.peak_snr.text(),
-            "σ₊": self.sigma_plus_um.text("µm"),
-            "σ₊ in x, y": _both(x.sigma_plus_um, y.sigma_plus_um),
-            "σ₋": self.sigma_minus_um.text("µm"),
-            "σ₋ in x, y": _both(x.sigma_minus_um, y.sigma_minus_um),
-            "centre column": x.centre_px.text("px"),
-            "centre row": y.centre_px.text("px"),
-            "Schmidt number (if pure and double-Gaussian)": self.schmidt_number.text(),
-            "efficiency η": self.efficiency.text(),
-            "pairs per frame": self.pairs_per_frame.text(),
+            label + f" (if {kind.assumes})" * bool(kind.assumes): text for label, kind, text in self.lines()
         }
 
-
-def _both(first: Figure, second: Figure) -> str:
-    return ", ".join("unknown" if figure.value is None else figure.text() for figure in (first, second))
+    def _axis(self, axis: str) -> AxisFigures:
+        keys = (
+            f"centre_{axis}_px",
+            *(FIGURES[name].per_axis.format(axis) for name in AxisFigures._fields[1:]),
+        )
+        return AxisFigures(*map(self.named().__getitem__, keys))

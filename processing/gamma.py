@@ -5,11 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage
 
-from pairscope.processing.accumulators.slices import row_pairs
 from pairscope.processing.arrays import Floats, Integers
 from pairscope.processing.calibration import Calibration
-from pairscope.processing.fitting.estimate import Estimate, live_image
-from pairscope.processing.fitting.evidence import PEAKED, across_rows, separations
+from pairscope.processing.fitting.estimate import Estimate
+from pairscope.processing.fitting.evidence import across_rows, separations
 from pairscope.processing.fitting.model import DoubleGaussian
 from pairscope.processing.sums import Sums
 
@@ -53,51 +52,47 @@ def marginals(view: Floats) -> tuple[Floats, Floats]:
     return np.nansum(view, axis=1), np.nansum(view, axis=0)
 
 
-def gamma_slices(sums: Sums, estimate: Estimate | None) -> tuple[SliceView, SliceView]:
-    """The slice and the all-rows slice. Quick, and content with the estimate of slightly older sums."""
-    first, second = row_pairs(sums.shape[0], sums.settings.plane, sums.rows)
+def gamma_slice(sums: Sums, estimate: Estimate | None) -> SliceView:
+    """Quick, and content with the estimate of slightly older sums. So is `gamma_all_rows`."""
+    return _slice_view(sums, estimate, sums.slice.read(), *np.array(sums.rows)[:, None])
+
+
+def gamma_all_rows(sums: Sums, estimate: Estimate | None) -> SliceView:
+    first, second = sums.settings.geometry.row_pairs(sums.shape[0], sums.rows)
     across, within = sums.all_rows.read()
     # Where every pair of rows is one row twice, the operator has asked for same-row pairs.
     if sums.settings.mask_same_row and (first != second).any():
-        all_rows = _slice_view(sums, estimate, across, first[first != second], second[first != second])
+        return _slice_view(sums, estimate, across, first[first != second], second[first != second])
+    return _slice_view(sums, estimate, across + within, first, second)
+
+
+def gamma_projection(kind: str, sums: Sums, estimate: Estimate) -> Floats:
+    """`kind` is sum or minus."""
+    settings, views, peaked = sums.settings, estimate.corrected, kind == sums.settings.geometry.peaked
+    if kind == "sum":
+        image = across_rows(views, "sum") if settings.mask_same_row else views.sum
     else:
-        all_rows = _slice_view(sums, estimate, across + within, first, second)
-    return _slice_view(sums, estimate, sums.slice.read(), *np.array(sums.rows)[:, None]), all_rows
-
-
-def gamma_projections(sums: Sums, estimate: Estimate) -> dict[str, Floats]:
-    """The sum and the minus projection, by those names."""
-    settings, views = sums.settings, estimate.corrected
-    images = {"sum": across_rows(views, "sum") if settings.mask_same_row else views.sum, "minus": views.minus}
-    dy, dx = separations(sums.shape)
-    masked = (np.hypot(dy, dx) <= estimate.crosstalk_px) | ((dy == 0) & settings.mask_same_row)
-    images["minus"] = np.where(masked, np.nan, images["minus"])
-    peaked = PEAKED[settings.plane]
-    if sums.counting:
-        weights = _counting_weights(sums, estimate.fit.model if estimate.fit else None)
-        images = {kind: image / weights[kind != peaked] for kind, image in images.items()}
-    images[peaked] = high_pass(images[peaked], settings.low_pass_px)
-    return {kind: image / estimate.total for kind, image in images.items()}
+        dy, dx = separations(sums.shape)
+        masked = (np.hypot(dy, dx) <= estimate.crosstalk_px) | ((dy == 0) & settings.mask_same_row)
+        image = np.where(masked, np.nan, views.minus)
+    if (response := sums.response()) is not None:
+        image = (
+            image
+            / _response_weights(sums, response, estimate.fit.model if estimate.fit else None)[not peaked]
+        )
+    return high_pass(image, settings.low_pass_px * peaked) / estimate.total
 
 
 def gamma_diagonal(sums: Sums, estimate: Estimate, calibration: Calibration | None) -> Floats | str:
     """Γ_ii as an image, or the reason why it is masked."""
-    if sums.counting:
-        return "a pixel that counts cannot tell one photon from two"
-    if not sums.settings.diagonal:
-        return "switched off"
-    if calibration is None:
-        return "needs a dark calibration"
-    shot_noise = 2 * calibration.gain * (sums.direct.read() - calibration.dark_image)
-    diagonal = estimate.corrected.variance - shot_noise - calibration.dark_deviation**2
-    return np.where(sums.screen.hot_pixels, np.nan, diagonal / estimate.total)
-
-
-def counting_gamma(covariance: Floats, live_products: Floats) -> Floats:
-    """ln[1 + C / ((1 − c̄ᵢ)(1 − c̄ⱼ))], with NaN where too few frames leave it undefined."""
-    with np.errstate(divide="ignore", invalid="ignore"):
-        gamma = np.log1p(covariance / live_products)
-    return np.where(np.isfinite(gamma), gamma, np.nan)
+    chance = (
+        sums.mode.chance_variance(sums.direct.read(), calibration)
+        if sums.settings.diagonal
+        else "switched off"
+    )
+    if isinstance(chance, str):
+        return chance
+    return np.where(sums.screen.hot_pixels, np.nan, (estimate.corrected.variance - chance) / estimate.total)
 
 
 def _slice_view(
@@ -109,13 +104,13 @@ def _slice_view(
     if estimate and estimate.background:
         covariance = covariance - estimate.background.between(first, second)
     row_shares = model.y.joint(first, second) if model else np.zeros(len(first))
-    if sums.counting:
+    if (live := sums.response()) is not None:
         # Rows count as much as they hold of Γ. For one pair of rows this is the paper's formula as it stands.
         shares = (
             row_shares / row_shares.sum() if row_shares.sum() > 0 else np.full(len(first), 1 / len(first))
         )
-        live, terms = live_image(sums), 1 / (shares**2).sum()
-        covariance = terms * counting_gamma(covariance / terms, (live[first].T * shares) @ live[second])
+        terms = 1 / (shares**2).sum()
+        covariance = terms * sums.mode.gamma(covariance / terms, (live[first].T * shares) @ live[second])
     kept = (~sums.screen.hot_pixels).astype(np.float32)
     masked = kept[first].T @ kept[second] == 0
     nearest_rows = np.abs(first - second).min()
@@ -129,13 +124,15 @@ def _slice_view(
     return SliceView(measured, high_pass(fit, settings.low_pass_px))
 
 
-def _counting_weights(sums: Sums, model: DoubleGaussian | None) -> tuple[float, Floats | float]:
-    """The (1 − c̄ᵢ)(1 − c̄ⱼ) of the pairs in the peaked projection, and in each bin of the other."""
-    live = np.maximum(ndimage.uniform_filter(live_image(sums), 3), 1e-3)
+def _response_weights(
+    sums: Sums, response: Floats, model: DoubleGaussian | None
+) -> tuple[float, Floats | float]:
+    """Both pixels' responses multiplied, for the peaked projection, and for each bin of the other."""
+    live = np.maximum(ndimage.uniform_filter(response, 3), 1e-3)
     if model is None:
         return float(live.mean() ** 2), float(live.mean() ** 2)
     dy, dx = np.broadcast_arrays(*separations(sums.shape))
-    if sums.settings.plane == "far":
+    if sums.settings.geometry.mirrored:
         places = [(model.y.centre + side * dy / 2, model.x.centre + side * dx / 2) for side in (-1, 1)]
     else:
         places = [((dy + sums.shape[0] - 1) / 2, (dx + sums.shape[1] - 1) / 2)] * 2

@@ -13,17 +13,13 @@ from pairscope.processing.figures import Figures
 from pairscope.processing.fitting.estimate import Estimate, estimate
 from pairscope.processing.fitting.report import report
 from pairscope.processing.full.accumulator import FullGamma
-from pairscope.processing.gamma import SliceView, gamma_diagonal, gamma_projections, gamma_slices
+from pairscope.processing.gamma import SliceView
 from pairscope.processing.settings import DEFAULT_PIXEL_SIZE_UM, AnalysisSettings
 from pairscope.processing.sums import Sums
+from pairscope.processing.views import VIEWS
 
 FullLoader = Callable[[], FullGamma]
 """Gives a full Γ of the caller's own, from a file for instance. It is too large to load unasked."""
-
-CROWDED = 0.3
-"""Counts per pixel at which two faint electrons often make one count, which the paper's formula ignores."""
-THRESHOLD_BIAS = 0.01
-"""What that takes off the beam's width at the paper's light level."""
 
 
 @dataclass(frozen=True)
@@ -46,6 +42,8 @@ class Result:
     direct: Floats
     raw: dict[str, Floats]
     gamma: dict[str, Floats]
+    masked: dict[str, str]
+    """For each view that `gamma` lacks, the reason."""
     corrections: dict[str, str]
     """For each correction, what was done."""
     origin: Origin
@@ -71,6 +69,11 @@ class Result:
     def pixel_size_um(self) -> float:
         return self.settings.pixel_size_um or DEFAULT_PIXEL_SIZE_UM
 
+    def view_frames(self) -> dict[str, int]:
+        """The frames that each view holds: fewer than `direct` if a live change of settings cleared it."""
+        held = {name: getattr(self.sums, view.accumulator).frames for name, view in VIEWS.items()}
+        return {"direct": self.sums.frames, **held}
+
     def slice_view(self, name: str) -> SliceView:
         """`slice` or `all_rows`, with its fit."""
         return SliceView(self.gamma[name], self.gamma.get(f"{name}_fit"))
@@ -88,6 +91,7 @@ class Result:
         """What `pairscope analyze --json` prints."""
         return {
             "frames": self.sums.frames,
+            "view_frames": self.view_frames(),
             "lost_frames": self.origin.lost_frames,
             "rejected_frames": len(self.sums.rejected),
             "masked_pixels": int(self.sums.screen.hot_pixels.sum()),
@@ -111,21 +115,19 @@ def reconstruct(
     fitted = estimate(sums, usable)
     figures = report(sums, fitted, usable)
     figures.notes.extend(_notes(sums, figures, mismatches))
-    raw = {
-        "slice": sums.slice.read(),
-        "all_rows": np.add(*sums.all_rows.read()),
-        "sum": fitted.raw.sum,
-        "minus": fitted.raw.minus,
-    }
-    gamma = gamma_projections(sums, fitted)
-    for name, view in zip(("slice", "all_rows"), gamma_slices(sums, fitted), strict=True):
-        gamma |= {name: view.measured} | ({} if view.fit is None else {f"{name}_fit": view.fit})
-    diagonal = gamma_diagonal(sums, fitted, usable)
-    if not isinstance(diagonal, str):
-        gamma["diagonal"] = diagonal
-    corrections = _corrections(sums.settings, fitted, diagonal if isinstance(diagonal, str) else "")
+    raw = {name: view.raw(sums, fitted) for name, view in VIEWS.items() if view.raw}
+    gamma, masked = dict[str, Floats](), dict[str, str]()
+    for name, view in VIEWS.items():
+        image = view.read(sums, fitted, usable)
+        if isinstance(image, str):
+            masked[name] = image
+        elif isinstance(image, SliceView):
+            gamma |= {name: image.measured} | ({} if image.fit is None else {f"{name}_fit": image.fit})
+        else:
+            gamma[name] = image
+    corrections = _corrections(sums.settings, fitted, masked.get("diagonal", ""))
     return Result(
-        figures, sums.direct.read(), raw, gamma, corrections, origin, calibration, sums, fitted, full
+        figures, sums.direct.read(), raw, gamma, masked, corrections, origin, calibration, sums, fitted, full
     )
 
 
@@ -135,21 +137,13 @@ def _notes(sums: Sums, figures: Figures, mismatches: list[str]) -> list[str]:
         notes.append(f"no pixel size is known, so {DEFAULT_PIXEL_SIZE_UM:g} µm is assumed")
     if sums.rows[0] == sums.rows[1]:
         notes.append("Y1 and Y2 are one row, so the slice includes readout smear")
-    if sums.settings.mode == "counting" and sums.grey:
-        notes += _threshold_notes(sums, figures)
+    _, broad = sums.settings.geometry.swapped(("σ₊", figures.sigma_plus_um), ("σ₋", figures.sigma_minus_um))
+    notes += sums.mode.notes(sums.direct.read(), *broad)
+    if sums.projections.frames < 0.9 * sums.frames:
+        notes.append(f"Γ and the figures hold only {sums.projections.frames:,} of the {sums.frames:,} frames")
     if len(sums.rejected) > max(0.05 * sums.frames, 20):
         notes.append("too many frames were rejected for cosmic rays to be the cause: switch screening off")
     return notes
-
-
-def _threshold_notes(sums: Sums, figures: Figures) -> list[str]:
-    if np.quantile(sums.direct.read(), 0.98) > CROWDED:
-        return [f"above {CROWDED} counts per pixel a threshold makes the beam seem a few per cent narrower"]
-    far = sums.settings.plane == "far"
-    name, (value, error, _) = ("σ₋", figures.sigma_minus_um) if far else ("σ₊", figures.sigma_plus_um)
-    if value and error and error < THRESHOLD_BIAS * value:
-        return [f"counting can read {name} {THRESHOLD_BIAS:.0%} low or more, which its error leaves out"]
-    return []
 
 
 def _corrections(settings: AnalysisSettings, fitted: Estimate, diagonal_masked: str) -> dict[str, str]:

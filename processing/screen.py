@@ -36,6 +36,10 @@ class Screen:
     reach: Floats
     """How far above it only a cosmic ray gets. Infinite where none is looked for."""
 
+    @property
+    def shape(self) -> Shape:
+        return self.level.shape[0], self.level.shape[1]
+
     @classmethod
     def open(cls, shape: Shape) -> Self:
         """Lets everything through."""

@@ -1,79 +1,121 @@
-"""Every choice that an analysis depends on."""
+"""Every choice that an analysis depends on. Checks, flags and the window's form all follow from here."""
 
 import math
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, fields, replace
+from dataclasses import asdict, dataclass, field, fields, replace
 from numbers import Integral, Real
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
-from pairscope.processing.arrays import Shape
+from pairscope.processing.accumulators.estimators import ESTIMATORS
+from pairscope.processing.arrays import Frames, Integers, Shape
 from pairscope.processing.errors import InputError
-
-MODES = ("linear", "counting")
-ESTIMATORS = ("successive", "covariance")
-PLANES = ("far", "near")
+from pairscope.processing.geometry import GEOMETRIES, Geometry
+from pairscope.processing.modes import MODES, Binary, Mode
+from pairscope.processing.values import check_range
 
 DEFAULT_PIXEL_SIZE_UM = 13.0
 """The iXon Ultra 888's, assumed (with a note) where nothing gives another."""
 
-ROW_HALF_DISTANCE = 6
-"""Of the paper's two rows from the beam's centre."""
-SPAD_CROSSTALK_PX = 2.0
-"""Two neighbours that one count fires lie up to two pixels apart."""
+
+class Setting(NamedTuple):
+    label: str
+    meaning: str
+    kind: Any = bool
+    """`bool`, `float`, `tuple` for two whole numbers, or a table of choices that each have a `label`."""
+    summed: bool = False
+    """Whether it decides what is summed. The others only change how the sums are read."""
+    least: float = -math.inf
+    unit: str = ""
+    unset: str = "automatic"
+    """The word for None, or for 0 where that is the default."""
+
+    def checked(self, name: str, value: Any) -> Any:
+        """As a plain value, which goes into JSON."""
+        if self.kind is float:
+            valid = isinstance(value, Real) and self.least <= float(value) and math.isfinite(value)
+            bound = "" if self.least < 0 else " above 0" if self.least else " of 0 or more"
+            name, wanted = f"the {self.label.lower()}", f"a finite number{bound}"
+        elif self.kind is tuple:
+            pair = tuple(value) if hasattr(value, "__iter__") else ()
+            valid, wanted = (
+                len(pair) == 2 and all(isinstance(each, Integral) for each in pair),
+                "two whole numbers",
+            )
+        elif self.kind is bool:
+            valid, wanted = isinstance(value, bool), "true or false"
+        else:
+            valid, wanted = value in list(self.kind), " or ".join(self.kind)
+        if not valid:
+            raise InputError(f"{name} must be {wanted}, not {value!r}")
+        return float(value) if self.kind is float else tuple(map(int, pair)) if self.kind is tuple else value
+
+
+def _setting(default: Any, *declaration: Any, **more: Any) -> Any:
+    return field(default=default, metadata={"setting": Setting(*declaration, **more)})
 
 
 @dataclass(frozen=True)
 class AnalysisSettings:
-    """The first group decides what is summed. The second only changes how the sums are read."""
-
-    mode: str = "linear"
-    threshold: float | None = None
-    """A pixel counts where its grey value is this or more. Frames of 0 and 1 need none."""
-    estimator: str = "successive"
-    plane: str = "far"
-    rows: tuple[int, int] | None = None
-    """(Y1, Y2) of the slice. None picks partner rows."""
-    screen: bool = True
-    """Leave out hot pixels and frames struck by cosmic rays."""
-
-    pixel_size_um: float | None = None
-    """The pitch of the frames' pixels, binning included."""
-    mask_same_row: bool = True
-    """Hide pairs within one row in Γ, since readout smear correlates them."""
-    crosstalk_px: float | None = None
-    """Hide pairs this close or closer. None is 2 for a sensor that gives 0 and 1, else 0."""
-    correct_pump_noise: bool = True
-    """Subtract the product of marginals that a pair number which is not Poissonian leaves."""
-    low_pass_px: float = 0.0
-    """Subtract a copy of each view blurred by a Gaussian this wide. 0 is off."""
-    diagonal: bool = True
-    """Reconstruct Γ_ii, which takes linear mode and a calibration."""
+    # fmt: off
+    mode: str = _setting("linear", "Mode", "What is correlated: grey values, or counts", MODES, True)
+    threshold: float | None = _setting(
+        None, "Threshold", "A pixel counts from this grey value up. Automatic: a calibration's", float, True)
+    estimator: str = _setting(
+        "successive", "Estimator", "Successive frames cancel drift, at some cost in noise", ESTIMATORS, True)
+    plane: str = _setting(
+        "far", "Plane", "Partners land opposite each other in the far field, together in the near field",
+        GEOMETRIES, True)
+    rows: tuple[int, int] | None = _setting(
+        None, "Rows Y1, Y2", "The two rows of the slice. Automatic: where partners land", tuple, True)
+    screen: bool = _setting(
+        True, "Screen hot pixels and cosmic rays", "Leave out hot pixels and struck frames", summed=True)
+    pixel_size_um: float | None = _setting(
+        None, "Pixel size", "The pitch of the frames' pixels in µm, binning included", float,
+        least=1e-6, unit="µm", unset="unknown")
+    mask_same_row: bool = _setting(
+        True, "Mask pairs within one row", "Hide pairs within one row, which readout smear correlates")
+    crosstalk_px: float | None = _setting(
+        None, "Cross-talk distance", "Hide pairs this close. Automatic: 2 for frames of 0 and 1, else 0",
+        float, least=0, unit="px")
+    correct_pump_noise: bool = _setting(
+        True, "Correct for pump noise", "Subtract the background that unsteady light leaves")
+    low_pass_px: float = _setting(
+        0.0, "Low-pass width", "Subtract a copy of Γ blurred by a Gaussian this wide", float,
+        least=0, unit="px", unset="off")
+    diagonal: bool = _setting(
+        True, "Reconstruct Γ(i, i)", "Both photons in one pixel. It takes linear mode and a calibration")
+    # fmt: on
 
     def __post_init__(self) -> None:
-        for name, choices in (("mode", MODES), ("estimator", ESTIMATORS), ("plane", PLANES)):
-            if getattr(self, name) not in choices:
-                raise InputError(f"{name} must be {' or '.join(choices)}, not {getattr(self, name)!r}")
-        _check_number("threshold", self.threshold)
-        _check_number("pixel size", self.pixel_size_um, least=1e-6)
-        _check_number("cross-talk distance", self.crosstalk_px, least=0)
-        _check_number("low-pass width", self.low_pass_px, least=0)
-        for name in ("screen", "mask_same_row", "correct_pump_noise", "diagonal"):
-            if not isinstance(getattr(self, name), bool):
-                raise InputError(f"{name} must be true or false, not {getattr(self, name)!r}")
-        for name in ("threshold", "pixel_size_um", "crosstalk_px", "low_pass_px"):
-            # A numpy number would not go into JSON.
-            if getattr(self, name) is not None:
-                object.__setattr__(self, name, float(getattr(self, name)))
-        if self.rows is not None:
-            rows = tuple(self.rows) if hasattr(self.rows, "__iter__") else ()
-            if len(rows) != 2 or not all(isinstance(row, Integral) for row in rows):
-                raise InputError(f"rows must be two whole numbers, not {self.rows!r}")
-            object.__setattr__(self, "rows", (int(rows[0]), int(rows[1])))
+        for name, setting in SETTINGS.items():
+            value = getattr(self, name)
+            if value is not None or setting.kind not in (float, tuple):
+                object.__setattr__(self, name, setting.checked(name, value))
+
+    @property
+    def geometry(self) -> Geometry:
+        return GEOMETRIES[self.plane]
+
+    @property
+    def counted_from(self) -> float | None:
+        """The threshold, if the mode uses it."""
+        return self.threshold if self.mode_for().counts else None
+
+    def mode_for(self, grey: bool = True) -> Mode:
+        """For a sensor that gives grey values, or only 0 and 1."""
+        return (MODES[self.mode] if grey else Binary)(self.threshold)
+
+    def crosstalk_for(self, grey: bool) -> float:
+        return self.mode_for(grey).crosstalk_px if self.crosstalk_px is None else self.crosstalk_px
+
+    def values_of(self, frames: Frames, numbers: Integers) -> Frames:
+        check_range(frames, numbers)
+        return self.mode_for().values(frames)
 
     def for_shape(self, shape: Shape) -> Self:
         """These settings with their rows checked against a frame, or chosen about its middle."""
         if self.rows is None:
-            return replace(self, rows=partner_rows(shape[0] // 2, shape[0], self.plane))
+            return replace(self, rows=self.geometry.partner_rows(shape[0] // 2, shape[0]))
         if not self.rows_fit(shape):
             first, second = self.rows
             raise InputError(
@@ -84,9 +126,12 @@ class AnalysisSettings:
     def rows_fit(self, shape: Shape) -> bool:
         return all(0 <= row < shape[0] for row in self.rows or ())
 
-    def crosstalk_for(self, grey: bool) -> float:
-        """The distance in use, for a sensor that gives grey values or only 0 and 1."""
-        return (0.0 if grey else SPAD_CROSSTALK_PX) if self.crosstalk_px is None else self.crosstalk_px
+    def changed(self, **choices: Any) -> Self:
+        if unknown := choices.keys() - SETTINGS.keys():
+            raise InputError(f"there is no setting {min(unknown)!r}; there are {', '.join(SETTINGS)}")
+        # Partners in one plane are strangers in the other.
+        rows = self.rows if choices.get("plane", self.plane) == self.plane else None
+        return replace(self, **{"rows": rows, **choices})
 
     def to_dict(self) -> dict[str, Any]:
         return asdict(self)
@@ -94,23 +139,8 @@ class AnalysisSettings:
     @classmethod
     def from_dict(cls, values: Mapping[str, Any]) -> Self:
         """From a stored mapping, which may hold more keys or fewer."""
-        return cls(**{field.name: values[field.name] for field in fields(cls) if field.name in values})
+        return cls(**{name: values[name] for name in SETTINGS if name in values})
 
 
-def mirror_row(row: int, centre_y: float) -> int:
-    return round(2 * centre_y) - row
-
-
-def partner_rows(centre_y: float, height: int, plane: str) -> tuple[int, int]:
-    """Two different rows, where the frame has two, on which the photons of a pair land."""
-    if plane == "near" or not 0.5 <= centre_y <= height - 1.5:
-        first = min(max(round(centre_y), 0), max(height - 2, 0))
-        return first, min(first + 1, height - 1)
-    first = max(math.ceil(centre_y - 0.25) - ROW_HALF_DISTANCE, 0, mirror_row(height - 1, centre_y))
-    return first, mirror_row(first, centre_y)
-
-
-def _check_number(name: str, value: object, least: float = -math.inf) -> None:
-    if value is not None and not (isinstance(value, Real) and least <= float(value) and math.isfinite(value)):
-        bound = "" if least == -math.inf else " above 0" if least else " of 0 or more"
-        raise InputError(f"the {name} must be a finite number{bound}, not {value!r}")
+SETTINGS: dict[str, Setting] = {each.name: each.metadata["setting"] for each in fields(AnalysisSettings)}
+SUMMED_SETTINGS = [name for name, setting in SETTINGS.items() if setting.summed]

@@ -1,6 +1,8 @@
 """All the accumulators of one measurement. Live, replay and batch analysis share this."""
 
 import copy
+from collections.abc import Iterable
+from dataclasses import replace
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -9,41 +11,38 @@ from pairscope.processing.accumulators.base import Accumulator, Correlator
 from pairscope.processing.accumulators.direct import DirectImage
 from pairscope.processing.accumulators.estimators import State
 from pairscope.processing.accumulators.projections import Projections
-from pairscope.processing.accumulators.slices import AllRowsSlice, Slice, row_pairs
-from pairscope.processing.arrays import Frames, Integers, Shape
+from pairscope.processing.accumulators.slices import AllRowsSlice, Slice
+from pairscope.processing.arrays import Floats, Frames, Integers, Shape
 from pairscope.processing.calibration import Calibration
 from pairscope.processing.errors import InputError
+from pairscope.processing.modes import Mode
 from pairscope.processing.screen import Screen, pilot_length
 from pairscope.processing.settings import AnalysisSettings
-from pairscope.processing.values import is_binary, values_of
+from pairscope.processing.values import is_binary
 
-VIEWS = ("direct", "slice", "all_rows", "projections")
+ACCUMULATORS = ("direct", "slice", "all_rows", "projections")
 
 STEP_PIXELS = 32 * 128 * 128
 """Long blocks are added in steps that stay in the processor's cache."""
 
 
 class Screened(NamedTuple):
-    """x or c of the frames that no cosmic ray struck. Hot pixels are still in them."""
+    """The values of the frames that no cosmic ray struck. Hot pixels are still in them."""
 
     values: Frames
     numbers: Integers
 
 
 def invalidated(old: AnalysisSettings, new: AnalysisSettings, shape: Shape) -> tuple[str, ...]:
-    """Those of `VIEWS` whose sums no longer hold after a change of settings."""
+    """Those of `ACCUMULATORS` whose sums no longer hold after a change of settings."""
     old, new = old.for_shape(shape), new.for_shape(shape)
     assert old.rows
     assert new.rows
-    if (old.mode, old.screen) != (new.mode, new.screen):
-        return VIEWS
-    if new.mode == "counting" and old.threshold != new.threshold:
-        return VIEWS
+    if (old.mode, old.screen, old.counted_from) != (new.mode, new.screen, new.counted_from):
+        return ACCUMULATORS
     if old.estimator != new.estimator:
-        return VIEWS[1:]
-    same_pairs = old.plane == new.plane and np.array_equal(
-        row_pairs(shape[0], old.plane, old.rows), row_pairs(shape[0], new.plane, new.rows)
-    )
+        return ACCUMULATORS[1:]
+    same_pairs = (old.plane, old.geometry.across(old.rows)) == (new.plane, new.geometry.across(new.rows))
     return (() if old.rows == new.rows else ("slice",)) + (() if same_pairs else ("all_rows",))
 
 
@@ -55,7 +54,7 @@ def learn_screen(
     if not settings.screen:
         return Screen.open(shape)
     pilot = first_frames[: pilot_length(shape)]
-    screen = Screen.learn(values_of(pilot, np.arange(len(pilot)), settings))
+    screen = Screen.learn(settings.values_of(pilot, np.arange(len(pilot))))
     return (
         screen.with_hot_pixels(calibration.hot_pixels)
         if calibration and calibration.shape == shape
@@ -79,7 +78,7 @@ class Sums:
         """The numbers of the frames that the screen left out."""
         self.grey = False
         """Whether the sensor gave anything but 0 and 1."""
-        self._renew(VIEWS)
+        self._renew(ACCUMULATORS)
 
     @property
     def frames(self) -> int:
@@ -87,9 +86,13 @@ class Sums:
         return self.direct.count
 
     @property
-    def counting(self) -> bool:
-        """Whether the values are counts. Those of a 0/1 sensor are, in either mode."""
-        return self.settings.mode == "counting" or not self.grey
+    def mode(self) -> Mode:
+        return self.settings.mode_for(self.grey)
+
+    def response(self) -> Floats | None:
+        """The mode's, for each pixel. Masked pixels get the usual value."""
+        response = self.mode.response(self.direct.read())
+        return None if response is None else np.where(self.screen.hot_pixels, np.median(response), response)
 
     @property
     def rows(self) -> tuple[int, int]:
@@ -100,7 +103,7 @@ class Sums:
         """Add [frames, rows, columns]. Frames are paired only where their numbers differ by 1."""
         if frames.shape[1:] != self.shape:
             raise InputError(f"frames of shape {frames.shape[1:]} cannot join a measurement of {self.shape}")
-        values = values_of(frames, numbers, self.settings)
+        values = self.settings.values_of(frames, numbers)
         self.grey = self.grey or not is_binary(frames)
         struck = self.screen.struck(values)
         if struck.any():
@@ -113,7 +116,7 @@ class Sums:
 
     def follow(self, frames: Frames, numbers: Integers) -> Screened:
         """Go on from frames that are summed elsewhere: the last is paired with the next one added here."""
-        values = values_of(frames, numbers, self.settings)
+        values = self.settings.values_of(frames, numbers)
         kept = ~self.screen.struck(values)
         if kept.any():
             for correlator in self._correlators():
@@ -147,13 +150,22 @@ class Sums:
             accumulator.seal()
 
     def change(self, settings: AnalysisSettings) -> tuple[str, ...]:
-        """Take new settings, clear the views that they make invalid, and name those."""
+        """Take new settings, clear the accumulators that they make invalid, and name those."""
         cleared = invalidated(self.settings, settings, self.shape)
         self.settings = settings.for_shape(self.shape)
         self._renew(cleared)
-        if cleared == VIEWS:
+        if cleared == ACCUMULATORS:
             self.rejected, self.screen = [], Screen.open(self.shape)
         return cleared
+
+    def move_rows(self, rows: tuple[int, int], history: Iterable[tuple[Frames, Integers]]) -> None:
+        """Sum the slices again for other rows. `history` is every block that was added so far."""
+        cleared = self.change(replace(self.settings, rows=rows))
+        for frames, numbers in history if cleared else ():
+            kept = ~np.isin(numbers, self.rejected)
+            values = self.settings.values_of(frames[kept], numbers[kept]) * ~self.screen.hot_pixels
+            for name in cleared if kept.any() else ():
+                getattr(self, name).add(values, numbers[kept])
 
     def copy(self) -> Self:
         return copy.deepcopy(self)
@@ -170,23 +182,22 @@ class Sums:
     @classmethod
     def restored(cls, settings: AnalysisSettings, state: State) -> Self:
         screen = Screen(**state["screen"])
-        height, width = screen.hot_pixels.shape
-        sums = cls((height, width), settings, screen)
+        sums = cls(screen.shape, settings, screen)
         for name, accumulator in sums._accumulators().items():
             accumulator.restore(state[name])
         sums.rejected, sums.grey = state["rejected"].tolist(), bool(state["grey"])
         return sums
 
     def _accumulators(self) -> dict[str, Accumulator]:
-        return {name: getattr(self, name) for name in VIEWS}
+        return {name: getattr(self, name) for name in ACCUMULATORS}
 
-    def _renew(self, views: tuple[str, ...]) -> None:
+    def _renew(self, names: tuple[str, ...]) -> None:
         estimator = self.settings.estimator
-        if "direct" in views:
+        if "direct" in names:
             self.direct = DirectImage(self.shape)
-        if "slice" in views:
+        if "slice" in names:
             self.slice = Slice(estimator, self.shape, self.rows)
-        if "all_rows" in views:
-            self.all_rows = AllRowsSlice(estimator, self.shape, self.settings.plane, self.rows)
-        if "projections" in views:
+        if "all_rows" in names:
+            self.all_rows = AllRowsSlice(estimator, self.shape, self.settings.geometry, self.rows)
+        if "projections" in names:
             self.projections = Projections(estimator, self.shape)

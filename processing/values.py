@@ -1,4 +1,4 @@
-"""From frames as delivered to the values that are correlated: x, or c."""
+"""Checks and thresholds on frames as they are delivered."""
 
 import math
 
@@ -6,27 +6,9 @@ import numpy as np
 
 from pairscope.processing.arrays import Frames, Integers, Mask
 from pairscope.processing.errors import InputError
-from pairscope.processing.settings import AnalysisSettings
 
 LARGEST_VALUE = 1e12
 """Beyond this, products of spectra overflow single precision."""
-
-
-def values_of(frames: Frames, numbers: Integers, settings: AnalysisSettings) -> Frames:
-    """The grey values in linear mode (not a copy), or 0 and 1 as uint8 in counting mode."""
-    if frames.dtype.kind == "f" or frames.dtype.itemsize > 4:
-        _check_range(frames, numbers)
-    if settings.mode == "linear":
-        return frames.view(np.uint8) if frames.dtype == bool else frames
-    # Frames that are counts already carry the threshold that made them as a label only.
-    if settings.threshold is not None and frames.dtype != bool:
-        return at_least(frames, settings.threshold).view(np.uint8)
-    if not is_binary(frames):
-        raise InputError(
-            f"counting mode needs a threshold, since the frames hold grey values "
-            f"({frames.min():g} to {frames.max():g}) and not just 0 and 1"
-        )
-    return frames.astype(np.uint8, copy=False)
 
 
 def at_least(frames: Frames, threshold: float) -> Mask:
@@ -40,7 +22,9 @@ def is_binary(frames: Frames) -> bool:
     return bool(((frames == 0) | (frames == 1)).all())
 
 
-def _check_range(frames: Frames, numbers: Integers) -> None:
+def check_range(frames: Frames, numbers: Integers) -> None:
+    if frames.dtype.kind != "f" and frames.dtype.itemsize <= 4:
+        return
     if frames.size == 0 or (float(frames.min()) >= -LARGEST_VALUE and float(frames.max()) <= LARGEST_VALUE):
         return
     index, row, column = np.argwhere(~(np.abs(frames.astype(np.float64)) <= LARGEST_VALUE))[0]

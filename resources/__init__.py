@@ -1,3 +1,1 @@
 """Presets and the icon."""
-
-__all__: list[str] = []

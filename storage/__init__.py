@@ -1,3 +1,1 @@
 """Frame files, runs and results."""
-
-__all__: list[str] = []

@@ -1,15 +1,23 @@
 """What a file of frames says about how they were taken, and so how to analyse them."""
 
 from collections.abc import Mapping
-from dataclasses import fields
 from typing import Any
 
 from pairscope.processing.calibration import Calibration
+from pairscope.processing.decisions import Choices, SourceFacts
 from pairscope.processing.errors import InputError
 from pairscope.processing.settings import AnalysisSettings
 from pairscope.storage.calibration_file import calibration_from_dict
+from pairscope.storage.readers.checks import positive
 from pairscope.storage.run.reader import RunStack
 from pairscope.storage.stack import FrameStack
+
+OFFERED_THRESHOLD = "offered_threshold"
+"""In a run's settings: the camera's own, for when neither the user nor a calibration gives one."""
+
+
+def offered_threshold(stack: FrameStack) -> float | None:
+    return positive(stack.header.analysis.get(OFFERED_THRESHOLD))
 
 
 def camera_of(stack: FrameStack) -> dict[str, Any]:
@@ -29,39 +37,19 @@ def calibration_of(stack: FrameStack) -> Calibration | None:
     return calibration_from_dict(stored) if stored else None
 
 
-def settings_for(
+def choices_for(
     stack: FrameStack, choices: Mapping[str, Any], calibration: Calibration | None = None
-) -> AnalysisSettings:
+) -> Choices:
     """The user's choices, over those that the run was recorded with, over the defaults."""
     header = stack.header
-    values = with_choices(header.analysis, choices)
-    values["pixel_size_um"] = values.get("pixel_size_um") or header.pixel_size_um
-    if header.thresholded_at is not None:
-        _check_bits(stack, choices)
+    chosen = AnalysisSettings.from_dict(header.analysis).changed(**choices)
+    if (stored := header.thresholded_at) is not None:
+        if ("mode" in choices and not chosen.mode_for().counts) or choices.get("threshold", stored) != stored:
+            raise InputError(
+                f"{stack.path} was stored as counts at threshold {stored:g}, "
+                "so it has no grey values for linear mode or another threshold"
+            )
         # These bits come from grey values, so they have none of a SPAD array's cross-talk.
-        values |= {"mode": "counting", "threshold": header.thresholded_at}
-        values["crosstalk_px"] = values.get("crosstalk_px") or 0.0
-    elif calibration and values.get("mode") == "counting" and values.get("threshold") is None:
-        values["threshold"] = calibration.threshold
-    return AnalysisSettings.from_dict(values)
-
-
-def with_choices(stored: Mapping[str, Any], choices: Mapping[str, Any]) -> dict[str, Any]:
-    names = [field.name for field in fields(AnalysisSettings)]
-    if unknown := choices.keys() - set(names):
-        raise InputError(f"there is no setting {min(unknown)!r}; there are {', '.join(names)}")
-    AnalysisSettings.from_dict(choices)
-    values = dict(stored)
-    if choices.get("plane", values.get("plane")) != values.get("plane"):
-        # Partners in one plane are strangers in the other.
-        values.pop("rows", None)
-    return values | dict(choices)
-
-
-def _check_bits(stack: FrameStack, choices: Mapping[str, Any]) -> None:
-    stored = stack.header.thresholded_at
-    if choices.get("mode") == "linear" or choices.get("threshold", stored) != stored:
-        raise InputError(
-            f"{stack.path} was stored as counts at threshold {stored:g}, "
-            "so it has no grey values for linear mode or another threshold"
-        )
+        chosen = chosen.changed(mode="counting", threshold=stored, crosstalk_px=chosen.crosstalk_px or 0.0)
+    facts = SourceFacts(stack.path.name, stack.shape, None, 1, header.pixel_size_um, offered_threshold(stack))
+    return Choices(chosen, facts, calibration)

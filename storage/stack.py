@@ -88,6 +88,8 @@ class FrameStack(ABC):
         self.dtype = dtype.newbyteorder("=")
         self.header = header or Header()
         self.warnings = list(warnings)
+        self.options = ReadOptions()
+        """Those that it was opened with, for a cluster's workers to do the same."""
         self.files = [path]
         """Every file that the frames come from: more than one for a series."""
 

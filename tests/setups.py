@@ -1,5 +1,8 @@
 """Simulated set-ups that several tests share."""
 
+from dataclasses import replace
+
+from pairscope.hardware.simulator.camera import SimulatedCamera
 from pairscope.hardware.simulator.setup import load_preset
 
 SMALL = load_preset(shape=(24, 32), sigma_minus_um=260.0, pair_rate_hz=1.0e5, frame_rate_hz=1000.0)
@@ -15,3 +18,11 @@ DEFECTS = {
     "bias_drift": 3.0,
     "drift_period_s": 5.0,
 }
+
+
+class Nameless(SimulatedCamera):
+    """A real camera: it knows no threshold."""
+
+    @property
+    def capabilities(self):
+        return replace(super().capabilities, threshold=None)

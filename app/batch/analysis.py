@@ -1,31 +1,30 @@
 """Analysing recorded frames as fast as the machine allows."""
 
-import itertools
 import threading
 from collections.abc import Callable, Generator, Mapping, Sequence
 from contextlib import closing
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
-from threadpoolctl import threadpool_limits
-
-from pairscope.app.batch.checkpoint import SUMMED_SETTINGS, Checkpoint, job_key
+from pairscope.app.batch.checkpoint import Checkpoint, job_key
 from pairscope.app.batch.execution import Execution, FullChoice, sum_here
 from pairscope.app.batch.spans import Span, Totals
+from pairscope.app.system.blas import one_blas_thread
 from pairscope.processing.calibration import Calibration
+from pairscope.processing.decisions import find_rows
 from pairscope.processing.detector.mismatch import camera_mismatches
 from pairscope.processing.errors import InputError
-from pairscope.processing.fitting.estimate import estimate
 from pairscope.processing.full import light_views
 from pairscope.processing.full.accumulator import FullGamma
 from pairscope.processing.full.memory import check_fits
 from pairscope.processing.full.region import Region
 from pairscope.processing.result import Origin, Result, reconstruct
-from pairscope.processing.screen import Screen, pilot_length
-from pairscope.processing.settings import AnalysisSettings, partner_rows
+from pairscope.processing.screen import pilot_length
+from pairscope.processing.settings import SUMMED_SETTINGS
 from pairscope.processing.sums import Sums, invalidated, learn_screen
 from pairscope.storage.blocks import read_blocks, read_frames
-from pairscope.storage.provenance import calibration_of, camera_of, settings_for, with_choices
+from pairscope.storage.provenance import calibration_of, camera_of, choices_for
 from pairscope.storage.readers.arrays.memory import ArrayStack
 from pairscope.storage.results.result_file import StoredSums
 from pairscope.storage.stack import FrameStack
@@ -53,11 +52,11 @@ def analyze_stacks(
     calibration = calibration or (earlier.calibration if earlier else calibration_of(stacks[0]))
     origin, summer = _origin(stacks, earlier), _summer(execution)
     region = _new_region(full, earlier, stacks)
-    with threadpool_limits(1):
+    with one_blas_thread():
         sums = _continued(earlier.sums, choices) if earlier else _begin(stacks[0], choices, calibration)
         for stack in stacks:
             _check_agrees(stack, sums, choices, origin)
-        key = job_key(stacks, sums, execution.read_options, full, bool(earlier and earlier.full))
+        key = job_key(stacks, sums, full, bool(earlier and earlier.full))
         checkpoint = Checkpoint(key, execution.checkpoint_every_s, execution.notify)
         totals = checkpoint.load(sums.settings) or Totals(
             sums, FullGamma.beside(sums, region) if region else _continued_full(earlier, full)
@@ -141,33 +140,17 @@ def _origin(stacks: Sequence[FrameStack], earlier: StoredSums | None) -> Origin:
 
 
 def _begin(stack: FrameStack, choices: Mapping[str, Any], calibration: Calibration | None) -> Sums:
-    settings = settings_for(stack, choices, calibration)
+    settings = choices_for(stack, choices, calibration).settings
     settings.for_shape(stack.shape)
     pilot = read_frames(stack, 0, min(pilot_length(stack.shape), len(stack)))
     screen = learn_screen(pilot, settings, calibration)
-    if settings.rows is None:
-        settings = replace(settings, rows=_find_rows(stack, settings, screen))
-    return Sums(stack.shape, settings, screen)
-
-
-def _find_rows(stack: FrameStack, settings: AnalysisSettings, screen: Screen) -> tuple[int, int] | None:
-    """Partner rows about the centre that the first frames show, if they show one."""
-    if settings.plane == "near":
-        return None
-    sums, length = Sums(stack.shape, settings, screen), pilot_length(stack.shape)
-    for start, stop in itertools.pairwise((0, length // 2, 8 * length)):
-        for frames, numbers in read_blocks(stack, start, min(stop, len(stack))):
-            sums.add(frames, numbers)
-        if fit := estimate(sums).fit:
-            return partner_rows(fit.model.y.centre, stack.shape[0], "far")
-        if stop >= len(stack):
-            break
-    return None
+    rows = settings.rows or find_rows(partial(read_blocks, stack), len(stack), settings, screen)
+    return Sums(stack.shape, replace(settings, rows=rows), screen)
 
 
 def _continued(sums: Sums, choices: Mapping[str, Any]) -> Sums:
     stored = sums.settings.to_dict()
-    settings = AnalysisSettings.from_dict(with_choices(stored, choices))
+    settings = sums.settings.changed(**choices)
     if invalidated(sums.settings, settings, sums.shape):
         name = next(
             name for name in SUMMED_SETTINGS if name in choices and getattr(settings, name) != stored[name]
@@ -185,10 +168,7 @@ def _check_agrees(stack: FrameStack, total: Sums, choices: Mapping[str, Any], or
     ]
     if stack.shape != total.shape:
         differences = ["frames of {} × {}, not {} × {}".format(*stack.shape, *total.shape)]
-    if header.thresholded_at is not None and (settings.mode, settings.threshold) != (
-        "counting",
-        header.thresholded_at,
-    ):
+    if header.thresholded_at not in (None, settings.counted_from):
         differences.append(f"only counts at threshold {header.thresholded_at:g}")
     if "plane" not in choices and header.analysis.get("plane", settings.plane) != settings.plane:
         differences.append(f"the {header.analysis['plane']} field, not the {settings.plane}")

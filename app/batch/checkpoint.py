@@ -13,7 +13,7 @@ import numpy as np
 
 from pairscope.app.batch.spans import Span, Totals
 from pairscope.processing.errors import PairscopeError
-from pairscope.processing.settings import AnalysisSettings
+from pairscope.processing.settings import SUMMED_SETTINGS, AnalysisSettings
 from pairscope.processing.sums import Sums
 from pairscope.resources.version import VERSION
 from pairscope.storage.drafts import draft_of
@@ -24,7 +24,6 @@ from pairscope.storage.stack import FrameStack
 
 FORMAT = "pairscope checkpoint"
 FORMAT_VERSION = 1
-SUMMED_SETTINGS = ("mode", "threshold", "estimator", "plane", "rows", "screen")
 WORK_PER_SAVE = 20
 """However large the totals, saving takes no more than one part in so many of the time."""
 FORGOTTEN_AFTER_S = 30 * 24 * 3600
@@ -38,7 +37,7 @@ def job_key(stacks: Sequence[FrameStack], start: Sums, *more: object) -> str | N
         VERSION,
         [getattr(start.settings, name) for name in SUMMED_SETTINGS],
         [digest(array) for array in (*vars(start.screen).values(), *start.direct.totals.values())],
-        [(len(stack), stack.shape, digest(stack.read(0, 1)), _stamps(stack)) for stack in stacks],
+        [(len(stack), stack.options, digest(stack.read(0, 1)), _stamps(stack)) for stack in stacks],
         more,
     ]
     return hashlib.sha256(json.dumps(facts, default=repr).encode()).hexdigest()[:32]

@@ -53,7 +53,7 @@ def sum_on_cluster(
                 : len(waiting)
             ]:
                 span = waiting.popleft()
-                order = _order(stacks[span.input], span, totals, execution)
+                order = _order(stacks[span.input], span, totals)
                 running[cluster.submit(sum_part, order, worker=worker)] = span, worker
             for future in cluster.finished(list(running)):
                 _merge(cluster, future, totals)
@@ -97,12 +97,12 @@ def _connect(address: str) -> Any:
         raise InputError(f"cannot reach a Dask scheduler at {address}: {error}") from error
 
 
-def _order(stack: FrameStack, span: Span, totals: Totals, execution: Execution) -> Order:
+def _order(stack: FrameStack, span: Span, totals: Totals) -> Order:
     sums, full = totals
     return Order(
         VERSION,
         str(stack.path.absolute()),
-        execution.read_options,
+        stack.options,
         span,
         digest(stack.read(span.start, span.start + 1)),
         sums.settings,
@@ -124,6 +124,10 @@ def _merge(cluster: "_Cluster", part: Any, totals: Totals) -> None:
         full.merge_state(state["full"])
 
 
+def _works(worker: dict[str, Any]) -> bool:
+    return bool(worker["status"] == "running" or worker["metrics"].get("task_counts", {}).get("executing"))
+
+
 class _Cluster:
     """Dask's calls, with waits that end and failures of one line."""
 
@@ -131,14 +135,16 @@ class _Cluster:
         self._client, self._execution, self._on_wait = client, execution, on_wait
 
     def workers(self) -> set[str]:
-        """Their addresses, once there is one."""
+        """Their addresses, once one can work. A worker that is short of memory pauses, and begins nothing."""
         deadline_s, told = time.monotonic() + WORKERS_S, False
         while True:
             with self._one_line():
-                if workers := set(self._client.nthreads()):
+                known = self._client.scheduler_info(n_workers=-1)["workers"]
+                if workers := {address for address, worker in known.items() if _works(worker)}:
                     return workers
             if time.monotonic() > deadline_s:
-                raise PairscopeError(f"the scheduler at {self._execution.scheduler} has no workers")
+                lack = "only paused workers, as when they are short of memory" if known else "no workers"
+                raise PairscopeError(f"the scheduler at {self._execution.scheduler} has {lack}")
             if not told:
                 self._execution.notify(f"waiting up to {WORKERS_S:g} s for a worker")
             told = True

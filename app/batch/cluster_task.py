@@ -4,10 +4,10 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from distributed import get_worker
-from threadpoolctl import threadpool_limits
 
 from pairscope.app.batch.checkpoint import digest
 from pairscope.app.batch.spans import Span, Totals, add_span
+from pairscope.app.system.blas import one_blas_thread
 from pairscope.processing.accumulators.estimators import State
 from pairscope.processing.arrays import Floats
 from pairscope.processing.errors import InputError, PairscopeError
@@ -37,7 +37,7 @@ class Order:
 
 
 @dataclass(frozen=True)
-class Part:
+class SummedSpan:
     """Stays on the worker, and is fetched piece by piece."""
 
     state: State
@@ -49,12 +49,12 @@ class Part:
         return int(spectra.nbytes) + (0 if self.tiles is None else self.tiles.nbytes)
 
 
-def sum_part(order: Order) -> Part:
+def sum_part(order: Order) -> SummedSpan:
     worker = get_worker()
     try:
         if order.version != VERSION:
             raise InputError(f"it has pairscope {VERSION}, not {order.version}")
-        with _open(order) as stack, threadpool_limits(1):
+        with _open(order) as stack, one_blas_thread():
             sums = Sums(stack.shape, order.settings, order.screen)
             sums.projections.sample_stride = order.sample_stride
             full = FullGamma.beside(sums, order.region) if order.region else None
@@ -62,15 +62,15 @@ def sum_part(order: Order) -> Part:
     except PairscopeError as error:
         raise InputError(f"the worker at {worker.address} stopped: {error}") from None
     if full is None:
-        return Part({"sums": sums.state()}, None)
-    return Part({"sums": sums.state(), "full": full.state()}, full.triangle.tiles)
+        return SummedSpan({"sums": sums.state()}, None)
+    return SummedSpan({"sums": sums.state(), "full": full.state()}, full.triangle.tiles)
 
 
-def state_of(part: Part) -> State:
+def state_of(part: SummedSpan) -> State:
     return part.state
 
 
-def tiles_of(part: Part, start: int, stop: int) -> Floats:
+def tiles_of(part: SummedSpan, start: int, stop: int) -> Floats:
     assert part.tiles is not None
     return part.tiles[start:stop]
 

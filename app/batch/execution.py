@@ -3,13 +3,13 @@
 import math
 import time
 from collections.abc import Callable, Generator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 from pairscope.app.batch.spans import Span, Totals, add_span, usable_cores
 from pairscope.processing.arrays import Shape
 from pairscope.processing.errors import InputError
 from pairscope.processing.full.region import Region
-from pairscope.storage.stack import FrameStack, ReadOptions
+from pairscope.storage.stack import FrameStack
 
 CHECKPOINT_EVERY_S = 10.0
 ROUND_S = 4.0
@@ -49,8 +49,6 @@ class Execution:
 
     scheduler: str | None = None
     """The address of a Dask scheduler."""
-    read_options: ReadOptions = field(default_factory=ReadOptions)
-    """Those that the stacks were opened with, for workers to do the same."""
     checkpoint_every_s: float = CHECKPOINT_EVERY_S
     notify: Callable[[str], None] = lambda message: None
 

@@ -1,3 +1,1 @@
 """The commands."""
-
-__all__: list[str] = []

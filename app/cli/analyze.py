@@ -7,7 +7,7 @@ from pathlib import Path
 from pairscope.app.batch.analysis import analyze_stacks
 from pairscope.app.batch.execution import CHECKPOINT_EVERY_S, Execution, FullChoice
 from pairscope.app.cli.analysis_options import add_analysis_arguments, analysis_choices, chosen_calibration
-from pairscope.app.cli.inputs import add_read_arguments, open_inputs, read_options
+from pairscope.app.cli.inputs import add_read_arguments, open_inputs
 from pairscope.app.cli.output import print_json, print_table, progress_bar, warn
 from pairscope.processing.errors import InputError
 from pairscope.processing.result import Result
@@ -49,7 +49,7 @@ def run(arguments: argparse.Namespace) -> None:
     earlier = load_sums(paths[0]) if is_result_file(paths[0]) else None
     choices, calibration = analysis_choices(arguments), chosen_calibration(arguments)
     full = FullChoice(arguments.full, arguments.full_region, arguments.full_binning)
-    execution = Execution(arguments.scheduler, read_options(arguments), arguments.checkpoint_every, warn)
+    execution = Execution(arguments.scheduler, arguments.checkpoint_every, warn)
     with (
         open_inputs(paths[1:] if earlier else paths, arguments) as stacks,
         progress_bar("analysing") as advance,
@@ -64,8 +64,8 @@ def run(arguments: argparse.Namespace) -> None:
             execution=execution,
         )
         told = {warning for stack in stacks for warning in stack.warnings}
-    if arguments.threshold is not None and result.settings.mode == "linear":
-        warn("the threshold is not used in linear mode; add --mode counting")
+    if arguments.threshold is not None and result.settings.counted_from is None:
+        warn(f"the threshold is not used in {result.settings.mode} mode; add --mode counting")
     for note in result.figures.notes:
         if note not in told and note != result.estimate.reason:
             warn(note)

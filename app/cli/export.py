@@ -4,14 +4,16 @@ import argparse
 from pathlib import Path
 
 from pairscope.app.api import export, load_result
-from pairscope.storage.results.export_csv import VIEWS
+from pairscope.storage.results.export_csv import export_names
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("result", type=Path, metavar="RESULT.h5", help="from 'pairscope analyze --out', or the window")
     add("out", type=Path, metavar="OUT", help="a .csv file, or a figure: .png, .svg or .pdf")
-    add("--view", choices=VIEWS, default="slice", metavar="VIEW", help=f"{', '.join(VIEWS)} (default: slice)")
+    add(
+        "--view", choices=export_names(), default="slice", metavar="VIEW", help="%(choices)s (default: slice)"
+    )
     add("--column", type=int, metavar="X2", help="the profile's column (default: the middle one)")
     add("--overwrite", action="store_true", help="replace OUT if it exists")
 

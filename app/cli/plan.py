@@ -6,10 +6,11 @@ from typing import Any
 
 from pairscope.app.cli.output import print_json, print_table
 from pairscope.hardware.simulator.setup import Setup, load_preset
+from pairscope.processing.accumulators.estimators import ESTIMATORS
 from pairscope.processing.detector.beam import Beam
 from pairscope.processing.detector.plan import Forecast, Plan, plan_measurement
 from pairscope.processing.detector.response import EmccdResponse
-from pairscope.processing.settings import ESTIMATORS
+from pairscope.processing.settings import AnalysisSettings
 from pairscope.storage.calibration_file import load_calibration
 
 
@@ -30,7 +31,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--quantum-efficiency", "E", paper.quantum_efficiency, "electrons per photon, optical losses included"
     )
     add("--stray-electrons", "N", 0.0, "photoelectrons of unpaired light per pixel and frame")
-    add("--estimator", None, ESTIMATORS[0], "how the covariance is estimated", str, choices=ESTIMATORS)
+    add(
+        "--estimator",
+        None,
+        AnalysisSettings.estimator,
+        "how the covariance is estimated",
+        str,
+        choices=list(ESTIMATORS),
+    )
     parser.add_argument("--threshold", type=float, metavar="T", help="for counting (default: the best one)")
     parser.add_argument("--calibration", metavar="FILE", help="your camera's (default: the paper's camera)")
     parser.add_argument("--json", action="store_true", help="print one JSON object")

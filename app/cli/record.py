@@ -8,21 +8,19 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
-from functools import partial
 from pathlib import Path
 
 from pairscope.app.cli.analysis_options import add_analysis_arguments, analysis_choices, chosen_calibration
 from pairscope.app.cli.output import print_json, print_table, progress_bar, warn
-from pairscope.app.cli.simulate import add_simulator_arguments, assignments, chosen_setup
-from pairscope.app.control.profiles import centred_roi, load_profile
+from pairscope.app.cli.simulate import add_simulator_arguments, assignments
+from pairscope.app.control.profiles import load_profile
 from pairscope.app.control.session import Session
 from pairscope.app.live.step1_feed import Source
 from pairscope.app.live.step3_recorder import Limit, Recorder
 from pairscope.app.system.log import log
 from pairscope.app.system.signals import on_stop_signal
 from pairscope.hardware.settings import SAFE_EM_GAIN, CameraSettings, Roi
-from pairscope.hardware.simulator.camera import SimulatedCamera
-from pairscope.hardware.sources import open_named_camera
+from pairscope.hardware.sources import Driver, driver_named
 from pairscope.processing.errors import InputError, PairscopeError
 from pairscope.processing.settings import AnalysisSettings
 from pairscope.storage.preferences import read_preferences
@@ -63,17 +61,18 @@ def run(arguments: argparse.Namespace) -> None:
     _check(arguments)
     settings, calibration = AnalysisSettings(**analysis_choices(arguments)), chosen_calibration(arguments)
     interrupted = threading.Event()
-    with on_stop_signal(interrupted.set), _warnings_shown(), Session(settings, analyse=False) as session:
+    with on_stop_signal(interrupted.set), _warnings_shown(), Session(analyse=False) as session:
         session.use_calibration(calibration)
         session.set_notes(arguments.notes)
         source = _prepare(session, arguments, interrupted)
         settings.for_shape(source.settings.frame_shape)
+        session.configure(**settings.to_dict()).result()
         if calibration and (
             differences := calibration.mismatches(source.description, source.settings.frame_shape)
         ):
             warn(f"the calibration does not match: {'; '.join(differences)}")
         session.record(arguments.run, limit, packed=arguments.bits).result()
-        recorder = session.pipeline.recorder
+        recorder = session.recorder
         assert recorder
         problem = _follow(session, recorder, limit, interrupted)
         session.stop_recording(str(problem or "interrupted")).result()
@@ -100,17 +99,16 @@ def _check(arguments: argparse.Namespace) -> None:
         raise InputError(f"--gain must be 0 or more, not {arguments.gain}")
     if arguments.run.exists() and (arguments.run.is_file() or any(arguments.run.iterdir())):
         raise InputError(f"{arguments.run} already exists and is not empty; nothing is ever overwritten")
-    if arguments.bits and (arguments.mode != "counting" or arguments.threshold is None):
+    if arguments.bits and AnalysisSettings(**analysis_choices(arguments)).counted_from is None:
         raise InputError("--bits takes --mode counting and a --threshold")
 
 
 def _prepare(session: Session, arguments: argparse.Namespace, interrupted: threading.Event) -> Source:
-    if arguments.camera == "sim":
-        session.connect(partial(SimulatedCamera, chosen_setup(arguments), seed=arguments.seed)).result()
-    else:
-        session.connect(partial(open_named_camera, arguments.camera, arguments.sdk_folder)).result()
+    driver = driver_named(arguments.camera)
+    flags = {name: getattr(arguments, name) for name in ("preset", "seed", "shape", "sdk_folder")}
+    session.connect(driver.opener(**flags | assignments(arguments))).result()
     source = _source(session)
-    wanted = _wanted(source, arguments)
+    wanted = _wanted(source, driver, arguments)
     if source.capabilities.needs_consent(wanted.em_gain, 0) and not arguments.allow_high_gain:
         raise InputError(f"a gain of {wanted.em_gain} ages the sensor; add --allow-high-gain to agree to it")
     session.apply(replace(wanted, em_gain=0, shutter_open=False)).result()
@@ -125,12 +123,13 @@ def _prepare(session: Session, arguments: argparse.Namespace, interrupted: threa
     return source
 
 
-def _wanted(source: Source, arguments: argparse.Namespace) -> CameraSettings:
+def _wanted(source: Source, driver: Driver, arguments: argparse.Namespace) -> CameraSettings:
     wanted = source.editable_settings
     if arguments.profile:
         wanted = load_profile(read_preferences(), arguments.camera, arguments.profile, source)
-    binning, simulated = arguments.binning or wanted.binning, arguments.camera == "sim"
-    roi = centred_roi(source, arguments.shape, binning) if arguments.shape and not simulated else wanted.roi
+    binning, roi = arguments.binning or wanted.binning, wanted.roi
+    if arguments.shape and "shape" not in driver.arguments:
+        roi = Roi.centred(arguments.shape, source.capabilities.sensor_shape, binning)
     period_s = 1 / arguments.fps if arguments.fps else wanted.frame_period_s
     exposure_s = min(wanted.exposure_s, period_s or wanted.exposure_s)
     return replace(
@@ -141,12 +140,14 @@ def _wanted(source: Source, arguments: argparse.Namespace) -> CameraSettings:
         exposure_s=arguments.exposure_ms / 1000 if arguments.exposure_ms else exposure_s,
         em_gain=wanted.em_gain if arguments.gain is None else arguments.gain,
         shutter_open=not arguments.dark,
-    ).with_options(**({} if simulated else assignments(arguments)))
+    ).with_options(
+        **{name: value for name, value in assignments(arguments).items() if name not in driver.arguments}
+    )
 
 
 def _source(session: Session) -> Source:
     if session.source is None:
-        raise session.state.halt or PairscopeError("the camera is gone")
+        raise session.status.halt or PairscopeError("the camera is gone")
     return session.source
 
 

@@ -9,7 +9,7 @@ from typing import Any
 from pairscope.app.batch.simulation import write_simulation
 from pairscope.app.cli.output import print_json, print_table, progress_bar
 from pairscope.hardware.simulator.camera import SimulatedCamera
-from pairscope.hardware.simulator.setup import Setup, load_preset
+from pairscope.hardware.simulator.setup import load_preset
 from pairscope.processing.errors import InputError
 
 
@@ -39,14 +39,10 @@ def assignments(arguments: argparse.Namespace) -> dict[str, Any]:
     return values
 
 
-def chosen_setup(arguments: argparse.Namespace) -> Setup:
-    shape = {"shape": arguments.shape} if arguments.shape else {}
-    return load_preset(arguments.preset, **shape | assignments(arguments))
-
-
 def run(arguments: argparse.Namespace) -> None:
     seed = secrets.randbits(32) if arguments.seed is None else arguments.seed
-    camera = SimulatedCamera(chosen_setup(arguments), seed=seed, real_time=False)
+    changes = ({"shape": arguments.shape} if arguments.shape else {}) | assignments(arguments)
+    camera = SimulatedCamera(load_preset(arguments.preset, **changes), seed=seed, real_time=False)
     with progress_bar("simulating") as advance:
         write_simulation(arguments.out, camera, arguments.frames, advance)
     report = {

@@ -5,6 +5,7 @@ from pathlib import Path
 
 from pairscope.app.cli.inputs import add_read_arguments, read_options
 from pairscope.app.gui.application import start_application
+from pairscope.hardware.sources import DEFAULT_CAMERA
 from pairscope.processing.errors import InputError
 from pairscope.storage.drafts import draft_of
 
@@ -34,7 +35,7 @@ def run(arguments: argparse.Namespace) -> None:
         if path:
             window.opening.open(path, read_options(arguments))
         else:
-            window.bench.connect_camera("sim")
+            window.bench.connect_camera(DEFAULT_CAMERA)
 
     if picture:
         with draft_of(picture) as draft:

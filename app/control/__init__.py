@@ -1,3 +1,1 @@
 """Steering a camera and its measurement, for the window, commands and scripts alike."""
-
-__all__: list[str] = []

@@ -2,7 +2,6 @@
 
 import atexit
 import os
-import time
 from collections.abc import Callable
 from contextlib import ExitStack
 from dataclasses import fields, replace
@@ -22,15 +21,13 @@ from pairscope.processing.errors import PairscopeError
 from pairscope.processing.full.region import Region
 from pairscope.processing.result import Result
 
-POLL_S = 0.01
-
 
 class Instrument:
     """Made by `open_camera`. It guards the sensor as the window does, and closing leaves the camera safe."""
 
     def __init__(self, open_camera: Callable[[], Camera]) -> None:
         self._session = Session()
-        self._signals = ExitStack()
+        self._signals, self._full = ExitStack(), False
         self._signals.enter_context(exit_on_deadly_signal())
         # This also keeps the handlers in place for a script that lets go of an open camera.
         atexit.register(self.close)
@@ -66,7 +63,7 @@ class Instrument:
     def configure(self, *, full: bool | None = None, **settings: Any) -> None:
         """Change analysis settings, named as in `analyze`. `full` keeps the full Γ of the whole frame."""
         if full is not None:
-            self._session.keep_full(FullWish(full, Region.whole(self.settings.frame_shape))).result()
+            self._keep_full(full)
         self._session.configure(**settings).result()
 
     def calibrate(self, frames: int = 3000) -> Calibration:
@@ -85,17 +82,25 @@ class Instrument:
         session.pause().result()
         session.set_notes(notes)
         session.reset().result()
+        if self._full:
+            self._keep_full(True)
         try:
             (session.record(Path(record), limit) if record else session.start(limit)).result()
-            self._wait_for_the_end()
+            session.wait_for_limit()
         finally:
             session.stop_recording("interrupted").exception()
             session.pause().exception()
-        if record and (recorder := session.pipeline.recorder):
+        if record and (recorder := session.recorder):
             recorder.done.wait()
             if recorder.failure:
                 raise recorder.failure
         with session.held_result() as result:
+            if problem := session.problem():
+                raise problem
+            if result.full and result.full.frames < result.sums.frames:
+                result.figures.notes.append(
+                    f"the full Γ fell behind, and holds only {result.full.frames:,} frames"
+                )
             # The next acquisition has a full Γ of its own, so this one can be handed over.
             return result
 
@@ -114,15 +119,15 @@ class Instrument:
     def __exit__(self, *exception: object) -> None:
         self.close()
 
-    def _wait_for_the_end(self) -> None:
-        """A pause in the window only delays the end."""
-        state = self._session.state
-        while state.counting_down and not self._session.problem():
-            time.sleep(POLL_S)
-        if problem := self._session.submit(self._session.problem).result():
-            raise problem
+    def _keep_full(self, on: bool) -> None:
+        """By its region, so that one that is too large raises."""
+        fits = self._session.status.shape == self.settings.frame_shape
+        self._session.keep_full(
+            FullWish(on, Region.whole(self.settings.frame_shape) if fits else None)
+        ).result()
+        self._full = on
 
     def _source(self) -> Source:
         if source := self._session.source:
             return source
-        raise self._session.state.halt or CameraError("the camera is closed")
+        raise self._session.status.halt or CameraError("the camera is closed")

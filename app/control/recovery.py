@@ -84,9 +84,7 @@ class Checkpointer:
             self._save()
 
     def _save(self) -> None:
-        measurement = self._session.pipeline.measurement
-        # A replay can be summed again.
-        if not (measurement and measurement.unsaved) or self._session.state.playback:
+        if not (measurement := self._session.unsaved()):
             return
         with self._writing:
             # The system may not wait for more than the light sums at the end.

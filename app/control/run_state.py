@@ -22,6 +22,7 @@ from pairscope.hardware.replay import ReplayCamera
 from pairscope.hardware.settings import SAFE_EM_GAIN, CameraSettings
 from pairscope.processing.arrays import Frames
 from pairscope.processing.errors import InputError
+from pairscope.storage.provenance import choices_for
 
 IDLE_S, BACK_OFF_S = 0.1, 0.003
 SHUTTER_S = 0.1
@@ -54,6 +55,7 @@ class RunState:
         self.disconnect()
         camera = open_camera()
         self.feed = Feed(camera, self._numbering)
+        self.pipeline.expect(self.feed.source)
         self.playback = Playback(camera) if isinstance(camera, ReplayCamera) else None
         if self.playback or not (self.pipeline.measurement or self.pipeline.recording):
             self.reset("the source changed")
@@ -80,11 +82,19 @@ class RunState:
             raise InputError("stop the recording before you change the camera's settings")
         self.pause()
         feed.apply(settings)
+        self.pipeline.expect(feed.source)
         if self.playback and not self.pipeline.continues_with(feed.source):
             self.recompute("the crop changed", was_running)
         elif was_running:
             self.start()
         return feed.source.settings
+
+    def configure(self, **changes: Any) -> None:
+        if self.playback:
+            chosen = self.pipeline.choices.chosen.changed(**changes)
+            choices_for(self.playback.camera.stack, {"mode": chosen.mode, "threshold": chosen.threshold})
+        if self.pipeline.configure(self.pipeline.choices.calibration, **changes) and self.playback:
+            self.recompute("summing the replay again")
 
     def start(self, limit: Limit | None = None) -> None:
         feed = self.connected()
@@ -122,6 +132,7 @@ class RunState:
         feed, playback = self.connected(), self.playback
         if playback:
             playback.rewind()
+        self.pipeline.expect(feed.source)
         self.pipeline.begin(feed.source, why, playback.camera.stack.path if playback else None)
 
     def recompute(self, why: str, keep_playing: bool | None = None) -> None:
@@ -198,6 +209,10 @@ class RunState:
         feed.check_temperature()
         if not feed.running:
             return IDLE_S
+        if self.pipeline.follow_centre() and self.playback and measurement:
+            # As a choice, or a beam that moves would have the replay summed for ever.
+            self.configure(rows=measurement.found_rows)
+            self.recompute("summing the replay again")
         if not feed.source.capabilities.real_time and measurement and measurement.busy:
             return BACK_OFF_S
         try:

@@ -5,21 +5,21 @@ import threading
 import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any, Self, TypeVar
 
-from threadpoolctl import threadpool_limits
-
 from pairscope.app.control.command_thread import CommandThread
 from pairscope.app.control.playback import Playback
-from pairscope.app.control.run_state import RunState
+from pairscope.app.control.session_state import SessionState
+from pairscope.app.control.snr_target import Target
+from pairscope.app.live.align.worker import AlignWorker, Depth
 from pairscope.app.live.full.beside_sums import FullWish
+from pairscope.app.live.full.request import FullRequest
 from pairscope.app.live.step1_feed import Source
-from pairscope.app.live.step2_pipeline import Pipeline
-from pairscope.app.live.step3_recorder import Limit
-from pairscope.app.live.step4_measurement import Counts
-from pairscope.app.live.step5_readout import Analysis
+from pairscope.app.live.step3_recorder import Limit, seconds_of_space
+from pairscope.app.live.step5_readout import Analysis, Snapshot
+from pairscope.app.system.blas import one_blas_thread
 from pairscope.app.system.log import log
 from pairscope.hardware.camera import Camera, Temperature
 from pairscope.hardware.errors import CameraError
@@ -30,68 +30,52 @@ from pairscope.processing.detector.dark import DarkFrames, fit_calibration
 from pairscope.processing.errors import InputError
 from pairscope.processing.result import Result, reconstruct
 from pairscope.processing.settings import AnalysisSettings
-from pairscope.storage.provenance import calibration_of, settings_for, with_choices
-from pairscope.storage.results.result_file import StoredSums
+from pairscope.storage.provenance import calibration_of, choices_for
+from pairscope.storage.results.result_file import StoredSums, save_result
 from pairscope.storage.stack import FrameStack
+
+__all__ = [
+    "AlignWorker",
+    "Depth",
+    "FullRequest",
+    "FullWish",
+    "Limit",
+    "Session",
+    "Snapshot",
+    "Source",
+    "seconds_of_space",
+]
 
 Value = TypeVar("Value")
 
 CLOSE_TIMEOUT_S = 60.0
-STALL_LIMIT_S = 30.0
 FLUSH_TIMEOUT_S = 600.0
 
 
-class Session:
+class Session(SessionState):
     """Safe from any thread. Commands return at once, run in order, and log their errors as well."""
 
     def __init__(self, settings: AnalysisSettings | None = None, *, analyse: bool = True) -> None:
-        # The products are too small to gain from BLAS threads, whose spinning would starve the camera's.
-        self._blas = threadpool_limits(1)
-        self.analysis = Analysis(self._on_analysis_failure) if analyse else None
-        self.pipeline = Pipeline(settings or AnalysisSettings(), self.analysis)
-        self.state = RunState(self.pipeline)
+        super().__init__(
+            settings or AnalysisSettings(), Analysis(self._on_analysis_failure) if analyse else None
+        )
+        self._blas = ExitStack()
+        self._blas.enter_context(one_blas_thread())
+        self.align, self.target = AlignWorker(self._pipeline, lambda: self._run.feed), Target(self._run)
         self._cancel_darks = threading.Event()
-        self._thread = CommandThread(self.state.poll, self.state.on_error)
+        self._thread = CommandThread(self._poll, self._run.on_error)
         self._closed = False
         atexit.register(self.close)
 
-    @property
-    def source(self) -> Source | None:
-        feed = self.state.feed
-        return feed.source if feed else None
-
-    @property
-    def running(self) -> bool:
-        source = self.source
-        return bool(source and source.running)
-
-    @property
-    def settings(self) -> AnalysisSettings:
-        """With the rows in use."""
-        measurement = self.pipeline.measurement
-        return measurement.settings if measurement else self.pipeline.settings
-
-    @property
-    def counts(self) -> Counts:
-        measurement = self.pipeline.measurement
-        return measurement.counts if measurement else Counts()
-
-    def problem(self) -> Exception | None:
-        """Why an unattended run cannot go on, if it cannot."""
-        source = self.source
-        if source and source.stalled_since and time.monotonic() - source.stalled_since > STALL_LIMIT_S:
-            return CameraError("the stream stalled and did not recover")
-        return self.state.halt or (None if source else CameraError("the camera was closed"))
-
     def temperature(self) -> Future[Temperature | None]:
-        return self.submit(lambda: self.state.connected().camera.temperature())
+        return self.submit(lambda: self._run.connected().camera.temperature())
 
     def submit(self, command: Callable[[], Value]) -> Future[Value]:
         return self._thread.submit(command)
 
     def connect(self, open_camera: Callable[[], Camera]) -> Future[None]:
         """`open_camera` runs on the camera's thread. Sums stay until frames of another kind arrive."""
-        return self.submit(lambda: self.state.connect(open_camera))
+        return self.submit(lambda: self._run.connect(open_camera))
 
     def disconnect(self, reason: str = "the camera was disconnected") -> Future[None]:
         self._cancel_darks.set()
@@ -99,83 +83,85 @@ class Session:
 
     def _release(self, reason: str) -> None:
         try:
-            self.state.stop_recording(reason)
+            self._run.stop_recording(reason)
         finally:
-            self.state.disconnect()
+            self._run.disconnect()
 
     def apply(self, settings: CameraSettings, *, high_gain_agreed: bool = False) -> Future[CameraSettings]:
-        return self.submit(lambda: self.state.apply(settings, high_gain_agreed))
+        return self.submit(lambda: self._run.apply(settings, high_gain_agreed))
 
     def start(self, limit: Limit | None = None) -> Future[None]:
-        return self.submit(lambda: self.state.start(limit))
+        return self.submit(lambda: self._run.start(limit))
 
     def pause(self) -> Future[None]:
         self._cancel_darks.set()
-        return self.submit(self.state.pause)
+        return self.submit(self._run.pause)
 
     def reset(self) -> Future[None]:
-        return self.submit(lambda: self.state.reset("reset"))
+        return self.submit(lambda: self._run.reset("reset"))
 
     def configure(self, **choices: Any) -> Future[None]:
         """Change analysis settings. A replay is summed again if that clears anything."""
-
-        def command() -> None:
-            settings = AnalysisSettings.from_dict(with_choices(self.pipeline.settings.to_dict(), choices))
-            if playback := self.state.playback:
-                settings_for(playback.camera.stack, {"mode": settings.mode, "threshold": settings.threshold})
-            if self.pipeline.configure(settings, self.pipeline.calibration) and playback:
-                self.state.recompute("summing the replay again")
-
-        return self.submit(command)
+        return self.submit(lambda: self._run.configure(**choices))
 
     def use_calibration(self, calibration: Calibration | None) -> Future[Any]:
-        return self.submit(lambda: self.pipeline.configure(self.pipeline.settings, calibration))
+        return self.submit(lambda: self._pipeline.configure(calibration))
 
     def keep_full(self, wish: FullWish) -> Future[None]:
         def command() -> None:
-            self.pipeline.keep_full(wish)
-            if wish.on and self.state.playback:
-                self.state.recompute("summing the replay again")
+            self._pipeline.keep_full(wish)
+            if wish.on and self._run.playback:
+                self._run.recompute("summing the replay again")
 
         return self.submit(command)
 
     def set_notes(self, notes: str) -> Future[None]:
-        return self.submit(lambda: self.pipeline.set_notes(notes))
+        return self.submit(lambda: self._pipeline.set_notes(notes))
+
+    def watch(self, watched: bool, request: FullRequest) -> None:
+        """Whether anyone looks at the totals, and at which images of the full Γ."""
+        if self._analysis:
+            self._analysis.watched, self._analysis.looking_at = watched, request
+
+    def remember(self, threshold: float | None) -> None:
+        """From an earlier day, for a camera that knows no threshold of its own."""
+        self._pipeline.usual_threshold = threshold
+
+    def set_pre_trigger(self, seconds: float) -> None:
+        self._pipeline.pre_trigger.seconds = seconds
 
     def record(self, folder: Path, limit: Limit | None = None, *, packed: bool = False) -> Future[None]:
-        return self.submit(lambda: self.state.record(folder, limit or Limit(), packed))
+        return self.submit(lambda: self._run.record(folder, limit or Limit(), packed))
 
     def stop_recording(self, reason: str = "stopped by hand") -> Future[None]:
-        return self.submit(lambda: self.state.stop_recording(reason))
+        return self.submit(lambda: self._run.stop_recording(reason))
 
     def replay(self, stack: FrameStack, **choices: Any) -> Future[None]:
         """Make a stack the source, with the settings that it was recorded with. The session closes it."""
 
         def command() -> None:
             try:
-                calibration = calibration_of(stack)
-                settings = settings_for(stack, choices, calibration)
+                decided = choices_for(stack, choices, calibration_of(stack))
             except InputError:
                 stack.close()
                 raise
             self._release("the source changed")
-            self.pipeline.settings, self.pipeline.calibration = settings, calibration
-            self.pipeline.notes = stack.header.notes
-            self.state.connect(lambda: ReplayCamera(stack))
+            self._pipeline.choices, self._pipeline.notes = decided, stack.header.notes
+            self._run.connect(lambda: ReplayCamera(stack))
             for warning in stack.warnings:
                 log.warning("%s", warning)
 
         return self.submit(command)
 
     def steer_replay(self, action: Callable[[Playback], object]) -> Future[object]:
-        return self.submit(lambda: self.state.playback and action(self.state.playback))
+        return self.submit(lambda: self._run.playback and action(self._run.playback))
 
     def seek(self, index: int) -> Future[object]:
         def action(playback: Playback) -> None:
             if playback.pause_when_caught_up:
-                self.state.pause()
+                self._run.pause()
             if block := playback.seek(index):
-                self.pipeline.newest = block.frames[0]
+                self._pipeline.newest = block.frames[0]
 
         return self.steer_replay(action)
 
@@ -183,29 +169,31 @@ class Session:
         """Sum one more frame of a replay."""
 
         def action(playback: Playback) -> None:
-            self.state.pause()
+            self._run.pause()
             if not playback.camera.exhausted:
                 playback.catch_up(playback.camera.position + 1, then_pause=True)
-                self.state.start()
+                self._run.start()
 
         return self.steer_replay(action)
 
     def set_range(self, first: int, stop: int | None) -> Future[object]:
         def action(playback: Playback) -> None:
             playback.set_range(first, stop)
-            self.state.recompute("the range changed")
+            self._run.recompute("the range changed")
 
         return self.steer_replay(action)
 
-    def resume(self, stored: StoredSums, *, saved: bool = True) -> Future[None]:
+    def resume(self, stored: StoredSums, *, saved: bool = True, crashed: bool = False) -> Future[None]:
         """Show stored sums. Starting a camera with the same settings adds to them."""
 
         def command() -> None:
-            self.state.stop_recording("a result was opened")
-            self.state.pause()
-            if self.state.playback:
-                self.state.disconnect()
-            self.pipeline.resume(stored, saved)
+            self._run.stop_recording("a result was opened")
+            self._run.pause()
+            if self._run.playback:
+                self._run.disconnect()
+            self._pipeline.resume(stored, saved)
+            if crashed and "roi" in stored.origin.camera.get("settings", {}):
+                self._run.interrupted = stored.origin.camera
 
         return self.submit(command)
 
@@ -217,7 +205,7 @@ class Session:
         `pause` does that, and so does a `progress` that raises `CancelledError`.
         """
         self._cancel_darks.clear()
-        source = self.submit(lambda: self.state.connected().source).result()
+        source = self.submit(lambda: self._run.connected().source).result()
         darks = DarkFrames(source.settings.frame_shape)
 
         def sink(block: Any) -> None:
@@ -225,7 +213,7 @@ class Session:
             if progress:
                 progress(darks.frames, frames)
 
-        self.submit(lambda: self.state.take_darks(frames, sink, self._cancel_darks)).result()
+        self.submit(lambda: self._run.take_darks(frames, sink, self._cancel_darks)).result()
         return None if darks.frames < frames else fit_calibration(darks, camera=source.description)
 
     def result(self) -> Result:
@@ -236,15 +224,30 @@ class Session:
     @contextmanager
     def held_result(self, with_full: bool = True) -> Iterator[Result]:
         """With the full Γ, which stands still meanwhile. Once stopped, this waits for the queue to empty."""
-        measurement = self.submit(lambda: self.pipeline.measurement).result()
+        measurement = self.submit(lambda: self._pipeline.measurement).result()
         if measurement is None:
             raise InputError("nothing has been measured yet")
-        while measurement.counts.queued and measurement is self.pipeline.measurement:
+        while measurement.counts.queued and measurement is self._pipeline.measurement:
             if self.running or self._closed:
                 break
             time.sleep(0.01)
         with measurement.held(with_full) as held:
             yield reconstruct(*held)
+
+    def save_result(self, path: Path, with_full: bool) -> None:
+        """It waits, and replaces the file."""
+        measurement = self._pipeline.measurement
+        with self.held_result(with_full) as result:
+            save_result(result, path, overwrite=True)
+        if measurement:
+            measurement.saved_frames = result.sums.frames
+
+    def wait_for_limit(self) -> None:
+        """Raises what ends the stream sooner. A pause only delays the end."""
+        while self._run.counting_down and not self.problem():
+            time.sleep(0.01)
+        if problem := self.submit(self.problem).result():
+            raise problem
 
     def close(self) -> None:
         """Stop, leave the camera safe, finish the recording and end the threads. Harmless when repeated."""
@@ -253,11 +256,12 @@ class Session:
         self._closed = True
         self._cancel_darks.set()
         closing = self._thread.close(lambda: self._release("the program was closed"), CLOSE_TIMEOUT_S)
-        if self.analysis:
-            self.analysis.close()
-        if self.pipeline.recorder:
-            self.pipeline.recorder.done.wait(FLUSH_TIMEOUT_S)
-        self._blas.restore_original_limits()
+        self.align.stop()
+        if self._analysis:
+            self._analysis.close()
+        if self._pipeline.recorder:
+            self._pipeline.recorder.done.wait(FLUSH_TIMEOUT_S)
+        self._blas.close()
         atexit.unregister(self.close)
         if not closing.done():
             raise CameraError(
@@ -265,12 +269,16 @@ class Session:
             )
         closing.result()
 
+    def _poll(self) -> float:
+        self.target.stop_if_reached()
+        return self._run.poll()
+
     def _on_analysis_failure(self, error: Exception) -> None:
         """A source that can wait does. A camera runs on, since it may be recording."""
         source = self.source
         if source and source.running and not source.capabilities.real_time:
-            self.state.halt = error
-            self.submit(self.state.pause)
+            self._run.halt = error
+            self.submit(self._run.pause)
 
     def __enter__(self) -> Self:
         return self

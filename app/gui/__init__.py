@@ -1,3 +1,1 @@
 """The window."""
-
-__all__: list[str] = []

@@ -6,7 +6,7 @@ import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, cast
 
-from pairscope.hardware.andor.sdk import keep_out_pyqt5
+from pairscope.hardware.qt_binding import keep_out_pyqt5
 from pairscope.processing.errors import PairscopeError
 
 if TYPE_CHECKING:

@@ -11,9 +11,8 @@ from logging.handlers import RotatingFileHandler
 from PyQt6.QtCore import QBuffer, QTimer
 from PyQt6.QtWidgets import QApplication
 
-from pairscope.app.control.session import Session
+from pairscope.app.control.session import FullWish, Session
 from pairscope.app.gui.main_window import MainWindow
-from pairscope.app.live.full.beside_sums import FullWish
 from pairscope.app.system.heap import limit_spare_heap
 from pairscope.app.system.log import log, report
 from pairscope.app.system.signals import on_stop_signal
@@ -37,7 +36,10 @@ def open_window(session: Session | None = None) -> MainWindow:
             Preferences(),
             f"{error}; the defaults are used, and the file is kept as {set_aside_preferences().name}",
         )
-    window = MainWindow(session or Session(AnalysisSettings.from_dict(preferences.analysis)), preferences)
+    window = MainWindow(
+        session or Session(AnalysisSettings.from_dict(preferences.analysis | {"threshold": None})),
+        preferences,
+    )
     window.lifetime.owns_session = session is None
     if session is None:
         window.bench.session.keep_full(FullWish(preferences.full_gamma))

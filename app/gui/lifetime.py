@@ -18,6 +18,7 @@ from pairscope.app.gui.saving import Saving
 from pairscope.app.gui.tasks import Task
 from pairscope.app.gui.workbench import Workbench
 from pairscope.app.system.log import log
+from pairscope.hardware.sources import drivers
 from pairscope.storage.results.result_file import StoredSums
 
 
@@ -54,11 +55,11 @@ class Lifetime:
         bench = self._bench
         if self.unattended or self._ended or not self.owns_session:
             return True
-        if bench.session.pipeline.recording and not prompts.confirm(
+        if bench.session.recording and not prompts.confirm(
             bench.window, "A run is being recorded.", "Stop and close"
         ):
             return False
-        if not bench.unsaved:
+        if not bench.session.unsaved():
             return True
         question = f"The sums of {bench.session.counts.processed:,} frames are not saved."
         answer = prompts.ask(bench.window, question, ("Save…", "Discard", "Cancel"))
@@ -114,12 +115,12 @@ class Lifetime:
         self.checkpointer.adopt(path, stored.full() if stored.full else None)
 
         def resumed() -> None:
-            if "roi" not in camera.get("settings", {}):
+            if not bench.session.status.interrupted:
                 return
-            bench.session.state.interrupted = camera
-            if camera.get("name") == "Simulator":
-                bench.connect_camera("sim")
-            else:
-                log.warning("the sums are back: choose the camera and press Reconnect to go on")
+            for name, driver in drivers().items():
+                if driver.harmless and driver.label == camera.get("name"):
+                    bench.connect_camera(name)
+                    return
+            log.warning("the sums are back: choose the camera and press Reconnect to go on")
 
-        self._opening.resume(stored, saved=False, then=resumed)
+        self._opening.resume(stored, saved=False, crashed=True, then=resumed)

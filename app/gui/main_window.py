@@ -1,6 +1,7 @@
 """The window: it arranges the parts, and refreshes them on a timer."""
 
 from collections.abc import Callable
+from functools import partial
 from importlib.resources import files
 from pathlib import Path
 from typing import Protocol, cast
@@ -9,7 +10,7 @@ from PyQt6.QtCore import QByteArray, Qt, QTimer
 from PyQt6.QtGui import QCloseEvent, QDragEnterEvent, QDropEvent, QIcon
 from PyQt6.QtWidgets import QDialog, QDockWidget, QMainWindow, QTabWidget, QVBoxLayout, QWidget
 
-from pairscope.app.control.session import Session
+from pairscope.app.control.session import FullRequest, Session
 from pairscope.app.gui.align.view import AlignView
 from pairscope.app.gui.dialogs.calibration_dialog import CalibrationDialog
 from pairscope.app.gui.dialogs.epr_dialog import EprDialog
@@ -36,7 +37,7 @@ SIZE = (1366, 740)
 LAYOUT_VERSION = 1
 
 
-class View(Protocol):
+class Tab(Protocol):
     def refresh(self) -> None: ...
 
 
@@ -64,7 +65,22 @@ class MainWindow(QMainWindow):
         self.docks: dict[str, QDockWidget] = {}
         self.dialog: QDialog | None = None
         self._arrange()
-        self.menus = Menus(self)
+        self.menus = Menus(
+            self,
+            bench,
+            self.opening,
+            self.saving,
+            self.views,
+            self.docks,
+            {
+                "record": self.record_page.toggle,
+                "calibrate": partial(self._open_dialog, CalibrationDialog),
+                "epr": partial(self._open_dialog, EprDialog),
+                "theme": self.set_theme,
+                "full screen": self.toggle_full_screen,
+                "defaults": self.restore_defaults,
+            },
+        )
         self.menus.toolbar.addWidget(self.log_view.notice)
         self.addToolBar(self.menus.toolbar)
         self._default_layout = self.saveState(LAYOUT_VERSION)
@@ -121,13 +137,12 @@ class MainWindow(QMainWindow):
     def _refresh_plots(self) -> None:
         # Not from within this timer's call: a question asked there would stop the plots until it is answered.
         QTimer.singleShot(0, self.bench.tasks.poll)
+        request = self.full.request if self.full.isVisible() else FullRequest()
+        self.bench.session.watch(not (self.isMinimized() or self.align.isVisible()), request)
         if not self.isMinimized():
-            cast(View, self.views.currentWidget()).refresh()
+            cast(Tab, self.views.currentWidget()).refresh()
 
     def _refresh_controls(self) -> None:
-        self.bench.follow_centre()
-        if analysis := self.bench.session.analysis:
-            analysis.watched = not (self.isMinimized() or self.align.isVisible())
         parts = (
             self.log_view,
             self.menus,
@@ -138,12 +153,6 @@ class MainWindow(QMainWindow):
         )
         for part in (*parts, self.replay_bar):
             part.refresh()
-
-    def calibrate(self) -> None:
-        self._open_dialog(CalibrationDialog)
-
-    def compute_epr(self) -> None:
-        self._open_dialog(EprDialog)
 
     def _open_dialog(self, kind: Callable[[Workbench], QDialog]) -> None:
         """One of each kind lives as long as the window, since its work may finish after it is closed."""

@@ -1,25 +1,33 @@
 """The menus, the shortcuts and the toolbar."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from PyQt6.QtGui import QAction, QActionGroup
-from PyQt6.QtWidgets import QMenu, QMessageBox, QToolBar
+from PyQt6.QtWidgets import QDockWidget, QMainWindow, QMenu, QMessageBox, QTabWidget, QToolBar
 
-from pairscope.app.gui.saving import PANELS
+from pairscope.app.gui.opening import Opening
+from pairscope.app.gui.saving import PANELS, Saving
+from pairscope.app.gui.workbench import Workbench
 from pairscope.resources.themes import THEMES
 from pairscope.resources.version import VERSION
 from pairscope.storage.home import home
 
-if TYPE_CHECKING:
-    from pairscope.app.gui.main_window import MainWindow
-
 
 class Menus:
-    def __init__(self, window: "MainWindow") -> None:
-        self._window, self._bench = window, window.bench
+    def __init__(
+        self,
+        window: QMainWindow,
+        bench: Workbench,
+        opening: Opening,
+        saving: Saving,
+        tabs: QTabWidget,
+        docks: Mapping[str, QDockWidget],
+        commands: Mapping[str, Callable[..., object]],
+    ) -> None:
+        self._window, self._bench, self._opening, self._saving = window, bench, opening, saving
+        self._tabs, self._docks, self._commands = tabs, docks, commands
         self.actions: dict[str, QAction] = {}
         for title, fill in (
             ("&File", self._file),
@@ -42,7 +50,7 @@ class Menus:
 
     def refresh(self) -> None:
         session, actions = self._bench.session, self.actions
-        recording = session.pipeline.recording is not None
+        recording = session.recording is not None
         actions["start"].setText("Pause" if session.running else "Start")
         actions["record"].setText("Stop recording" if recording else "Record")
         actions["record"].setEnabled(recording or bool(session.source and not self._bench.replaying))
@@ -64,7 +72,7 @@ class Menus:
         return action
 
     def _file(self, menu: QMenu) -> None:
-        opening, saving = self._window.opening, self._window.saving
+        opening, saving = self._opening, self._saving
         self._add(
             menu, "open", "&Open…", "Replay a file of frames, or show a result", opening.browse_file, "Ctrl+O"
         )
@@ -106,7 +114,7 @@ class Menus:
         self._add(menu, "quit", "&Quit", "Leave the camera safe and close", self._window.close, "Ctrl+Q")
 
     def _measure(self, menu: QMenu) -> None:
-        window, bench = self._window, self._bench
+        commands, bench = self._commands, self._bench
         self._add(menu, "start", "Start", "Start or pause. The sums stay.", bench.toggle_running, "Space")
         self._add(menu, "reset", "Reset", "Clear all sums", bench.reset, "Ctrl+N")
         self._add(
@@ -114,7 +122,7 @@ class Menus:
             "record",
             "Record",
             "Clear the sums and record, or stop",
-            window.record_page.toggle,
+            commands["record"],
             "Ctrl+R",
         )
         self._add(
@@ -126,23 +134,21 @@ class Menus:
             "calibrate",
             "Dark &calibration…",
             "Find gain, noise and a threshold",
-            window.calibrate,
+            commands["calibrate"],
             "Ctrl+D",
         )
-        self._add(
-            menu, "epr", "&EPR product…", "From a near-field and a far-field result", window.compute_epr
-        )
+        self._add(menu, "epr", "&EPR product…", "From a near-field and a far-field result", commands["epr"])
 
     def _view(self, menu: QMenu) -> None:
-        window, preferences = self._window, self._bench.preferences
-        for index in range(window.views.count()):
-            name = window.views.tabText(index)
+        commands, preferences = self._commands, self._bench.preferences
+        for index in range(self._tabs.count()):
+            name = self._tabs.tabText(index)
             self._add(
                 menu,
                 f"view {name}",
                 name,
                 "Show this view",
-                partial(window.views.setCurrentIndex, index),
+                partial(self._tabs.setCurrentIndex, index),
                 f"Ctrl+{index + 1}",
             )
         menu.addSeparator()
@@ -156,24 +162,22 @@ class Menus:
         )
         units.setCheckable(True)
         units.setChecked(preferences.micrometres)
-        themes, group = _submenu(menu, "&Theme"), QActionGroup(window)
+        themes, group = _submenu(menu, "&Theme"), QActionGroup(self._window)
         for name, theme in THEMES.items():
             action = self._add(
-                themes, f"theme {name}", theme.label, "The window's colours", partial(window.set_theme, name)
+                themes, f"theme {name}", theme.label, "The window's colours", partial(commands["theme"], name)
             )
             action.setCheckable(True)
             action.setChecked(name == preferences.theme)
             group.addAction(action)
-        self._add(
-            menu, "full screen", "&Full screen", "Show the plots alone", window.toggle_full_screen, "F11"
-        )
+        self._add(menu, "full screen", "&Full screen", "Show the plots alone", commands["full screen"], "F11")
         menu.addSeparator()
-        for name, dock in window.docks.items():
+        for name, dock in self._docks.items():
             if toggle := dock.toggleViewAction():
                 toggle.setShortcut("Ctrl+L" if name == "Log" else "")
                 menu.addAction(toggle)
         self._add(
-            menu, "defaults", "&Reset layout and settings", "Camera profiles stay", window.restore_defaults
+            menu, "defaults", "&Reset layout and settings", "Camera profiles stay", commands["defaults"]
         )
 
     def _help(self, menu: QMenu) -> None:
@@ -199,7 +203,7 @@ class Menus:
         self.recent.clear()
         for name in self._bench.preferences.recent:
             action = QAction(name.replace("&", "&&"), self.recent)
-            action.triggered.connect(lambda _, name=name: self._window.opening.open(Path(name)))
+            action.triggered.connect(lambda _, name=name: self._opening.open(Path(name)))
             self.recent.addAction(action)
 
 

@@ -40,7 +40,7 @@ class Opening:
 
     def open(self, path: Path, options: ReadOptions | None = None) -> None:
         bench = self._bench
-        if bench.session.pipeline.recording:
+        if bench.session.recording:
             log.warning("stop the recording first; a second window can follow it meanwhile")
         elif not bench.may_clear():
             return
@@ -61,7 +61,14 @@ class Opening:
         question = f"A replay disconnects {source.capabilities.name}. A second window would not."
         return prompts.confirm(self._bench.window, question, "Disconnect and replay")
 
-    def resume(self, stored: StoredSums, *, saved: bool, then: Callable[[], object] | None = None) -> None:
+    def resume(
+        self,
+        stored: StoredSums,
+        *,
+        saved: bool,
+        crashed: bool = False,
+        then: Callable[[], object] | None = None,
+    ) -> None:
         """Show sums. If they came from the connected camera, its form gets their settings."""
 
         def resumed(_: None) -> None:
@@ -75,7 +82,7 @@ class Opening:
             if then:
                 then()
 
-        self._bench.tasks.after(self._bench.session.resume(stored, saved=saved), resumed)
+        self._bench.tasks.after(self._bench.session.resume(stored, saved=saved, crashed=crashed), resumed)
 
     def add_to_result(self) -> None:
         bench = self._bench

@@ -1,6 +1,7 @@
 """Saving the result, its numbers and its figure."""
 
 from collections.abc import Callable, Sequence
+from functools import partial
 from pathlib import Path
 
 from pairscope.app.api import export
@@ -10,9 +11,7 @@ from pairscope.app.gui.tasks import Task
 from pairscope.app.gui.workbench import Workbench
 from pairscope.app.system.log import log
 from pairscope.processing.full.memory import gigabytes
-from pairscope.processing.result import Result
 from pairscope.storage.results.export_csv import export_csv, image_table, write_csv
-from pairscope.storage.results.result_file import save_result
 
 PANELS = {
     "direct": "Direct image",
@@ -30,22 +29,14 @@ class Saving:
         self._folder: Path | None = None
 
     def save_result(self, then: Callable[[], object] | None = None) -> None:
-        measurement = self._bench.session.pipeline.measurement
-
-        answer = "Without"
-        if measurement and measurement.full:
-            size = gigabytes(8 * measurement.full.region.size**2)
+        session, answer = self._bench.session, "Without"
+        if full := session.status.full:
+            size = gigabytes(8 * full.region.size**2)
             question = f"Save the full Γ too? That takes {size} more, and it may miss frames meanwhile."
             answer = prompts.ask(self._bench.window, question, ("With the full Γ", "Without", "Cancel"))
-        if answer == "Cancel":
-            return
-
-        def write(result: Result, path: Path) -> None:
-            save_result(result, path, overwrite=True)
-            if measurement:
-                measurement.saved_frames = result.sums.frames
-
-        self._save("Save the result", "result", (".h5",), write, then, with_full=answer != "Without")
+        if answer != "Cancel":
+            write = partial(session.save_result, with_full=answer != "Without")
+            self._save("Save the result", "result", (".h5",), write, then)
 
     def export_numbers(self, panel: str) -> None:
         """Of whatever the panel is set to show."""
@@ -58,14 +49,20 @@ class Saving:
             "projection": view.projection.kind.value(),
         }.get(panel, panel)
         frame = (
-            self._bench.session.pipeline.newest
+            self._bench.session.status.newest_frame
             if (panel, view.direct.view.value()) == ("direct", "newest")
             else None
         )
 
-        def write(result: Result, path: Path) -> None:
+        def write(path: Path) -> None:
             if frame is None:
-                export_csv(result, name, path, column=column if column >= 0 else None, overwrite=True)
+                export_csv(
+                    self._bench.session.result(),
+                    name,
+                    path,
+                    column=column if column >= 0 else None,
+                    overwrite=True,
+                )
             else:
                 write_csv(path, image_table(frame * 1, "y \\ x"))
 
@@ -74,8 +71,14 @@ class Saving:
     def export_figure(self) -> None:
         view, column = self._view.slice.rows.value(), self._view.slice.column
 
-        def write(result: Result, path: Path) -> None:
-            export(result, path, view, column=column if column >= 0 else None, overwrite=True)
+        def write(path: Path) -> None:
+            export(
+                self._bench.session.result(),
+                path,
+                view,
+                column=column if column >= 0 else None,
+                overwrite=True,
+            )
 
         self._save("Export a figure", "figure", (".png", ".svg", ".pdf"), write)
 
@@ -84,9 +87,8 @@ class Saving:
         title: str,
         stem: str,
         suffixes: Sequence[str],
-        write: Callable[[Result, Path], None],
+        write: Callable[[Path], None],
         then: Callable[[], object] | None = None,
-        with_full: bool = False,
     ) -> None:
         bench = self._bench
         if not bench.session.counts.processed:
@@ -99,8 +101,7 @@ class Saving:
         self._folder = path.parent
 
         def work(_: Task) -> None:
-            with bench.session.held_result(with_full) as result:
-                write(result, path)
+            write(path)
             log.info("saved %s", path)
 
         bench.tasks.run(f"Saving {path.name}…", work, lambda _: then and then())

@@ -33,7 +33,7 @@ def with_window(camera: Instrument, script: Callable[[Instrument], Value]) -> Va
             runs.append(pool.submit(script, camera))
             window.bench.tasks.watch(runs[0], window.close)
 
-        run_window(application, begin, camera._session)
+        run_window(application, begin, camera._session)  # noqa: SLF001 (not for scripts)
         if not (runs and runs[0].done()):
             camera.close()
     if not runs:

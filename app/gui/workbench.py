@@ -2,27 +2,19 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import replace
-from functools import partial
-from pathlib import Path
 from typing import Any
 
 from PyQt6.QtWidgets import QWidget
 
-from pairscope.app.control.profiles import centred_roi
 from pairscope.app.control.session import Session
 from pairscope.app.gui import prompts
 from pairscope.app.gui.tasks import Tasks
 from pairscope.app.system.log import log, reported
 from pairscope.hardware.camera import Camera
-from pairscope.hardware.settings import ASSUMED_PERIOD_S, SAFE_EM_GAIN, CameraSettings
-from pairscope.hardware.simulator.camera import SimulatedCamera
-from pairscope.hardware.simulator.setup import load_preset
-from pairscope.hardware.sources import open_named_camera
+from pairscope.hardware.settings import ASSUMED_PERIOD_S, SAFE_EM_GAIN, CameraSettings, Roi
+from pairscope.hardware.sources import driver_named
 from pairscope.processing.detector.mismatch import setting
 from pairscope.processing.result import Result
-from pairscope.processing.settings import mirror_row, partner_rows
-from pairscope.processing.sums import invalidated
-from pairscope.processing.values import suggested_threshold
 from pairscope.storage.preferences import Preferences, write_preferences
 
 PRECIOUS_S = 120
@@ -37,11 +29,11 @@ class Workbench:
         self.tasks = Tasks()
         self.camera_name = ""
         """Of the camera last connected."""
-        self._automatic_rows: tuple[int, int] | None = None
+        session.remember(preferences.analysis.get("threshold"))
 
     @property
     def result(self) -> Result | None:
-        return self.session.analysis.result if self.session.analysis else None
+        return self.session.status.fitted
 
     @property
     def pitch_um(self) -> float | None:
@@ -50,16 +42,10 @@ class Workbench:
 
     @property
     def replaying(self) -> bool:
-        return self.session.state.playback is not None
-
-    @property
-    def unsaved(self) -> bool:
-        measurement = self.session.pipeline.measurement
-        return bool(measurement and measurement.unsaved and not self.replaying)
+        return self.session.playback is not None
 
     def may_clear(self) -> bool:
-        measurement = self.session.pipeline.measurement
-        if not (measurement and self.unsaved):
+        if not (measurement := self.session.unsaved()):
             return True
         frames = measurement.counts.processed
         period_s = setting(measurement.origin.camera, "frame_period_s") or ASSUMED_PERIOD_S
@@ -73,7 +59,7 @@ class Workbench:
         source = self.session.source
         if self.session.running:
             self.tasks.after(self.session.pause())
-        elif source and (self.session.pipeline.continues_with(source) or self.may_clear()):
+        elif source and (self.session.continues_with(source.settings) or self.may_clear()):
             self.tasks.after(self.session.start())
 
     def reset(self) -> None:
@@ -81,81 +67,50 @@ class Workbench:
             self.tasks.after(self.session.reset())
 
     def configure(self, **choices: Any) -> None:
-        session = self.session
-        if choices.get("mode") == "counting" and session.settings.threshold is None:
-            choices["threshold"] = self._likely_threshold()
-        measurement = session.pipeline.measurement
-        if measurement and not self.replaying:
-            # Rows never clear the projections, and the session checks them.
-            before = replace(session.settings, rows=None)
-            cleared = invalidated(before, replace(replace(before, **choices), rows=None), measurement.shape)
-            if "projections" in cleared and not self.may_clear():
-                return
-        self.tasks.after(session.configure(**choices))
+        if not self.session.clears_gamma(**choices) or self.may_clear():
+            self.tasks.after(self.session.configure(**choices))
 
     def mirror_rows(self) -> None:
         """Put Y2 on the row of Y1's partners."""
-        result, rows = self.result, self.session.settings.rows
+        result, rows, geometry = self.result, self.session.settings.rows, self.session.settings.geometry
         centre = result.figures.y.centre_px.value if result else None
-        if self.session.settings.plane == "near" and result and rows:
-            self.configure(rows=partner_rows(rows[0], result.shape[0], "near"))
+        if result and rows and not geometry.mirrored:
+            self.configure(rows=geometry.partner_rows(rows[0], result.shape[0]))
         elif result is None or centre is None or rows is None:
             log.warning("the centre is not known until pairs are detected")
-        elif not 0 <= mirror_row(rows[0], centre) < result.shape[0]:
+        elif 0 <= (mirror := geometry.partner(rows[0], centre)) < result.shape[0]:
+            self.configure(rows=(rows[0], mirror))
+        else:
             log.warning(
                 "the mirror of row %d lies outside the frame: move Y1 towards row %.0f", rows[0], centre
             )
-        else:
-            self.configure(rows=(rows[0], mirror_row(rows[0], centre)))
-
-    def follow_centre(self) -> None:
-        """Until someone chooses rows, they go where the pairs are."""
-        result, settings = self.result, self.session.settings
-        chosen = self.session.pipeline.settings.rows not in (None, self._automatic_rows)
-        if chosen or self.tasks.commands_pending or not (result and settings.rows and self.session.running):
-            return
-        centre, error, _ = result.figures.y.centre_px
-        if centre is None or not error or not settings.plane == result.settings.plane == "far":
-            return
-        rows = partner_rows(centre, result.shape[0], "far")
-        # More than half a row, so that a centre between two choices does not flip them.
-        if rows != settings.rows and abs(sum(settings.rows) - 2 * centre) > 0.6 + 4 * error:
-            self._automatic_rows = rows
-            self.configure(rows=rows)
 
     def connect_camera(
         self, name: str, open_camera: Callable[[], Camera] | None = None, *, start: bool = True
     ) -> None:
         """A real camera comes up safe and stopped, or after a lost link with the settings that it had."""
-        interrupted = self.session.state.interrupted
-        if name == "sim" and open_camera is None:
-            open_camera = partial(SimulatedCamera, load_preset(plane=self.session.settings.plane))
-        folder = Path(self.preferences.sdk_folder) if self.preferences.sdk_folder else None
+        interrupted = self.session.status.interrupted
+        opener = driver_named(name).opener(
+            plane=self.session.settings.plane, sdk_folder=self.preferences.sdk_folder
+        )
         self.remember_analysis()
-        connecting = self.session.connect(open_camera or partial(open_named_camera, name, folder))
+        connecting = self.session.connect(open_camera or opener)
         self.tasks.after(connecting, lambda _: self._on_connected(name, interrupted, start))
 
     def _on_connected(self, name: str, interrupted: Mapping[str, Any] | None, start: bool) -> None:
-        source, changed, self.camera_name = self.session.source, name != self.camera_name, name
+        source, self.camera_name = self.session.source, name
         if source is None:
             return
         log.info("connected to %s", source.capabilities.name)
         if interrupted and interrupted["name"] == source.capabilities.name:
             self.apply_camera(CameraSettings.from_dict(interrupted["settings"]), then=self.toggle_running)
             return
-        if changed:
-            self._take_threshold_of(name)
-        if name != "sim":
-            roi = centred_roi(source, FIRST_REGION).fitted(source.capabilities.sensor_shape, 1)
+        if not driver_named(name).harmless:
+            sensor = source.capabilities.sensor_shape
+            roi = Roi.centred(FIRST_REGION, sensor).fitted(sensor, 1)
             self.tasks.after(self.session.apply(replace(source.editable_settings, roi=roi)))
         elif start:
             self.toggle_running()
-
-    def _take_threshold_of(self, name: str) -> None:
-        """Unless counting would be left without one, or its sums cleared."""
-        threshold = load_preset().threshold if name == "sim" else self.preferences.analysis.get("threshold")
-        if self.session.settings.mode == "linear" or not (threshold is None or self.session.counts.processed):
-            self.tasks.after(self.session.configure(threshold=threshold))
 
     def apply_camera(self, settings: CameraSettings, then: Callable[[], object] | None = None) -> None:
         source = self.session.source
@@ -168,34 +123,23 @@ class Workbench:
         high = source.capabilities.needs_consent(settings.em_gain, source.settings.em_gain)
         if high and not prompts.confirm(self.window, question, f"Set {settings.em_gain}"):
             return
-        asked = replace(source, description={**source.description, "settings": settings.to_dict()})
-        if source.running and not (self.session.pipeline.continues_with(asked) or self.may_clear()):
+        if source.running and not (self.session.continues_with(settings) or self.may_clear()):
             return
 
-        def applied(_: CameraSettings) -> None:
-            now = self.session.source
-            if now and now.capabilities.dtype != source.capabilities.dtype:
-                self.configure(threshold=1 if now.capabilities.dtype == "uint8" else load_preset().threshold)
-            if then:
-                then()
-
-        self.tasks.after(self.session.apply(settings, high_gain_agreed=high), applied)
+        self.tasks.after(self.session.apply(settings, high_gain_agreed=high), lambda _: then and then())
 
     def remember_analysis(self) -> None:
         """Rows and pixel size belong to one measurement, and a replay's settings to its file."""
         if self.replaying or not self.camera_name:
             return
-        settings = replace(self.session.settings, rows=None, pixel_size_um=None).to_dict()
-        if self.camera_name == "sim":
-            settings["threshold"] = self.preferences.analysis.get("threshold")
-        self.preferences.analysis = settings
+        choices, threshold = self.session.status.choices, self.preferences.analysis.get("threshold")
+        # A camera that knows its own threshold leaves that of the others alone.
+        if choices.source and choices.source.threshold in (None, threshold):
+            self.session.remember(threshold := choices.threshold)
+        self.preferences.analysis = replace(
+            choices.chosen, rows=None, pixel_size_um=None, threshold=threshold
+        ).to_dict()
 
     def save_preferences(self) -> None:
         with reported():
             write_preferences(self.preferences)
-
-    def _likely_threshold(self) -> float | None:
-        calibration, frame = self.session.pipeline.calibration, self.session.pipeline.newest
-        if calibration:
-            return calibration.threshold
-        return None if frame is None else suggested_threshold(frame)

@@ -13,6 +13,7 @@ from pairscope.app.system.log import log
 from pairscope.hardware.camera import Camera, FrameBlock, Temperature
 from pairscope.hardware.replay import ReplayCamera
 from pairscope.hardware.settings import CameraSettings, Capabilities
+from pairscope.processing.decisions import SourceFacts
 from pairscope.processing.detector.mismatch import TOLERANCE
 
 READ_PIXELS = 2**20
@@ -38,9 +39,12 @@ class Source:
     temperature: Temperature | None
 
     @property
-    def pixel_size_um(self) -> float | None:
-        unbinned = self.capabilities.pixel_size_um
-        return unbinned and unbinned * self.settings.binning
+    def facts(self) -> SourceFacts:
+        offers, binning = self.capabilities, self.settings.binning
+        pitch_um = offers.pixel_size_um and offers.pixel_size_um * binning
+        return SourceFacts(
+            offers.name, self.settings.frame_shape, offers.dtype, binning, pitch_um, offers.threshold
+        )
 
     @property
     def editable_settings(self) -> CameraSettings:

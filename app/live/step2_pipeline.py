@@ -15,24 +15,29 @@ from pairscope.app.system.log import log
 from pairscope.hardware.camera import FrameBlock
 from pairscope.processing.arrays import Frames
 from pairscope.processing.calibration import Calibration
-from pairscope.processing.detector.mismatch import TOLERANCE
+from pairscope.processing.decisions import Choices, Rows, SourceFacts, followed_rows
+from pairscope.processing.detector.mismatch import TOLERANCE, setting
 from pairscope.processing.errors import InputError
 from pairscope.processing.full.memory import check_fits, memory_available, memory_needed
 from pairscope.processing.result import Origin
-from pairscope.processing.settings import AnalysisSettings
-from pairscope.processing.sums import VIEWS, Sums
+from pairscope.processing.settings import SETTINGS, AnalysisSettings
+from pairscope.processing.sums import ACCUMULATORS, Sums
+from pairscope.processing.values import suggested_threshold
 from pairscope.storage.calibration_file import calibration_to_dict
+from pairscope.storage.provenance import OFFERED_THRESHOLD
 from pairscope.storage.results.result_file import StoredSums
 
-VIEW_NAMES = {"slice": "the slice", "all_rows": "the all-rows slice", "projections": "the projections"}
+IN_WORDS = {"slice": "the slice", "all_rows": "the all-rows slice", "projections": "the projections"}
 
 
 class Pipeline:
     def __init__(self, settings: AnalysisSettings, analysis: Analysis | None) -> None:
-        self.settings = settings
+        self.choices = Choices(settings)
+        """For the source's next frames. A measurement of other frames keeps its own."""
+        self.usual_threshold: float | None = None
+        """From an earlier day, for a camera that knows none."""
         self.analysis = analysis
         """None when frames are only recorded."""
-        self.calibration: Calibration | None = None
         self.notes = ""
         self.full_wish = FullWish()
         self.recorder: Recorder | None = None
@@ -42,7 +47,7 @@ class Pipeline:
         """Further consumers of every block. They must not wait."""
         self.newest: Frames | None = None
         self.cleared: tuple[int, tuple[str, ...]] = (0, ())
-        """How often views were cleared, and which the last time."""
+        """How often accumulators were cleared, and which the last time."""
         self.camera: Mapping[str, Any] | None = None
         """The description of the camera whose frames were summed and recorded so far."""
 
@@ -81,64 +86,89 @@ class Pipeline:
         )
         return then == now and math.isclose(then_s, now_s, rel_tol=TOLERANCE)
 
+    def expect(self, source: Source) -> None:
+        """The source is new, or has new settings."""
+        facts = source.facts
+        usual = self.usual_threshold if source.capabilities.real_time else None
+        self.choices = self.choices.on(facts._replace(threshold=facts.threshold or usual))
+
     def begin(self, source: Source, why: str, replayed: Path | None = None) -> None:
         """Empty sums for this camera's frames."""
-        shape, last, settings = source.settings.frame_shape, self.measurement, self.settings
+        shape, last, settings = source.settings.frame_shape, self.measurement, self.choices.settings
         folder = replayed or (self.recording.folder if self.recording else None)
         inputs = (str(folder.resolve()),) if folder else ()
-        resized = last is not None and last.shape != shape
-        # A run that has just been opened brings rows of its own.
-        opened = replayed is not None and not (last and last.origin.inputs == inputs)
-        if not settings.rows_fit(shape) or (resized and not opened):
-            settings = replace(settings, rows=None)
-        if resized:
+        if last and last.shape != shape:
             self.full_wish = FullWish(self.full_wish.on)
-        if not replayed:
-            settings = replace(settings, pixel_size_um=source.pixel_size_um or settings.pixel_size_um)
-        if not self.continues_with(source):
+        continues = self.continues_with(source)
+        if not continues:
             self.pre_trigger.take()
             self.newest = None
-        self.settings, self.camera = settings, source.description
+        self.camera = source.description
         if self.analysis:
-            origin = Origin(inputs, 0, source.description, self.notes)
-            self.analysis.begin(Measurement(Sums(shape, settings), origin, self.calibration, self.full_wish))
+            # Faint pairs may not show in the first frames, so the last rows stand until others are found.
+            found = last.found_rows if last and continues and last.shape == shape and not replayed else None
+            sums = Sums(shape, replace(settings, rows=settings.rows or found))
+            measurement = Measurement(
+                sums, Origin(inputs, 0, self.camera, self.notes), self.choices, self.full_wish
+            )
+            measurement.found_rows = found
+            self.analysis.begin(measurement)
         if last and last.counts.processed:
-            self._announce(VIEWS, why)
+            self._announce(ACCUMULATORS, why)
 
     def resume(self, stored: StoredSums, saved: bool) -> None:
         assert self.analysis
-        self.settings, self.calibration, self.notes = (
-            stored.sums.settings,
-            stored.calibration,
-            stored.origin.notes,
+        self.camera, self.notes, self.newest = stored.origin.camera, stored.origin.notes, None
+        facts = SourceFacts(
+            self.camera.get("name", ""), stored.sums.shape, binning=setting(self.camera, "binning") or 1
         )
-        self.camera, self.newest = stored.origin.camera, None
+        self.choices = Choices(stored.sums.settings, facts, stored.calibration)
         self.pre_trigger.take()
         full = stored.full() if stored.full else None
         self.full_wish = FullWish(True, full.region) if full else FullWish(self.full_wish.on)
-        measurement = Measurement(stored.sums, stored.origin, stored.calibration, self.full_wish, full)
+        measurement = Measurement(stored.sums, stored.origin, self.choices, self.full_wish, full)
         measurement.saved_frames *= saved
         self.analysis.begin(measurement)
 
-    def configure(self, settings: AnalysisSettings, calibration: Calibration | None) -> tuple[str, ...]:
+    def configure(self, calibration: Calibration | None, **changes: Any) -> tuple[str, ...]:
+        """Names the accumulators that lose their frames by it."""
         recorder, measurement = self.recording, self.measurement
-        bits = recorder and recorder.threshold_bits
-        if bits is not None and (settings.mode, settings.threshold) != ("counting", bits):
+        choices = replace(self.choices.changed(**changes), calibration=calibration)
+        if choices.chosen.mode_for().counts and choices.threshold is None and self.newest is not None:
+            changes["threshold"] = guess = suggested_threshold(self.newest)
+            log.warning(
+                "the threshold of %g is a guess from the newest frame: take darks for a better one", guess
+            )
+            choices = choices.changed(threshold=guess)
+        if recorder and recorder.threshold_bits not in (None, choices.settings.counted_from):
             raise InputError(
                 "mode and threshold stay as they are while counts are recorded at one bit a pixel"
             )
-        had_frames = bool(measurement and measurement.counts.processed)
-        cleared = measurement.change(settings, calibration) if measurement else ()
-        changed = [
-            name for name, value in settings.to_dict().items() if value != getattr(self.settings, name)
-        ]
-        self.settings, self.calibration = settings, calibration
+        if measurement is None:
+            self.choices = choices
+            return ()
+        before, had_frames = measurement.settings, measurement.counts.processed
+        cleared = measurement.change(replace(measurement.choices.changed(**changes), calibration=calibration))
+        self.choices = choices
+        changed = [name for name in SETTINGS if getattr(before, name) != getattr(measurement.settings, name)]
         if self.analysis and ("projections" in cleared or "plane" in changed):
             self.analysis.forget_result()
-        if "projections" not in cleared and self._history_is_kept():
+        return self._lost(cleared if had_frames else (), f"{' and '.join(changed)} changed")
+
+    def follow_centre(self) -> tuple[str, ...]:
+        """Until someone chooses rows, they go where the pairs are."""
+        measurement, result = self.measurement, self.analysis and self.analysis.result
+        if not (measurement and result) or measurement.choices.chosen.rows:
             return ()
-        if cleared and had_frames:
-            self._announce(cleared, f"{' and '.join(changed)} changed")
+        now = measurement.settings.rows
+        if now is None or (rows := followed_rows(result, now)) == now:
+            return ()
+        return self._lost(measurement.move_rows(rows), "the rows followed the centre")
+
+    def _lost(self, cleared: tuple[str, ...], why: str) -> tuple[str, ...]:
+        if not cleared or ("projections" not in cleared and self._history_is_kept()):
+            return ()
+        self._announce(cleared, why)
         return cleared
 
     def keep_full(self, wish: FullWish) -> None:
@@ -165,27 +195,31 @@ class Pipeline:
             measurement.origin = replace(measurement.origin, notes=notes)
 
     def open_recorder(self, folder: Path, source: Source, packed: bool) -> None:
-        if packed and (self.settings.mode != "counting" or self.settings.threshold is None):
+        bits = self.choices.settings.counted_from if packed else None
+        if packed and bits is None:
             raise InputError("one bit a pixel takes counting mode and a threshold")
-        metadata = {"camera": source.description, **self._metadata()}
-        bits = self.settings.threshold if packed else None
+        metadata = {"camera": source.description, **self._metadata(None)}
         self.recorder = Recorder(
             folder, source.settings.frame_shape, source.capabilities.dtype, metadata, bits
         )
 
     def finish_recording(self, reason: str) -> None:
         if recorder := self.recording:
-            recorder.finish(reason, **self._metadata())
+            recorder.finish(
+                reason, **self._metadata(self.measurement.settled_rows if self.measurement else None)
+            )
 
-    def _metadata(self) -> dict[str, Any]:
-        settings = self.measurement.settings if self.measurement else self.settings
-        calibration = self.calibration and calibration_to_dict(self.calibration)
-        return {"analysis": settings.to_dict(), "calibration": calibration, "notes": self.notes}
+    def _metadata(self, found_rows: Rows | None) -> dict[str, Any]:
+        settings = replace(self.choices.settings, rows=self.choices.chosen.rows or found_rows)
+        calibration = self.choices.calibration and calibration_to_dict(self.choices.calibration)
+        offered = self.choices.source and self.choices.source.threshold
+        analysis = settings.to_dict() | ({OFFERED_THRESHOLD: offered} if offered else {})
+        return {"analysis": analysis, "calibration": calibration, "notes": self.notes}
 
-    def _announce(self, views: tuple[str, ...], why: str) -> None:
-        what = "all sums" if views == VIEWS else ", ".join(VIEW_NAMES[view] for view in views)
+    def _announce(self, names: tuple[str, ...], why: str) -> None:
+        what = "all sums" if names == ACCUMULATORS else ", ".join(IN_WORDS[name] for name in names)
         log.info("cleared %s: %s", what, why)
-        self.cleared = (self.cleared[0] + 1, views)
+        self.cleared = (self.cleared[0] + 1, names)
 
 
 def _signature(description: Mapping[str, Any], source: Source) -> tuple[Any, float]:

@@ -17,14 +17,17 @@ from pairscope.app.live.full.request import FullViews
 from pairscope.app.live.full.worker import FullWorker
 from pairscope.hardware.camera import FrameBlock
 from pairscope.processing.calibration import Calibration
+from pairscope.processing.decisions import Choices, Rows, find_rows, search_lengths
 from pairscope.processing.full.accumulator import FullGamma
 from pairscope.processing.result import Origin
 from pairscope.processing.screen import pilot_length
 from pairscope.processing.settings import AnalysisSettings
-from pairscope.processing.sums import VIEWS, Screened, Sums, learn_screen
+from pairscope.processing.sums import ACCUMULATORS, Screened, Sums, invalidated, learn_screen
 
 QUEUE_BYTES = 96 * 2**20
 STEP_BYTES = 2**21
+HELD_BYTES = 2**28
+"""The first frames are held until they have decided the rows, but no more than these."""
 WAITING_FILL, BEHIND_FILL = 0.05, 0.1
 
 
@@ -46,13 +49,16 @@ class Measurement:
         self,
         sums: Sums,
         origin: Origin,
-        calibration: Calibration | None,
+        choices: Choices,
         wish: FullWish,
         full: FullGamma | None = None,
     ) -> None:
         """`full` is a stored one that belongs to the sums. Without it, one begins with the next frames."""
         self.origin = origin
-        self.calibration = calibration
+        self.choices = choices
+        self.found_rows: Rows | None = None
+        self.failure: Exception | None = None
+        """Why frames could not be summed, if some could not."""
         self.queue = BlockQueue(QUEUE_BYTES)
         frames, lost, rejected = sums.frames, origin.lost_frames, len(sums.rejected)
         self.counts = Counts(frames + lost + rejected, frames, lost, rejected)
@@ -62,7 +68,8 @@ class Measurement:
         """Rises whenever the sums would read out differently."""
         self.saved_frames = frames
         self._sums = sums
-        self._pilot: list[FrameBlock] | None = None if frames else []
+        self._first: list[FrameBlock] | None = None if frames else []
+        self._screen_learnt, self._searched = bool(frames), 0
         self._wish = wish
         self.full = FullWorker(full, self.is_behind) if full else None
         self._full_waits_for_frames = bool(frames) and full is None
@@ -104,25 +111,61 @@ class Measurement:
         with self.sums():
             try:
                 self._add(block)
+            except Exception as error:
+                self.failure = error
+                raise
             finally:
                 self._settle(len(block))
         return block
 
-    def change(self, settings: AnalysisSettings, calibration: Calibration | None) -> tuple[str, ...]:
-        """Names the views that this cleared."""
+    def change(self, choices: Choices) -> tuple[str, ...]:
+        """Names the accumulators that this cleared."""
         with self.sums() as sums:
-            cleared = sums.change(settings)
-            self.calibration = calibration
+            settings = choices.settings
+            found = self.found_rows if settings.plane == sums.settings.plane else None
+            cleared = sums.change(replace(settings, rows=settings.rows or found))
+            self.choices, self.found_rows = choices, found
             self.generation += 1
             self.revision += 1
-            if "projections" in cleared:
-                self._pilot = [] if cleared == VIEWS else self._pilot
-                self._renew_full()
-            if cleared == VIEWS:
-                self.saved_frames = 0
+            if cleared == ACCUMULATORS:
+                self._first, self._screen_learnt, self._searched, self.saved_frames = [], False, 0, 0
                 with self._counts_lock:
                     self.counts = Counts(acquired=self.counts.queued, queued=self.counts.queued)
+            if "projections" in cleared:
+                self._renew_full()
             return cleared
+
+    def search_rows(self, to_the_end: bool = False) -> None:
+        """Decide open rows as `analyze` does. It takes a fit or two, so it is not for the worker's thread."""
+        if not (self._search_due() or (to_the_end and self._first)):
+            return
+        with self.sums() as sums:
+            first, settings, screen = self._first, self.choices.settings, self._screen_learnt and sums.screen
+            blocks, frames = list(first or ()), self._held_frames() if to_the_end else self._search_due()
+        if not (blocks and frames) or settings.rows:
+            return
+        block = joined(blocks)
+        screen = screen or learn_screen(block.frames, settings, self.choices.calibration)
+        rows = find_rows(lambda a, b: [(block.frames[a:b], block.numbers[a:b])], frames, settings, screen)
+        with self.sums():
+            if first is self._first and settings == self.choices.settings:
+                if rows:
+                    self._move_rows(rows)
+                if not to_the_end:
+                    self._searched = frames
+                    self._first = None if rows or frames == search_lengths(self.shape)[1] else first
+
+    def move_rows(self, rows: Rows) -> tuple[str, ...]:
+        """Open rows, to where the pairs are. Names the accumulators that lose their frames by it."""
+        with self.sums() as sums:
+            cleared = invalidated(sums.settings, replace(sums.settings, rows=rows), self.shape)
+            self._move_rows(rows)
+            return () if self._first else cleared
+
+    @property
+    def settled_rows(self) -> Rows | None:
+        """None while the first frames may yet decide otherwise."""
+        return self.choices.chosen.rows or (self.found_rows if self._first is None else None)
 
     def keep_full(self, wish: FullWish) -> None:
         """Begin a new full Γ with the next frames, or end it."""
@@ -147,19 +190,21 @@ class Measurement:
     def busy(self) -> bool:
         """Whether a source that can wait should. A short queue lets a pause show at once."""
         full = self.full
-        return self.queue.fill > WAITING_FILL or bool(full and full.backed_up)
+        return self.queue.fill > WAITING_FILL or bool((full and full.backed_up) or self._search_due())
 
     @contextmanager
     def held(self, with_full: bool) -> Iterator[tuple[Sums, Origin, Calibration | None, FullGamma | None]]:
         """Like `copy`, with the full Γ of the same frames, which is kept still meanwhile."""
+        self.search_rows(to_the_end=True)
         with self.sums():
             sums, origin, calibration = self._copy()
+            young = self._young_full() if with_full and self._first and not self._screen_learnt else None
             helps = self.full and cut_short(sums) and not self.full.status.error
             holding = self.full.held() if self.full and (with_full or helps) else nullcontext()
         with holding as full:
             if full:
                 with_exact_history(sums, full)
-            yield sums, origin, calibration, full if with_full else None
+            yield sums, origin, calibration, young or (full if with_full else None)
 
     @contextmanager
     def sums(self) -> Iterator[Sums]:
@@ -180,32 +225,60 @@ class Measurement:
         return sums, origin, calibration
 
     def _copy(self) -> tuple[Sums, Origin, Calibration | None]:
-        copied = self._screened(joined(self._pilot))[0] if self._pilot else self._sums.copy()
-        return copied, replace(self.origin, lost_frames=self.counts.lost), self.calibration
+        copied = self._screened()[0] if self._first and not self._screen_learnt else self._sums.copy()
+        return copied, replace(self.origin, lost_frames=self.counts.lost), self.choices.calibration
 
     def _renew_full(self) -> None:
         if self.full:
             self.full.close()
         # Twice, so that the last one's memory is free before the next asks for its own.
         self.full, self._full_waits_for_frames = None, False
-        self.full = start_worker(self._wish, self._sums, self.is_behind) if self._pilot is None else None
+        self.full = start_worker(self._wish, self._sums, self.is_behind) if self._screen_learnt else None
 
     def _add(self, block: FrameBlock) -> None:
         screened = self._sums.add(block.frames, block.numbers)
-        if self._pilot is not None:
+        if self._first is not None:
+            self._first.append(block)
             # The first frames are shown at once, and summed again when they have taught the screen.
-            self._pilot.append(block)
-            if sum(map(len, self._pilot)) >= pilot_length(self.shape):
-                (self._sums, screened), self._pilot = self._screened(joined(self._pilot)), None
+            if not self._screen_learnt and self._held_frames() >= pilot_length(self.shape):
+                (self._sums, screened), self._screen_learnt = self._screened(), True
                 self._renew_full()
+            too_many = self._held_frames() * block.frames[0].nbytes > HELD_BYTES
+            if self._screen_learnt and (self.choices.chosen.rows or too_many):
+                self._first = None
         if self._full_waits_for_frames:
             self._renew_full()
         if self.full and len(screened.numbers):
             self.full.offer(*screened)
 
-    def _screened(self, first: FrameBlock) -> tuple[Sums, Screened]:
-        sums = Sums(self.shape, self.settings, learn_screen(first.frames, self.settings, self.calibration))
+    def _screened(self) -> tuple[Sums, Screened]:
+        first = joined(self._first or [])
+        sums = Sums(
+            self.shape, self.settings, learn_screen(first.frames, self.settings, self.choices.calibration)
+        )
         return sums, sums.add(first.frames, first.numbers)
+
+    def _young_full(self) -> FullGamma | None:
+        """Of a measurement too short to have begun its own."""
+        if region := self._wish.region_for(self.shape):
+            sums, screened = self._screened()
+            (full := FullGamma.beside(sums, region)).add(*screened)
+        return full if region else None
+
+    def _held_frames(self) -> int:
+        return sum(map(len, self._first or ()))
+
+    def _search_due(self) -> int:
+        """In so many first frames, or 0."""
+        held = self._held_frames() if self._screen_learnt and not self.choices.chosen.rows else 0
+        return max(
+            (length for length in search_lengths(self.shape) if self._searched < length <= held), default=0
+        )
+
+    def _move_rows(self, rows: Rows) -> None:
+        self._sums.move_rows(rows, ((block.frames, block.numbers) for block in self._first or ()))
+        self.found_rows = rows
+        self.revision += 1
 
     def _settle(self, taken: int) -> None:
         with self._counts_lock:

@@ -12,10 +12,10 @@ from pairscope.app.live.step4_measurement import Measurement
 from pairscope.app.system.heap import trim_heap
 from pairscope.app.system.log import report, reported
 from pairscope.processing.arrays import Floats
-from pairscope.processing.gamma import SliceView, gamma_slices
+from pairscope.processing.gamma import SliceView, gamma_all_rows, gamma_slice
 from pairscope.processing.result import Result, reconstruct
 from pairscope.processing.settings import AnalysisSettings
-from pairscope.processing.sums import VIEWS
+from pairscope.processing.sums import ACCUMULATORS
 
 SNAPSHOT_INTERVAL_S = 0.02
 FIT_INTERVAL_S, TRIM_INTERVAL_S = 0.3, 5.0
@@ -35,7 +35,7 @@ class Snapshot:
     direct: Floats
     slices: dict[str, SliceView]
     frames: dict[str, int]
-    """What each of `VIEWS` has summed since it was last cleared."""
+    """What each of `ACCUMULATORS` has summed since it was last cleared."""
     masked_pixels: int
     full: FullImages | None
 
@@ -128,8 +128,8 @@ class Analysis:
             return Snapshot(
                 sums.settings,
                 sums.direct.read(),
-                dict(zip(("slice", "all_rows"), gamma_slices(sums, estimate), strict=True)),
-                {name: getattr(sums, name).count for name in VIEWS},
+                {"slice": gamma_slice(sums, estimate), "all_rows": gamma_all_rows(sums, estimate)},
+                {name: getattr(sums, name).frames for name in ACCUMULATORS},
                 int(sums.screen.hot_pixels.sum()),
                 images_of(full, sums, estimate) if full else None,
             )
@@ -141,6 +141,8 @@ class Analysis:
             measurement = self.measurement
             if measurement is None or not measurement.counts.processed:
                 continue
+            with reported():
+                measurement.search_rows()
             if self.result and time.monotonic() - fitted_at < rest_s * self._slowing(measurement):
                 continue
             if tried != (tried := (measurement, measurement.revision)):

@@ -1,3 +1,1 @@
 """The Andor iXon Ultra, through pylablib. Nothing here imports pylablib before a connection is made."""
-
-__all__: list[str] = []

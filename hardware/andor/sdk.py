@@ -7,20 +7,11 @@ from pathlib import Path
 from typing import Any
 
 from pairscope.hardware.errors import CameraError, SdkNotFoundError, UnsupportedPlatformError
+from pairscope.hardware.qt_binding import keep_out_pyqt5
 
 ON_WINDOWS = sys.platform == "win32"
 LIBRARY_NAME = "atmcd64d.dll"
 FOLDER_PARAMETER = "devices/dlls/andor_sdk2"
-
-
-def keep_out_pyqt5() -> None:
-    """Make pylablib load without Qt 5, which aborts a process that also runs Qt 6."""
-    # Without this, pyqtgraph takes the placeholder below for a loaded PyQt5.
-    os.environ["PYQTGRAPH_QT_LIB"] = "PyQt6"
-    modules: dict[str, Any] = sys.modules
-    # pylablib tries PySide2 when PyQt5 is missing.
-    for binding in ("PyQt5", "PySide2"):
-        modules.setdefault(binding, None)
 
 
 def load_sdk(folder: Path | None = None) -> Any:

@@ -1,7 +1,7 @@
 """The knobs of a practice bench. All at their defaults is perfect alignment."""
 
 from dataclasses import dataclass, field, replace
-from typing import NamedTuple
+from typing import NamedTuple, Protocol, runtime_checkable
 
 import numpy as np
 
@@ -34,6 +34,13 @@ class Bench:
             BLUR_UM_PER_MM * (self.defocus_mm - self.astigmatism_mm),
             BLUR_UM_PER_MM * (self.defocus_mm + self.astigmatism_mm),
         )
+
+
+@runtime_checkable
+class HasKnobs(Protocol):
+    """A source whose light a `Bench` steers."""
+
+    bench: Bench
 
 
 class Knob(NamedTuple):

@@ -70,6 +70,7 @@ class SimulatedCamera(Camera):
             saturation_level=FULL_SCALE,
             ages_with_gain=False,
             real_time=self._real_time,
+            threshold=1.0 if self.setup.kind == "spad" else self.setup.threshold,
         )
 
     @property

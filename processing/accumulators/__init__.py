@@ -1,3 +1,1 @@
 """Running sums that add blocks, merge with one another, and read out."""
-
-__all__: list[str] = []

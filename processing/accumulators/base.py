@@ -7,7 +7,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from pairscope.processing.accumulators.estimators import Fluctuations, State, make_estimator
+from pairscope.processing.accumulators.estimators import ESTIMATORS, Fluctuations, State
 from pairscope.processing.arrays import Frames, Integers, Shape
 
 
@@ -15,12 +15,17 @@ class Accumulator(ABC):
     """Named totals in float64 or integers. The result does not depend on where blocks are cut."""
 
     def __init__(self, **totals: NDArray[Any]) -> None:
-        self.totals = {"count": np.zeros((), np.int64), **totals}
+        self.totals = {"count": np.zeros((), np.int64), "frames": np.zeros((), np.int64), **totals}
 
     @property
     def count(self) -> int:
         """What the totals are divided by: frames, neighbouring pairs, or frames less one."""
         return int(self.totals["count"])
+
+    @property
+    def frames(self) -> int:
+        """Those added since it was last cleared."""
+        return int(self.totals["frames"])
 
     @abstractmethod
     def add(self, values: Frames, numbers: Integers) -> None:
@@ -34,8 +39,8 @@ class Accumulator(ABC):
         """End a recording: no later frame is a neighbour of these."""
 
     def release(self) -> None:
-        """Free all but the count, once a copy has been read out."""
-        self.totals = {"count": self.totals["count"]}
+        """Free all but the counts, once a copy has been read out."""
+        self.totals = {name: self.totals[name] for name in ("count", "frames")}
 
     def copy(self) -> Self:
         return copy.deepcopy(self)
@@ -44,6 +49,8 @@ class Accumulator(ABC):
         return dict(self.totals)
 
     def restore(self, state: State) -> None:
+        # The first results did not store it. Without gaps in the frames this is exact.
+        state = {"frames": state["count"] + (isinstance(self, Correlator) and state["count"] > 0), **state}
         for name, total in self.totals.items():
             total[...] = np.reshape(state[name], total.shape)
 
@@ -57,9 +64,10 @@ class Correlator(Accumulator):
 
     def __init__(self, estimator: str, shape: Shape, **totals: NDArray[Any]) -> None:
         super().__init__(**totals)
-        self._estimator = make_estimator(estimator, shape)
+        self._estimator = ESTIMATORS[estimator](shape)
 
     def add(self, values: Frames, numbers: Integers) -> None:
+        self.totals["frames"] += len(values)
         self.add_fluctuations(self._estimator.take(values, numbers))
 
     def follow(self, values: Frames, numbers: Integers) -> None:

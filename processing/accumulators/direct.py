@@ -15,6 +15,7 @@ class DirectImage(Accumulator):
         narrow = values.dtype.kind in "iu" and values.dtype.itemsize <= 2 and len(values) < 2**15
         self.totals["sum"] += values.sum(axis=0, dtype=np.int32 if narrow else np.float64)
         self.totals["count"] += len(values)
+        self.totals["frames"] += len(values)
 
     def read(self) -> Floats:
         return self._mean(self.totals["sum"])

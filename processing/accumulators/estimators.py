@@ -24,6 +24,10 @@ class Fluctuations(NamedTuple):
 
 
 class Estimator(ABC):
+    label: str
+    noise: float
+    """The variance of C, over that of the plain covariance of as many frames."""
+
     def __init__(self, shape: Shape) -> None:
         self.shape = shape
 
@@ -57,6 +61,9 @@ class Estimator(ABC):
 
 class Successive(Estimator):
     """d = (next frame − this frame) / √2, over neighbouring frame numbers only."""
+
+    # Neighbouring differences share a frame.
+    label, noise = "Successive frames", 1.5
 
     def __init__(self, shape: Shape) -> None:
         super().__init__(shape)
@@ -108,6 +115,8 @@ class Successive(Estimator):
 class Covariance(Estimator):
     """Welford's update: the n-th frame gives d = √((n − 1) / n) · (frame − mean of those before it)."""
 
+    label, noise = "Covariance", 1.0
+
     def __init__(self, shape: Shape) -> None:
         super().__init__(shape)
         self._frames = 0
@@ -140,8 +149,7 @@ class Covariance(Estimator):
         self._frames, self._mean[:] = int(state["frames"]), state["mean"]
 
 
-def make_estimator(name: str, shape: Shape) -> Estimator:
-    return Successive(shape) if name == "successive" else Covariance(shape)
+ESTIMATORS: dict[str, type[Estimator]] = {"successive": Successive, "covariance": Covariance}
 
 
 def _exact_float(values: Frames) -> np.dtype[Any]:

@@ -12,6 +12,7 @@ from pairscope.processing.accumulators import spectra
 from pairscope.processing.accumulators.base import Correlator
 from pairscope.processing.accumulators.estimators import Fluctuations
 from pairscope.processing.arrays import Floats, Integers, Shape
+from pairscope.processing.geometry import Geometry
 from pairscope.processing.kernel import kernel
 
 FOLD_FRAMES = 16
@@ -31,15 +32,9 @@ class ProjectionViews:
     same_row_sum: Floats
     """The part of `sum` from pairs within one row. That of `minus` is its middle row."""
     ridge: Floats
-    """The peaked projection without same-row pairs, under each weight of `ridge_weights`."""
+    """The peaked projection without same-row pairs, under each of the geometry's `ridge_weights`."""
     variance: Floats
     """C_ii, as an image."""
-
-
-def ridge_weights(plane: str) -> tuple[tuple[str, str], ...]:
-    """For each layer of `ridge`, the function of q times the coordinate along the ridge, in y and in x."""
-    weights = (("one", "one"), ("one", "cos"), ("cos", "one"))
-    return weights if plane == "far" else (*weights, ("one", "sin"), ("sin", "one"))
 
 
 def folds_for(shape: Shape) -> int:
@@ -95,7 +90,7 @@ class Projections(Correlator):
             self.totals[name][0] = whole * self.count - self.totals[name][1:].sum(axis=0)
         self.sample_stride = None
 
-    def read(self, plane: str) -> ProjectionViews:
+    def read(self, geometry: Geometry) -> ProjectionViews:
         planes, row_planes, variance = (
             self._mean(self.totals[name].sum(axis=0)) for name in ("planes", "row_planes", "squares")
         )
@@ -105,19 +100,21 @@ class Projections(Correlator):
         total[::2, ::2] -= variance
         minus[self.shape[0] - 1, self.shape[1] - 1] = 0
         same_row[::2, ::2] -= variance
-        return ProjectionViews(total, minus, same_row, self._ridge(planes, row_planes, plane), variance)
+        return ProjectionViews(total, minus, same_row, self._ridge(planes, row_planes, geometry), variance)
 
-    def read_fold(self, fold: int, plane: str) -> tuple[Floats, Floats]:
+    def read_fold(self, fold: int, geometry: Geometry) -> tuple[Floats, Floats]:
         """One fold's `ridge`, and its other projection without same-row pairs, both as sums."""
         planes, row_planes = self.totals["planes"][fold], self.totals["row_planes"][fold]
-        other = self._ridge(planes, row_planes, "near" if plane == "far" else "far", layers=1)
-        return self._ridge(planes, row_planes, plane), other[0]
+        other = self._ridge(planes, row_planes, geometry.other, layers=1)
+        return self._ridge(planes, row_planes, geometry), other[0]
 
     def read_fourth_moment(self) -> Floats:
         return self._mean(self.totals["fourth_powers"])
 
-    def _ridge(self, planes: Floats, row_planes: Floats, plane: str, layers: int | None = None) -> Floats:
-        if plane == "far":
+    def _ridge(
+        self, planes: Floats, row_planes: Floats, geometry: Geometry, layers: int | None = None
+    ) -> Floats:
+        if geometry.mirrored:
             sources = ((spectra.SUM,) * 2, (spectra.SUM_X,) * 2, (spectra.SUM_Y, spectra.SUM))[:layers]
             return np.stack([self._at_sums(planes, a) - self._within_rows(row_planes, b) for a, b in sources])
         order = [spectra.MINUS, spectra.MINUS_X, spectra.MINUS_Y, spectra.MINUS_X + 1, spectra.MINUS_Y + 1]

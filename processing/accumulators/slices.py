@@ -5,6 +5,7 @@ import numpy as np
 from pairscope.processing.accumulators.base import Correlator
 from pairscope.processing.accumulators.estimators import Fluctuations
 from pairscope.processing.arrays import Floats, Frames, Integers, Shape
+from pairscope.processing.geometry import Geometry
 
 
 class Slice(Correlator):
@@ -27,23 +28,15 @@ class Slice(Correlator):
         return self._mean(self.totals["products"])
 
 
-def row_pairs(height: int, plane: str, rows: tuple[int, int]) -> tuple[Integers, Integers]:
-    """Every (Y1, Y2) with the sum (far field) or the difference (near field) of the given rows."""
-    first = np.arange(height)
-    second = sum(rows) - first if plane == "far" else first + rows[1] - rows[0]
-    inside = (second >= 0) & (second < height)
-    return first[inside], second[inside]
-
-
 class AllRowsSlice(Correlator):
     """The slices of `row_pairs` added up, with those within one row kept apart."""
 
-    def __init__(self, estimator: str, shape: Shape, plane: str, rows: tuple[int, int]) -> None:
+    def __init__(self, estimator: str, shape: Shape, geometry: Geometry, rows: tuple[int, int]) -> None:
         square = (shape[1], shape[1])
         super().__init__(estimator, shape, across=np.zeros(square), within=np.zeros(square))
-        first, second = row_pairs(shape[0], plane, rows)
+        first, second = geometry.row_pairs(shape[0], rows)
         # In the far field each pair of rows comes twice, the second time transposed.
-        self._mirrored = plane == "far"
+        self._mirrored = geometry.mirrored
         across = first < second if self._mirrored else first != second
         self._rows = {"across": (first[across], second[across]), "within": (first[first == second],) * 2}
 

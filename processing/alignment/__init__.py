@@ -1,3 +1,1 @@
 """Figures from the last fraction of a second, for someone who is turning a knob."""
-
-__all__: list[str] = []

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 from pairscope.processing.alignment.gauges import BEST_COUNTS
 from pairscope.processing.figures import Figure
-from pairscope.processing.fitting.evidence import OTHER_PLANE, PEAKED
-from pairscope.processing.result import CROWDED
+from pairscope.processing.geometry import Geometry
+from pairscope.processing.modes import CROWDED
 
 DIM = 0.05
 """Counts per pixel, below which false counts are a large part of all."""
@@ -19,7 +19,7 @@ ASTIGMATIC_RATIO, ASTIGMATIC_DEVIATIONS = 1.25, 3.0
 
 
 class Symptoms(NamedTuple):
-    plane: str
+    geometry: Geometry
     peak: bool
     in_other_plane: bool
     moving: bool
@@ -40,9 +40,9 @@ def advise(symptoms: Symptoms, figures: Mapping[str, Figure]) -> dict[str, str]:
 
 
 def _without_peak(symptoms: Symptoms) -> Iterator[tuple[str, str]]:
-    other = OTHER_PLANE[symptoms.plane]
+    other = symptoms.geometry.other
     if symptoms.in_other_plane:
-        yield "other plane", f"The peak is in the {PEAKED[other]} projection: choose the {other} field."
+        yield "other plane", f"The peak is in the {other.peaked} projection: choose the {other.name} field."
     elif symptoms.darker_half < LOPSIDED_SHARE:
         yield "lopsided", "No pairs, and one side is dark: is half the beam blocked, or off the region?"
     else:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pairscope.processing.alignment.light import cell_size, coarse
-from pairscope.processing.alignment.spot import Gaussian, Patch, profile, profile_top
+from pairscope.processing.alignment.spot import Cutout, Gaussian, profile, profile_top
 from pairscope.processing.alignment.tracker import Tracker
 from pairscope.processing.arrays import Floats, Integers
 
@@ -45,10 +45,12 @@ class Zoom:
             return Closeup(self._overview(), self._origin, None)
         gaussian = spot.gaussian
         y, x, radius = self._view = self._view_of(gaussian)
-        patch = self._tracker.patch(y, x, radius, radius)
-        image = np.where(patch.usable, (patch.layers.mean(axis=0) - gaussian.level) / gaussian.height, np.nan)
-        first = int(patch.rows[0]) + self._origin[0], int(patch.columns[0]) + self._origin[1]
-        return Closeup(image, first, self._cuts(patch, image, gaussian))
+        cutout = self._tracker.cutout(y, x, radius, radius)
+        image = np.where(
+            cutout.usable, (cutout.layers.mean(axis=0) - gaussian.level) / gaussian.height, np.nan
+        )
+        first = int(cutout.rows[0]) + self._origin[0], int(cutout.columns[0]) + self._origin[1]
+        return Closeup(image, first, self._cuts(cutout, image, gaussian))
 
     def _overview(self) -> Floats:
         """In coarse cells, in which a peak too broad to be detected may yet be seen."""
@@ -65,13 +67,13 @@ class Zoom:
             y, x = gaussian.y, gaussian.x
         return y, x, radius
 
-    def _cuts(self, patch: Patch, image: Floats, gaussian: Gaussian) -> tuple[Cut, Cut]:
-        along_y, along_x = gaussian.profiles(patch.rows, patch.columns)
+    def _cuts(self, cutout: Cutout, image: Floats, gaussian: Gaussian) -> tuple[Cut, Cut]:
+        along_y, along_x = gaussian.profiles(cutout.rows, cutout.columns)
         across_y = along_y / profile_top(gaussian.deviation_y)
         across_x = along_x / profile_top(gaussian.deviation_x)
         return (
-            _cut(image, across_x, patch.rows, gaussian.y, gaussian.deviation_y, self._origin[0]),
-            _cut(image.T, across_y, patch.columns, gaussian.x, gaussian.deviation_x, self._origin[1]),
+            _cut(image, across_x, cutout.rows, gaussian.y, gaussian.deviation_y, self._origin[0]),
+            _cut(image.T, across_y, cutout.columns, gaussian.x, gaussian.deviation_x, self._origin[1]),
         )
 
 

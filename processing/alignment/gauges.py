@@ -4,6 +4,7 @@ import math
 from typing import NamedTuple
 
 from pairscope.processing.figures import Figure
+from pairscope.processing.geometry import FAR, Geometry
 
 BEST_COUNTS = 0.15
 """Per pixel and frame, for counting."""
@@ -42,8 +43,8 @@ class Gauge(NamedTuple):
         return "better" if self.merit(now) > self.merit(then) else "worse"
 
 
-def gauges_for(plane: str, micrometres: bool, calibrated: bool) -> dict[str, Gauge]:
-    sigma, joined = ("σ₊", "+") if plane == "far" else ("σ₋", "−")
+def gauges_for(geometry: Geometry, micrometres: bool, calibrated: bool) -> dict[str, Gauge]:
+    sigma, joined = geometry.narrow, geometry.joint
     unit, suffix, decimals = ("µm", "um", 1) if micrometres else ("px", "px", 2)
 
     def width(axis: str) -> Gauge:
@@ -51,7 +52,7 @@ def gauges_for(plane: str, micrometres: bool, calibrated: bool) -> dict[str, Gau
         return Gauge(f"Width {axis}", unit, decimals, "low", meaning, f"width_{axis}_{suffix}")
 
     def offset(axis: str) -> Gauge:
-        what = "correlation's" if plane == "far" else "direct image's"
+        what = "correlation's" if geometry.mirrored else "direct image's"
         meaning = f"The {what} centre less the middle of the region, along {axis}, in pixels"
         return Gauge(f"Offset {axis}", "px", 2, "zero", meaning, f"offset_{axis}_px")
 
@@ -74,4 +75,4 @@ def gauges_for(plane: str, micrometres: bool, calibrated: bool) -> dict[str, Gau
     }
 
 
-NAMES = tuple(gauges_for("far", True, False))
+NAMES = tuple(gauges_for(FAR, True, False))

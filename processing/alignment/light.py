@@ -1,11 +1,9 @@
 """What the direct image tells: how bright the beam is, where it lies, and what the frame cuts off."""
 
-import math
-
 import numpy as np
 
 from pairscope.processing.alignment.memory import ShortMemory
-from pairscope.processing.alignment.spot import Gaussian, Patch, fit_spot
+from pairscope.processing.alignment.spot import Cutout, Gaussian, fit_spot
 from pairscope.processing.arrays import Floats, Shape
 from pairscope.processing.figures import Figure
 
@@ -18,15 +16,14 @@ LARGEST_CENTRE_ERROR_FRAMES = 0.05
 
 def light_images(memory: ShortMemory) -> Floats:
     """[parts, rows, columns], with hot pixels filled in. Photons if calibrated, else with an offset."""
-    light, calibration = np.array([part.direct for part in memory.parts]), memory.calibration
-    if memory.counting:
-        # Of the mean: a short part often has a pixel that counted every time.
-        live = np.maximum(1 - light.mean(axis=0), 1 / memory.frames)
-        light = (light - light.mean(axis=0)) / live - np.log(live)
-        if calibration and memory.threshold is not None:
-            light += math.log(max(1 - calibration.false_counts(memory.threshold), 1e-9))
-    elif calibration:
-        light = (light - calibration.dark_image) / calibration.gain
+    means, mode, calibration = (
+        np.array([part.direct for part in memory.parts]),
+        memory.mode,
+        memory.calibration,
+    )
+    # About the mean of all: a short part often has a pixel that counted every time.
+    mean = means.mean(axis=0)
+    light: Floats = mode.electrons(mean, calibration) + (means - mean) / memory.slope(mean)
     hot = memory.hot_pixels
     if hot.any() and not hot.all():
         light[:, hot] = np.median(light.mean(axis=0)[~hot])
@@ -74,8 +71,8 @@ def beam_centre(light: Floats) -> tuple[Figure, Figure]:
     """(y, x) from `light_images`. A fit, since a centroid is drawn to the middle of a frame that clips."""
     cells, size = coarse(light, FINE_CELLS), cell_size((light.shape[1], light.shape[2]), FINE_CELLS)
     rows, columns = np.arange(cells.shape[1]), np.arange(cells.shape[2])
-    patch = Patch(cells, rows, columns, np.ones(cells.shape[1:], bool))
-    spot = fit_spot(patch, _bright_part(cells.mean(axis=0)), 2.0 * max(cells.shape[1:]))
+    cutout = Cutout(cells, rows, columns, np.ones(cells.shape[1:], bool))
+    spot = fit_spot(cutout, _bright_part(cells.mean(axis=0)), 2.0 * max(cells.shape[1:]))
     if spot and spot.significance >= BEAM_SIGNIFICANCE:
         y = spot.figure(lambda gaussian: (gaussian.y + 0.5) * size - 0.5)
         x = spot.figure(lambda gaussian: (gaussian.x + 0.5) * size - 0.5)

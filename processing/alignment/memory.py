@@ -1,17 +1,18 @@
 """A sliding window of sub-sums. It forgets completely, and their scatter is the noise of every figure."""
 
 from collections import deque
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from pairscope.processing.accumulators.estimators import Successive
-from pairscope.processing.alignment.products import Products
+from pairscope.processing.alignment.products import PlainProjections
 from pairscope.processing.alignment.sieve import Sieve
 from pairscope.processing.arrays import Floats, Frames, Integers, Mask, Shape
 from pairscope.processing.calibration import Calibration
+from pairscope.processing.modes import Mode
 from pairscope.processing.settings import AnalysisSettings
-from pairscope.processing.values import at_least, is_binary, values_of
+from pairscope.processing.values import at_least, is_binary
 
 PARTS = 10
 FEWEST_FRAMES, MOST_FRAMES = 2 * PARTS, 100_000
@@ -19,12 +20,12 @@ NEARLY_SATURATED = 0.9
 
 
 @dataclass(frozen=True, eq=False)
-class Part:
+class SubSum:
     """Means over a stretch of frames."""
 
     frames: int
     first_number: int
-    products: Products
+    products: PlainProjections
     direct: Floats
     counts: Floats | None
     """c̄, or None for grey values without a threshold."""
@@ -49,18 +50,26 @@ class ShortMemory:
         self.calibration = calibration if calibration and calibration.shape == shape else None
         self.length = length
         """In frames. A change takes effect part by part."""
-        self.parts: deque[Part] = deque(maxlen=PARTS)
+        self.parts: deque[SubSum] = deque(maxlen=PARTS)
         self.summed = 0
         """Frames in all the parts so far, forgotten or not."""
         self.grey = False
         self._saturation_level = saturation_level
         self._sieve = Sieve(shape, settings, self.calibration)
         self._estimator = Successive(shape)
-        self._open = _OpenPart(shape)
+        self._open = _OpenSubSum(shape)
 
     @property
-    def counting(self) -> bool:
-        return self.settings.mode == "counting" or not self.grey
+    def mode(self) -> Mode:
+        return replace(self.settings.mode_for(self.grey), threshold=self.threshold)
+
+    def slope(self, mean: Floats) -> Floats | float:
+        """What one more electron adds to each pixel's value."""
+        response, gain = (
+            self.mode.response(mean),
+            self.mode.gain(self.calibration) if self.calibration else 1.0,
+        )
+        return gain if response is None else gain * np.maximum(response, 1 / self.frames)
 
     @property
     def hot_pixels(self) -> Mask:
@@ -92,10 +101,10 @@ class ShortMemory:
             if self._open.fluctuations >= part_length:
                 self.parts.append(self._open.closed())
                 self.summed += self._open.fluctuations
-                self._open = _OpenPart(self.shape)
+                self._open = _OpenSubSum(self.shape)
 
     def _add_to_open(self, frames: Frames, numbers: Integers) -> None:
-        values = values_of(frames, numbers, self.settings)
+        values = self.settings.values_of(frames, numbers)
         fluctuations = self._estimator.take(values, numbers).frames
         rows, columns = np.nonzero(self.hot_pixels)
         fluctuations[:, rows, columns] = 0
@@ -103,7 +112,7 @@ class ShortMemory:
         self._open.add_frames(values, self._counts(frames, values), self._saturated(frames), int(numbers[0]))
 
     def _counts(self, frames: Frames, values: Frames) -> Frames | None:
-        if self.counting:
+        if self.mode.counts:
             return values
         return None if self.threshold is None else at_least(frames, self.threshold)
 
@@ -115,10 +124,10 @@ class ShortMemory:
         return int((at_least(suspects, level) & ~self.hot_pixels).any(axis=(1, 2)).sum())
 
 
-class _OpenPart:
+class _OpenSubSum:
     def __init__(self, shape: Shape) -> None:
         self._frames = self._counted = self._saturated = self._first_number = 0
-        self._products = Products(shape)
+        self._products = PlainProjections(shape)
         self._direct, self._counts, self._squares, self._fourth_powers = np.zeros((4, *shape))
 
     @property
@@ -141,9 +150,9 @@ class _OpenPart:
             self._counted += len(counts)
             self._counts += counts.sum(axis=0, dtype=np.uint16)
 
-    def closed(self) -> Part:
+    def closed(self) -> SubSum:
         count = self.fluctuations
-        return Part(
+        return SubSum(
             count,
             self._first_number,
             self._products,

@@ -11,7 +11,7 @@ CHUNK_PIXELS = 4 * 128 * 128
 """The spectra of so many pixels stay in the processor's cache."""
 
 
-class Products:
+class PlainProjections:
     """The mean of d ⊗ d, as spectra. Pairs within one row are left out, and with them smear and i = j."""
 
     def __init__(self, shape: Shape) -> None:
@@ -49,9 +49,9 @@ class Products:
         return np.asarray(np.roll(image, (self._shape[0] - 1, self._shape[1] - 1), (0, 1)))
 
 
-def products_of(image: Floats) -> Products:
+def products_of(image: Floats) -> PlainProjections:
     """image ⊗ image."""
-    products = Products((image.shape[0], image.shape[1]))
+    products = PlainProjections((image.shape[0], image.shape[1]))
     products.add(image[None].astype(np.float32))
     return products
 

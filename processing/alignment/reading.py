@@ -14,6 +14,7 @@ from pairscope.processing.alignment.spot import Spot, mean_of
 from pairscope.processing.alignment.tracker import FADING, Tracker
 from pairscope.processing.arrays import Floats
 from pairscope.processing.figures import Figure
+from pairscope.processing.geometry import Geometry
 
 FEWEST_PARTS = 5
 NO_PEAK = Figure(reason="no peak")
@@ -28,7 +29,7 @@ class Reading:
     centre_px: tuple[float, float] | None
     advice: dict[str, str]
     """Sentences by topic, the most urgent first."""
-    plane: str
+    geometry: Geometry
     closeup: Closeup
     direct: Floats
     frames: int
@@ -45,7 +46,7 @@ class Reader:
         self._tracker = Tracker(memory)
         self._zoom = Zoom(self._tracker, memory.shape)
         settings = memory.settings
-        self._gauges = gauges_for(settings.plane, bool(settings.pixel_size_um), bool(memory.calibration))
+        self._gauges = gauges_for(settings.geometry, bool(settings.pixel_size_um), bool(memory.calibration))
 
     def read(self) -> Reading | None:
         """None until there are enough sub-sums to tell their noise."""
@@ -66,7 +67,7 @@ class Reader:
             self._gauges,
             centre,
             advise(self._symptoms(spot, direct, centre), figures),
-            memory.settings.plane,
+            memory.settings.geometry,
             self._zoom.closeup(),
             light.coarse(direct, light.FINE_CELLS // 2),
             memory.frames,
@@ -76,7 +77,7 @@ class Reader:
         )
 
     def _centre(self, spot: Spot | None, images: Floats) -> tuple[Figure, Figure]:
-        if self._memory.settings.plane == "near":
+        if not self._memory.settings.geometry.mirrored:
             return light.beam_centre(images)
         if spot is None:
             return NO_PEAK, NO_PEAK
@@ -104,7 +105,7 @@ class Reader:
             wholes = np.array([part.variance.sum() for part in memory.parts])
         else:
             # A masked pixel takes both photons of its pairs out of C.
-            weights = (1 - memory.mean("direct")) ** 2 if memory.counting else memory.calibration.gain**2
+            weights = memory.slope(memory.mean("direct")) ** 2
             wholes = (images * weights).sum(axis=(1, 2)) * (1 - memory.hot_pixels.mean()) ** 2
         if wholes.mean() <= 0:
             return Figure(reason="darker than the calibration")
@@ -120,9 +121,9 @@ class Reader:
     def _symptoms(self, spot: Spot | None, direct: Floats, centre: tuple[float, float] | None) -> Symptoms:
         memory, beam = self._memory, light.beam_of(direct)
         counted = all(part.counts is not None for part in memory.parts)
-        far = memory.settings.plane == "far"
+        far = memory.settings.geometry.mirrored
         return Symptoms(
-            plane=memory.settings.plane,
+            geometry=memory.settings.geometry,
             peak=spot is not None,
             in_other_plane=self._tracker.in_other_plane,
             moving=spot is not None and _is_moving(spot),

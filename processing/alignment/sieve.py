@@ -7,7 +7,6 @@ from pairscope.processing.calibration import Calibration
 from pairscope.processing.screen import FEWEST_PILOT_FRAMES, Screen, pilot_length
 from pairscope.processing.settings import AnalysisSettings
 from pairscope.processing.sums import learn_screen
-from pairscope.processing.values import values_of
 
 PILOT_FRAMES = 128
 STALE_AFTER_FRAMES = 8192
@@ -35,7 +34,7 @@ class Sieve:
             self._pilot.append((frames, numbers))
             if self._gathered >= self._pilot_length:
                 self._learn()
-        struck = self.screen.struck(values_of(frames, numbers, self._settings))
+        struck = self.screen.struck(self._settings.values_of(frames, numbers))
         self._seen += len(frames)
         self._rejected += int(struck.sum())
         return (frames[~struck], numbers[~struck]) if struck.any() else (frames, numbers)

@@ -36,7 +36,7 @@ class Gaussian(NamedTuple):
         return profile(rows, self.y, self.deviation_y), profile(columns, self.x, self.deviation_x)
 
 
-class Patch(NamedTuple):
+class Cutout(NamedTuple):
     """The same bins of each sub-sum."""
 
     layers: Floats
@@ -82,36 +82,36 @@ def profile_top(deviation: float) -> float:
     return float(pixel_gaussian(0.0, 1, float(deviation))[0])
 
 
-def fit_spot(patch: Patch, start: Gaussian, widest: float) -> Spot | None:
-    """Gauss–Newton from the place and widths of `start`. None if the patch holds no bump."""
-    layers = patch.layers[:, patch.usable].astype(float)
+def fit_spot(cutout: Cutout, start: Gaussian, widest: float) -> Spot | None:
+    """Gauss–Newton from the place and widths of `start`. None if the cutout holds no bump."""
+    layers = cutout.layers[:, cutout.usable].astype(float)
     if layers.shape[1] < 2 * len(start):
         return None
     data, gaussian = layers.mean(axis=0), start
     for _ in range(MOST_STEPS):
-        design = _design(patch, gaussian)
+        design = _design(cutout, gaussian)
         # With the shape held: beside a free width, the area of a very wide bump can come out negative.
         area, level = _solve(design[:2], data)
         if not area > 0:
             return None
         steps = _solve(design, data)[2:] / area
         gaussian, moved = _stepped(gaussian._replace(area=area, level=level), steps, widest)
-        if not (patch.rows[0] <= gaussian.y <= patch.rows[-1]):
+        if not (cutout.rows[0] <= gaussian.y <= cutout.rows[-1]):
             return None
-        if not (patch.columns[0] <= gaussian.x <= patch.columns[-1]):
+        if not (cutout.columns[0] <= gaussian.x <= cutout.columns[-1]):
             return None
         if moved < SETTLED:
             break
     return _with_noise(gaussian, design, layers)
 
 
-def _design(patch: Patch, gaussian: Gaussian) -> Floats:
+def _design(cutout: Cutout, gaussian: Gaussian) -> Floats:
     """[6, usable bins]: the unit-area shape, a level, and the shape's derivatives."""
-    y, by_y, by_width_y = _with_derivatives(patch.rows, gaussian.y, gaussian.deviation_y)
-    x, by_x, by_width_x = _with_derivatives(patch.columns, gaussian.x, gaussian.deviation_x)
+    y, by_y, by_width_y = _with_derivatives(cutout.rows, gaussian.y, gaussian.deviation_y)
+    x, by_x, by_width_x = _with_derivatives(cutout.columns, gaussian.x, gaussian.deviation_x)
     left = np.array([y, np.ones_like(y), by_y, y, by_width_y, y])
     right = np.array([x, np.ones_like(x), x, by_x, x, by_width_x])
-    return np.asarray((left[:, :, None] * right[:, None, :])[:, patch.usable])
+    return np.asarray((left[:, :, None] * right[:, None, :])[:, cutout.usable])
 
 
 def _with_derivatives(bins: Integers, centre: float, deviation: float) -> tuple[Floats, Floats, Floats]:

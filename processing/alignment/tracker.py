@@ -4,12 +4,13 @@ import math
 
 import numpy as np
 
+from pairscope.processing.accumulators.estimators import Successive
 from pairscope.processing.alignment.light import light_images
 from pairscope.processing.alignment.memory import ShortMemory
-from pairscope.processing.alignment.products import Products, products_of
-from pairscope.processing.alignment.spot import Gaussian, Patch, Spot, fit_spot
+from pairscope.processing.alignment.products import PlainProjections, products_of
+from pairscope.processing.alignment.spot import Cutout, Gaussian, Spot, fit_spot
 from pairscope.processing.arrays import Floats
-from pairscope.processing.fitting.evidence import OTHER_PLANE, PEAKED, Noise
+from pairscope.processing.fitting.evidence import Noise
 from pairscope.processing.fitting.peak import Peak, find_peak
 
 HELD = 4.0
@@ -20,13 +21,13 @@ STEADY_SEARCH, EAGER_SEARCH = 6.0, 0.3
 """Lengths of the memory between searches: with a steady peak, and without."""
 WIDEST_PX = 20.0
 REACH, MARGIN_PX = 3.5, 4
-"""A patch reaches so many deviations from the peak, and a margin more."""
+"""A cutout reaches so many deviations from the peak, and a margin more."""
 
 
 class Tracker:
     def __init__(self, memory: ShortMemory) -> None:
         self._memory = memory
-        self.kind = PEAKED[memory.settings.plane]
+        self.kind = memory.settings.geometry.peaked
         self.spot: Spot | None = None
         self.in_other_plane = False
         self._searched_at = self._other_searched_at = -math.inf
@@ -46,7 +47,7 @@ class Tracker:
         parts = self._memory.parts
         return np.asarray(sum(part.products.projection(kind) for part in parts) / len(parts))
 
-    def patch(self, y: float, x: float, radius_y: float, radius_x: float) -> Patch:
+    def cutout(self, y: float, x: float, radius_y: float, radius_x: float) -> Cutout:
         height, width = self._memory.shape
         rows, columns = (
             np.arange(max(round(at) - round(radius), 0), min(round(at) + round(radius) + 1, 2 * side - 1))
@@ -56,17 +57,17 @@ class Tracker:
         layers = np.array([part.products.projection(self.kind)[window] for part in self._memory.parts])
         dy, dx = rows[:, None] - (height - 1), columns - (width - 1)
         usable = ((dy != 0) & (np.hypot(dy, dx) > self._crosstalk_px)) | (self.kind == "sum")
-        return Patch(layers, rows, columns, usable)
+        return Cutout(layers, rows, columns, usable)
 
     @property
     def _crosstalk_px(self) -> float:
         return self._memory.settings.crosstalk_for(self._memory.grey)
 
     def _fit(self, start: Gaussian) -> Spot | None:
-        """Again on a patch of the right size, if the widths turn out much other than they were."""
+        """Again on a cutout of the right size, if the widths turn out much other than they were."""
         for _ in range(3):
             widths = np.array(start[4:])
-            spot = fit_spot(self.patch(start.y, start.x, *(REACH * widths + MARGIN_PX)), start, WIDEST_PX)
+            spot = fit_spot(self.cutout(start.y, start.x, *(REACH * widths + MARGIN_PX)), start, WIDEST_PX)
             if spot is None or np.allclose(spot.gaussian[4:], widths, rtol=0.25, atol=0.2):
                 break
             start = spot.gaussian
@@ -79,7 +80,9 @@ class Tracker:
         if np.count_nonzero(variance.any(axis=1)) < 2:
             self.in_other_plane = False
             return None
-        noise = Noise(variance, memory.mean("fourth_moment"), memory.frames, True, self._crosstalk_px)
+        noise = Noise(
+            variance, memory.mean("fourth_moment"), memory.frames, Successive.noise, self._crosstalk_px
+        )
         backgrounds = self._backgrounds()
 
         def candidate(kind: str) -> Peak:
@@ -93,10 +96,10 @@ class Tracker:
             return self._fit(Gaussian(1, 0, *peak.position, peak.width_px, peak.width_px))
         if memory.summed - self._other_searched_at >= memory.frames:
             self._other_searched_at = memory.summed
-            self.in_other_plane = candidate(PEAKED[OTHER_PLANE[memory.settings.plane]]).significant
+            self.in_other_plane = candidate(memory.settings.geometry.other.peaked).significant
         return None
 
-    def _backgrounds(self) -> list[Products]:
+    def _backgrounds(self) -> list[PlainProjections]:
         """The shapes that flickering light and a jumping bias leave in each projection."""
         unit = (~self._memory.hot_pixels).astype(float)
         light = light_images(self._memory).mean(axis=0)

@@ -1,3 +1,1 @@
 """The model of pair detection, the planning of measurements, and the fit of dark frames."""
-
-__all__: list[str] = []

@@ -7,13 +7,13 @@ import numpy as np
 from scipy.interpolate import CubicSpline
 from scipy.signal import fftconvolve
 
+from pairscope.processing.accumulators.estimators import ESTIMATORS
 from pairscope.processing.arrays import Floats, Mask
 from pairscope.processing.detector.beam import Beam, pixel_shares
 from pairscope.processing.detector.model import PixelPair, output_moments
 from pairscope.processing.detector.pair_numbers import PoissonPairs
 from pairscope.processing.detector.response import EmccdResponse, Response, ThresholdedResponse
 from pairscope.processing.errors import InputError
-from pairscope.processing.settings import ESTIMATORS
 
 MOST_ELECTRONS = 50.0
 """Per pixel and frame. Brighter light wears a gain register out."""

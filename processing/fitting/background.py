@@ -12,6 +12,7 @@ from pairscope.processing.accumulators.estimators import Fluctuations
 from pairscope.processing.accumulators.projections import Projections, ProjectionViews
 from pairscope.processing.arrays import Floats, Integers
 from pairscope.processing.fitting.evidence import across_rows
+from pairscope.processing.geometry import Geometry
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,13 +37,13 @@ class Background:
 class BackgroundShapes:
     """Three outer products that span the background, and their projections."""
 
-    def __init__(self, light: Floats, unit: Floats, plane: str) -> None:
+    def __init__(self, light: Floats, unit: Floats, geometry: Geometry) -> None:
         """`unit` is each pixel's answer to a little more light: 1, or 1 − c̄, or 0 if it is masked."""
         mean = float(np.average(light, weights=unit))
         self._spread = float(np.sqrt(np.average((light - mean) ** 2, weights=unit))) or 1.0
         profile = unit * (light - mean) / self._spread
         self._images = np.stack([profile, unit, profile + unit])
-        self._views = [_projections_of(image, plane) for image in self._images]
+        self._views = [_projections_of(image, geometry) for image in self._images]
 
     def columns(self, kind: str) -> Floats:
         return np.stack([across_rows(views, kind) for views in self._views])
@@ -65,10 +66,10 @@ def regress(columns: Floats, image: Floats, deviation: Floats) -> tuple[Floats, 
     return shares / norms, float(shares @ overlaps)
 
 
-def _projections_of(image: Floats, plane: str) -> ProjectionViews:
+def _projections_of(image: Floats, geometry: Geometry) -> ProjectionViews:
     projections = Projections("successive", (image.shape[0], image.shape[1]), folds=1)
     projections.add_fluctuations(Fluctuations(image[None].astype(np.float32), np.zeros(1, np.int64)))
-    return projections.read(plane)
+    return projections.read(geometry)
 
 
 def _mixed(views: list[ProjectionViews], shares: Floats) -> ProjectionViews:

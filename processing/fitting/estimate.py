@@ -5,14 +5,16 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from pairscope.processing.accumulators.estimators import ESTIMATORS
 from pairscope.processing.accumulators.projections import Projections, ProjectionViews
 from pairscope.processing.arrays import Floats
 from pairscope.processing.calibration import Calibration
 from pairscope.processing.fitting.background import Background, BackgroundShapes, regress
-from pairscope.processing.fitting.evidence import OTHER_PLANE, PEAKED, Noise, across_rows
+from pairscope.processing.fitting.evidence import Noise, across_rows
 from pairscope.processing.fitting.fit import Fit, Live, first_guess, fit_model, peak_position
 from pairscope.processing.fitting.model import PIXEL_VARIANCE, DoubleGaussian, live_factors
 from pairscope.processing.fitting.peak import Peak, find_peak, peak_height
+from pairscope.processing.geometry import Geometry
 from pairscope.processing.sums import Sums
 
 SMALLEST_SIDE_PX = 4
@@ -44,38 +46,35 @@ class Estimate:
 
 
 def estimate(sums: Sums, calibration: Calibration | None = None) -> Estimate:
-    settings, plane = sums.settings, sums.settings.plane
-    raw = sums.projections.read(plane)
+    settings, geometry = sums.settings, sums.settings.geometry
+    raw = sums.projections.read(geometry)
     crosstalk_px = settings.crosstalk_for(sums.grey)
     result = Estimate(raw, raw, crosstalk_px, _obstacle(sums, raw))
     if result.reason:
         return result
-    successive = settings.estimator == "successive"
     noise = Noise(
-        raw.variance, sums.projections.read_fourth_moment(), sums.projections.count, successive, crosstalk_px
+        raw.variance,
+        sums.projections.read_fourth_moment(),
+        sums.projections.count,
+        ESTIMATORS[settings.estimator].noise,
+        crosstalk_px,
     )
-    shapes = BackgroundShapes(*_light_and_unit(sums, calibration), plane)
-    kind = PEAKED[plane]
+    shapes = BackgroundShapes(*_light_and_unit(sums, calibration), geometry)
+    kind = geometry.peaked
     peak = find_peak(raw.ridge[0], kind, noise, shapes.columns(kind))
-    if sums.counting:
-        result.live = live_factors(live_image(sums))
-    fit = _fit_with_background(result, noise, shapes if settings.correct_pump_noise else None, plane, peak)
+    if (response := sums.response()) is not None:
+        result.live = live_factors(response)
+    fit = _fit_with_background(result, noise, shapes if settings.correct_pump_noise else None, geometry, peak)
     if fit and _is_correlated(fit.model):
         _accept(result, fit, noise, sums)
         return result
-    other = PEAKED[OTHER_PLANE[plane]]
+    other = geometry.other.peaked
     other_peak = find_peak(across_rows(raw, other), other, noise, shapes.columns(other))
     result.reason = "no significant peak"
     if other_peak.significant:
-        result.reason = f"the peak is in the {other} projection: choose the {OTHER_PLANE[plane]} field"
+        result.reason = f"the peak is in the {other} projection: choose the {geometry.other.name} field"
     _measure_height(result, noise.deviation(kind), peak.position, 1.0)
     return result
-
-
-def live_image(sums: Sums) -> Floats:
-    """1 − c̄: the chance that a pixel is still free to count. Masked pixels get the usual value."""
-    live = 1 - sums.direct.read()
-    return np.where(sums.screen.hot_pixels, np.median(live), live)
 
 
 def _obstacle(sums: Sums, raw: ProjectionViews) -> str:
@@ -85,21 +84,19 @@ def _obstacle(sums: Sums, raw: ProjectionViews) -> str:
         return "too few frames"
     if np.count_nonzero(raw.variance.any(axis=1)) < 2:
         return (
-            "no pixel crosses the threshold" if sums.settings.mode == "counting" else "the frames do not vary"
+            "no pixel crosses the threshold" if sums.settings.mode_for().counts else "the frames do not vary"
         )
     return ""
 
 
 def _light_and_unit(sums: Sums, calibration: Calibration | None) -> tuple[Floats, Floats]:
-    unmasked = (~sums.screen.hot_pixels).astype(float)
-    if sums.counting:
-        live = np.maximum(live_image(sums), 1e-6)
-        return -np.log(live), live * unmasked
-    return sums.direct.read() - (calibration.dark_image if calibration else 0), unmasked
+    response, unmasked = sums.response(), (~sums.screen.hot_pixels).astype(float)
+    light = sums.mode.electrons(sums.direct.read(), calibration)
+    return light, unmasked if response is None else np.maximum(response, 1e-6) * unmasked
 
 
 def _fit_with_background(
-    result: Estimate, noise: Noise, shapes: BackgroundShapes | None, plane: str, peak: Peak
+    result: Estimate, noise: Noise, shapes: BackgroundShapes | None, geometry: Geometry, peak: Peak
 ) -> Fit | None:
     """Background and peak in turn, until both stand still.
 
@@ -107,12 +104,12 @@ def _fit_with_background(
     """
     fit = None
     for _ in range(MOST_ROUNDS):
-        result.background = _background(result.raw, noise, shapes, PEAKED[plane], fit) if shapes else None
+        result.background = _background(result.raw, noise, shapes, geometry.peaked, fit) if shapes else None
         result.corrected = result.background.removed_from(result.raw) if result.background else result.raw
         if not peak.significant:
             return None
         last = fit
-        guess = last.model if last else first_guess(result.corrected, plane, peak)
+        guess = last.model if last else first_guess(result.corrected, geometry, peak)
         fit = fit_model(result.corrected, noise, result.live, guess)
         if last and not _is_correlated(fit.model):
             break
@@ -136,7 +133,7 @@ def _background(
         for column, index in zip(peak_columns, (0, 1, 4), strict=True):
             vector = fit.model.vector()
             vector[index] *= 1.05
-            varied = DoubleGaussian.from_vector(fit.model.y.plane, vector)
+            varied = DoubleGaussian.from_vector(fit.model.y.geometry, vector)
             column[fit.patches[0].window] = fit.patches[0].model(varied)[0]
         explained = regress(peak_columns, image, deviation)[1]
         columns = np.concatenate([columns, peak_columns])
@@ -154,7 +151,7 @@ def _is_correlated(model: DoubleGaussian) -> bool:
 
 def _accept(result: Estimate, fit: Fit, noise: Noise, sums: Sums) -> None:
     model, patch = fit.model, fit.patches[0]
-    kind = PEAKED[sums.settings.plane]
+    kind = sums.settings.geometry.peaked
     data, modelled = patch.cut(result.corrected.ridge[0]), patch.model(model)[0]
     seen = patch.weights > 0
     # The sum over the whole frame is far noisier than this, and lacks the masked pairs.
@@ -162,7 +159,7 @@ def _accept(result: Estimate, fit: Fit, noise: Noise, sums: Sums) -> None:
     result.fit, result.total = fit, model.total(sums.shape) * (found if found > 0 else 1)
     width_px = max(model.y.across_deviation, model.x.across_deviation, 0.5)
     weights = _measure_height(result, noise.deviation(kind), peak_position(model, sums.shape, kind), width_px)
-    shifts = _fold_shifts(sums.projections, sums.settings.plane, fit, weights)
+    shifts = _fold_shifts(sums.projections, sums.settings.geometry, fit, weights)
     result.shifts = shifts[:, :-1]
     if len(shifts) and result.peak_snr:
         # The deviation of the surroundings is itself a sample. Mirrored bins halve a minus projection's.
@@ -182,7 +179,7 @@ def _measure_height(
     return weights
 
 
-def _fold_shifts(projections: Projections, plane: str, fit: Fit, snr_weights: Floats) -> Floats:
+def _fold_shifts(projections: Projections, geometry: Geometry, fit: Fit, snr_weights: Floats) -> Floats:
     """The delete-one-fold jackknife, linearised so that nothing is fitted again."""
     folds = np.flatnonzero(projections.fold_counts)
     if len(folds) < FEWEST_FOLDS:
@@ -190,7 +187,7 @@ def _fold_shifts(projections: Projections, plane: str, fit: Fit, snr_weights: Fl
     counts = projections.fold_counts[folds]
     answers = np.zeros((len(folds), 8))
     for answer, fold, count in zip(answers, folds, counts, strict=True):
-        ridge, other = projections.read_fold(int(fold), plane)
+        ridge, other = projections.read_fold(int(fold), geometry)
         answer[:] = np.append(fit.shift(ridge, other), (snr_weights * ridge[0]).sum()) / count
     answers -= np.average(answers, axis=0, weights=counts)
     return np.asarray(answers * np.sqrt(counts / ((len(folds) - 1) * projections.count))[:, None])

@@ -10,10 +10,6 @@ from pairscope.processing.accumulators.projections import ProjectionViews
 from pairscope.processing.accumulators.spectra import padded_shape
 from pairscope.processing.arrays import Floats, Mask, Shape
 
-PEAKED = {"far": "sum", "near": "minus"}
-"""The projection in which each plane shows its narrow peak."""
-OTHER_PLANE = {"far": "near", "near": "far"}
-
 
 def across_rows(views: ProjectionViews, kind: str) -> Floats:
     """The sum or the minus projection without the pairs that share a row."""
@@ -37,7 +33,7 @@ class Noise:
     """C_ii, as an image."""
     fourth_moment: Floats
     count: int
-    successive: bool
+    estimator_noise: float
     crosstalk_px: float
 
     def deviation(self, kind: str) -> Floats:
@@ -48,7 +44,7 @@ class Noise:
     def coincidence_size(self) -> float:
         """What one chance coincidence of bright pixels adds to a bin. Rare ones make noise heavy-tailed."""
         cumulant = max(float((self.fourth_moment - 3 * self.variance**2).sum()), 0)
-        return (4 if self.successive else 2) * cumulant / float(self.variance.sum()) / self.count
+        return (2 if self.estimator_noise == 1 else 4) * cumulant / float(self.variance.sum()) / self.count
 
     @cached_property
     def _deviations(self) -> dict[str, Floats]:
@@ -66,6 +62,5 @@ class Noise:
 
     def _scaled(self, products: Floats, usable: Mask | bool) -> Floats:
         usable = usable & (products > 1e-9 * float(self.variance.sum()) ** 2 / self.variance.size)
-        # Neighbouring differences share a frame, which costs a factor of 1.5.
-        variance = products * (3 if self.successive else 2) / self.count
+        variance = products * 2 * self.estimator_noise / self.count
         return np.sqrt(np.where(usable, variance, np.inf))

@@ -8,12 +8,13 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import least_squares
 
-from pairscope.processing.accumulators.projections import ProjectionViews, ridge_weights
+from pairscope.processing.accumulators.projections import ProjectionViews
 from pairscope.processing.accumulators.spectra import padded_shape
 from pairscope.processing.arrays import Floats, Shape
-from pairscope.processing.fitting.evidence import OTHER_PLANE, PEAKED, Noise, across_rows
+from pairscope.processing.fitting.evidence import Noise, across_rows
 from pairscope.processing.fitting.model import PIXEL_VARIANCE, Axis, DoubleGaussian, ProjectedModel
 from pairscope.processing.fitting.peak import Peak
+from pairscope.processing.geometry import Geometry
 
 NARROW_BEAM_PX = 14
 """Below this deviation along the ridge the weighted sums barely vary, so the other projection joins in."""
@@ -60,11 +61,11 @@ class Fit:
     def spread(self, figure: Callable[[DoubleGaussian], float], shifts: Floats) -> float:
         """The root sum of squares of the figure's first-order changes under each of the shifts."""
         step, value, vector = 1e-4, figure(self.model), self.model.vector()
-        moved = [figure(DoubleGaussian.from_vector(self.model.y.plane, vector + step * s)) for s in shifts]
+        moved = [figure(DoubleGaussian.from_vector(self.model.y.geometry, vector + step * s)) for s in shifts]
         return math.hypot(*(other - value for other in moved)) / step
 
 
-def first_guess(views: ProjectionViews, plane: str, peak: Peak) -> DoubleGaussian:
+def first_guess(views: ProjectionViews, geometry: Geometry, peak: Peak) -> DoubleGaussian:
     """From how far each weighted sum of the peak falls short of the plain one."""
     shape = _shape(views)
     y, x = np.indices(views.sum.shape)
@@ -73,26 +74,26 @@ def first_guess(views: ProjectionViews, plane: str, peak: Peak) -> DoubleGaussia
     axes = []
     for axis, (cosine, sine) in enumerate([(2, 4), (1, 3)]):
         step = 2 * math.pi / padded_shape(shape)[axis]
-        coherence = complex(sums[cosine], sums[sine] if plane == "near" else 0) / (abs(sums[0]) or 1)
-        size = float(np.clip(abs(coherence) if plane == "near" else coherence.real, 0.2, 0.99))
-        total = peak.position[axis] if plane == "far" else np.angle(coherence) % (2 * math.pi) / step
+        coherence = complex(sums[cosine], 0 if geometry.mirrored else sums[sine]) / (abs(sums[0]) or 1)
+        size = float(np.clip(coherence.real if geometry.mirrored else abs(coherence), 0.2, 0.99))
+        total = peak.position[axis] if geometry.mirrored else np.angle(coherence) % (2 * math.pi) / step
         centre = min(float(total) / 2, shape[axis] - 1.0)
-        axes.append(Axis(plane, peak.width_px, step**2 / (-2 * math.log(size)), centre))
+        axes.append(Axis(geometry, peak.width_px, step**2 / (-2 * math.log(size)), centre))
     unit = DoubleGaussian(1.0, *axes)
     return unit._replace(amplitude=2 * (abs(float(sums[0])) or 1) / unit.total(shape))
 
 
 def fit_model(views: ProjectionViews, noise: Noise, live: Live, guess: DoubleGaussian) -> Fit:
     """Fit within a window sized by the guess. Call again with the result to let the window follow."""
-    plane, shape = guess.y.plane, _shape(views)
+    geometry, shape = guess.y.geometry, _shape(views)
     patches = _patches(shape, noise, live, guess)
-    data = _whitened(patches, views.ridge, across_rows(views, PEAKED[OTHER_PLANE[plane]]))
+    data = _whitened(patches, views.ridge, across_rows(views, geometry.other.peaked))
     lower, upper = _bounds(shape)
     precisions = [max(axis.along_precision, side**-2) for axis, side in zip(guess[1:], shape, strict=True)]
     scale = np.array([abs(guess.amplitude), 1, precisions[0], 1, 1, precisions[1], 1])
 
     def residuals(scaled: Floats) -> Floats:
-        model = DoubleGaussian.from_vector(plane, scaled * scale)
+        model = DoubleGaussian.from_vector(geometry, scaled * scale)
         return np.concatenate([patch.whitened(patch.model(model)) for patch in patches]) - data
 
     start = np.clip(guess.vector(), lower, upper) / scale
@@ -103,7 +104,7 @@ def fit_model(views: ProjectionViews, noise: Noise, live: Live, guess: DoubleGau
     normal = solution.jac.T @ solution.jac
     normal += np.diag(1e-12 * np.diag(normal) + 1e-6)
     sensitivity = scale[:, None] * np.linalg.solve(normal, solution.jac.T)
-    return Fit(DoubleGaussian.from_vector(plane, solution.x * scale), patches, sensitivity)
+    return Fit(DoubleGaussian.from_vector(geometry, solution.x * scale), patches, sensitivity)
 
 
 def peak_position(model: DoubleGaussian, shape: Shape, kind: str) -> tuple[int, int]:
@@ -124,12 +125,12 @@ def _patches(shape: Shape, noise: Noise, live: Live, guess: DoubleGaussian) -> t
         model = ProjectedModel(shape, kind, (np.r_[rows], np.r_[columns]), weights, live)
         return Patch((rows, columns), model, 1 / noise.deviation(kind)[rows, columns])
 
-    plane, axes = guess.y.plane, (guess.y, guess.x)
+    geometry, axes = guess.y.geometry, (guess.y, guess.x)
     across = [math.sqrt(axis.across_deviation**2 + PIXEL_VARIANCE) for axis in axes]
-    patches = [patch(PEAKED[plane], across, ridge_weights(plane))]
+    patches = [patch(geometry.peaked, across, geometry.ridge_weights)]
     if min(axis.along_precision for axis in axes) > NARROW_BEAM_PX**-2:
         along = [axis.along_precision**-0.5 for axis in axes]
-        patches.append(patch(PEAKED[OTHER_PLANE[plane]], along, (("one", "one"),)))
+        patches.append(patch(geometry.other.peaked, along, (("one", "one"),)))
     return tuple(patch for patch in patches if patch.weights.any())
 
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from pairscope.processing.accumulators.spectra import padded_shape
 from pairscope.processing.arrays import Floats, Integers, Shape
+from pairscope.processing.geometry import Geometry
 from pairscope.processing.kernel import kernel
 
 PIXEL_VARIANCE = 1 / 6
@@ -16,12 +17,9 @@ LIVE_RANK = 3
 
 
 class Axis(NamedTuple):
-    """Γ along one axis, in pixels.
+    """Γ along one axis, in pixels."""
 
-    "Across" the ridge is x₁ + x₂ in the far field and x₁ − x₂ in the near field. "Along" is the other.
-    """
-
-    plane: str
+    geometry: Geometry
     across_deviation: float
     """√2·σ of the narrow factor, before pixels widen it."""
     along_precision: float
@@ -30,8 +28,7 @@ class Axis(NamedTuple):
 
     def joint(self, first: Integers, second: Integers) -> Floats:
         """Γ, scaled to sum to 1 across the ridge at the centre."""
-        total, difference = first + second - 2 * self.centre, first - second
-        across, along = (total, difference) if self.plane == "far" else (difference, total)
+        across, along = self.geometry.swapped(first + second - 2 * self.centre, first - second)
         # Offsets differ by whole numbers, so a short table serves.
         lowest = float(across.min())
         index = np.rint(across - lowest).astype(int)
@@ -53,8 +50,8 @@ class DoubleGaussian(NamedTuple):
     x: Axis
 
     @classmethod
-    def from_vector(cls, plane: str, vector: Floats) -> "DoubleGaussian":
-        return cls(float(vector[0]), Axis(plane, *vector[1:4]), Axis(plane, *vector[4:7]))
+    def from_vector(cls, geometry: Geometry, vector: Floats) -> "DoubleGaussian":
+        return cls(float(vector[0]), Axis(geometry, *vector[1:4]), Axis(geometry, *vector[4:7]))
 
     def vector(self) -> Floats:
         return np.array([self.amplitude, *self.y[1:], *self.x[1:]])

@@ -7,7 +7,7 @@ from functools import cache
 import numpy as np
 
 from pairscope.processing.calibration import Calibration
-from pairscope.processing.figures import AxisFigures, Figure, Figures
+from pairscope.processing.figures import FIGURES, Figure, Figures
 from pairscope.processing.fitting.estimate import Estimate
 from pairscope.processing.fitting.evidence import separations
 from pairscope.processing.fitting.fit import Fit
@@ -31,9 +31,7 @@ def report(sums: Sums, estimate: Estimate, calibration: Calibration | None = Non
         estimate.peak_snr, estimate.peak_snr_error, estimate.reason or "too few bins surround the peak"
     )
     if estimate.fit is None:
-        none = Figure(reason=estimate.reason)
-        axis = AxisFigures(none, none, none, none)
-        return Figures(False, snr, none, none, axis, axis, none, none, none, [estimate.reason])
+        return Figures(False, {"peak_snr": snr}, estimate.reason, [estimate.reason])
     return _Report(sums, estimate, estimate.fit, calibration).figures(snr)
 
 
@@ -45,27 +43,27 @@ class _Report:
 
     def figures(self, snr: Figure) -> Figures:
         across, along = [self._across(axis) for axis in (0, 1)], [self._along(axis) for axis in (0, 1)]
-        plus, minus = (across, along) if self._sums.settings.plane == "far" else (along, across)
+        plus, minus = self._sums.settings.geometry.swapped(across, along)
         schmidt = [
             _combined(lambda a, b: (a / b + b / a) / 2, *pair) for pair in zip(plus, minus, strict=True)
         ]
-        y, x = (
-            AxisFigures(*map(self._figure, (self._centre(axis), plus[axis], minus[axis], schmidt[axis])))
-            for axis in (0, 1)
-        )
-        efficiency, pairs = self._pair_rates(along)
-        return Figures(
-            pairs_detected=True,
-            peak_snr=snr,
-            sigma_plus_um=self._figure(_geometric_mean(plus)),
-            sigma_minus_um=self._figure(_geometric_mean(minus)),
-            y=y,
-            x=x,
-            schmidt_number=self._figure(_combined(lambda a, b: a * b, *schmidt)),
-            efficiency=self._figure(efficiency),
-            pairs_per_frame=self._figure(pairs),
-            notes=[note for pair in (("σ₊", plus), ("σ₋", minus)) if (note := self._axes_note(*pair))],
-        )
+        formulas = {
+            "sigma_plus_um": _geometric_mean(plus),
+            "sigma_minus_um": _geometric_mean(minus),
+            "schmidt_number": _combined(lambda a, b: a * b, *schmidt),
+        }
+        for axis, name in enumerate("yx"):
+            for key, each in (
+                ("sigma_plus_um", plus),
+                ("sigma_minus_um", minus),
+                ("schmidt_number", schmidt),
+            ):
+                formulas[FIGURES[key].per_axis.format(name)] = each[axis]
+            formulas[f"centre_{name}_px"] = self._centre(axis)
+        formulas["efficiency"], formulas["pairs_per_frame"] = self._pair_rates(along)
+        known = {key: self._figure(formula) for key, formula in formulas.items()}
+        notes = [note for pair in (("σ₊", plus), ("σ₋", minus)) if (note := self._axes_note(*pair))]
+        return Figures(True, {"peak_snr": snr, **known}, notes=notes)
 
     def _figure(self, formula: Supported) -> Figure:
         if isinstance(formula, str):
@@ -122,7 +120,7 @@ class _Report:
         detected = _detected_photons(sums, self._calibration)
         if isinstance(detected, str):
             return detected, detected
-        gain = self._calibration.gain if self._calibration and not sums.counting else 1.0
+        gain = sums.mode.gain(self._calibration) if self._calibration else 1.0
         correction = self._estimate.total / self._fit.model.total(sums.shape) / gain**2
 
         def efficiency(model: DoubleGaussian) -> float:
@@ -158,22 +156,17 @@ def _marginal_sum(axis: Axis, side: int) -> float:
     """Over the pairs whose first photon is in the frame, wherever the second one lands."""
     first = np.arange(side)[:, None]
     reach = math.ceil(6 * axis.across_deviation) + 2
-    partner = round(2 * axis.centre) - first if axis.plane == "far" else first
-    return float(axis.joint(first, partner + np.arange(-reach, reach + 1)).sum())
+    return float(
+        axis.joint(first, axis.geometry.partner(first, axis.centre) + np.arange(-reach, reach + 1)).sum()
+    )
 
 
 def _detected_photons(sums: Sums, calibration: Calibration | None) -> float | str:
     """Per frame. Masked pixels are left out of C for both photons, and so count twice here."""
     kept = ~sums.screen.hot_pixels
-    direct, threshold = sums.direct.read()[kept], sums.settings.threshold
     if calibration is None:
         return "needs a dark calibration"
-    if not sums.counting:
-        photons = (direct - calibration.dark_image[kept]) / calibration.gain
-    else:
-        false_counts = calibration.false_counts(calibration.threshold if threshold is None else threshold)
-        photons = -np.log(np.maximum(1 - direct, 1e-9) / max(1 - false_counts, 1e-9))
-    detected = float(photons.sum() * kept.mean())
+    detected = float(sums.mode.electrons(sums.direct.read(), calibration)[kept].sum() * kept.mean())
     return detected if detected > 0 else "no light above the calibration's dark level"
 
 
@@ -193,9 +186,8 @@ def _sensor_blur(
     )
     measured = estimate.corrected.minus[np.ix_(rows, columns)]
     variance = float(estimate.raw.variance.sum())
-    if calibration and not sums.counting:
-        # Read noise comes after the spreading.
-        variance = max(variance - height * width * calibration.read_noise**2, 0.1 * variance)
+    if calibration:
+        variance = max(variance - height * width * sums.mode.read_variance(calibration), 0.1 * variance)
 
     def blur(model: DoubleGaussian) -> tuple[float, float]:
         shares = (measured - pairs(model)[0]) * spread_to / variance

@@ -1,3 +1,1 @@
 """All of C, between every two pixels of a region. See docs/full-gamma.md."""
-
-__all__: list[str] = []

@@ -10,7 +10,7 @@ import numpy as np
 from pairscope.processing.arrays import Floats, Integers, Mask
 from pairscope.processing.fitting.estimate import Estimate
 from pairscope.processing.full.readings import Basis, Conditional, Partners
-from pairscope.processing.gamma import counting_gamma, high_pass
+from pairscope.processing.gamma import high_pass
 from pairscope.processing.sums import Sums
 
 
@@ -32,7 +32,7 @@ def conditional_image(reading: Conditional, sums: Sums, estimate: Estimate | Non
 def partner_image(reading: Partners, sums: Sums, estimate: Estimate | None) -> Floats:
     """The anti-correlation image, or in the near field the correlation image."""
     gamma = _Scale(reading.basis, sums, estimate).pairs(reading.values, reading.first, reading.second)
-    if reading.plane == "far":
+    if reading.geometry.mirrored:
         # A bin that lacks only some of its partners would pass for a shadow, so it is masked whole.
         return reading.summed(gamma)
     known = np.isfinite(gamma)
@@ -43,23 +43,26 @@ class _Scale:
     """From C to Γ, for any sum over pairs of bins."""
 
     def __init__(self, basis: Basis, sums: Sums, estimate: Estimate | None) -> None:
-        self._region, self._settings, self._counting = basis.region, sums.settings, sums.counting
+        self._region, self._settings, self._mode = basis.region, sums.settings, sums.mode
         self._total = estimate.total if estimate else 1.0
         self._crosstalk_px = estimate.crosstalk_px if estimate else 0.0
         background = estimate.background if estimate else None
         self._shares = background.coefficients if background else np.zeros(0)
         kept = self._region.of_frame((~basis.hot_pixels).astype(float))
         shapes = self._region.of_frame(background.images) if background else np.zeros(0)
-        self.images = np.stack([kept, kept - basis.mean, *shapes]).reshape(-1, self._region.size)
-        """For each bin: its pixels, their 1 − c̄ added up, and the shapes of the background."""
+        response = self._mode.response(basis.mean / np.maximum(kept, 1))
+        self.images = np.stack([kept, kept * (1 if response is None else response), *shapes]).reshape(
+            -1, self._region.size
+        )
+        """For each bin: its pixels, their responses added up, and the shapes of the background."""
 
     def gamma(self, covariance: Floats, products: Floats) -> Floats:
         """`products` holds, for each of `images`, its products summed over the same pairs."""
         pixel_pairs, live = products[:2]
         covariance = covariance - np.tensordot(self._shares, products[2:], 1)
-        if self._counting:
-            # The logarithm belongs to one pair of pixels, so it is taken of their average.
-            covariance = pixel_pairs * counting_gamma(covariance, live)
+        # A mode's formula belongs to one pair of pixels, so it is given their average.
+        each = np.maximum(pixel_pairs, 1)
+        covariance = each * self._mode.gamma(covariance / each, live / each)
         return np.where(pixel_pairs > 0, covariance / self._total, np.nan)
 
     def masked(self, dy: Integers, dx: Integers) -> Mask:

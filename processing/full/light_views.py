@@ -31,7 +31,7 @@ def sample_stride(frames: int) -> int:
 def complete(sums: Sums, full: FullGamma) -> None:
     """Give sums that have only sampled their slices and projections. Both must be sealed."""
     assert holds_all_of(full, sums)
-    reading = read_slices(full, sums.rows, sums.settings.plane)
+    reading = read_slices(full, sums.rows, sums.settings.geometry)
     sums.slice, sums.all_rows = slice_accumulators(reading, full.estimator)
     sums.projections.complete(*_spectra(full))
 
@@ -40,23 +40,16 @@ def slice_accumulators(reading: Slices, estimator: str) -> tuple[Slice, AllRowsS
     """As if they had been given the same frames and then sealed. More frames can be added."""
     basis, rows = reading.basis, reading.rows
     one = Slice(estimator, basis.region.shape, rows)
-    one.restore(
-        {
-            "count": basis.count,
-            "products": reading.slice * basis.count,
-            "estimator": {"frames": basis.frames, "mean": basis.mean[list(rows)]},
-        }
-    )
-    every = AllRowsSlice(estimator, basis.region.shape, reading.plane, rows)
-    every.restore(
-        {
-            "count": basis.count,
-            # Reading adds the transpose in the far field.
-            "across": reading.across * basis.count / (2 if reading.plane == "far" else 1),
-            "within": reading.within * basis.count,
-            "estimator": {"frames": basis.frames, "mean": basis.mean},
-        }
-    )
+    every = AllRowsSlice(estimator, basis.region.shape, reading.geometry, rows)
+    # Reading adds the transpose in the far field.
+    across = reading.across / (2 if reading.geometry.mirrored else 1)
+    for accumulator, mean, means in (
+        (one, basis.mean[list(rows)], {"products": reading.slice}),
+        (every, basis.mean, {"across": across, "within": reading.within}),
+    ):
+        totals = {name: image * basis.count for name, image in means.items()}
+        state = {"frames": basis.frames, "mean": mean}
+        accumulator.restore({**totals, "count": basis.count, "frames": basis.frames, "estimator": state})
     return one, every
 
 

@@ -8,11 +8,11 @@ from typing import Self
 
 import numpy as np
 
-from pairscope.processing.accumulators.slices import row_pairs
 from pairscope.processing.arrays import Floats, Integers, Mask
 from pairscope.processing.errors import InputError
 from pairscope.processing.full.accumulator import FullGamma
 from pairscope.processing.full.region import Region
+from pairscope.processing.geometry import Geometry
 
 SPOT_STEP_BINS = 128
 """A large spot is read this many bins at a time, which bounds the memory."""
@@ -40,7 +40,7 @@ class Slices:
     basis: Basis
     rows: tuple[int, int]
     """In bins."""
-    plane: str
+    geometry: Geometry
     slice: Floats
     across: Floats
     within: Floats
@@ -60,7 +60,7 @@ class Partners:
     """C between each bin and those where its partner should land, as a list of pairs."""
 
     basis: Basis
-    plane: str
+    geometry: Geometry
     first: Integers
     second: Integers
     values: Floats
@@ -76,7 +76,7 @@ class Partners:
         return np.where(terms > 0, sums, np.nan).reshape(region.shape)
 
 
-def read_slices(full: FullGamma, rows: tuple[int, int], plane: str) -> Slices:
+def read_slices(full: FullGamma, rows: tuple[int, int], geometry: Geometry) -> Slices:
     region = full.region
     height, width = region.shape
     y1, y2 = map(region.bin_row, rows)
@@ -84,14 +84,14 @@ def read_slices(full: FullGamma, rows: tuple[int, int], plane: str) -> Slices:
         raise InputError(f"rows {rows[0]} and {rows[1]} do not both lie in the full Γ's region, {region}")
     bins = np.arange(region.size).reshape(region.shape)
     across, within = np.zeros((2, width, width))
-    for first, second in zip(*row_pairs(height, plane, (y1, y2)), strict=True):
+    for first, second in zip(*geometry.row_pairs(height, (y1, y2)), strict=True):
         if first == second:
             within += full.block(bins[first], bins[second])
-        elif plane == "near" or first < second:
+        elif not geometry.mirrored or first < second:
             across += full.block(bins[first], bins[second])
     # In the far field each pair of rows comes twice, the second time transposed.
-    across = across + across.T if plane == "far" else across
-    return Slices(Basis.of(full), (y1, y2), plane, full.block(bins[y1], bins[y2]), across, within)
+    across = across + across.T if geometry.mirrored else across
+    return Slices(Basis.of(full), (y1, y2), geometry, full.block(bins[y1], bins[y2]), across, within)
 
 
 def read_conditional(full: FullGamma, spot: Region) -> Conditional:
@@ -113,24 +113,19 @@ def read_conditional(full: FullGamma, spot: Region) -> Conditional:
     return Conditional(Basis.of(full), touched, image.reshape(region.shape))
 
 
-def read_partners(full: FullGamma, centre: tuple[float, float] | None, reach: int = 0) -> Partners:
-    """Each bin with its mirror about `centre` (y, x), and with the bins up to `reach` from the mirror.
-
-    Without a centre, each bin with those up to `reach` from itself: the near field's counterpart.
-    """
+def read_partners(
+    full: FullGamma, geometry: Geometry, centre: tuple[float, float], reach: int = 0
+) -> Partners:
+    """Each bin with its partner, given the beam's `centre` (y, x), and with bins up to `reach` from that."""
     region = full.region
     offsets = np.arange(-reach, reach + 1)
     partners = []
     for axis, (side, corner) in enumerate(zip(region.shape, (region.top, region.left), strict=True)):
-        places = np.arange(side)
-        if centre is not None:
-            in_bins = (centre[axis] - corner - (region.binning - 1) / 2) / region.binning
-            places = round(2 * in_bins) - places
-        partners.append(offsets[:, None] + places)
+        in_bins = (centre[axis] - corner - (region.binning - 1) / 2) / region.binning
+        partners.append(offsets[:, None] + geometry.partner(np.arange(side), in_bins))
     y, x = partners[0][:, None, :, None], partners[1][None, :, None, :]
     height, width = region.shape
     inside = (y >= 0) & (y < height) & (x >= 0) & (x < width)
     first = np.broadcast_to(np.arange(region.size).reshape(region.shape), inside.shape)[inside]
     second = (y * width + x)[inside]
-    plane = "near" if centre is None else "far"
-    return Partners(Basis.of(full), plane, first, second, full.pairs(first, second))
+    return Partners(Basis.of(full), geometry, first, second, full.pairs(first, second))

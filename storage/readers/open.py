@@ -55,7 +55,12 @@ def open_frames(path: str | os.PathLike[str], options: ReadOptions | None = None
 
     Raises `AmbiguousInputError` if an option is needed, and `InputError` if the input cannot be read.
     """
-    path, options = Path(path), options or ReadOptions()
+    stack = _open(Path(path), options := options or ReadOptions())
+    stack.options = options
+    return stack
+
+
+def _open(path: Path, options: ReadOptions) -> FrameStack:
     with refusing_damage(path, "frame"):
         if not path.exists():
             raise InputError(f"{path}: no such file or folder")

@@ -1,3 +1,1 @@
 """Result files and exports."""
-
-__all__: list[str] = []

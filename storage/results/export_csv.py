@@ -12,38 +12,28 @@ from pairscope.processing.arrays import Floats
 from pairscope.processing.errors import InputError
 from pairscope.processing.gamma import marginals
 from pairscope.processing.result import Result
+from pairscope.processing.views import VIEWS
 from pairscope.storage.drafts import draft_of
 
 Row = Sequence[object]
 
-VIEWS = (
-    "direct",
-    "slice",
-    "slice_fit",
-    "slice_residual",
-    "slice_marginals",
-    "slice_profile",
-    "all_rows",
-    "all_rows_fit",
-    "all_rows_residual",
-    "all_rows_marginals",
-    "all_rows_profile",
-    "sum",
-    "minus",
-    "diagonal",
-    "figures",
-)
 
 _FORMULA_START = re.compile(r"(?:^|(?<=[;\t]))(?=[\s\"]*[-+=@])")
 """A spreadsheet would run what follows. In many countries it also splits cells at semicolons."""
 
 
+def export_names() -> list[str]:
+    parts = ("", "_fit", "_residual", "_marginals", "_profile")
+    views = (name + part for name, view in VIEWS.items() for part in (parts if view.is_slice else ("",)))
+    return ["direct", *views, "figures"]
+
+
 def export_csv(
     result: Result, view: str, path: Path, *, column: int | None = None, overwrite: bool = False
 ) -> None:
-    """`view` is one of `VIEWS`. `column` is the X2 of a profile, by default the middle one."""
-    if view not in VIEWS:
-        raise InputError(f"there is no view {view!r}; choose from {', '.join(VIEWS)}")
+    """`view` is one of `export_names`. `column` is the X2 of a profile, by default the middle one."""
+    if view not in export_names():
+        raise InputError(f"there is no view {view!r}; choose from {', '.join(export_names())}")
     write_csv(path, [*preamble(result, view), *_table(result, view, column)], overwrite)
 
 
@@ -56,7 +46,8 @@ def write_csv(path: Path, rows: Iterable[Row], overwrite: bool = True) -> None:
 def preamble(result: Result, view: str) -> list[Row]:
     """Every line begins with #, so that `comments="#"` skips them all."""
     settings = result.settings
-    facts = {"view": view, "frames": result.sums.frames, "pixel_size_um": result.pixel_size_um}
+    frames = result.view_frames().get(_base(view), result.sums.projections.frames)
+    facts = {"view": view, "frames": frames, "pixel_size_um": result.pixel_size_um}
     facts |= {name: getattr(settings, name) for name in ("mode", "threshold", "estimator", "plane")}
     rows: list[Row] = [(f"# {name}", value) for name, value in facts.items()]
     return [
@@ -79,21 +70,22 @@ def profile_column(result: Result, column: int | None) -> int:
     return width // 2 if column is None else column
 
 
+def _base(view: str) -> str:
+    """The view of which this may be the fit or another part."""
+    return view if view in VIEWS else view.rpartition("_")[0] or view
+
+
 def _table(result: Result, view: str, column: int | None) -> list[Row]:
-    height, width = result.shape
+    name, width = _base(view), result.shape[1]
     if view == "figures":
         return [("figure", "value", "error", "unknown because"), *_figure_rows(result)]
     if view == "direct":
         return image_table(result.direct, "y \\ x")
-    if view == "sum":
-        return image_table(result.gamma[view], "y1+y2 \\ x1+x2")
-    if view == "minus":
-        return image_table(result.gamma[view], "y1-y2 \\ x1-x2", (1 - height, 1 - width))
-    if view == "diagonal":
-        if view not in result.gamma:
-            raise InputError(f"Γ_ii is {result.corrections['diagonal']}")
-        return image_table(result.gamma[view], "y \\ x")
-    name = "slice" if view.startswith("slice") else "all_rows"
+    if name in result.masked:
+        raise InputError(f"{VIEWS[name].label} is masked: {result.masked[name]}")
+    corner = " \\ ".join(axis.lower().replace(" ", "").replace("−", "-") for axis in VIEWS[name].axes)
+    if not VIEWS[name].is_slice:
+        return image_table(result.gamma[name], corner, VIEWS[name].corner(result.shape))
     part, gamma = view.removeprefix(name).lstrip("_"), result.slice_view(name)
     if part == "marginals":
         return [("x", "gamma_x1", "gamma_x2"), *zip(range(width), *marginals(gamma.measured), strict=True)]
@@ -109,7 +101,7 @@ def _table(result: Result, view: str, column: int | None) -> list[Row]:
     image = getattr(gamma, part or "measured")
     if image is None:
         raise InputError("there is no fit, since no pairs are detected")
-    return image_table(image, "x1 \\ x2")
+    return image_table(image, corner)
 
 
 def _figure_rows(result: Result) -> list[Row]:

@@ -13,6 +13,7 @@ from pairscope.processing.display import filled, robust_levels
 from pairscope.processing.errors import InputError
 from pairscope.processing.gamma import Profile, marginals
 from pairscope.processing.result import Result
+from pairscope.processing.views import VIEWS
 from pairscope.resources.themes import FIT, MEASURED
 from pairscope.storage.drafts import draft_of
 from pairscope.storage.results.export_csv import profile_column
@@ -21,15 +22,16 @@ FIGURE_SUFFIXES = (".png", ".svg", ".pdf")
 
 
 def export_figure(
-    result: Result, path: Path, *, all_rows: bool = False, column: int | None = None, overwrite: bool = False
+    result: Result, path: Path, name: str = "slice", *, column: int | None = None, overwrite: bool = False
 ) -> None:
     """Direct image, slice with marginals, fit and conditional profile, like the paper's Figure 2."""
-    view = result.slice_view("all_rows" if all_rows else "slice")
+    view = result.slice_view(name)
     column = profile_column(result, column)
     figure = Figure((9, 7.4), layout="constrained")
     (direct, measured), (fit, profile) = np.asarray(figure.subfigures(2, 2, wspace=0.06))
     _draw_direct(direct, result)
-    rows = "all rows" if all_rows else "$Y_1$ = {}, $Y_2$ = {}".format(*result.sums.rows)
+    rows = VIEWS[name].label.lower().replace("y1, y2", "{} and {}".format(*result.sums.rows))
+    rows += f", {result.view_frames()[name]:,} frames"
     levels = robust_levels(view.measured)
     _draw_slice(measured, filled(view.measured), levels, column, rf"(b) $\Gamma_{{X_1X_2}}$, {rows}")
     if view.fit is None:
@@ -78,8 +80,7 @@ def _draw_direct(panel: Any, result: Result) -> None:
         axes.axhline(row, color="white", linestyle="--", linewidth=0.8)
         axes.annotate(name, (0, row), (3, 2), textcoords="offset points", color="white", fontsize=8)
     axes.set(xlabel="$X$ (pixels)", ylabel="$Y$ (pixels)")
-    unit = "counts per pixel and frame" if result.sums.counting else "mean grey value"
-    panel.colorbar(image, ax=axes, label=unit, location="bottom", shrink=0.8)
+    panel.colorbar(image, ax=axes, label=f"mean {result.sums.mode.unit}", location="bottom", shrink=0.8)
     panel.suptitle(f"(a) Direct image, {result.sums.frames:,} frames", fontsize=10)
 
 

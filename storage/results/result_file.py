@@ -48,10 +48,15 @@ def save_result(result: Result, path: str | os.PathLike[str], *, overwrite: bool
     ):
         file.attrs.update(_attributes(result))
         write_state(file, _contents(result))
+        for name, frames in result.view_frames().items():
+            for dataset in (name, f"raw/{name}", f"gamma/{name}"):
+                if dataset in file:
+                    file[dataset].attrs["frames"] = frames
         if full:
             write_full(file.create_group("full"), full)
             write_tensor(file["raw"], full)
         figures = result.figures.to_dict()
+        figures["frames"] = result.sums.projections.frames
         file["gamma"].create_group("fit").attrs.update({name: _plain(figures[name]) for name in figures})
 
 

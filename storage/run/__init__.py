@@ -1,3 +1,1 @@
 """Our own run folders."""
-
-__all__: list[str] = []

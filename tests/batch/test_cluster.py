@@ -13,6 +13,7 @@ from pairscope.app.batch import analysis as batch
 from pairscope.app.batch.execution import Execution, FullChoice
 from pairscope.app.cli.main import main
 from tests.batch.recordings import assert_same_result, write_run
+from tests.live.conftest import until
 
 distributed = pytest.importorskip("distributed")
 cluster = pytest.importorskip("pairscope.app.batch.cluster")
@@ -149,3 +150,25 @@ def test_a_scheduler_without_workers_is_given_up(run, monkeypatch):
     monkeypatch.setattr(cluster, "WORKERS_S", 0.1)
     with process(SCHEDULER) as scheduler, pytest.raises(api.PairscopeError, match="has no workers"):
         api.analyze(run, scheduler=scheduler.stdout.readline().strip())
+
+
+def test_a_stack_reaches_the_workers_as_it_was_opened(address, tmp_path):
+    frames = api.simulate(300, seed=0, shape=(12, 16))
+    frames.tofile(path := tmp_path / "frames.raw")
+    with api.open_frames(path, api.ReadOptions(raw_shape=(12, 16), raw_dtype="uint16")) as stack:
+        assert_same_result(api.analyze(stack, scheduler=address), api.analyze(frames))
+
+
+def test_a_cluster_of_paused_workers_is_given_up(run, monkeypatch, tmp_path):
+    monkeypatch.setattr(cluster, "WORKERS_S", 0.1)
+    paused = WORKER.replace("nthreads=1,", "nthreads=1, memory_limit='1MB',")
+    with process(SCHEDULER) as scheduler:
+        address = scheduler.stdout.readline().strip()
+        with process(paused, address, tmp_path), distributed.Client(address, set_as_default=False) as client:
+            until(
+                lambda: [
+                    each for each in client.scheduler_info()["workers"].values() if each["status"] == "paused"
+                ]
+            )
+            with pytest.raises(api.PairscopeError, match="only paused workers"):
+                api.analyze(run, scheduler=address)

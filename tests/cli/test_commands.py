@@ -15,7 +15,7 @@ from pairscope.app.api import analyze, load_result, open_frames, save_result, si
 from pairscope.app.cli import console
 from pairscope.app.cli.main import windowed
 from pairscope.processing.errors import InputError
-from pairscope.storage.results.export_csv import VIEWS
+from pairscope.storage.results.export_csv import export_names
 from tests import brute_force
 from tests.hardware.fake_sdk import fake_sdk
 from tests.results import assert_same_result
@@ -184,7 +184,7 @@ def test_a_damaged_or_newer_result_is_refused(result_file):
 
 def test_every_view_exports_its_numbers(pairscope, result_file):
     result = load_result(result_file)
-    for view in set(VIEWS) - {"diagonal"}:
+    for view in set(export_names()) - {"diagonal"}:
         assert pairscope(f"export {result_file} {view}.csv --view {view}").code == 0
     for view in ("all_rows", "slice_fit", "minus"):
         table = np.genfromtxt(f"{view}.csv", delimiter=",", encoding="utf-8-sig")

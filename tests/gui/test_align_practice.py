@@ -15,13 +15,13 @@ class Operator:
 
     def __init__(self, window, until):
         self._view, self._session, self._until = window.align, window.bench.session, until
-        self._camera = self._session.state.feed.camera
+        self._camera = self._session._run.feed.camera
         self._session.submit(self._camera.start).result()
         self.expose(1)
 
     def expose(self, frames):
         session = self._session
-        session.submit(lambda: session.pipeline.show(self._camera.read(frames, 0))).result()
+        session.submit(lambda: session._pipeline.show(self._camera.read(frames, 0))).result()
         self._until(lambda: not self._view.worker.stretch.queue.fill)
 
     def read(self, *names):
@@ -65,7 +65,7 @@ def test_the_displayed_figures_lead_to_the_optimum(new_window, until):
     window = new_window()
     window.bench.connect_camera("sim", partial(SimulatedCamera, seed=0, real_time=False), start=False)
     until(lambda: window.bench.session.source and not window.bench.tasks.commands_pending)
-    view, camera = window.align, window.bench.session.state.feed.camera
+    view, camera = window.align, window.bench.session._run.feed.camera
     window.views.setCurrentWidget(view)
     view.bar.unit.setCurrentText("frames")
     view.bar.amount.setValue(MEMORY_FRAMES)

@@ -13,7 +13,7 @@ import pytest
 from PyQt6.QtWidgets import QAbstractButton, QAbstractSlider, QAbstractSpinBox, QComboBox
 
 from pairscope.app.live.align import worker as align_worker
-from pairscope.app.live.align.worker import Span
+from pairscope.app.live.align.worker import Depth
 from pairscope.hardware.settings import Roi
 from pairscope.hardware.simulator.camera import SimulatedCamera
 from pairscope.processing.alignment.memory import ShortMemory
@@ -35,7 +35,7 @@ def align_threads():
 
 
 def test_it_costs_nothing_while_another_view_shows(window, view):
-    pipeline = window.bench.session.pipeline
+    pipeline = window.bench.session._pipeline
     taps = len(pipeline.taps)
     assert len(align_threads()) == 1
     window.views.setCurrentWidget(window.measure)
@@ -56,13 +56,13 @@ def test_a_slow_short_memory_skips_says_so_and_spares_the_recording(
         free.set()
     until(lambda: "skipping" in view.peak.caption.text())
     session.stop_recording().result()
-    until(lambda: session.pipeline.recorder.done.is_set() and not session.counts.queued)
+    until(lambda: session.recorder.done.is_set() and not session.counts.queued)
     with open_frames(tmp_path / "run") as stack:
         assert (len(stack), session.counts.lost) == (session.counts.acquired, 0)
 
 
 def test_it_gives_way_to_totals_that_fall_behind(window, view, until, monkeypatch):
-    measurement = window.bench.session.pipeline.measurement
+    measurement = window.bench.session._pipeline.measurement
     monkeypatch.setattr(align_worker, "BEHIND_FILL", 0.001)
     with measurement.sums():
         until(lambda: view.worker.skipped_share > 0.5 and "figures lag" in view.advice.text())
@@ -74,7 +74,7 @@ def test_it_follows_a_change_of_region_mode_plane_and_source(window, view, until
     bench.apply_camera(replace(session.source.settings, roi=Roi(0, 4, 24, 28)))
     until(lambda: view.shown and view.shown.centre_px and abs(view.shown.centre_px[1] - 12) < 0.3)
     bench.configure(mode="counting")
-    until(lambda: view.worker.stretch.memory.counting and view.worker.reading)
+    until(lambda: view.worker.stretch.memory.mode.counts and view.worker.reading)
     bench.configure(plane="near")
     until(lambda: "choose the far field" in view.advice.text())
     until(lambda: "Minus" in view.peak.title.text())
@@ -89,18 +89,18 @@ def test_one_click_centres_the_region_and_sets_the_rows(window, view, until):
     session = window.bench.session
     view.practice.sliders["steer_x_px"].turn_to(3)
     view.practice.sliders["steer_y_px"].turn_to(-2)
-    turned_at = session.state.feed.camera.frames_taken
+    turned_at = session._run.feed.camera.frames_taken
     until(lambda: view.shown.first_number > turned_at + 100 and view.shown.centre_px)
     view.bar.buttons["Centre region"].click()
     until(lambda: not window.bench.tasks.commands_pending)
     assert session.source.settings.roi == Roi(0, 7, 21, 25)
-    assert session.pipeline.settings.rows == (4, 16)
+    assert session.status.choices.chosen.rows == (4, 16)
 
 
 def test_single_keys_act_except_while_a_number_is_typed(window, view, qtbot):
     qtbot.keyClicks(view, "4bd+")
     assert [name for name, tile in view.board.tiles.items() if tile.isVisible()] == ["snr"]
-    assert (window.bench.preferences.theme, view.worker.span) == ("dark_room", Span(0.4, "s"))
+    assert (window.bench.preferences.theme, view.worker.depth) == ("dark_room", Depth(0.4, "s"))
     for field in (window.analysis_page.controls["threshold"], view.bar.amount):
         field.setFocus()
         field.selectAll()
@@ -108,7 +108,7 @@ def test_single_keys_act_except_while_a_number_is_typed(window, view, qtbot):
         assert (view.board.chosen, window.bench.preferences.theme) == ("snr", "dark_room")
     qtbot.keyClicks(view.bar.amount, "\r")
     assert view.hasFocus()
-    assert view.worker.span == Span(2, "s")
+    assert view.worker.depth == Depth(2, "s")
     qtbot.keyClicks(view, "df")
     assert (window.bench.preferences.theme, window.isFullScreen()) == ("dark", True)
     window.views.setCurrentWidget(window.measure)
@@ -118,7 +118,7 @@ def test_single_keys_act_except_while_a_number_is_typed(window, view, qtbot):
 
 def test_the_memory_keeps_its_length_in_the_other_unit(view, until):
     view.bar.unit.setCurrentIndex(1)
-    assert view.worker.span == Span(200, "frames")
+    assert view.worker.depth == Depth(200, "frames")
     view.bar.amount.setValue(120)
     until(lambda: view.shown and view.shown.full and view.shown.frames == 120)
 
@@ -181,7 +181,7 @@ def test_the_target_ends_a_recording_and_lets_the_operator_go_on(window, until, 
     session.record(tmp_path / "run").result()
     form.snr.setValue(25)
     form.stop.setChecked(True)
-    until(lambda: not session.running and session.pipeline.recorder.done.is_set())
+    until(lambda: not session.running and session.recorder.done.is_set())
     assert window.bench.result.figures.peak_snr.value > 20
     assert "the peak SNR reached 25" in (tmp_path / "run" / "run.json").read_text("utf-8")
     stopped_at = session.counts.processed

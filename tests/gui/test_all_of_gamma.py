@@ -24,11 +24,11 @@ def test_new_rows_show_the_whole_history_without_a_reset(window, until, tmp_path
     window.opening.open(tmp_path / "frames.npy")
     played(window, until, 900)
     session, expected = window.bench.session, analyze(frames, rows=(3, 20))
-    measurement, times_cleared = session.pipeline.measurement, session.pipeline.cleared[0]
+    measurement, times_cleared = session._pipeline.measurement, session.status.cleared[0]
     choose(window.measure.slice.rows, "slice")
     window.bench.configure(rows=(3, 20))
-    until(lambda: window.measure.slice.caption.text().startswith("Rows 3 and 20, 899 frames"))
-    assert (session.pipeline.measurement, session.pipeline.cleared[0]) == (measurement, times_cleared)
+    until(lambda: window.measure.slice.caption.text().startswith("Rows 3 and 20, 900 frames"))
+    assert (session._pipeline.measurement, session.status.cleared[0]) == (measurement, times_cleared)
     for name in ("slice", "all_rows"):
         assert_close(session.result().raw[name], expected.raw[name])
 
@@ -70,17 +70,17 @@ def test_a_region_shows_its_memory_and_one_too_large_is_refused(window, view, un
     form.apply.click()
     until(lambda: "16 × 32 from row 4, column 0, binned by 2" in form.state.text())
     until(lambda: view.conditional.picture.values is not None)
-    kept = session.pipeline.measurement.full
+    kept = session._pipeline.measurement.full
     monkeypatch.setattr("pairscope.app.live.step2_pipeline.memory_available", lambda: 1000)
     form.fields["binning"].setValue(1)
     form.apply.click()
     until(lambda: "the largest region that fits is" in window.log_view.message.text())
-    assert session.pipeline.measurement.full is kept
+    assert session._pipeline.measurement.full is kept
 
 
 def test_when_it_falls_behind_the_light_views_stay_complete(window, view, until, monkeypatch):
     session = window.bench.session
-    worker = until(lambda: session.pipeline.measurement.full)
+    worker = until(lambda: session._pipeline.measurement.full)
     monkeypatch.setattr(full_worker, "QUEUE_FRAMES", 50)
     with worker.held():
         until(lambda: worker.status.dropped > 500)
@@ -92,7 +92,7 @@ def test_when_it_falls_behind_the_light_views_stay_complete(window, view, until,
 
 
 def test_the_display_gives_way_only_while_that_can_keep_it_complete(window, until, monkeypatch):
-    measurement = window.bench.session.pipeline.measurement
+    measurement = window.bench.session._pipeline.measurement
     worker = until(lambda: measurement.full)
     assert not measurement.full_needs_time()
     monkeypatch.setattr(full_worker, "BACKLOG_BATCHES", 0)

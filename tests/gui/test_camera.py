@@ -77,13 +77,13 @@ def test_reconnecting_continues_but_asks_again_for_the_gain(window, until, answe
         until(
             lambda: page.connect_button.text() == "Reconnect" and "is kept" in window.log_view.message.text()
         )
-    frames, times_cleared = session.result().sums.frames, session.pipeline.cleared[0]
+    frames, times_cleared = session.result().sums.frames, session.status.cleared[0]
     with fake_sdk(BEAM) as sdk:
         answers.replies, answers.questions = ["Set 978"], []
         press_connect(page, until)
         until(lambda: session.counts.processed > frames + 20)
         assert len(answers.questions) == 1
-        assert session.pipeline.cleared[0] == times_cleared
+        assert session.status.cleared[0] == times_cleared
         press_connect(page, until)
         until(lambda: sdk.is_safe)
 

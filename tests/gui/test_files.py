@@ -27,7 +27,7 @@ FIXTURES = Path(__file__).parents[1] / "fixtures"
 
 def played(window, until, frames):
     session = window.bench.session
-    until(lambda: session.state.playback and not window.bench.tasks.commands_pending)
+    until(lambda: session._run.playback and not window.bench.tasks.commands_pending)
     choose(window.replay_bar.speed, True)
     until(
         lambda: (
@@ -62,7 +62,7 @@ def test_record_then_drop_the_run_on_the_window(window, until, tmp_path):
     until(lambda: window.replay_bar.timeline.value() == 400)
     window.replay_bar.timeline.setValue(7)
     frame = np.load(tmp_path / "run_002" / "frames.npy")[7]
-    until(lambda: np.array_equal(session.pipeline.newest, frame))
+    until(lambda: np.array_equal(session.status.newest_frame, frame))
     choose(window.analysis_page.controls["mode"], "counting")
     until(lambda: session.settings.mode == "counting")
     assert_same_result(played(window, until, 400), analyze(tmp_path / "run_002", mode="counting"))
@@ -116,7 +116,7 @@ def test_save_export_reopen_and_add(window, until, answers, tmp_path):
         actions[action].trigger()
     until(lambda: not window.bench.tasks.running)
     assert sorted(path.name for path in tmp_path.iterdir()) == sorted(names.values())
-    assert not window.bench.unsaved
+    assert not window.bench.session.unsaved()
     actions["reset"].trigger()
     window.opening.open(tmp_path / "r.h5")
     until(lambda: not window.bench.tasks.running and not window.bench.tasks.commands_pending)
@@ -126,7 +126,7 @@ def test_save_export_reopen_and_add(window, until, answers, tmp_path):
     until(actions["add"].isEnabled)
     actions["add"].trigger()
     until(lambda: session.counts.processed == seen.sums.frames + 300)
-    assert window.bench.unsaved
+    assert window.bench.session.unsaved()
 
 
 def test_the_epr_dialog(window, until, tmp_path):
@@ -149,7 +149,7 @@ def test_the_epr_dialog(window, until, tmp_path):
 
 
 def test_closing_with_unsaved_sums_asks_first(window, until, answers, tmp_path):
-    until(lambda: window.bench.session.pipeline.measurement.full)
+    until(lambda: window.bench.session._pipeline.measurement.full)
     assert not window.close()
     assert "not saved" in answers.questions[0]
     assert window.bench.session.running
@@ -174,7 +174,7 @@ def test_after_a_crash_the_measurement_goes_on(window, new_window, until, answer
     second = new_window()
     second.lifetime.begin(lambda: pytest.fail("a new measurement began"))
     until(lambda: second.bench.session.counts.processed > frames + 100)
-    assert second.bench.session.pipeline.cleared[0] == 0
+    assert second.bench.session.status.cleared[0] == 0
     assert second.bench.session.source.settings.frame_shape == SMALL.shape
     settle(second, until)
     with second.bench.session.held_result() as result:

@@ -57,7 +57,7 @@ class Operator:
 
     def change_source(self):
         page = self.window.camera_page
-        if self.dice.random() < 0.5 and not self.session.pipeline.recording:
+        if self.dice.random() < 0.5 and not self.session.recording:
             self.window.bench.connect_camera("sim", partial(SimulatedCamera, SMALL, ring_frames=30))
         else:
             choose(page.camera, "andor")
@@ -79,7 +79,7 @@ class Operator:
 
     def try_to_close(self):
         if (
-            self.window.bench.unsaved
+            self.window.bench.session.unsaved()
             and self.session.counts.processed > 10
             and not self.window.bench.tasks.commands_pending
         ):
@@ -89,14 +89,14 @@ class Operator:
         self.sdk.saturating = self.dice.random() < 0.2
         if self.sdk.acquiring:
             self.dice.choice([self.sdk.fault, self.sdk.overwrite_next_read, partial(self.sdk.stall, 5000)])()
-        elif recorder := self.session.pipeline.recording:
+        elif recorder := self.session.recording:
             shutil.rmtree(recorder.folder, ignore_errors=True)
 
 
 def assert_nothing_stale(window):
     """Unless the measurement changed while it was being looked at."""
     session = window.bench.session
-    measurement = session.pipeline.measurement
+    measurement = session._pipeline.measurement
     generation, counts, result, settings = (
         measurement.generation,
         measurement.counts,
@@ -108,7 +108,7 @@ def assert_nothing_stale(window):
     if (
         result
         and not window.bench.tasks.commands_pending
-        and (session.pipeline.measurement, measurement.generation) == (measurement, generation)
+        and (session._pipeline.measurement, measurement.generation) == (measurement, generation)
     ):
         assert result.shape == measurement.shape
         for name in ("mode", "estimator", "plane"):

@@ -28,8 +28,7 @@ def settle(window, until):
     until(lambda: window.bench.result and window.bench.result.sums.frames == session.counts.processed)
     until(
         lambda: (
-            session.analysis.snapshot
-            and session.analysis.snapshot.frames["direct"] == session.counts.processed
+            session.status.snapshot and session.status.snapshot.frames["direct"] == session.counts.processed
         )
     )
     window.measure.refresh()
@@ -189,7 +188,7 @@ def test_a_long_measurement_is_not_cleared_unasked(window, until, answers, monke
     choose(mode, "counting")
     until(lambda: mode.value() == "linear")
     assert len(answers.questions) == 2
-    assert window.bench.session.pipeline.cleared[0] == 0
+    assert window.bench.session.status.cleared[0] == 0
 
 
 def test_calibration_from_darks_to_efficiency(window, until, answers, tmp_path):
@@ -227,8 +226,8 @@ def test_an_error_in_a_thread_is_shown_and_the_window_goes_on(window, until, cap
 
 def test_every_control_has_a_tooltip_and_all_fits_a_small_screen(window, until):
     until(lambda: window.camera_page.form)
-    window.calibrate()
-    window.compute_epr()
+    window.menus.actions["calibrate"].trigger()
+    window.menus.actions["epr"].trigger()
     kinds = (QAbstractButton, QAbstractSpinBox, QComboBox, QLineEdit, QPlainTextEdit, QSlider)
     ours = [
         control

@@ -10,7 +10,8 @@ from pairscope.hardware.andor.camera import AndorCamera
 from pairscope.hardware.errors import LinkLostError, SettingRefusedError
 from pairscope.hardware.settings import Roi
 from pairscope.hardware.simulator.setup import load_preset
-from tests.hardware.fake_sdk import fake_sdk, stamps
+from tests.hardware.fake_sdk import fake_sdk
+from tests.hardware.fake_sdk.ring import stamps
 
 RING = 40
 OVERWRITES = ("error", "range", "silent")

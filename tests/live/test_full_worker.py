@@ -14,6 +14,7 @@ from pairscope.app.live.full.worker import FullStatus, FullWorker
 from pairscope.processing.full.accumulator import FullGamma
 from pairscope.processing.full.region import Region
 from pairscope.processing.full.update import Update
+from pairscope.processing.geometry import FAR
 from pairscope.processing.result import reconstruct
 from pairscope.processing.settings import AnalysisSettings
 from pairscope.processing.sums import Sums
@@ -83,7 +84,7 @@ def assert_holds(worker, kept, frames=FRAMES):
 
 
 def test_a_partial_batch_is_summed_and_shown_unasked(worker):
-    worker.want(FullRequest("far", (3, 20), Region(4, 5, 1, 1), (14.5, 17.5), reach=0))
+    worker.want(FullRequest(FAR, (3, 20), Region(4, 5, 1, 1), (14.5, 17.5), reach=0))
     for start in range(0, 120, 7):
         offer(worker, start, start + 7)
     wait_until(lambda: worker.status.held == 120)
@@ -112,7 +113,7 @@ def test_what_does_not_fit_the_queue_is_counted_and_not_paired_across(worker, ga
     begin_batch(worker, gate, 0, 20)
     for start in (20, 50, 80):
         offer(worker, start, start + 30)
-    assert worker.status == FullStatus(held=0, queued=50, dropped=60)
+    assert worker.status == FullStatus(worker.region, held=0, queued=50, dropped=60)
     gate.open()
     assert worker.flush(PATIENCE_S)
     offer(worker, 110, 120)
@@ -132,7 +133,7 @@ def test_counts_wait_at_one_bit_a_pixel(worker, gate, monkeypatch):
     assert not worker.backed_up
     worker.offer(counts[105:], NUMBERS[105:])
     assert worker.backed_up
-    assert worker.status == FullStatus(held=0, queued=120, dropped=0)
+    assert worker.status == FullStatus(worker.region, held=0, queued=120, dropped=0)
     gate.open()
     assert_holds(worker, NUMBERS, counts)
 
@@ -155,7 +156,7 @@ def test_closing_does_not_wait_for_the_batch(worker, gate):
     worker.close()
     gate.open()
     wait_until(lambda: not worker.status.queued)
-    assert worker.status == FullStatus(held=0, queued=0, dropped=120)
+    assert worker.status == FullStatus(worker.region, held=0, queued=0, dropped=120)
 
 
 def test_places_outside_the_region_give_no_view(worker):
@@ -173,4 +174,4 @@ def test_a_failure_is_reported_and_spares_the_caller(worker, monkeypatch):
     with pytest.raises(api.PairscopeError, match="MemoryError"), worker.held():
         pass
     offer(worker, 60, 120)
-    wait_until(lambda: worker.status == FullStatus(0, 0, 120, "MemoryError"))
+    wait_until(lambda: worker.status == FullStatus(worker.region, 0, 0, 120, "MemoryError"))

@@ -55,8 +55,8 @@ def test_sustained_saturation_stops_the_camera_and_keeps_the_sums(session, sdk, 
     session.record(tmp_path / "run").result()
     until(lambda: session.counts.processed > 20)
     sdk.saturating = True
-    assert isinstance(until(lambda: session.state.halt), SaturationError)
-    assert session.pipeline.recorder.done.wait(60)
+    assert isinstance(until(lambda: session._run.halt), SaturationError)
+    assert session.recorder.done.wait(60)
     assert (session.running, session.source.settings.em_gain, session.source.settings.shutter_open) == (
         False,
         0,
@@ -87,7 +87,7 @@ def test_a_time_limit_ends_a_recording_that_gets_no_frames(session, sdk, tmp_pat
     lit(session)
     sdk.hang()
     session.record(tmp_path / "run", Limit(seconds=0.2)).result()
-    assert session.pipeline.recorder.done.wait(60)
+    assert session.recorder.done.wait(60)
 
 
 @pytest.mark.parametrize("failure", ["fault", "unplug"])
@@ -99,13 +99,13 @@ def test_a_lost_link_keeps_sums_and_recording_and_both_go_on(session, tmp_path, 
         getattr(sdk, failure)()
         until(lambda: session.source is None)
         before = session.result().sums.frames
-        assert isinstance(session.state.halt, LinkLostError)
+        assert isinstance(session._run.halt, LinkLostError)
         assert sdk.is_safe or failure == "unplug"
     with fake_sdk(SMALL) as sdk:
         lit(session)
         session.disconnect().result()
         assert sdk.is_safe
-    assert session.pipeline.recorder.done.wait(60)
+    assert session.recorder.done.wait(60)
     result = session.result()
     assert result.sums.frames > before + 20
     with open_frames(tmp_path / "run") as stack:

@@ -23,8 +23,8 @@ from tests.setups import SMALL
 
 
 def finished(session):
-    assert session.pipeline.recorder.done.wait(100)
-    return session.pipeline.recorder
+    assert session.recorder.done.wait(100)
+    return session.recorder
 
 
 def play_to_the_end(session):
@@ -47,7 +47,7 @@ def test_replay_and_analysis_give_what_was_seen_live(session, tmp_path, settings
     """With a pre-trigger, lost frames, a pause, hot pixels and cosmic rays."""
     session.connect(partial(SimulatedCamera, SMALL.changed(hot_pixels=3, cosmic_rays=0.01), ring_frames=150))
     session.configure(**settings)
-    session.pipeline.pre_trigger.seconds = 0.1
+    session._pipeline.pre_trigger.seconds = 0.1
     session.start().result()
     until(lambda: session.counts.processed > 200)
     session.record(tmp_path / "run", Limit(700), packed=packed).result()
@@ -73,7 +73,7 @@ def test_a_time_limit_and_the_stored_description(live, tmp_path):
     description = json.loads((tmp_path / "run" / "run.json").read_text("utf-8"))
     assert description["stop_reason"] == "time reached"
     assert description["camera"]["settings"]["em_gain"] == 978
-    assert description["analysis"]["rows"] == [6, 18]
+    assert description["analysis"]["rows"] is None
     assert np.load(tmp_path / "run" / "frames.npy").shape == (250, 24, 32)
 
 
@@ -82,9 +82,9 @@ def test_a_slow_disk_is_counted_loss(live, tmp_path, monkeypatch, caplog):
     disk_is_back, append = threading.Event(), RunWriter.append
     monkeypatch.setattr(RunWriter, "append", lambda *arguments: disk_is_back.wait(100) and append(*arguments))
     live.record(tmp_path / "run").result()
-    until(lambda: live.pipeline.recorder.lost > 100)
+    until(lambda: live.recorder.lost > 100)
     disk_is_back.set()
-    until(lambda: live.pipeline.recorder.frames > 200)
+    until(lambda: live.recorder.frames > 200)
     live.stop_recording().result()
     written = finished(live)
     assert written.frames + written.lost == live.counts.acquired
@@ -98,7 +98,7 @@ def test_a_slow_disk_is_counted_loss(live, tmp_path, monkeypatch, caplog):
 @pytest.mark.skipif(sys.platform == "win32", reason="Windows does not delete open files")
 def test_a_vanished_disk_ends_the_recording_but_not_the_measurement(live, tmp_path, caplog):
     live.record(tmp_path / "run").result()
-    until(lambda: live.pipeline.recorder.frames)
+    until(lambda: live.recorder.frames)
     shutil.rmtree(tmp_path / "run")
     assert "vanished" in str(finished(live).failure)
     assert "vanished" in caplog.text
@@ -117,7 +117,7 @@ def test_what_would_spoil_a_recording_is_refused(live, tmp_path):
     ):
         with pytest.raises(InputError):
             command.result()
-    assert live.pipeline.recording
+    assert live.recording
     assert live.running
 
 
@@ -135,7 +135,7 @@ def test_a_run_is_followed_while_it_is_written(live, tmp_path):
         follower.replay(open_frames(tmp_path / "run"))
         follower.steer_replay(lambda playback: playback.set_speed(True))
         follower.start().result()
-        until(lambda seen=live.pipeline.recorder.frames: follower.counts.processed > seen + 300)
+        until(lambda seen=live.recorder.frames: follower.counts.processed > seen + 300)
         live.stop_recording()
         until(lambda: not follower.running)
         assert_same_result(follower.result(), live.result())

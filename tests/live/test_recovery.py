@@ -72,7 +72,7 @@ def test_saving_gives_up_before_it_costs_a_frame(live, checkpointer, monkeypatch
 
 def test_sums_that_come_back_without_one_begin_a_new_one(live, checkpointer):
     live.resume(load_checkpoint(checkpointer.path)).result()
-    assert live.pipeline.measurement.full is None
+    assert live._pipeline.measurement.full is None
     measure(live)
     with live.held_result() as result:
         assert (result.full.frames, result.sums.frames) == (300, 600)

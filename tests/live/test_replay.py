@@ -34,7 +34,7 @@ def settled(session, command):
 def test_seeking_shows_a_frame_and_never_sums_one_twice(replay):
     play_to_the_end(replay)
     replay.seek(123).result()
-    assert np.array_equal(replay.pipeline.newest, FRAMES[123])
+    assert np.array_equal(replay.status.newest_frame, FRAMES[123])
     assert_same_result(play_to_the_end(replay), analyze(FRAMES, rows=ROWS))
 
 

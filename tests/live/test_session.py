@@ -16,7 +16,7 @@ from pairscope.hardware.simulator.camera import SimulatedCamera
 from pairscope.processing.errors import InputError
 from tests.live.conftest import until
 from tests.results import assert_same_result
-from tests.setups import SMALL
+from tests.setups import SMALL, Nameless
 
 
 def balanced(counts):
@@ -25,7 +25,7 @@ def balanced(counts):
 
 def run(session, frames):
     session.start(Limit(frames)).result()
-    until(lambda: not session.state.counting_down)
+    until(lambda: not session._run.counting_down)
     return session.result()
 
 
@@ -42,7 +42,7 @@ def test_live_sums_equal_a_batch_analysis_of_the_same_frames(session, frames):
 def test_an_overflowing_ring_is_counted_and_never_paired_across(session):
     session.connect(partial(SimulatedCamera, SMALL, ring_frames=40)).result()
     numbers = []
-    session.pipeline.taps = (lambda block: numbers.extend(block.numbers),)
+    session._pipeline.taps = (lambda block: numbers.extend(block.numbers),)
     session.start().result()
     for _ in range(3):
         session.submit(lambda: time.sleep(0.15)).result()
@@ -50,7 +50,7 @@ def test_an_overflowing_ring_is_counted_and_never_paired_across(session):
     session.pause().result()
     result, counts = session.result(), session.counts
     assert counts.lost >= 300
-    assert counts.acquired == session.state.feed.camera.frames_taken
+    assert counts.acquired == session._run.feed.camera.frames_taken
     assert counts.processed == len(numbers)
     assert balanced(counts)
     assert result.sums.projections.count == np.count_nonzero(np.diff(numbers) == 1)
@@ -60,14 +60,14 @@ def test_a_slow_worker_loses_frames_that_are_counted(live, monkeypatch):
     monkeypatch.setattr(measurement, "QUEUE_BYTES", 50_000)
     live.reset().result()
     live.start().result()
-    with live.pipeline.measurement.sums():
+    with live._pipeline.measurement.sums():
         while live.counts.lost < 100:
             assert balanced(live.counts)
             time.sleep(0.002)
     live.pause().result()
     live.result()
     assert balanced(live.counts)
-    assert live.counts.acquired == live.state.feed.camera.frames_taken
+    assert live.counts.acquired == live._run.feed.camera.frames_taken
 
 
 def test_a_restart_pairs_no_frames_and_loses_none(live):
@@ -79,7 +79,7 @@ def test_a_restart_pairs_no_frames_and_loses_none(live):
 def test_changes_clear_only_what_they_must(live):
     run(live, 300)
     live.configure(rows=(3, 21), pixel_size_um=16).result()
-    assert live.pipeline.cleared[1] == ("slice",)
+    assert live.status.cleared[1] == ("slice",)
     live.apply(replace(live.source.settings, frame_period_s=0.002)).result()
     sums = run(live, 20).sums
     assert (sums.frames, sums.slice.count, sums.all_rows.count) == (320, 19, 318)
@@ -104,7 +104,9 @@ def test_a_bad_setting_changes_nothing(live):
 
 
 def test_frames_that_cannot_be_summed_are_counted_and_the_next_run_works(live, caplog):
+    live.connect(partial(Nameless, SMALL)).result()
     live.configure(mode="counting").result()
+    live.reset().result()
     run(live, 60)
     assert (live.counts.lost, live.counts.processed) == (60, 0)
     assert caplog.text.count("needs a threshold") == 1

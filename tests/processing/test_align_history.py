@@ -5,15 +5,16 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from pairscope.app.live.align.region import on_sensor, region_about, rows_about
+from pairscope.app.control.centring import on_sensor, region_about, rows_about
 from pairscope.hardware.settings import CameraSettings, Roi
 from pairscope.hardware.simulator.bench import KNOBS, Bench, Practice
 from pairscope.processing.alignment.gauges import NAMES, gauges_for
 from pairscope.processing.alignment.history import History
 from pairscope.processing.alignment.sound import Melody, Oscillator
 from pairscope.processing.figures import Figure
+from pairscope.processing.geometry import FAR
 
-GAUGES = gauges_for("far", True, False)
+GAUGES = gauges_for(FAR, True, False)
 
 
 def fill(history, name, values, gauges=GAUGES):
@@ -46,7 +47,7 @@ def test_the_history_keeps_only_the_newest_and_begins_anew_with_other_units():
     strip = history.strips()["snr"]
     assert strip.times[-1] == 1
     assert 0 < strip.values[0] < strip.best < strip.values[-1] < 1
-    header, *rows = fill(history, "snr", [5], gauges_for("far", False, False)).table()
+    header, *rows = fill(history, "snr", [5], gauges_for(FAR, False, False)).table()
     assert ("width_px" in header, len(rows), history.best) == (True, 1, {})
 
 
@@ -97,7 +98,7 @@ def test_the_region_keeps_its_size_unless_the_sensor_ends(roi, binning, centre, 
     point = on_sensor(centre, settings)
     assert region_about(point, settings, (512, 512)) == expected
     centred = CameraSettings(expected, binning=binning)
-    assert sum(rows_about(point, centred, "far")) == centred.frame_shape[0] - 1
+    assert sum(rows_about(point, centred, FAR)) == centred.frame_shape[0] - 1
 
 
 def test_misaligning_hides_offsets_that_the_knobs_can_undo():

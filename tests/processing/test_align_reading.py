@@ -12,7 +12,7 @@ from pairscope.hardware.simulator.bench import BLUR_UM_PER_MM, Bench
 from pairscope.hardware.simulator.camera import SimulatedCamera
 from pairscope.hardware.simulator.setup import load_preset
 from pairscope.processing.alignment.memory import PARTS, ShortMemory
-from pairscope.processing.alignment.products import Products
+from pairscope.processing.alignment.products import PlainProjections
 from pairscope.processing.alignment.reading import Reader
 from pairscope.processing.detector.dark import DarkFrames, fit_calibration
 from pairscope.processing.settings import AnalysisSettings
@@ -73,7 +73,7 @@ def test_projections_are_the_sums_over_pairs_in_different_rows():
         product = frames[:, y1, x1] @ frames[:, y2, x2] * (y1 != y2)
         expected["sum"][y1 + y2, x1 + x2] += product
         expected["minus"][y1 - y2 + 3, x1 - x2 + 4] += product
-    products = Products((4, 5))
+    products = PlainProjections((4, 5))
     products.add(frames)
     for kind, image in expected.items():
         np.testing.assert_allclose(len(frames) * products.projection(kind), image, atol=1e-4)

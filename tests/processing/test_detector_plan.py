@@ -10,9 +10,10 @@ from pairscope.app.cli.plan import simulated_response
 from pairscope.hardware.simulator.camera import SimulatedCamera
 from pairscope.hardware.simulator.photons import expose
 from pairscope.hardware.simulator.setup import load_preset
+from pairscope.processing.accumulators.estimators import ESTIMATORS
 from pairscope.processing.detector.beam import Beam
 from pairscope.processing.detector.plan import plan_measurement
-from pairscope.processing.detector.snr import ESTIMATORS, PeakModel, frames_worth, surroundings
+from pairscope.processing.detector.snr import PeakModel, frames_worth, surroundings
 from pairscope.processing.errors import InputError
 
 CAMERA = simulated_response(load_preset())

@@ -12,7 +12,8 @@ from pairscope.processing.fitting.estimate import estimate
 from pairscope.processing.full import gamma_views, light_views, readings
 from pairscope.processing.full.accumulator import FullGamma
 from pairscope.processing.full.region import Region
-from pairscope.processing.gamma import gamma_slices
+from pairscope.processing.gamma import gamma_all_rows, gamma_slice
+from pairscope.processing.geometry import FAR, GEOMETRIES, NEAR
 from pairscope.processing.settings import AnalysisSettings
 from pairscope.processing.sums import Sums
 from tests import brute_force
@@ -43,7 +44,7 @@ def frames():
 def test_raw_readings_equal_brute_force(frames, plane):
     _, full = summed(frames, Region(1, 2, 6, 7))
     tensor = tensor_of(frames[:, 1:, 2:9])
-    slices = readings.read_slices(full, (2, 4), plane)
+    slices = readings.read_slices(full, (2, 4), GEOMETRIES[plane])
     assert_close(slices.slice, tensor[1, :, 3])
     assert_close(slices.across + slices.within, brute_force.all_rows_slice(tensor, plane, (1, 3)))
     assert_close(readings.read_conditional(full, Region(3, 4, 1, 1)).image, tensor[2, 2])
@@ -56,14 +57,14 @@ def test_partner_image_equals_brute_force(frames, centre, reach):
     dy, dx = (y1 - y2, x1 - x2) if centre is None else (y1 + y2 - 2 * centre[0], x1 + x2 - 2 * centre[1])
     near = (abs(dy) <= reach) & (abs(dx) <= reach)
     expected = (tensor_of(frames) * near * ((y1 != y2) | (x1 != x2))).sum(axis=(2, 3))
-    image = readings.read_partners(summed(frames)[1], centre, reach).image
+    image = readings.read_partners(summed(frames)[1], FAR if centre else NEAR, centre or (0, 0), reach).image
     np.testing.assert_allclose(image, np.where(near.any(axis=(2, 3)), expected, np.nan), atol=1e-9)
 
 
 def test_places_outside_the_region_are_refused(frames):
     _, full = summed(frames, Region(2, 2, 4, 4, 2))
     with pytest.raises(InputError, match="rows 1 and 3"):
-        readings.read_slices(full, (1, 3), "far")
+        readings.read_slices(full, (1, 3), FAR)
     for y, x in [(1, 3), (6, 3), (3, 1), (3, 6)]:
         with pytest.raises(InputError, match="outside"):
             readings.read_conditional(full, Region(y, x, 1, 1))
@@ -81,7 +82,7 @@ def test_completed_sums_equal_the_light_ones_and_go_on(frames, plane, estimator)
     assert_close(sampled.slice.read(), light.slice.read())
     assert_close(np.array(sampled.all_rows.read()), np.array(light.all_rows.read()))
     assert_close(sampled.projections.read_fourth_moment(), light.projections.read_fourth_moment())
-    ours, theirs = sampled.projections.read(plane), light.projections.read(plane)
+    ours, theirs = sampled.projections.read(GEOMETRIES[plane]), light.projections.read(GEOMETRIES[plane])
     for field in fields(ours):
         assert_close(getattr(ours, field.name), getattr(theirs, field.name))
 
@@ -94,8 +95,8 @@ def test_sampled_folds_measure_the_true_noise():
         light_views.complete(sums, full)
         counts = sums.projections.fold_counts[:, None, None]
         assert counts[1:].sum() < counts.sum() / 5
-        folds = np.array([sums.projections.read_fold(fold, "far")[0][0] for fold in range(16)]) / counts
-        whole = sums.projections.read("far").ridge[0]
+        folds = np.array([sums.projections.read_fold(fold, FAR)[0][0] for fold in range(16)]) / counts
+        whole = sums.projections.read(FAR).ridge[0]
         predicted += (counts * (folds - whole) ** 2).sum() / (15 * counts.sum())
         found += (whole**2).sum()
     # The ratio scatters by 2.5 %, and the ends of the runs take 2 % off it.
@@ -122,6 +123,10 @@ def beam(request):
     return frames, choices, sums, full, fitted
 
 
+def gamma_slices(sums, fitted):
+    return gamma_slice(sums, fitted), gamma_all_rows(sums, fitted)
+
+
 def test_new_rows_show_what_the_light_views_would_have(beam):
     frames, choices, sums, full, fitted = beam
     expected = gamma_slices(summed(frames, **choices | {"rows": (7, 15)})[0], fitted)
@@ -135,11 +140,11 @@ def test_new_rows_show_what_the_light_views_would_have(beam):
 
 def test_every_view_agrees_with_the_slice_of_gamma(beam):
     _, _, sums, full, fitted = beam
-    expected = gamma_slices(sums, fitted)[0].measured
+    expected = gamma_slice(sums, fitted).measured
     image = gamma_views.conditional_image(readings.read_conditional(full, Region(14, 10, 1, 1)), sums, fitted)
     assert_close(image[9], expected[:, 10])
     assert np.array_equal(np.isnan(image), np.indices(image.shape)[0] == 14)
-    mirrored = gamma_views.partner_image(readings.read_partners(full, (11.5, 12)), sums, fitted)
+    mirrored = gamma_views.partner_image(readings.read_partners(full, FAR, (11.5, 12)), sums, fitted)
     assert_close(mirrored[9, 1:], expected[np.arange(1, 24), np.arange(23, 0, -1)])
 
 

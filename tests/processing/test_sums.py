@@ -8,8 +8,9 @@ from hypothesis import strategies as st
 
 from pairscope.processing.accumulators.spectra import padded_shape
 from pairscope.processing.errors import InputError
-from pairscope.processing.settings import AnalysisSettings, partner_rows
-from pairscope.processing.sums import VIEWS, Sums
+from pairscope.processing.geometry import GEOMETRIES
+from pairscope.processing.settings import AnalysisSettings
+from pairscope.processing.sums import ACCUMULATORS, Sums
 from tests import brute_force
 from tests.brute_force import assert_close
 
@@ -38,7 +39,7 @@ def assert_views_match(sums, frames, numbers):
     analysis = sums.settings
     tensor = brute_force.covariance_tensor(frames, numbers, analysis.estimator, analysis.threshold)
     values = frames if analysis.threshold is None else frames >= analysis.threshold
-    views = sums.projections.read(analysis.plane)
+    views = sums.projections.read(analysis.geometry)
     for actual, expected in [
         (sums.direct.read(), values.mean(axis=0, dtype=np.float64)),
         (sums.slice.read(), tensor[analysis.rows[0], :, analysis.rows[1], :]),
@@ -95,7 +96,7 @@ def test_ridge_layers_equal_weighted_brute_force(plane, shape):
     y1, x1, y2, x2 = np.indices(tensor.shape)
     phase_y, phase_x = step_y * (y1 + sign * y2), step_x * (x1 + sign * x2)
     weights = [1, np.cos(phase_x), np.cos(phase_y), np.sin(phase_x), np.sin(phase_y)]
-    for layer, weight in zip(sums.projections.read(plane).ridge, weights, strict=False):
+    for layer, weight in zip(sums.projections.read(GEOMETRIES[plane]).ridge, weights, strict=False):
         expected = brute_force.projection(tensor * weight * (y1 != y2), kind)
         assert np.abs(layer - expected).max() < 1e-4 * np.abs(tensor).max()
 
@@ -117,14 +118,14 @@ def test_sealed_recordings_are_not_paired():
         ({"rows": (2, 6)}, ("slice", "all_rows")),
         ({"plane": "near"}, ("all_rows",)),
         ({"estimator": "covariance"}, ("slice", "all_rows", "projections")),
-        ({"mode": "counting", "threshold": 0.0}, VIEWS),
+        ({"mode": "counting", "threshold": 0.0}, ACCUMULATORS),
     ],
 )
 def test_a_change_clears_only_what_it_invalidates(change, cleared):
     sums = Sums((8, 6), AnalysisSettings(rows=(2, 5)))
     sums.add(np.random.default_rng().normal(size=(10, 8, 6)), np.arange(10))
     assert sums.change(replace(sums.settings, **change)) == cleared
-    assert tuple(view for view in VIEWS if getattr(sums, view).count == 0) == cleared
+    assert tuple(view for view in ACCUMULATORS if getattr(sums, view).count == 0) == cleared
 
 
 def test_sums_of_other_settings_do_not_merge():
@@ -134,7 +135,7 @@ def test_sums_of_other_settings_do_not_merge():
 
 @given(st.integers(2, 200), st.floats(-20, 220), st.sampled_from(["far", "near"]))
 def test_partner_rows_are_two_rows_of_the_frame(height, centre, plane):
-    first, second = partner_rows(centre, height, plane)
+    first, second = GEOMETRIES[plane].partner_rows(centre, height)
     assert 0 <= first < second < height
     if plane == "far" and 0.5 <= centre <= height - 1.5:
         assert abs(first + second - 2 * centre) <= 0.5

@@ -7,8 +7,8 @@ from PyQt6.QtCore import QSignalBlocker
 from PyQt6.QtGui import QKeySequence, QShortcut
 from PyQt6.QtWidgets import QHBoxLayout, QLabel, QToolButton, QWidget
 
+from pairscope.app.control.session import AlignWorker, Depth
 from pairscope.app.gui.controls import Choice, Number
-from pairscope.app.live.align.worker import AlignWorker, Span
 from pairscope.processing.alignment.memory import FEWEST_FRAMES, MOST_FRAMES
 
 LIMITS = {"s": (0.05, 60.0), "frames": (FEWEST_FRAMES, MOST_FRAMES)}
@@ -35,7 +35,7 @@ class Bar(QWidget):
         self._row.addStretch()
         for key, factor in (("+", 2), ("=", 2), ("-", 0.5)):
             self.add_key(key, partial(self._scale, factor))
-        self._show_span()
+        self._show_depth()
 
     def add_key(self, key: str, act: Callable[[], object]) -> None:
         """It works while the view shows. Qt gives a printable key to a field being typed in, first."""
@@ -64,15 +64,15 @@ class Bar(QWidget):
             self._view.setFocus()
 
     def _on_amount(self, amount: float) -> None:
-        self._worker.set_span(Span(amount, self.unit.value()))
+        self._worker.set_depth(Depth(amount, self.unit.value()))
 
     def _on_unit(self, unit: str) -> None:
-        self._worker.set_span(self._worker.span_in(unit))
-        self._show_span()
+        self._worker.set_depth(self._worker.depth_in(unit))
+        self._show_depth()
         self._on_amount(self.amount.value())
 
-    def _show_span(self) -> None:
-        amount, unit = self._worker.span
+    def _show_depth(self) -> None:
+        amount, unit = self._worker.depth
         with QSignalBlocker(self.amount):
             self.amount.setDecimals(2 if unit == "s" else 0)
             self.amount.setSingleStep(0.1 if unit == "s" else 50)

@@ -6,11 +6,11 @@ import pyqtgraph as pg
 
 from pairscope.app.gui.plots.panel import Panel, label_axis
 from pairscope.app.gui.plots.picture import Picture
-from pairscope.app.gui.plots.projection_panel import AXES
 from pairscope.processing.alignment.closeup import Cut
 from pairscope.processing.alignment.reading import Reading
 from pairscope.processing.display import robust_levels
-from pairscope.processing.fitting.evidence import PEAKED
+from pairscope.processing.geometry import Geometry
+from pairscope.processing.views import VIEWS
 from pairscope.resources.themes import FIT, MEASURED
 
 PEAK_LEVELS, CUT_RANGE = (-0.1, 1.0), (-0.25, 1.25)
@@ -32,17 +32,19 @@ class PeakPanel(Panel):
         for index, share in enumerate((4, 3, 3)):
             self.canvas.ci.layout.setRowStretchFactor(index, share)
         self._kind = "sum"
-        self.probe(self.plot, lambda x, y: self.picture.describe(x, y, AXES[self._kind]))
+        self.probe(self.plot, lambda x, y: self.picture.describe(x, y, VIEWS[self._kind].axes[::-1]))
         self.canvas.setToolTip(
             "Top left: the projection around its peak. Top right: the mean frame.\n"
             "Below: cuts through the peak (blue) and their fit (orange), in pixels, scaled to its height."
         )
 
-    def show_reading(self, reading: Reading | None, plane: str) -> None:
-        self._kind = PEAKED[reading.plane if reading else plane]
+    def show_reading(self, reading: Reading | None, geometry: Geometry) -> None:
+        self._kind = (reading.geometry if reading else geometry).peaked
         self.title.setText(f"<b>{self._kind.capitalize()} projection and beam</b>")
         cuts = reading.closeup.cuts if reading else None
-        for axis, name, cut in zip("xy", AXES[self._kind], cuts[::-1] if cuts else (None, None), strict=True):
+        for axis, name, cut in zip(
+            "xy", VIEWS[self._kind].axes[::-1], cuts[::-1] if cuts else (None, None), strict=True
+        ):
             self.cuts[axis].show(name, cut)
         if reading is None:
             self.picture.clear()

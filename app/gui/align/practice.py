@@ -10,8 +10,7 @@ from PyQt6.QtWidgets import QGridLayout, QLabel, QSlider, QWidget
 
 from pairscope.app.control.session import Session
 from pairscope.app.gui.controls import Switch, button, row
-from pairscope.hardware.simulator.bench import KNOBS, Knob, Practice
-from pairscope.hardware.simulator.camera import SimulatedCamera
+from pairscope.hardware.simulator.bench import KNOBS, HasKnobs, Knob, Practice
 
 ROWS = 2
 
@@ -43,7 +42,7 @@ class PracticePanel(QWidget):
         super().__init__()
         self._session, self._practice = session, Practice()
         self.random = np.random.default_rng()
-        self._camera: SimulatedCamera | None = None
+        self._camera: HasKnobs | None = None
         self.sliders = {name: KnobSlider(knob) for name, knob in KNOBS.items()}
         self.blocked = Switch(
             "Block half", "A card covers one half of the beam", partial(self._turn, "half_blocked")
@@ -65,8 +64,7 @@ class PracticePanel(QWidget):
 
     def find_simulator(self) -> bool:
         """Whether it is the source. A new one comes with its own bench."""
-        feed = self._session.state.feed
-        camera = feed.camera if feed and isinstance(feed.camera, SimulatedCamera) else None
+        camera = self._session.practice_camera
         if camera is not self._camera:
             self._camera, self._practice = camera, Practice(camera.bench) if camera else Practice()
             self._show_knobs()
@@ -77,8 +75,8 @@ class PracticePanel(QWidget):
         self._apply()
 
     def _on_misalign(self) -> None:
-        if self._camera:
-            self._practice.misalign(self._camera.settings.roi[2:], self.random)
+        if source := self._session.source:
+            self._practice.misalign(source.settings.roi[2:], self.random)
             self._apply()
 
     def _on_restore(self) -> None:

@@ -10,6 +10,7 @@ from PyQt6.QtCore import Qt
 from PyQt6.QtGui import QHideEvent, QShowEvent
 from PyQt6.QtWidgets import QHBoxLayout, QVBoxLayout, QWidget
 
+from pairscope.app.control.centring import on_sensor, region_about, rows_about
 from pairscope.app.gui import prompts
 from pairscope.app.gui.align.advice_line import AdviceLine
 from pairscope.app.gui.align.bar import Bar
@@ -19,8 +20,6 @@ from pairscope.app.gui.align.practice import PracticePanel
 from pairscope.app.gui.align.tone import Tone
 from pairscope.app.gui.wording import sentence
 from pairscope.app.gui.workbench import Workbench
-from pairscope.app.live.align.region import on_sensor, region_about, rows_about
-from pairscope.app.live.align.worker import AlignWorker
 from pairscope.app.system.log import log
 from pairscope.processing.alignment.gauges import NAMES, gauges_for
 from pairscope.processing.alignment.reading import Reading
@@ -44,7 +43,7 @@ class AlignView(QWidget):
     def __init__(self, bench: Workbench, window_actions: WindowActions) -> None:
         super().__init__()
         self._bench, self._window = bench, window_actions
-        self.worker, self.tone = AlignWorker(bench.session), Tone()
+        self.worker, self.tone = bench.session.align, Tone()
         self.board, self.peak, self.advice = Board(), PeakPanel(), AdviceLine()
         self.practice, self.bar = PracticePanel(bench.session), Bar(self, self.worker)
         self.shown: Reading | None = None
@@ -111,12 +110,14 @@ class AlignView(QWidget):
         self.peak.say(self._caption(reading))
         if reading is not self._pictured and time.monotonic() >= self._pictures_due:
             self._pictured, self._pictures_due = reading, time.monotonic() + PICTURES_S
-            self.peak.show_reading(reading, self._bench.session.settings.plane)
+            self.peak.show_reading(reading, self._bench.session.settings.geometry)
 
     def _show_figures(self, reading: Reading | None) -> None:
         session, history = self._bench.session, self.worker.history
         gauges = (
-            (reading and reading.gauges) or history.gauges or gauges_for(session.settings.plane, True, False)
+            (reading and reading.gauges)
+            or history.gauges
+            or gauges_for(session.settings.geometry, True, False)
         )
         brightness = THEMES.get(self._bench.preferences.theme, THEMES["dark"]).brightness
         if (state := (reading, brightness, bool(history.reference), bool(history.best))) != self._drawn:
@@ -129,7 +130,7 @@ class AlignView(QWidget):
         source, stretch, halt = (
             self._bench.session.source,
             self.worker.stretch,
-            self._bench.session.state.halt,
+            self._bench.session.status.halt,
         )
         if source is None:
             self.advice.show_state("No camera is connected.")
@@ -149,9 +150,7 @@ class AlignView(QWidget):
         simulated = self.practice.find_simulator()
         self._practise.setEnabled(simulated)
         self.practice.setVisible(simulated and self._practise.isChecked())
-        self._centre.setEnabled(
-            bool(reading and reading.centre_px) and not self._bench.session.pipeline.recording
-        )
+        self._centre.setEnabled(bool(reading and reading.centre_px) and not self._bench.session.recording)
         self._hold.setChecked(bool(self.worker.history.reference))
         self._tone.setChecked(self.tone.on)
         self._dark.setChecked(self._bench.preferences.theme == DARK_ROOM)
@@ -172,7 +171,7 @@ class AlignView(QWidget):
         def set_rows() -> None:
             # The camera may have taken another region than it was asked for.
             if now := bench.session.source:
-                bench.configure(rows=rows_about(point, now.settings, reading.plane))
+                bench.configure(rows=rows_about(point, now.settings, reading.geometry))
 
         roi = region_about(point, source.settings, source.capabilities.sensor_shape)
         bench.apply_camera(replace(source.editable_settings, roi=roi), then=set_rows)

@@ -1,3 +1,1 @@
 """Steps that take a window of their own."""
-
-__all__: list[str] = []

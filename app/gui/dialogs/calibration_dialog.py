@@ -58,7 +58,7 @@ class CalibrationDialog(QDialog):
         self._lay_out()
         colour_plots(bench.preferences.theme, self)
         self.resize(1020, 600)
-        self.show_calibration(bench.session.pipeline.calibration)
+        self.show_calibration(bench.session.status.choices.calibration)
 
     def _lay_out(self) -> None:
         advice = "Set the gain, exposure and region of the measurement, and wait for a stable temperature."

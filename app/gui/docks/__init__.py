@@ -1,3 +1,1 @@
 """The controls and read-outs around the plots."""
-
-__all__: list[str] = []

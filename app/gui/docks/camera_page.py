@@ -6,16 +6,16 @@ from dataclasses import replace
 from PyQt6.QtWidgets import QVBoxLayout, QWidget
 
 from pairscope.app.control.profiles import load_profile, profile_names, store_profile
+from pairscope.app.control.session import Source
 from pairscope.app.gui import prompts
 from pairscope.app.gui.controls import Choice, Form, Text, button, row
 from pairscope.app.gui.docks.page import Page
 from pairscope.app.gui.docks.settings_form import SettingsForm
 from pairscope.app.gui.docks.temperature_form import TemperatureForm
 from pairscope.app.gui.workbench import Workbench
-from pairscope.app.live.step1_feed import Source
 from pairscope.app.system.log import log
 from pairscope.hardware.settings import CameraSettings, Roi
-from pairscope.hardware.sources import camera_names
+from pairscope.hardware.sources import drivers
 
 DrawRegion = Callable[[Callable[[Roi], object] | None], None]
 
@@ -23,8 +23,10 @@ DrawRegion = Callable[[Callable[[Roi], object] | None], None]
 class CameraPage(QWidget):
     def __init__(self, bench: Workbench, draw_region: DrawRegion) -> None:
         super().__init__()
-        self._bench, self._draw_region = bench, draw_region
-        self.camera = Choice(camera_names(), "The camera to connect")
+        self._bench, self._draw_region, self._drivers = bench, draw_region, drivers()
+        self.camera = Choice(
+            {name: driver.label for name, driver in self._drivers.items()}, "The camera to connect"
+        )
         self.connect_button = button(
             "Disconnect", "Connect the chosen camera, or leave it safe and release it", self._on_connect
         )
@@ -71,10 +73,16 @@ class CameraPage(QWidget):
         bench, source = self._bench, self._bench.session.source
         waiting = bench.tasks.commands_pending
         self.connect_button.setText(
-            "Disconnect" if self._connected else "Reconnect" if bench.session.state.interrupted else "Connect"
+            "Disconnect"
+            if self._connected
+            else "Reconnect"
+            if bench.session.status.interrupted
+            else "Connect"
         )
         self.connect_button.setEnabled(not waiting)
-        self.sdk.setVisible(self.camera.value() == "andor" and not self._connected)
+        self.sdk.setVisible(
+            "sdk_folder" in self._drivers[self.camera.value()].arguments and not self._connected
+        )
         self._profiles.setVisible(bool(source) and not bench.replaying)
         self.state.setText(_state_text(source) if source else "Connecting…" if waiting else "Not connected")
         self.temperature.refresh(source.temperature if source else None)
@@ -138,7 +146,7 @@ class CameraPage(QWidget):
 
     def _on_connect(self) -> None:
         bench = self._bench
-        if bench.session.pipeline.recording and bench.session.source:
+        if bench.session.recording and bench.session.source:
             log.warning("stop the recording first")
         elif self._connected:
             bench.tasks.after(bench.session.disconnect())

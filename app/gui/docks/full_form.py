@@ -1,9 +1,9 @@
 """What the full Γ covers, the memory that this takes, and how much of the measurement it holds."""
 
+from pairscope.app.control.session import FullWish
 from pairscope.app.gui import prompts
 from pairscope.app.gui.controls import Form, Number, Switch, Text, button, row
 from pairscope.app.gui.workbench import Workbench
-from pairscope.app.live.full.beside_sums import FullWish
 from pairscope.processing.arrays import Shape
 from pairscope.processing.full.memory import gigabytes, memory_needed
 from pairscope.processing.full.region import Region
@@ -52,32 +52,27 @@ class FullForm(Form):
         )
 
     def refresh(self) -> None:
-        pipeline = self._bench.session.pipeline
-        measurement = pipeline.measurement
-        self.setEnabled(measurement is not None)
-        if measurement is None or self._bench.tasks.commands_pending:
+        status = self._bench.session.status
+        self.setEnabled(status.shape is not None)
+        if status.shape is None or self._bench.tasks.commands_pending:
             return
-        self.on.show_value(pipeline.full_wish.on)
-        if self._filled_for != (wanted := (measurement.shape, pipeline.full_wish)):
+        self.on.show_value(status.full_wish.on)
+        if self._filled_for != (wanted := (status.shape, status.full_wish)):
             self._filled_for = wanted
-            region = (measurement.full and measurement.full.region) or pipeline.full_wish.region_for(
-                measurement.shape
-            )
-            for name, value in vars(region or _middle(measurement.shape)).items():
+            region = status.full.region if status.full else status.full_wish.region_for(status.shape)
+            for name, value in vars(region or _middle(status.shape)).items():
                 self.fields[name].show_value(value)
             self._show_memory(None)
-            self._too_large = pipeline.full_wish.on and region is None
+            self._too_large = status.full_wish.on and region is None
         self.state.setText(self._state_text())
 
     def _state_text(self) -> str:
-        measurement = self._bench.session.pipeline.measurement
-        if measurement and measurement.full:
-            status = measurement.full.status
-            processed = max(measurement.counts.processed, status.held + status.queued, 1)
+        if status := self._bench.session.status.full:
+            processed = max(self._bench.session.counts.processed, status.held + status.queued, 1)
             waiting = f", and {status.queued:,} more wait" if status.queued else ""
             behind = " This computer cannot keep up: use a smaller region, or counting mode."
             share = 100 * status.held // processed
-            holds = f"{measurement.full.region}: it holds {share}% of the frames{waiting}."
+            holds = f"{status.region}: it holds {share}% of the frames{waiting}."
             return status.error or holds + behind * bool(status.dropped)
         if self._too_large:
             return "The whole frame is too large to keep unasked: choose a region or a binning."
@@ -87,14 +82,14 @@ class FullForm(Form):
         self.memory.setText(gigabytes(memory_needed(self.region)))
 
     def _on_switch(self, on: bool) -> None:
-        self._wish(FullWish(on, self._bench.session.pipeline.full_wish.region))
+        self._wish(FullWish(on, self._bench.session.status.full_wish.region))
 
     def _on_apply(self) -> None:
         self._wish(FullWish(True, self.region))
 
     def _wish(self, wish: FullWish) -> None:
-        bench, measurement = self._bench, self._bench.session.pipeline.measurement
-        held = measurement.full.status.held if measurement and measurement.full and bench.unsaved else 0
+        bench, full = self._bench, self._bench.session.status.full
+        held = full.held if full and bench.session.unsaved() else 0
         if held < PRECIOUS_FRAMES or prompts.confirm(
             self, f"This clears the full Γ of {held:,} frames.", "Clear it"
         ):

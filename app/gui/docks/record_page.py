@@ -4,12 +4,12 @@ from pathlib import Path
 
 from PyQt6.QtWidgets import QLineEdit, QPlainTextEdit
 
+from pairscope.app.control.session import Limit, seconds_of_space
 from pairscope.app.gui import prompts
 from pairscope.app.gui.controls import Form, Number, PathField, Switch, Text, button, row
 from pairscope.app.gui.docks.page import Page
 from pairscope.app.gui.wording import duration
 from pairscope.app.gui.workbench import Workbench
-from pairscope.app.live.step3_recorder import Limit, seconds_of_space
 from pairscope.app.system.log import log
 from pairscope.storage.run.writer import next_run_folder
 
@@ -68,7 +68,7 @@ class RecordPage(Page):
 
     def toggle(self) -> None:
         bench, name = self._bench, self.name.text().strip()
-        if bench.session.pipeline.recording:
+        if bench.session.recording:
             bench.tasks.after(bench.session.stop_recording())
         elif not name or set(name) & set(FORBIDDEN_IN_NAMES) or not self.folder.path:
             log.error("a run needs a folder, and a name without any of %s", FORBIDDEN_IN_NAMES)
@@ -79,13 +79,13 @@ class RecordPage(Page):
 
     def refresh(self) -> None:
         bench, session = self._bench, self._bench.session
-        source, recorder, recording = session.source, session.pipeline.recorder, session.pipeline.recording
+        source, recorder, recording = session.source, session.recorder, session.recording
         self.button.setText("Stop recording" if recording else "Record")
         self.button.setEnabled(bool(recording or (source and not bench.replaying)))
         self._settings.setEnabled(not recording)
-        self.packed.setEnabled(session.settings.mode == "counting")
-        if session.pipeline.notes != self.notes.toPlainText() and not bench.tasks.commands_pending:
-            self.notes.setPlainText(session.pipeline.notes)
+        self.packed.setEnabled(session.settings.mode_for().counts)
+        if session.status.notes != self.notes.toPlainText() and not bench.tasks.commands_pending:
+            self.notes.setPlainText(session.status.notes)
         if recorder:
             doing = "Recording" if recording else "Recorded" if recorder.done.is_set() else "Finishing"
             failure = f"\n⚠ {recorder.failure}" if recorder.failure else ""
@@ -103,7 +103,7 @@ class RecordPage(Page):
 
     @property
     def _packing(self) -> bool:
-        return self.packed.isChecked() and self._bench.session.settings.mode == "counting"
+        return self.packed.isChecked() and self._bench.session.settings.mode_for().counts
 
     def _on_folder(self) -> None:
         self._bench.preferences.record_folder = str(self.folder.path or "")
@@ -113,7 +113,7 @@ class RecordPage(Page):
             self.folder.setText(str(folder))
 
     def _on_pre_trigger(self, seconds: float | None) -> None:
-        self._bench.session.pipeline.pre_trigger.seconds = seconds or 0.0
+        self._bench.session.set_pre_trigger(seconds or 0.0)
 
     def _on_notes(self) -> None:
         self._bench.tasks.after(self._bench.session.set_notes(self.notes.toPlainText()))

@@ -46,7 +46,7 @@ class ReplayBar(QToolBar):
         self._sought: int | None = None
 
     def refresh(self) -> None:
-        bench, playback = self._bench, self._bench.session.state.playback
+        bench, playback = self._bench, self._bench.session.playback
         self.setVisible(playback is not None)
         if playback is None:
             return
@@ -80,7 +80,7 @@ class ReplayBar(QToolBar):
 
     def _on_back(self) -> None:
         session = self._bench.session
-        if playback := session.state.playback:
+        if playback := session.playback:
             session.pause()
             self._bench.tasks.after(session.seek(playback.camera.position - 1))
 

@@ -46,11 +46,9 @@ class StatusBar(QStatusBar):
 
     def refresh(self) -> None:
         session = self._bench.session
-        counts, source, measurement = session.counts, session.source, session.pipeline.measurement
-        recorder, frame = session.pipeline.recording, session.pipeline.newest
-        snapshot = session.analysis.snapshot if session.analysis else None
-        light = None if frame is None else counts_per_pixel(frame, session.settings.threshold)
-        fill = measurement.queue.fill if measurement else 0
+        counts, source, status, recorder = session.counts, session.source, session.status, session.recording
+        frame, snapshot, fill = status.newest_frame, status.snapshot, status.queue_fill
+        light = None if frame is None else counts_per_pixel(frame, status.choices.threshold)
         self._set(
             "recording",
             recorder

@@ -1,3 +1,1 @@
 """The panels that draw the measurement."""
-
-__all__: list[str] = []

@@ -5,12 +5,12 @@ from collections.abc import Callable
 
 import pyqtgraph as pg
 
+from pairscope.app.control.session import Snapshot
 from pairscope.app.gui.controls import Choice, Switch, button
 from pairscope.app.gui.plots.levels_histogram import LevelsHistogram
 from pairscope.app.gui.plots.panel import Panel, label_axis, marker, place_marker
 from pairscope.app.gui.plots.picture import Levels, Picture
 from pairscope.app.gui.workbench import Workbench
-from pairscope.app.live.step5_readout import Snapshot
 from pairscope.hardware.settings import Roi
 from pairscope.processing.arrays import Frames
 from pairscope.processing.display import robust_levels
@@ -54,7 +54,7 @@ class DirectPanel(Panel):
         self._histogram_at = 0.0
 
     def refresh(self, snapshot: Snapshot | None, pitch_um: float | None) -> None:
-        newest = self._bench.session.pipeline.newest
+        newest = self._bench.session.status.newest_frame
         frames = snapshot.frames["direct"] if snapshot else 0
         mean = snapshot.direct if snapshot and frames else None
         image = mean if newest is None or (self.view.value() == "mean" and mean is not None) else newest
@@ -67,8 +67,7 @@ class DirectPanel(Panel):
         height = len(image)
         if image is not self.picture.values:
             self._draw(image)
-        counting = snapshot and snapshot.settings.mode == "counting"
-        unit = "counts per pixel" if counting else "grey value"
+        unit = self._bench.session.settings.mode_for().unit
         self.say(f"Mean {unit} of {frames:,} frames" if image is mean else "The newest frame")
         if not self._bench.tasks.commands_pending:
             for line, value in zip(self.lines, self._bench.session.settings.rows or (0, 0), strict=True):

@@ -6,14 +6,13 @@ import pyqtgraph as pg
 from PyQt6.QtCore import QPointF
 from PyQt6.QtWidgets import QGridLayout, QWidget
 
+from pairscope.app.control.session import FullRequest, Snapshot
 from pairscope.app.gui.controls import Number, Switch
 from pairscope.app.gui.docks.full_form import FullForm
 from pairscope.app.gui.docks.page import Page
 from pairscope.app.gui.plots.panel import Panel, label_axis
 from pairscope.app.gui.plots.picture import Picture
 from pairscope.app.gui.workbench import Workbench
-from pairscope.app.live.full.request import FullRequest
-from pairscope.app.live.step5_readout import Snapshot
 from pairscope.processing.arrays import Floats
 from pairscope.processing.display import robust_levels
 from pairscope.processing.full.region import Region
@@ -62,7 +61,7 @@ class FullView(QWidget):
             "Conditional image Γ(·, j)", "inferno", "Size of j", self.spot_size, peaked=True
         )
         self.partners = ImagePanel("Anti-correlation image", "inferno", "Reach", self.reach)
-        self.form = FullForm(bench)
+        self.form, self.request = FullForm(bench), FullRequest()
         self.pixel: tuple[int, int] | None = None
         self._outlines = [panel.outline("#ffffff") for panel in (self.direct, self.conditional)]
         self._region_outline = self.direct.outline(FIT)
@@ -77,20 +76,19 @@ class FullView(QWidget):
             grid.setColumnStretch(index, 1)
 
     def refresh(self) -> None:
-        bench, analysis = self._bench, self._bench.session.analysis
-        snapshot = analysis.snapshot if analysis else None
+        bench, snapshot = self._bench, self._bench.session.status.snapshot
         self.form.refresh()
         direct = snapshot.direct if snapshot and snapshot.frames["direct"] else None
         self.direct.refresh(direct, "Hover or click", bench.pitch_um)
-        if analysis and snapshot:
-            analysis.looking_at = self._request(snapshot)
+        if snapshot:
+            self.request = self._request(snapshot)
         images = snapshot.full if snapshot else None
         held = f"{images.frames:,} frames" if images else "The full Γ holds no frames"
         spot = images.request.spot if images else None
         at = f"j at row {spot.top}, column {spot.left}; " if spot else ""
         outside = "j lies outside the region" if images and spot and images.conditional is None else ""
         self.conditional.refresh(images and images.conditional, outside or at + held, bench.pitch_um)
-        far = bench.session.settings.plane == "far"
+        far = bench.session.settings.geometry.mirrored
         self.partners.title.setText(f"<b>{'Anti-correlation' if far else 'Correlation'} image</b>")
         holds = f"Each pixel with its {'mirror' if far else 'neighbours'}; {held}"
         waiting = (
@@ -99,10 +97,6 @@ class FullView(QWidget):
             else ""
         )
         self.partners.refresh(images and images.partners, waiting or holds, bench.pitch_um)
-
-    def hideEvent(self, event: object) -> None:
-        if analysis := self._bench.session.analysis:
-            analysis.looking_at = FullRequest()
 
     def _request(self, snapshot: Snapshot) -> FullRequest:
         (height, width), size, result = snapshot.direct.shape, self.spot_size.number(), self._bench.result
@@ -116,7 +110,11 @@ class FullView(QWidget):
             self.form.region if self.form.region != Region.whole((height, width)) else None,
         )
         centre = (
-            (0.0, 0.0) if snapshot.settings.plane == "near" else result.figures.centre_px if result else None
+            (0.0, 0.0)
+            if not snapshot.settings.geometry.mirrored
+            else result.figures.centre_px
+            if result
+            else None
         )
         # Only the nearest half pixel matters, so the fit's noise asks for nothing new.
         centre = centre and (round(2 * centre[0]) / 2, round(2 * centre[1]) / 2)

@@ -23,9 +23,7 @@ class MeasureView(QSplitter):
         self._times_cleared = 0
 
     def refresh(self) -> None:
-        bench, analysis = self._bench, self._bench.session.analysis
-        snapshot = analysis.snapshot if analysis else None
-        pitch_um = bench.pitch_um
+        bench, snapshot, pitch_um = self._bench, self._bench.session.status.snapshot, self._bench.pitch_um
         self._show_what_was_cleared()
         self.direct.refresh(snapshot, pitch_um)
         self.slice.refresh(snapshot, pitch_um)
@@ -33,7 +31,7 @@ class MeasureView(QSplitter):
         self.projection.refresh(bench.result, pitch_um)
 
     def _show_what_was_cleared(self) -> None:
-        times, views = self._bench.session.pipeline.cleared
+        times, views = self._bench.session.status.cleared
         if times != self._times_cleared:
             self._times_cleared = times
             shown = (("direct", self.direct), ("projections", self.projection))

@@ -3,13 +3,14 @@
 import numpy as np
 import pyqtgraph as pg
 
+from pairscope.app.control.session import Snapshot
 from pairscope.app.gui.controls import Choice
 from pairscope.app.gui.plots.panel import Panel, label_axis, marker, place_marker
 from pairscope.app.gui.plots.picture import Picture
-from pairscope.app.live.step5_readout import Snapshot
 from pairscope.processing.arrays import Floats
 from pairscope.processing.display import curve_limits, robust_levels, steadied
 from pairscope.processing.gamma import SliceView, marginals
+from pairscope.processing.views import view_labels
 from pairscope.resources.themes import MEASURED
 
 MARGINAL_SIZE = 42
@@ -18,7 +19,7 @@ MARGINAL_SIZE = 42
 class SlicePanel(Panel):
     def __init__(self) -> None:
         self.rows = Choice(
-            {"all_rows": "All rows", "slice": "Rows Y1, Y2"},
+            view_labels(slices=True),
             "The two chosen rows, or the sum over every pair of rows like them, which is far less noisy",
             self._on_choice,
         )
@@ -109,8 +110,5 @@ def _rows_text(snapshot: Snapshot, name: str) -> str:
     first, second = snapshot.settings.rows or (0, 0)
     if name == "slice":
         return f"Rows {first} and {second}"
-    return (
-        f"All rows with Y1 + Y2 = {first + second}"
-        if snapshot.settings.plane == "far"
-        else f"All rows with Y1 − Y2 = {first - second}"
-    )
+    geometry = snapshot.settings.geometry
+    return f"All rows with Y1 {geometry.joint} Y2 = {geometry.across((first, second))}"

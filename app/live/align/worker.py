@@ -4,12 +4,14 @@ import math
 import threading
 import time
 from collections import deque
+from collections.abc import Callable
+from dataclasses import replace
 from itertools import pairwise
 from typing import NamedTuple
 
-from pairscope.app.control.session import Session
 from pairscope.app.live.block_queue import BlockQueue
 from pairscope.app.live.step1_feed import Feed
+from pairscope.app.live.step2_pipeline import Pipeline
 from pairscope.app.system.log import report
 from pairscope.hardware.camera import FrameBlock
 from pairscope.hardware.settings import ASSUMED_PERIOD_S, CameraSettings
@@ -31,17 +33,17 @@ RECENT_BLOCKS = 100
 LEAST_KEPT_SHARE = 0.5
 
 
-class Span(NamedTuple):
+class Depth(NamedTuple):
     """How far back the memory reaches."""
 
     amount: float = 0.2
     unit: str = "s"
     """s or frames."""
 
-    def converted(self, unit: str, period_s: float) -> "Span":
+    def converted(self, unit: str, period_s: float) -> "Depth":
         if unit == self.unit:
             return self
-        return Span(self.amount * period_s if unit == "s" else round(self.amount / period_s), unit)
+        return Depth(self.amount * period_s if unit == "s" else round(self.amount / period_s), unit)
 
 
 class Conditions(NamedTuple):
@@ -51,7 +53,7 @@ class Conditions(NamedTuple):
     camera: CameraSettings
     analysis: AnalysisSettings
     calibration: Calibration | None
-    span: Span
+    depth: Depth
 
 
 class Stretch:
@@ -74,7 +76,7 @@ class Stretch:
         self._measure_period(int(block.numbers[-1]), float(block.times_s[-1]))
         # Seconds that are partly skipped hold fewer frames. Beyond some share, lagging beats losing the peak.
         period_s = self.period_s / max(1 - skipped_share, LEAST_KEPT_SHARE)
-        self.memory.length = round(self.conditions.span.converted("frames", period_s).amount)
+        self.memory.length = round(self.conditions.depth.converted("frames", period_s).amount)
         self.memory.add(block.frames, block.numbers)
 
     def _measure_period(self, number: int, time_s: float) -> None:
@@ -88,9 +90,9 @@ class Stretch:
 class AlignWorker:
     """Costs nothing until it is started. Its methods are for one thread, the window's."""
 
-    def __init__(self, session: Session) -> None:
-        self._session = session
-        self.span = Span()
+    def __init__(self, pipeline: Pipeline, feed: Callable[[], Feed | None]) -> None:
+        self._pipeline, self._feed = pipeline, feed
+        self.depth = Depth()
         self.history = History()
         self.skipped = 0
         """Frames that there was no time for. The totals and a recording still get them."""
@@ -104,7 +106,7 @@ class AlignWorker:
     def stretch(self) -> Stretch | None:
         """None once its source is gone."""
         stretch = self._stretch
-        return stretch if stretch and stretch.conditions.feed is self._session.state.feed else None
+        return stretch if stretch and stretch.conditions.feed is self._feed() else None
 
     @property
     def reading(self) -> Reading | None:
@@ -117,8 +119,8 @@ class AlignWorker:
         recent = self._recent.copy()
         return sum(frames for frames, taken in recent if not taken) / max(sum(n for n, _ in recent), 1)
 
-    def set_span(self, span: Span) -> None:
-        self.span = span
+    def set_depth(self, depth: Depth) -> None:
+        self.depth = depth
         # Only this figure depends on how many frames there are.
         self.history.forget("snr")
 
@@ -127,11 +129,11 @@ class AlignWorker:
         self._stretch = None
         self.history.forget_best()
 
-    def span_in(self, unit: str) -> Span:
-        """The present span in seconds or in frames."""
-        source = self._session.source
-        nominal_s = (source and source.settings.frame_period_s) or ASSUMED_PERIOD_S
-        return self.span.converted(unit, self._stretch.period_s if self._stretch else nominal_s)
+    def depth_in(self, unit: str) -> Depth:
+        """The present depth in seconds or in frames."""
+        feed = self._feed()
+        nominal_s = (feed and feed.source.settings.frame_period_s) or ASSUMED_PERIOD_S
+        return self.depth.converted(unit, self._stretch.period_s if self._stretch else nominal_s)
 
     def start(self) -> None:
         if self._thread is None:
@@ -141,23 +143,22 @@ class AlignWorker:
                 target=self._work, args=(self._stopping,), name="pairscope-align", daemon=True
             )
             self._thread.start()
-            self._session.pipeline.taps += (self._tap,)
+            self._pipeline.taps += (self._tap,)
 
     def stop(self) -> None:
         if self._thread:
-            pipeline = self._session.pipeline
-            pipeline.taps = tuple(tap for tap in pipeline.taps if tap != self._tap)
+            self._pipeline.taps = tuple(tap for tap in self._pipeline.taps if tap != self._tap)
             self._stopping.set()
             self._thread.join(30)
             self._thread = self._stretch = None
 
     def _tap(self, block: FrameBlock) -> None:
         """On the camera's thread, where the conditions cannot change under it."""
-        feed, pipeline = self._session.state.feed, self._session.pipeline
+        feed, choices = self._feed(), self._pipeline.choices
         if feed is None:
             return
-        analysis = _relevant(pipeline.settings)
-        conditions = Conditions(feed, feed.source.settings, analysis, pipeline.calibration, self.span)
+        analysis = replace(_relevant(choices.settings), threshold=choices.threshold)
+        conditions = Conditions(feed, feed.source.settings, analysis, choices.calibration, self.depth)
         stretch = self._stretch
         if stretch is None or stretch.conditions != conditions:
             stretch = self._stretch = Stretch(conditions)
@@ -169,7 +170,7 @@ class AlignWorker:
         """A recording that falls behind gets all the time. Totals that do get most, or large frames would
         never be aligned.
         """
-        recorder, measurement = self._session.pipeline.recording, self._session.pipeline.measurement
+        recorder, measurement = self._pipeline.recording, self._pipeline.measurement
         if recorder and recorder.queue.fill > BEHIND_FILL:
             return False
         if measurement and measurement.queue.fill > BEHIND_FILL and feed.source.capabilities.real_time:

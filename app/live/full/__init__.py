@@ -1,3 +1,1 @@
 """The full Γ of a live measurement."""
-
-__all__: list[str] = []

@@ -59,14 +59,14 @@ def start_worker(wish: FullWish, sums: Sums, must_wait: Callable[[], bool]) -> F
 def request_for(sums: Sums, full: FullGamma, looking_at: FullRequest) -> FullRequest:
     """Slices are read only where they can stand in for light ones that have lost their history."""
     rows = sums.rows if _can_restore(sums, full) else None
-    return replace(looking_at, plane=sums.settings.plane, rows=rows)
+    return replace(looking_at, geometry=sums.settings.geometry, rows=rows)
 
 
 def with_history(sums: Sums, reading: Slices | None) -> None:
     """Give a copy of the light sums the slices of a reading that holds more of their frames."""
     if reading is None or reading.basis.region.shape != sums.shape:
         return
-    if (reading.rows, reading.plane) == (sums.rows, sums.settings.plane):
+    if (reading.rows, reading.geometry) == (sums.rows, sums.settings.geometry):
         one, every = slice_accumulators(reading, sums.settings.estimator)
         sums.slice = max(sums.slice, one, key=lambda accumulator: accumulator.count)
         sums.all_rows = max(sums.all_rows, every, key=lambda accumulator: accumulator.count)
@@ -74,7 +74,7 @@ def with_history(sums: Sums, reading: Slices | None) -> None:
 
 def with_exact_history(sums: Sums, full: FullGamma) -> None:
     if _can_restore(sums, full):
-        with_history(sums, read_slices(full, sums.rows, sums.settings.plane))
+        with_history(sums, read_slices(full, sums.rows, sums.settings.geometry))
 
 
 def images_of(worker: FullWorker, sums: Sums, estimate: Estimate | None) -> FullImages | None:

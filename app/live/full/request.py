@@ -15,6 +15,7 @@ from pairscope.processing.full.readings import (
     read_slices,
 )
 from pairscope.processing.full.region import Region
+from pairscope.processing.geometry import FAR, Geometry
 
 Reading = TypeVar("Reading")
 
@@ -23,12 +24,12 @@ Reading = TypeVar("Reading")
 class FullRequest:
     """In the frame's pixels. What is None is not read."""
 
-    plane: str = "far"
+    geometry: Geometry = FAR
     rows: tuple[int, int] | None = None
     spot: Region | None = None
     """Of the conditional image. One pixel is `Region(y, x, 1, 1)`."""
     centre: tuple[float, float] | None = None
-    """(y, x) of the anti-correlation image. In the near field any centre asks for its counterpart."""
+    """(y, x) of the beam, for the image of each pixel with its partner. The near field takes any."""
     reach: int = 1
     """Partners count up to so many bins from their ideal place."""
 
@@ -46,17 +47,16 @@ class FullViews:
 
 def read_views(full: FullGamma, request: FullRequest, last: FullViews | None) -> FullViews:
     """Those of `last` that still hold are not read again."""
-    rows, spot, plane = request.rows, request.spot, request.plane
-    if last is None or (last.frames, last.request.plane) != (full.frames, plane):
+    rows, spot, geometry = request.rows, request.spot, request.geometry
+    if last is None or (last.frames, last.request.geometry) != (full.frames, geometry):
         last = FullViews(FullRequest(), 0, None, None, None)
     slices, conditional, partners = last.slices, last.conditional, last.partners
     if rows != last.request.rows:
-        slices = _if_inside(lambda: read_slices(full, rows, plane)) if rows else None
+        slices = _if_inside(lambda: read_slices(full, rows, geometry)) if rows else None
     if spot != last.request.spot:
         conditional = _if_inside(lambda: read_conditional(full, spot)) if spot else None
     if (request.centre, request.reach) != (last.request.centre, last.request.reach):
-        centre = request.centre if plane == "far" else None
-        partners = read_partners(full, centre, request.reach) if request.centre else None
+        partners = read_partners(full, geometry, request.centre, request.reach) if request.centre else None
     return FullViews(request, full.frames, slices, conditional, partners)
 
 

@@ -15,6 +15,7 @@ from pairscope.processing.arrays import Frames, Integers
 from pairscope.processing.errors import PairscopeError
 from pairscope.processing.full.accumulator import FullGamma
 from pairscope.processing.full.batches import Batches, Block, joined
+from pairscope.processing.full.region import Region
 
 QUEUE_BYTES = 2**27
 QUEUE_FRAMES = 2**15
@@ -29,6 +30,7 @@ CLOSE_S, GIVE_WAY_S = 0.4, 0.02
 class FullStatus:
     """In frames. Every frame offered is in one of the three counts."""
 
+    region: Region
     held: int
     queued: int
     dropped: int
@@ -69,7 +71,9 @@ class FullWorker:
     @property
     def status(self) -> FullStatus:
         with self._changed:
-            return FullStatus(self._held, self._accepted - self._held, self._dropped, self._error)
+            return FullStatus(
+                self.region, self._held, self._accepted - self._held, self._dropped, self._error
+            )
 
     @property
     def fill(self) -> float:

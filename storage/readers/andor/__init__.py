@@ -1,3 +1,1 @@
 """The files of Andor Solis."""
-
-__all__: list[str] = []

@@ -1,3 +1,1 @@
 """Files of general arrays."""
-
-__all__: list[str] = []

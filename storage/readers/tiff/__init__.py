@@ -1,3 +1,1 @@
 """TIFF and its dialects."""
-
-__all__: list[str] = []

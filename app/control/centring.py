@@ -4,7 +4,7 @@ import math
 
 from pairscope.hardware.settings import CameraSettings, Roi
 from pairscope.processing.arrays import Shape
-from pairscope.processing.settings import partner_rows
+from pairscope.processing.geometry import Geometry
 
 Point = tuple[float, float]
 """(y, x)"""
@@ -23,9 +23,9 @@ def region_about(point: Point, settings: CameraSettings, sensor_shape: Shape) ->
     return Roi(top, left, height, width).fitted(sensor_shape, settings.binning)
 
 
-def rows_about(point: Point, settings: CameraSettings, plane: str) -> tuple[int, int]:
+def rows_about(point: Point, settings: CameraSettings, geometry: Geometry) -> tuple[int, int]:
     centre_y = (point[0] - settings.roi.top + 0.5) / settings.binning - 0.5
-    return partner_rows(centre_y, settings.frame_shape[0], plane)
+    return geometry.partner_rows(centre_y, settings.frame_shape[0])
 
 
 def _stretch_about(middle: float, length: int, side: int, binning: int) -> tuple[int, int]:

@@ -1,6 +1,5 @@
 """A target SNR, the time that it still takes, and the option to stop there."""
 
-from pairscope.app.control.snr_target import Target
 from pairscope.app.gui.controls import Form, Number, Switch, Text, row
 from pairscope.app.gui.wording import duration
 from pairscope.app.gui.workbench import Workbench
@@ -8,7 +7,7 @@ from pairscope.app.gui.workbench import Workbench
 
 class TargetForm(Form):
     def __init__(self, bench: Workbench) -> None:
-        self._bench, self._target = bench, Target(bench.session)
+        self._bench, self._target = bench, bench.session.target
         self.snr = Number((0, 1e5), "The peak SNR to reach, without unit", self._on_change, none="none")
         self.snr.setSingleStep(10)
         self.stop = Switch("Stop there", "Pause at the target, and finish a recording", self._on_change)
@@ -18,8 +17,6 @@ class TargetForm(Form):
         self.refresh()
 
     def refresh(self) -> None:
-        if stopping := self._target.stop_if_reached():
-            self._bench.tasks.after(stopping)
         self.stop.setEnabled(self._target.snr is not None)
         self.needed.setText(self._needed())
 

@@ -1,0 +1,137 @@
+"""What any thread may know of a session."""
+
+import time
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+from pairscope.app.control.playback import Playback
+from pairscope.app.control.run_state import RunState
+from pairscope.app.live.full.beside_sums import FullWish
+from pairscope.app.live.full.worker import FullStatus
+from pairscope.app.live.step1_feed import Source
+from pairscope.app.live.step2_pipeline import Pipeline
+from pairscope.app.live.step3_recorder import Recorder
+from pairscope.app.live.step4_measurement import Counts, Measurement
+from pairscope.app.live.step5_readout import Analysis, Snapshot
+from pairscope.hardware.errors import CameraError
+from pairscope.hardware.settings import CameraSettings
+from pairscope.hardware.simulator.bench import HasKnobs
+from pairscope.processing.arrays import Frames, Shape
+from pairscope.processing.decisions import Choices
+from pairscope.processing.result import Result
+from pairscope.processing.settings import AnalysisSettings
+from pairscope.processing.sums import invalidated
+
+STALL_LIMIT_S = 30.0
+
+
+class Status(NamedTuple):
+    choices: Choices
+    notes: str
+    newest_frame: Frames | None
+    snapshot: Snapshot | None
+    fitted: Result | None
+    """The newest fit, to look at."""
+    cleared: tuple[int, tuple[str, ...]]
+    """How often accumulators were cleared, and which the last time."""
+    shape: Shape | None
+    """Of the frames in the sums."""
+    queue_fill: float
+    full_wish: FullWish
+    full: FullStatus | None
+    halt: Exception | None
+    interrupted: Mapping[str, Any] | None
+
+
+class SessionState:
+    def __init__(self, settings: AnalysisSettings, analysis: Analysis | None) -> None:
+        self._analysis, self._pipeline = analysis, Pipeline(settings, analysis)
+        self._run = RunState(self._pipeline)
+
+    @property
+    def source(self) -> Source | None:
+        feed = self._run.feed
+        return feed.source if feed else None
+
+    @property
+    def running(self) -> bool:
+        source = self.source
+        return bool(source and source.running)
+
+    @property
+    def status(self) -> Status:
+        pipeline, measurement, analysis = self._pipeline, self._pipeline.measurement, self._analysis
+        full = measurement.full if measurement else None
+        return Status(
+            pipeline.choices,
+            pipeline.notes,
+            pipeline.newest,
+            analysis.snapshot if analysis else None,
+            analysis.result if analysis else None,
+            pipeline.cleared,
+            measurement.shape if measurement else None,
+            measurement.queue.fill if measurement else 0.0,
+            pipeline.full_wish,
+            full.status if full else None,
+            self._run.halt,
+            self._run.interrupted,
+        )
+
+    @property
+    def settings(self) -> AnalysisSettings:
+        """With the rows in use."""
+        measurement = self._pipeline.measurement
+        return measurement.settings if measurement else self._pipeline.choices.settings
+
+    @property
+    def counts(self) -> Counts:
+        measurement = self._pipeline.measurement
+        return measurement.counts if measurement else Counts()
+
+    @property
+    def recorder(self) -> Recorder | None:
+        """The present one, or the last."""
+        return self._pipeline.recorder
+
+    @property
+    def recording(self) -> Recorder | None:
+        return self._pipeline.recording
+
+    @property
+    def playback(self) -> Playback | None:
+        return self._run.playback
+
+    @property
+    def practice_camera(self) -> HasKnobs | None:
+        feed = self._run.feed
+        return feed.camera if feed and isinstance(feed.camera, HasKnobs) else None
+
+    def unsaved(self) -> Measurement | None:
+        """The measurement, if a crash or a reset would lose it. A replay can be summed again."""
+        measurement = self._pipeline.measurement
+        return measurement if measurement and measurement.unsaved and not self.playback else None
+
+    def continues_with(self, settings: CameraSettings) -> bool:
+        """Whether frames taken with these settings would join the sums."""
+        source = self.source
+        if source and settings != source.settings:
+            source = replace(source, description={**source.description, "settings": settings.to_dict()})
+        return bool(source and self._pipeline.continues_with(source))
+
+    def clears_gamma(self, **changes: Any) -> bool:
+        """Whether `configure` would clear the projections."""
+        measurement = self._pipeline.measurement
+        if measurement is None:
+            return False
+        # Rows never do, and may not fit.
+        wanted = replace(measurement.choices.changed(**changes).settings, rows=None)
+        return "projections" in invalidated(measurement.settings, wanted, measurement.shape)
+
+    def problem(self) -> Exception | None:
+        """Why an unattended run cannot go on, if it cannot."""
+        source, measurement = self.source, self._pipeline.measurement
+        if source and source.stalled_since and time.monotonic() - source.stalled_since > STALL_LIMIT_S:
+            return CameraError("the stream stalled and did not recover")
+        failure = self._run.halt or (measurement.failure if measurement else None)
+        return failure or (None if source else CameraError("the camera was closed"))

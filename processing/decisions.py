@@ -1,0 +1,106 @@
+"""The one place that decides rows, threshold and pixel size where the user has left them open."""
+
+import itertools
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+
+from pairscope.processing.arrays import Frames, Integers, Shape
+from pairscope.processing.calibration import Calibration
+from pairscope.processing.fitting.estimate import estimate
+from pairscope.processing.result import Result
+from pairscope.processing.screen import Screen, pilot_length
+from pairscope.processing.settings import AnalysisSettings
+from pairscope.processing.sums import Sums
+
+Rows = tuple[int, int]
+Blocks = Callable[[int, int], Iterable[tuple[Frames, Integers]]]
+"""Gives the frames from one index to before another, with their numbers."""
+
+
+class SourceFacts(NamedTuple):
+    """What a camera or a file says of its frames."""
+
+    name: str
+    shape: Shape
+    dtype: str | None = None
+    binning: int = 1
+    pixel_size_um: float | None = None
+    """Binning included."""
+    threshold: float | None = None
+
+
+@dataclass(frozen=True)
+class Choices:
+    """The user's choice always comes first. Then a calibration's threshold, and then what the source says."""
+
+    chosen: AnalysisSettings
+    source: SourceFacts | None = None
+    calibration: Calibration | None = None
+
+    @property
+    def threshold(self) -> float | None:
+        """The one to count with, whether or not the mode counts."""
+        if self.chosen.threshold is not None:
+            return self.chosen.threshold
+        source, calibration = self.source, self.calibration
+        dtype = np.dtype(source.dtype if source and source.dtype else float)
+        highest = np.iinfo(dtype.name).max if dtype.kind in "iu" else np.inf
+        offered = (calibration and calibration.threshold, source and source.threshold)
+        return next((level for level in offered if level and level <= highest), None)
+
+    @property
+    def settings(self) -> AnalysisSettings:
+        """Open rows stay open: `find_rows` needs frames."""
+        chosen = self.chosen
+        return replace(
+            chosen,
+            threshold=self.threshold if chosen.mode_for().counts else chosen.threshold,
+            pixel_size_um=chosen.pixel_size_um or (self.source.pixel_size_um if self.source else None),
+        )
+
+    def changed(self, **choices: Any) -> Self:
+        return replace(self, chosen=self.chosen.changed(**choices))
+
+    def on(self, source: SourceFacts) -> Self:
+        """For frames of another kind, without the choices that only held for the last."""
+        last, chosen = self.source or source, self.chosen
+        same_sensor = last.name == source.name
+        pitch_um = chosen.pixel_size_um and chosen.pixel_size_um * source.binning / last.binning
+        kept = chosen.changed(
+            rows=chosen.rows if last.shape == source.shape and chosen.rows_fit(source.shape) else None,
+            threshold=chosen.threshold if same_sensor and last.dtype in (None, source.dtype) else None,
+            pixel_size_um=pitch_um if same_sensor else None,
+        )
+        return replace(self, chosen=kept, source=source)
+
+
+def search_lengths(shape: Shape) -> tuple[int, int]:
+    """The centre is looked for in so many first frames, and failing that in so many."""
+    return pilot_length(shape) // 2, 8 * pilot_length(shape)
+
+
+def find_rows(blocks: Blocks, frames: int, settings: AnalysisSettings, screen: Screen) -> Rows | None:
+    """Partner rows about the centre that the first of `frames` show, if they show one."""
+    if not settings.geometry.mirrored:
+        return None
+    sums = Sums(screen.shape, settings, screen)
+    for start, stop in itertools.pairwise((0, *search_lengths(sums.shape))):
+        if start >= frames:
+            break
+        for block in blocks(start, min(stop, frames)):
+            sums.add(*block)
+        if fit := estimate(sums).fit:
+            return settings.geometry.partner_rows(fit.model.y.centre, sums.shape[0])
+    return None
+
+
+def followed_rows(result: Result, rows: Rows) -> Rows:
+    """For a live measurement, whose pairs may show late or move."""
+    geometry, (centre, error, _) = result.settings.geometry, result.figures.y.centre_px
+    # More than half a row, so that a centre between two choices does not flip them.
+    if centre is None or not (error and geometry.mirrored) or abs(sum(rows) - 2 * centre) <= 0.6 + 4 * error:
+        return rows
+    return geometry.partner_rows(centre, result.shape[0])
