@@ -91,7 +91,9 @@ def _obstacle(sums: Sums, raw: ProjectionViews) -> str:
 
 def _light_and_unit(sums: Sums, calibration: Calibration | None) -> tuple[Floats, Floats]:
     response, unmasked = sums.response(), (~sums.screen.hot_pixels).astype(float)
-    light = sums.mode.electrons(sums.direct.read(), calibration)
+    light = sums.mode.electrons(sums.direct.read(), calibration) * (
+        sums.mode.gain(calibration) if calibration else 1
+    )
     return light, unmasked if response is None else np.maximum(response, 1e-6) * unmasked
 
 
