@@ -55,6 +55,23 @@ class Calibration:
     register_gain: float = USUAL_REGISTER_GAIN
     """The EM gain that was assumed in order to count the serial charge."""
 
+    sensor: str = "emccd"
+    """emccd; counter, whose values are counts; or analog. Only an EMCCD's darks give its gain."""
+
+    def __deepcopy__(self, memo: object) -> Self:
+        return self
+
+    @property
+    def is_emccd(self) -> bool:
+        return self.sensor == "emccd"
+
+    def chance_variance(self, mean: Floats) -> Floats | str:
+        """The variance of each pixel's grey value under steady classical light."""
+        return 2 * self.gain * (mean - self.dark_image) + self.dark_deviation**2
+
+    def dark_counts(self, threshold: float) -> Floats | float:
+        return self.false_counts(threshold)
+
     @property
     def shape(self) -> Shape:
         return self.dark_image.shape[0], self.dark_image.shape[1]
@@ -80,7 +97,7 @@ class Calibration:
 
     def false_counts(self, threshold: float) -> float:
         """p₁₀: the share of dark values at or above the threshold, hot pixels left out."""
-        level = self._level(threshold)
+        level = self.level(threshold)
         if self.histogram is None:
             return float(self.response.chance_above(level, 0)[0, 0])
         edges, above = self.histogram.edges, self.histogram.counts_above
@@ -93,7 +110,7 @@ class Calibration:
 
     def with_threshold(self, threshold: float) -> Self:
         """A copy with this threshold, its p₁₀ and its efficiency."""
-        efficiency = float(self.response.chance_above(self._level(threshold), 1)[0, 0])
+        efficiency = float(self.response.chance_above(self.level(threshold), 1)[0, 0])
         p10 = self.false_counts(threshold)
         return replace(self, threshold=float(threshold), p10=p10, efficiency=efficiency)
 
@@ -122,7 +139,7 @@ class Calibration:
             "hot pixels": str(self.hot_pixels.sum()),
         }
 
-    def _level(self, threshold: float) -> float:
+    def level(self, threshold: float) -> float:
         if not math.isfinite(threshold):
             raise InputError(f"the threshold must be a finite number, not {threshold}")
         return threshold if self.histogram is None else self.histogram.level(threshold)

@@ -6,7 +6,6 @@ import numpy as np
 from scipy import ndimage
 
 from pairscope.processing.arrays import Floats, Integers
-from pairscope.processing.calibration import Calibration
 from pairscope.processing.fitting.estimate import Estimate
 from pairscope.processing.fitting.evidence import across_rows, separations
 from pairscope.processing.fitting.model import DoubleGaussian
@@ -83,13 +82,9 @@ def gamma_projection(kind: str, sums: Sums, estimate: Estimate) -> Floats:
     return high_pass(image, settings.low_pass_px * peaked) / estimate.total
 
 
-def gamma_diagonal(sums: Sums, estimate: Estimate, calibration: Calibration | None) -> Floats | str:
+def gamma_diagonal(sums: Sums, estimate: Estimate) -> Floats | str:
     """Γ_ii as an image, or the reason why it is masked."""
-    chance = (
-        sums.mode.chance_variance(sums.direct.read(), calibration)
-        if sums.settings.diagonal
-        else "switched off"
-    )
+    chance = sums.mode.chance_variance(sums.direct.read()) if sums.settings.diagonal else "switched off"
     if isinstance(chance, str):
         return chance
     return np.where(sums.screen.hot_pixels, np.nan, (estimate.corrected.variance - chance) / estimate.total)
@@ -110,7 +105,9 @@ def _slice_view(
             row_shares / row_shares.sum() if row_shares.sum() > 0 else np.full(len(first), 1 / len(first))
         )
         terms = 1 / (shares**2).sum()
-        covariance = terms * sums.mode.gamma(covariance / terms, (live[first].T * shares) @ live[second])
+        covariance = terms * sums.mode.gamma(
+            covariance / terms, (live[first].T * shares) @ live[second], sums.typical_mean()
+        )
     kept = (~sums.screen.hot_pixels).astype(np.float32)
     masked = kept[first].T @ kept[second] == 0
     nearest_rows = np.abs(first - second).min()

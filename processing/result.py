@@ -111,14 +111,14 @@ def reconstruct(
     """Read the sums out and fit them. The result keeps `sums` and `full`, so add no more to those."""
     origin = origin or Origin()
     mismatches = calibration.mismatches(origin.camera, sums.shape) if calibration else []
-    usable = calibration if calibration and calibration.shape == sums.shape else None
-    fitted = estimate(sums, usable)
-    figures = report(sums, fitted, usable)
+    sums.use(calibration)
+    fitted = estimate(sums)
+    figures = report(sums, fitted, sums.calibration)
     figures.notes.extend(_notes(sums, figures, mismatches))
     raw = {name: view.raw(sums, fitted) for name, view in VIEWS.items() if view.raw}
     gamma, masked = dict[str, Floats](), dict[str, str]()
     for name, view in VIEWS.items():
-        image = view.read(sums, fitted, usable)
+        image = view.read(sums, fitted)
         if isinstance(image, str):
             masked[name] = image
         elif isinstance(image, SliceView):

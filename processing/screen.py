@@ -1,10 +1,12 @@
 """Hot pixels and cosmic rays, recognised from the first frames of a measurement."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Self
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
+from scipy import ndimage
+from scipy.special import bdtrc
 
 from pairscope.processing.arrays import Floats, Frames, Mask, Shape
 from pairscope.processing.values import is_binary
@@ -16,6 +18,8 @@ PILOT_PARTS = 8
 HOT_NOISE_RATIO = 6
 HOT_COUNT_RATIO, HOT_COUNT_MARGIN = 4, 24
 STUCK_DEVIATIONS = 30
+FALSE_ALARMS = 1e-2
+"""The chance that any sound pixel is masked for its noise."""
 PARTNER_DEVIATIONS, MOST_SPOTS = 7, 1000
 COSMIC_RATIO = 4
 """A ray stands this many times higher above a pixel's usual value than the brightest honest photon."""
@@ -28,13 +32,14 @@ def pilot_length(shape: Shape) -> int:
 
 @dataclass(frozen=True, eq=False)
 class Screen:
-    """Three images."""
+    """What the first frames fix for a whole measurement: three images, and the mode's table."""
 
     hot_pixels: Mask
     level: Floats
     """The usual value."""
     reach: Floats
     """How far above it only a cosmic ray gets. Infinite where none is looked for."""
+    table: Floats = field(default_factory=lambda: np.zeros(0))
 
     @property
     def shape(self) -> Shape:
@@ -68,7 +73,8 @@ class Screen:
         excess = level - _neighbourhood(level)
         # A pixel driven into saturation has no noise left to betray it.
         stuck = (noise == 0) & (excess > STUCK_DEVIATIONS * np.sqrt(usual_noise))
-        hot = stuck | ((noise > HOT_NOISE_RATIO * usual_noise) & (excess > 0))
+        noisy = (noise > HOT_NOISE_RATIO * usual_noise) & (excess > 0)
+        hot = stuck | _beyond_chance(noisy, pilot, level - excess + np.sqrt(usual_noise))
         hot = _without_partners(hot, pilot)
         reach = _cosmic_reach(parts, level, np.where(hot, np.inf, np.sqrt(np.maximum(usual_noise, noise))))
         return cls(hot, level.astype(np.float32), reach.astype(np.float32))
@@ -90,6 +96,18 @@ class Screen:
         heights = (frame - self.level) / self.reach
         bulk = np.quantile(heights, np.clip(1 - 20 / heights.size, 0.5, 0.98))
         return bool(heights.max() > 2 * COSMIC_RATIO * bulk)
+
+
+def _beyond_chance(suspects: Mask, pilot: Frames, limit: Floats) -> Mask:
+    """Among very many dim pixels, a few catch a photon in most parts of the pilot. Hot ones catch more."""
+    if not suspects.any():
+        return suspects
+    events = (pilot > limit.astype(np.float32)).sum(axis=0, dtype=np.float64)
+    around = ndimage.uniform_filter(events * ~suspects, 5) / np.maximum(
+        ndimage.uniform_filter(1.0 - suspects, 5), 0.04
+    )
+    usual = np.clip((around + 1) / len(pilot), 0, 1)
+    return np.asarray(suspects & (bdtrc(events - 1, len(pilot), usual) < FALSE_ALARMS / suspects.size))
 
 
 def _without_partners(hot: Mask, pilot: Frames) -> Mask:

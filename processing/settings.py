@@ -8,9 +8,11 @@ from typing import Any, NamedTuple, Self
 
 from pairscope.processing.accumulators.estimators import ESTIMATORS
 from pairscope.processing.arrays import Frames, Integers, Shape
+from pairscope.processing.calibration import Calibration
 from pairscope.processing.errors import InputError
 from pairscope.processing.geometry import GEOMETRIES, Geometry
 from pairscope.processing.modes import MODES, Binary, Mode
+from pairscope.processing.screen import Screen
 from pairscope.processing.values import check_range
 
 DEFAULT_PIXEL_SIZE_UM = 13.0
@@ -57,11 +59,11 @@ def _setting(default: Any, *declaration: Any, **more: Any) -> Any:
 @dataclass(frozen=True)
 class AnalysisSettings:
     # fmt: off
-    mode: str = _setting("linear", "Mode", "What is correlated: grey values, or counts", MODES, True)
+    mode: str = _setting("linear", "Mode", "Correlate grey values, counts or expected electrons", MODES, True)
     threshold: float | None = _setting(
         None, "Threshold", "A pixel counts from this grey value up. Automatic: a calibration's", float, True)
     estimator: str = _setting(
-        "successive", "Estimator", "Successive frames cancel drift, at some cost in noise", ESTIMATORS, True)
+        "successive", "Estimator", "Successive and windowed both cancel drift", ESTIMATORS, True)
     plane: str = _setting(
         "far", "Plane", "Partners land opposite each other in the far field, together in the near field",
         GEOMETRIES, True)
@@ -101,16 +103,19 @@ class AnalysisSettings:
         """The threshold, if the mode uses it."""
         return self.threshold if self.mode_for().counts else None
 
-    def mode_for(self, grey: bool = True) -> Mode:
+    def mode_for(
+        self, grey: bool = True, calibration: Calibration | None = None, screen: Screen | None = None
+    ) -> Mode:
         """For a sensor that gives grey values, or only 0 and 1."""
-        return (MODES[self.mode] if grey else Binary)(self.threshold)
+        mode = (MODES[self.mode] if grey else Binary)(self.threshold, calibration)
+        return replace(mode, table=screen.table) if screen else mode
+
+    def values_of(self, frames: Frames, numbers: Integers, screen: Screen) -> Frames:
+        check_range(frames, numbers)
+        return self.mode_for(screen=screen).values(frames)
 
     def crosstalk_for(self, grey: bool) -> float:
         return self.mode_for(grey).crosstalk_px if self.crosstalk_px is None else self.crosstalk_px
-
-    def values_of(self, frames: Frames, numbers: Integers) -> Frames:
-        check_range(frames, numbers)
-        return self.mode_for().values(frames)
 
     def for_shape(self, shape: Shape) -> Self:
         """These settings with their rows checked against a frame, or chosen about its middle."""

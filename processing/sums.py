@@ -9,7 +9,7 @@ import numpy as np
 
 from pairscope.processing.accumulators.base import Accumulator, Correlator
 from pairscope.processing.accumulators.direct import DirectImage
-from pairscope.processing.accumulators.estimators import State
+from pairscope.processing.accumulators.estimators import ESTIMATORS, State
 from pairscope.processing.accumulators.projections import Projections
 from pairscope.processing.accumulators.slices import AllRowsSlice, Slice
 from pairscope.processing.arrays import Floats, Frames, Integers, Shape
@@ -18,7 +18,7 @@ from pairscope.processing.errors import InputError
 from pairscope.processing.modes import Mode
 from pairscope.processing.screen import Screen, pilot_length
 from pairscope.processing.settings import AnalysisSettings
-from pairscope.processing.values import is_binary
+from pairscope.processing.values import check_range, is_binary
 
 ACCUMULATORS = ("direct", "slice", "all_rows", "projections")
 
@@ -51,15 +51,19 @@ def learn_screen(
 ) -> Screen:
     """The screen of a measurement that begins with these frames."""
     shape = first_frames.shape[1], first_frames.shape[2]
-    if not settings.screen:
-        return Screen.open(shape)
-    pilot = first_frames[: pilot_length(shape)]
-    screen = Screen.learn(settings.values_of(pilot, np.arange(len(pilot))))
-    return (
-        screen.with_hot_pixels(calibration.hot_pixels)
-        if calibration and calibration.shape == shape
-        else screen
+    calibration, pilot = (
+        calibration if calibration and calibration.shape == shape else None,
+        first_frames[: pilot_length(shape)],
     )
+    check_range(pilot, np.arange(len(pilot)))
+    mode = settings.mode_for(calibration=calibration)
+    table = mode.learn(pilot)
+    # Before its table, which would hide how hot a pixel is.
+    screen = Screen.learn(mode.values(pilot)) if settings.screen else Screen.open(shape)
+    if calibration and settings.screen:
+        screen = screen.with_hot_pixels(calibration.hot_pixels)
+    # A table's top clips cosmic rays, so no frame need be rejected.
+    return replace(Screen.open(shape), hot_pixels=screen.hot_pixels, table=table) if len(table) else screen
 
 
 class Sums:
@@ -74,6 +78,8 @@ class Sums:
         self.shape = shape
         self.settings = settings.for_shape(shape)
         self.screen = screen or Screen.open(shape)
+        self.calibration: Calibration | None = None
+        """For reading the sums. It changes nothing that is summed, and is not part of their state."""
         self.rejected: list[int] = []
         """The numbers of the frames that the screen left out."""
         self.grey = False
@@ -87,7 +93,18 @@ class Sums:
 
     @property
     def mode(self) -> Mode:
-        return self.settings.mode_for(self.grey)
+        return self.settings.mode_for(self.grey, self.calibration, self.screen)
+
+    def use(self, calibration: Calibration | None) -> None:
+        self.calibration = calibration if calibration and calibration.shape == self.shape else None
+
+    @property
+    def followed_frames(self) -> int:
+        """How many of the frames before a stretch `follow` needs."""
+        return ESTIMATORS[self.settings.estimator].reach
+
+    def typical_mean(self) -> float:
+        return float(np.quantile(self.direct.read(), 0.75))
 
     def response(self) -> Floats | None:
         """The mode's, for each pixel. Masked pixels get the usual value."""
@@ -103,7 +120,7 @@ class Sums:
         """Add [frames, rows, columns]. Frames are paired only where their numbers differ by 1."""
         if frames.shape[1:] != self.shape:
             raise InputError(f"frames of shape {frames.shape[1:]} cannot join a measurement of {self.shape}")
-        values = self.settings.values_of(frames, numbers)
+        values = self.settings.values_of(frames, numbers, self.screen)
         self.grey = self.grey or not is_binary(frames)
         struck = self.screen.struck(values)
         if struck.any():
@@ -115,8 +132,8 @@ class Sums:
         return Screened(values, numbers)
 
     def follow(self, frames: Frames, numbers: Integers) -> Screened:
-        """Go on from frames that are summed elsewhere: the last is paired with the next one added here."""
-        values = self.settings.values_of(frames, numbers)
+        """Go on from frames that are summed elsewhere: they are paired with the next ones added here."""
+        values = self.settings.values_of(frames, numbers, self.screen)
         kept = ~self.screen.struck(values)
         if kept.any():
             for correlator in self._correlators():
@@ -137,7 +154,12 @@ class Sums:
 
     def merge(self, other: Self) -> None:
         """Take in the sums of other frames, in any order. `other` stays as it is."""
-        if other.shape != self.shape or invalidated(self.settings, other.settings, self.shape):
+        same_table = np.array_equal(self.screen.table, other.screen.table)
+        if (
+            other.shape != self.shape
+            or not same_table
+            or invalidated(self.settings, other.settings, self.shape)
+        ):
             raise InputError("sums made with different settings or frame shapes cannot be merged")
         for name, accumulator in self._accumulators().items():
             accumulator.merge(getattr(other, name))
@@ -163,7 +185,9 @@ class Sums:
         cleared = self.change(replace(self.settings, rows=rows))
         for frames, numbers in history if cleared else ():
             kept = ~np.isin(numbers, self.rejected)
-            values = self.settings.values_of(frames[kept], numbers[kept]) * ~self.screen.hot_pixels
+            values = (
+                self.settings.values_of(frames[kept], numbers[kept], self.screen) * ~self.screen.hot_pixels
+            )
             for name in cleared if kept.any() else ():
                 getattr(self, name).add(values, numbers[kept])
 

@@ -6,7 +6,6 @@ from typing import NamedTuple
 import numpy as np
 
 from pairscope.processing.arrays import Floats, Shape
-from pairscope.processing.calibration import Calibration
 from pairscope.processing.fitting.estimate import Estimate
 from pairscope.processing.gamma import (
     SliceView,
@@ -24,7 +23,7 @@ class View(NamedTuple):
     """The one whose frames it holds."""
     axes: tuple[str, str]
     """The names of the array's two axes."""
-    read: Callable[[Sums, Estimate, Calibration | None], Floats | SliceView | str]
+    read: Callable[[Sums, Estimate], Floats | SliceView | str]
     """Gives Γ, or the reason why it is masked."""
     raw: Callable[[Sums, Estimate], Floats] | None = None
     """C, uncorrected."""
@@ -42,14 +41,14 @@ class View(NamedTuple):
 
 # fmt: off
 VIEWS = {
-    "all_rows": View("All rows", "all_rows", ("X1", "X2"), lambda sums, fit, _: gamma_all_rows(sums, fit),
+    "all_rows": View("All rows", "all_rows", ("X1", "X2"), gamma_all_rows,
                      lambda sums, _: np.add(*sums.all_rows.read())),
-    "slice": View("Rows Y1, Y2", "slice", ("X1", "X2"), lambda sums, fit, _: gamma_slice(sums, fit),
+    "slice": View("Rows Y1, Y2", "slice", ("X1", "X2"), gamma_slice,
                   lambda sums, _: sums.slice.read()),
     "sum": View("Sum", "projections", ("Y1 + Y2", "X1 + X2"),
-                lambda sums, fit, _: gamma_projection("sum", sums, fit), lambda _, fit: fit.raw.sum),
+                lambda sums, fit: gamma_projection("sum", sums, fit), lambda _, fit: fit.raw.sum),
     "minus": View("Minus", "projections", ("Y1 − Y2", "X1 − X2"),
-                  lambda sums, fit, _: gamma_projection("minus", sums, fit), lambda _, fit: fit.raw.minus,
+                  lambda sums, fit: gamma_projection("minus", sums, fit), lambda _, fit: fit.raw.minus,
                   centred=True),
     "diagonal": View("Γ(i, i)", "projections", ("Y", "X"), gamma_diagonal),
 }

@@ -87,7 +87,7 @@ def _read(
     stack: FrameStack, part: Totals, start: int, stop: int, readers: int, go_on: Callable[[int], None]
 ) -> None:
     sums, full = part
-    for before in read_blocks(stack, max(start - 1, 0), start):
+    for before in read_blocks(stack, max(start - sums.followed_frames, 0), start):
         screened = sums.follow(*before)
         if full:
             full.follow(*screened)

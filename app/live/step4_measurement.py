@@ -236,6 +236,8 @@ class Measurement:
         self.full = start_worker(self._wish, self._sums, self.is_behind) if self._screen_learnt else None
 
     def _add(self, block: FrameBlock) -> None:
+        if self._first == [] and self.settings.mode_for().needs_calibration:
+            self._sums.screen = learn_screen(block.frames[:16], self.settings, self.choices.calibration)
         screened = self._sums.add(block.frames, block.numbers)
         if self._first is not None:
             self._first.append(block)

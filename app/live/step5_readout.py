@@ -120,6 +120,7 @@ class Analysis:
     def _read_out(self, measurement: Measurement) -> Snapshot:
         with measurement.sums() as held:
             sums, result, full = copy.copy(held), self.result, measurement.full
+            sums.use(measurement.choices.calibration)
             current = result and result.settings.plane == sums.settings.plane and sums.projections.count
             estimate = result.estimate if result and current else None
             if full:

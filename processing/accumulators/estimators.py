@@ -1,10 +1,14 @@
-"""The two estimators of C, each as a stream of fluctuation frames d with C = Σ d dᵀ / count.
+"""The estimators of C, each as a stream of fluctuation frames d with C = Σ d dᵀ / count.
 
 Every view is then a plain sum of products of d, and single precision is safe because d carries no bias.
 """
 
+import copy
+import itertools
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -14,6 +18,10 @@ from pairscope.processing.kernel import kernel
 
 State = dict[str, Any]
 """Arrays and further states by name: all that is needed to go on summing."""
+
+
+WINDOW_FRAMES = 32
+"""The windowed estimator gives up one frame in so many, and cancels what drifts more slowly."""
 
 
 class Fluctuations(NamedTuple):
@@ -26,7 +34,9 @@ class Fluctuations(NamedTuple):
 class Estimator(ABC):
     label: str
     noise: float
-    """The variance of C, over that of the plain covariance of as many frames."""
+    """The variance of C, over that of the plain covariance of as many fluctuations."""
+    reach = 1
+    """A fluctuation takes up to so many frames before its own."""
 
     def __init__(self, shape: Shape) -> None:
         self.shape = shape
@@ -35,7 +45,7 @@ class Estimator(ABC):
     def take(self, values: Frames, numbers: Integers) -> Fluctuations:
         """The fluctuations that one or more new frames add."""
 
-    def follow(self, values: Frames, numbers: Integers) -> None:  # noqa: B027 (only one pairs frames)
+    def follow(self, values: Frames, numbers: Integers) -> None:  # noqa: B027 (not all pair frames)
         """Go on from frames that are summed elsewhere."""
 
     @abstractmethod
@@ -53,7 +63,7 @@ class Estimator(ABC):
     @abstractmethod
     def restore(self, state: State) -> None: ...
 
-    def _stacked(self, frames: list[Floats], numbers: list[int]) -> Fluctuations:
+    def _stacked(self, frames: Sequence[Floats], numbers: list[int]) -> Fluctuations:
         return Fluctuations(
             np.array(frames, np.float32).reshape(-1, *self.shape), np.array(numbers, np.int64)
         )
@@ -89,6 +99,7 @@ class Successive(Estimator):
         return Fluctuations(differences[paired], numbers[paired])
 
     def follow(self, values: Frames, numbers: Integers) -> None:
+        self._lasts.pop(self._latest or 0, None)
         self._latest = int(numbers[-1])
         self._lasts[self._latest] = values[-1].copy()
 
@@ -149,7 +160,84 @@ class Covariance(Estimator):
         self._frames, self._mean[:] = int(state["frames"]), state["mean"]
 
 
-ESTIMATORS: dict[str, type[Estimator]] = {"successive": Successive, "covariance": Covariance}
+@dataclass(eq=False)
+class _Stretch:
+    """Frames that follow each other within one window."""
+
+    first: int
+    last: int
+    total: Floats
+
+    @property
+    def frames(self) -> int:
+        return self.last - self.first + 1
+
+    def goes_on_with(self, number: int) -> bool:
+        return number == self.last + 1 and number % WINDOW_FRAMES != 0
+
+
+class Windowed(Estimator):
+    """Each frame less the mean of its window. Windows go by frame number, and a gap ends one."""
+
+    label, noise, reach = "Windowed", 1.0, WINDOW_FRAMES - 1
+
+    def __init__(self, shape: Shape) -> None:
+        super().__init__(shape)
+        # Those that a merge may continue. The last is the one that `take` does.
+        self._ends: list[_Stretch] = []
+
+    def take(self, values: Frames, numbers: Integers) -> Fluctuations:
+        exact = values if values.dtype in (np.uint8, np.uint16) else values.astype(np.float64, copy=False)
+        flat = np.ascontiguousarray(exact).reshape(len(values), -1)
+        deviations, filled = np.empty(flat.shape, np.float32), 0
+        kept = np.ones(len(values), bool)
+        for start, stop in itertools.pairwise([0, *window_starts(numbers), len(values)]):
+            if not (self._ends and self._ends[-1].goes_on_with(int(numbers[start]))):
+                first = _Stretch(int(numbers[start]), int(numbers[start]), flat[start].astype(np.float64))
+                self._ends = [*(self._ends[:-1] or self._ends), first]
+                kept[start], start = False, start + 1
+            stretch = self._ends[-1]
+            _deviate(flat[start:stop], stretch.total, stretch.frames, deviations[filled:])
+            stretch.last, filled = int(numbers[stop - 1]), filled + stop - start
+        return Fluctuations(deviations[:filled].reshape(-1, *self.shape), numbers[kept])
+
+    def follow(self, values: Frames, numbers: Integers) -> None:
+        self.take(values, numbers)
+
+    def merge(self, other: Self) -> Fluctuations:
+        ends: list[_Stretch] = []
+        steps, joints = [], []
+        for stretch in sorted([*self._ends, *map(copy.deepcopy, other._ends)], key=lambda each: each.first):
+            if ends and (before := ends[-1]).goes_on_with(stretch.first):
+                weight = math.sqrt(before.frames * stretch.frames / (before.frames + stretch.frames))
+                steps.append(weight * (stretch.total / stretch.frames - before.total / before.frames))
+                joints.append(stretch.first)
+                before.total, before.last = before.total + stretch.total, stretch.last
+            else:
+                ends.append(stretch)
+        self._ends = ends
+        return self._stacked(steps, joints)
+
+    def seal(self) -> None:
+        self._ends = []
+
+    def state(self) -> State:
+        return {}
+
+    def restore(self, state: State) -> None:
+        self.seal()
+
+
+def window_starts(numbers: Integers) -> list[int]:
+    """The indices, after the first, at which a new window begins."""
+    return (np.flatnonzero((np.diff(numbers) != 1) | (numbers[1:] % WINDOW_FRAMES == 0)) + 1).tolist()
+
+
+ESTIMATORS: dict[str, type[Estimator]] = {
+    "successive": Successive,
+    "covariance": Covariance,
+    "windowed": Windowed,
+}
 
 
 def _exact_float(values: Frames) -> np.dtype[Any]:
@@ -180,3 +268,14 @@ def _welford(values: Floats, mean: Floats, seen: int, deviations: Floats) -> Non
             step = values[index, pixel] - mean[pixel]
             mean[pixel] += share * step
             deviations[index, pixel] = scale * step
+
+
+@kernel
+def _deviate(values: Frames, total: Floats, seen: int, deviations: Floats) -> None:
+    """Welford's update from the sum of `seen` frames, which stays exact for whole numbers."""
+    for index in range(len(values)):
+        share = 1.0 / (seen + index)
+        scale = math.sqrt((seen + index) / (seen + index + 1))
+        for pixel in range(len(total)):
+            deviations[index, pixel] = scale * (values[index, pixel] - share * total[pixel])
+            total[pixel] += values[index, pixel]

@@ -16,15 +16,10 @@ LARGEST_CENTRE_ERROR_FRAMES = 0.05
 
 def light_images(memory: ShortMemory) -> Floats:
     """[parts, rows, columns], with hot pixels filled in. Photons if calibrated, else with an offset."""
-    means, mode, calibration = (
-        np.array([part.direct for part in memory.parts]),
-        memory.mode,
-        memory.calibration,
-    )
+    means, mode, hot = np.array([part.direct for part in memory.parts]), memory.mode, memory.hot_pixels
     # About the mean of all: a short part often has a pixel that counted every time.
     mean = means.mean(axis=0)
-    light: Floats = mode.electrons(mean, calibration) + (means - mean) / memory.slope(mean)
-    hot = memory.hot_pixels
+    light: Floats = mode.light(mean) / (mode.gain or 1) + (means - mean) / memory.slope(mean)
     if hot.any() and not hot.all():
         light[:, hot] = np.median(light.mean(axis=0)[~hot])
     return light

@@ -1,7 +1,7 @@
 """A sliding window of sub-sums. It forgets completely, and their scatter is the noise of every figure."""
 
 from collections import deque
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -61,14 +61,11 @@ class ShortMemory:
 
     @property
     def mode(self) -> Mode:
-        return replace(self.settings.mode_for(self.grey), threshold=self.threshold)
+        return self.settings.mode_for(self.grey, self.calibration, self._sieve.screen)
 
     def slope(self, mean: Floats) -> Floats | float:
         """What one more electron adds to each pixel's value."""
-        response, gain = (
-            self.mode.response(mean),
-            self.mode.gain(self.calibration) if self.calibration else 1.0,
-        )
+        response, gain = self.mode.response(mean), self.mode.gain or 1.0
         return gain if response is None else gain * np.maximum(response, 1 / self.frames)
 
     @property
@@ -104,7 +101,7 @@ class ShortMemory:
                 self._open = _OpenSubSum(self.shape)
 
     def _add_to_open(self, frames: Frames, numbers: Integers) -> None:
-        values = self.settings.values_of(frames, numbers)
+        values = self.settings.values_of(frames, numbers, self._sieve.screen)
         fluctuations = self._estimator.take(values, numbers).frames
         rows, columns = np.nonzero(self.hot_pixels)
         fluctuations[:, rows, columns] = 0

@@ -1,5 +1,7 @@
 """A screen for hot pixels and cosmic rays that keeps up with changing light."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from pairscope.processing.arrays import Frames, Integers, Shape
@@ -20,7 +22,7 @@ class Sieve:
         self._settings, self._calibration = settings, calibration
         self._pilot: list[tuple[Frames, Integers]] = []
         self._pilot_length = min(pilot_length(shape), PILOT_FRAMES)
-        self._learnt = not settings.screen
+        self._learnt = not (settings.screen or settings.mode_for().needs_calibration)
         self._seen = self._rejected = 0
 
     def passed(self, frames: Frames, numbers: Integers) -> tuple[Frames, Integers]:
@@ -34,7 +36,7 @@ class Sieve:
             self._pilot.append((frames, numbers))
             if self._gathered >= self._pilot_length:
                 self._learn()
-        struck = self.screen.struck(self._settings.values_of(frames, numbers))
+        struck = self.screen.struck(self._settings.values_of(frames, numbers, self.screen))
         self._seen += len(frames)
         self._rejected += int(struck.sum())
         return (frames[~struck], numbers[~struck]) if struck.any() else (frames, numbers)
@@ -45,6 +47,8 @@ class Sieve:
 
     def _learn(self) -> tuple[Frames, Integers]:
         frames, numbers = map(np.concatenate, zip(*self._pilot, strict=True))
-        self.screen = learn_screen(frames, self._settings, self._calibration)
+        screen = learn_screen(frames, self._settings, self._calibration)
+        # The sub-sums in the memory must all have one table.
+        self.screen = replace(screen, table=self.screen.table) if self._learnt else screen
         self._pilot, self._learnt, self._seen, self._rejected = [], True, 0, 0
         return frames, numbers

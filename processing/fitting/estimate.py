@@ -8,11 +8,10 @@ import numpy as np
 from pairscope.processing.accumulators.estimators import ESTIMATORS
 from pairscope.processing.accumulators.projections import Projections, ProjectionViews
 from pairscope.processing.arrays import Floats
-from pairscope.processing.calibration import Calibration
 from pairscope.processing.fitting.background import Background, BackgroundShapes, regress
 from pairscope.processing.fitting.evidence import Noise, across_rows
-from pairscope.processing.fitting.fit import Fit, Live, first_guess, fit_model, peak_position
-from pairscope.processing.fitting.model import PIXEL_VARIANCE, DoubleGaussian, live_factors
+from pairscope.processing.fitting.fit import Fit, first_guess, fit_model, peak_position
+from pairscope.processing.fitting.model import PIXEL_VARIANCE, DoubleGaussian, Live, live_factors
 from pairscope.processing.fitting.peak import Peak, find_peak, peak_height
 from pairscope.processing.geometry import Geometry
 from pairscope.processing.sums import Sums
@@ -38,14 +37,14 @@ class Estimate:
     peak_snr: float | None = None
     peak_snr_error: float | None = None
     fit: Fit | None = None
-    live: Live = None
+    live: Live | None = None
     total: float = 1.0
     """Σ Γ before normalising."""
     shifts: Floats = field(default_factory=lambda: np.zeros((0, 7)))
     """One shift of the model's vector for each fold. Their squares add up to the jackknife variance."""
 
 
-def estimate(sums: Sums, calibration: Calibration | None = None) -> Estimate:
+def estimate(sums: Sums) -> Estimate:
     settings, geometry = sums.settings, sums.settings.geometry
     raw = sums.projections.read(geometry)
     crosstalk_px = settings.crosstalk_for(sums.grey)
@@ -59,11 +58,11 @@ def estimate(sums: Sums, calibration: Calibration | None = None) -> Estimate:
         ESTIMATORS[settings.estimator].noise,
         crosstalk_px,
     )
-    shapes = BackgroundShapes(*_light_and_unit(sums, calibration), geometry)
+    shapes = BackgroundShapes(*_light_and_unit(sums), geometry)
     kind = geometry.peaked
     peak = find_peak(raw.ridge[0], kind, noise, shapes.columns(kind))
     if (response := sums.response()) is not None:
-        result.live = live_factors(response)
+        result.live = live_factors(response, sums.mode.bend(sums.typical_mean()))
     fit = _fit_with_background(result, noise, shapes if settings.correct_pump_noise else None, geometry, peak)
     if fit and _is_correlated(fit.model):
         _accept(result, fit, noise, sums)
@@ -89,12 +88,11 @@ def _obstacle(sums: Sums, raw: ProjectionViews) -> str:
     return ""
 
 
-def _light_and_unit(sums: Sums, calibration: Calibration | None) -> tuple[Floats, Floats]:
+def _light_and_unit(sums: Sums) -> tuple[Floats, Floats]:
     response, unmasked = sums.response(), (~sums.screen.hot_pixels).astype(float)
-    light = sums.mode.electrons(sums.direct.read(), calibration) * (
-        sums.mode.gain(calibration) if calibration else 1
-    )
-    return light, unmasked if response is None else np.maximum(response, 1e-6) * unmasked
+    return sums.mode.light(sums.direct.read()), unmasked if response is None else np.maximum(
+        response, 1e-6
+    ) * unmasked
 
 
 def _fit_with_background(

@@ -12,14 +12,12 @@ from pairscope.processing.accumulators.projections import ProjectionViews
 from pairscope.processing.accumulators.spectra import padded_shape
 from pairscope.processing.arrays import Floats, Shape
 from pairscope.processing.fitting.evidence import Noise, across_rows
-from pairscope.processing.fitting.model import PIXEL_VARIANCE, Axis, DoubleGaussian, ProjectedModel
+from pairscope.processing.fitting.model import PIXEL_VARIANCE, Axis, DoubleGaussian, Live, ProjectedModel
 from pairscope.processing.fitting.peak import Peak
 from pairscope.processing.geometry import Geometry
 
 NARROW_BEAM_PX = 14
 """Below this deviation along the ridge the weighted sums barely vary, so the other projection joins in."""
-
-Live = tuple[Floats, Floats] | None
 
 
 class Patch(NamedTuple):
@@ -83,7 +81,7 @@ def first_guess(views: ProjectionViews, geometry: Geometry, peak: Peak) -> Doubl
     return unit._replace(amplitude=2 * (abs(float(sums[0])) or 1) / unit.total(shape))
 
 
-def fit_model(views: ProjectionViews, noise: Noise, live: Live, guess: DoubleGaussian) -> Fit:
+def fit_model(views: ProjectionViews, noise: Noise, live: Live | None, guess: DoubleGaussian) -> Fit:
     """Fit within a window sized by the guess. Call again with the result to let the window follow."""
     geometry, shape = guess.y.geometry, _shape(views)
     patches = _patches(shape, noise, live, guess)
@@ -115,7 +113,7 @@ def peak_position(model: DoubleGaussian, shape: Shape, kind: str) -> tuple[int, 
     return int(row), int(column)
 
 
-def _patches(shape: Shape, noise: Noise, live: Live, guess: DoubleGaussian) -> tuple[Patch, ...]:
+def _patches(shape: Shape, noise: Noise, live: Live | None, guess: DoubleGaussian) -> tuple[Patch, ...]:
     def patch(kind: str, deviations: list[float], weights: tuple[tuple[str, str], ...]) -> Patch:
         middles, radii = peak_position(guess, shape, kind), [math.ceil(4.5 * d) + 3 for d in deviations]
         rows, columns = (

@@ -61,6 +61,14 @@ class DoubleGaussian(NamedTuple):
         return self.amplitude * float(self.y.matrix(shape[0]).sum() * self.x.matrix(shape[1]).sum())
 
 
+class Live(NamedTuple):
+    """A mode's response as a few outer products of [rank, rows] and [rank, columns], and its bend."""
+
+    rows: Floats
+    columns: Floats
+    bend: float
+
+
 class ProjectedModel:
     """The model as a patch of a projection shows it, under each of some `ridge_weights`.
 
@@ -74,12 +82,12 @@ class ProjectedModel:
         kind: str,
         bins: tuple[Integers, Integers],
         weights: tuple[tuple[str, str], ...],
-        live: tuple[Floats, Floats] | None,
+        live: Live | None,
         same_row: bool = False,
     ) -> None:
         self._weights = weights
-        self._orders = (1, 2) if live else (1,)
-        factors = live or (np.ones((1, shape[0])), np.ones((1, shape[1])))
+        self._orders = {1: 1.0, 2: live.bend**2 / 2} if live else {1: 1.0}
+        factors = (live.rows, live.columns) if live else (np.ones((1, shape[0])), np.ones((1, shape[1])))
         steps = [2 * math.pi / side for side in padded_shape(shape)]
         self._y = _AxisSums(kind, bins[0], factors[0], steps[0], {y for y, _ in weights}, same_row)
         self._x = _AxisSums(kind, bins[1], factors[1], steps[1], {x for _, x in weights}, True)
@@ -87,17 +95,16 @@ class ProjectedModel:
     def __call__(self, model: DoubleGaussian) -> Floats:
         """[weights, rows, columns]"""
         layers = np.zeros((len(self._weights), self._y.bins, self._x.bins))
-        for order in self._orders:
+        for order, share in self._orders.items():
             y, x = self._y.sums(model.y, order), self._x.sums(model.x, order)
             for layer, (weight_y, weight_x) in zip(layers, self._weights, strict=True):
-                layer += model.amplitude**order / order * (y[weight_y] @ x[weight_x].T)
+                layer += model.amplitude**order * share * (y[weight_y] @ x[weight_x].T)
         return layers
 
 
-def live_factors(live: Floats) -> tuple[Floats, Floats]:
-    """[rank, rows] and [rank, columns], whose outer products add up to nearly the image."""
+def live_factors(live: Floats, bend: float) -> Live:
     left, strengths, right = np.linalg.svd(live, full_matrices=False)
-    return (left * strengths).T[:LIVE_RANK], right[:LIVE_RANK]
+    return Live((left * strengths).T[:LIVE_RANK], right[:LIVE_RANK], bend)
 
 
 class _AxisSums:

@@ -120,7 +120,7 @@ class _Report:
         detected = _detected_photons(sums, self._calibration)
         if isinstance(detected, str):
             return detected, detected
-        gain = sums.mode.gain(self._calibration) if self._calibration else 1.0
+        gain = sums.mode.gain or 1.0
         correction = self._estimate.total / self._fit.model.total(sums.shape) / gain**2
 
         def efficiency(model: DoubleGaussian) -> float:
@@ -166,7 +166,7 @@ def _detected_photons(sums: Sums, calibration: Calibration | None) -> float | st
     kept = ~sums.screen.hot_pixels
     if calibration is None:
         return "needs a dark calibration"
-    detected = float(sums.mode.electrons(sums.direct.read(), calibration)[kept].sum() * kept.mean())
+    detected = float(sums.mode.light(sums.direct.read())[kept].sum() / (sums.mode.gain or 1) * kept.mean())
     return detected if detected > 0 else "no light above the calibration's dark level"
 
 
@@ -186,8 +186,8 @@ def _sensor_blur(
     )
     measured = estimate.corrected.minus[np.ix_(rows, columns)]
     variance = float(estimate.raw.variance.sum())
-    if calibration:
-        variance = max(variance - height * width * sums.mode.read_variance(calibration), 0.1 * variance)
+    if calibration and estimate.live is None:
+        variance = max(variance - height * width * calibration.read_noise**2, 0.1 * variance)
 
     def blur(model: DoubleGaussian) -> tuple[float, float]:
         shares = (measured - pairs(model)[0]) * spread_to / variance

@@ -44,6 +44,7 @@ class _Scale:
 
     def __init__(self, basis: Basis, sums: Sums, estimate: Estimate | None) -> None:
         self._region, self._settings, self._mode = basis.region, sums.settings, sums.mode
+        self._typical = sums.typical_mean()
         self._total = estimate.total if estimate else 1.0
         self._crosstalk_px = estimate.crosstalk_px if estimate else 0.0
         background = estimate.background if estimate else None
@@ -62,7 +63,7 @@ class _Scale:
         covariance = covariance - np.tensordot(self._shares, products[2:], 1)
         # A mode's formula belongs to one pair of pixels, so it is given their average.
         each = np.maximum(pixel_pairs, 1)
-        covariance = each * self._mode.gamma(covariance / each, live / each)
+        covariance = each * self._mode.gamma(covariance / each, live / each, self._typical)
         return np.where(pixel_pairs > 0, covariance / self._total, np.nan)
 
     def masked(self, dy: Integers, dx: Integers) -> Mask:

@@ -63,7 +63,7 @@ class Halved(Mode):
 @pytest.fixture
 def toys(monkeypatch):
     monkeypatch.setitem(MODES, "halved", Halved)
-    view = View("Variance", "projections", ("Y", "X"), lambda sums, fit, calibration: fit.raw.variance)
+    view = View("Variance", "projections", ("Y", "X"), lambda sums, fit: fit.raw.variance)
     monkeypatch.setitem(VIEWS, "variance", view)
 
 
