@@ -1,4 +1,4 @@
-"""What dark frames tell about an EMCCD."""
+"""What dark frames and a control run tell about a sensor."""
 
 import math
 from collections.abc import Mapping
@@ -8,6 +8,7 @@ from typing import Any, Self
 import numpy as np
 
 from pairscope.processing.arrays import Floats, Mask, Shape
+from pairscope.processing.control_run import ControlRun
 from pairscope.processing.detector.histogram import Histogram
 from pairscope.processing.detector.mismatch import camera_mismatches
 from pairscope.processing.detector.response import USUAL_REGISTER_GAIN, EmccdResponse
@@ -17,6 +18,16 @@ FEWEST_FALSE_COUNTS = 100
 """Where fewer dark values reach a threshold, the fitted tail continues the measured one."""
 
 
+SENSORS = {
+    "emccd": "an EMCCD",
+    "counter": "a sensor that counts photons, such as a SPAD array",
+    "linear": "a camera without amplification, such as one that resolves photon numbers",
+    "amplified": "an intensified camera, or another whose darks do not give its gain",
+}
+REGISTER_LINES = ("clock-induced charge", "serial charge", "row smear", "efficiency")
+NEEDS_CONTROL = "needs a control run"
+
+
 @dataclass(frozen=True, eq=False)
 class Calibration:
     """Grey values are in counts. Images have the shape of the frames."""
@@ -24,7 +35,7 @@ class Calibration:
     bias: float
     read_noise: float
     gain: float
-    """A: counts per electron."""
+    """A: counts per electron. 0 where it is unknown."""
     clock_induced_charge: float
     """Electrons per pixel and frame that enter the gain register."""
     serial_charge: float
@@ -56,7 +67,8 @@ class Calibration:
     """The EM gain that was assumed in order to count the serial charge."""
 
     sensor: str = "emccd"
-    """emccd; counter, whose values are counts; or analog. Only an EMCCD's darks give its gain."""
+    """A key of `SENSORS`. The figures of a gain register are 0 for the others."""
+    control: ControlRun | None = None
 
     def __deepcopy__(self, memo: object) -> Self:
         return self
@@ -67,10 +79,22 @@ class Calibration:
 
     def chance_variance(self, mean: Floats) -> Floats | str:
         """The variance of each pixel's grey value under steady classical light."""
-        return 2 * self.gain * (mean - self.dark_image) + self.dark_deviation**2
+        if self.control is None and not self.is_emccd:
+            return NEEDS_CONTROL
+        own = self.control.own if self.control else 2 * self.gain * (self.smear**2 + (1 - self.smear) ** 2)
+        return own * (mean - self.dark_image) + self.dark_deviation**2
+
+    @property
+    def shot_noise_error(self) -> float:
+        """Relative."""
+        return self.control.area_error / self.control.area if self.control else self.gain_error / self.gain
 
     def dark_counts(self, threshold: float) -> Floats | float:
-        return self.false_counts(threshold)
+        return (
+            self.dark_image
+            if self.sensor == "counter" and self.dark_image.max() <= 1
+            else self.false_counts(threshold)
+        )
 
     @property
     def shape(self) -> Shape:
@@ -79,6 +103,8 @@ class Calibration:
     @property
     def response(self) -> EmccdResponse:
         """P(x|k) of the grey values as they come: the spread of the bias widens the read noise."""
+        if not self.is_emccd:
+            raise InputError(f"this takes the calibration of an EMCCD, not of {SENSORS[self.sensor]}")
         return EmccdResponse(
             self.bias,
             math.hypot(self.read_noise, self.bias_spread),
@@ -98,6 +124,11 @@ class Calibration:
     def false_counts(self, threshold: float) -> float:
         """p₁₀: the share of dark values at or above the threshold, hot pixels left out."""
         level = self.level(threshold)
+        if self.histogram and not self.is_emccd:
+            return (
+                float(np.interp(level, self.histogram.edges, self.histogram.counts_above))
+                / self.histogram.total
+            )
         if self.histogram is None:
             return float(self.response.chance_above(level, 0)[0, 0])
         edges, above = self.histogram.edges, self.histogram.counts_above
@@ -110,7 +141,9 @@ class Calibration:
 
     def with_threshold(self, threshold: float) -> Self:
         """A copy with this threshold, its p₁₀ and its efficiency."""
-        efficiency = float(self.response.chance_above(self.level(threshold), 1)[0, 0])
+        efficiency = (
+            float(self.response.chance_above(self.level(threshold), 1)[0, 0]) if self.is_emccd else 0.0
+        )
         p10 = self.false_counts(threshold)
         return replace(self, threshold=float(threshold), p10=p10, efficiency=efficiency)
 
@@ -123,11 +156,15 @@ class Calibration:
 
     def labelled(self) -> dict[str, str]:
         """The figures as people read them."""
-        return {
+        control, unknown = self.control, "unknown" if self.control else NEEDS_CONTROL
+        lines = {
+            "sensor": SENSORS[self.sensor],
             "frames": "{} of {} × {}".format(self.frames, *self.shape),
             "bias": f"{self.bias:.5g} counts, spread {self.bias_spread:.2g}",
             "read noise": f"{self.read_noise:.4g} counts",
-            "gain A": f"{self.gain:.4g} ± {self.gain_error:.2g} counts per electron",
+            "gain A": f"{self.gain:.4g} ± {self.gain_error:.2g} counts per electron"
+            if self.gain
+            else unknown,
             "clock-induced charge": f"{self.clock_induced_charge:.4f} electrons per pixel",
             "serial charge": f"{self.serial_charge:.4f} electrons per pixel",
             "row smear": f"{self.smear:.1%}",
@@ -137,7 +174,14 @@ class Calibration:
             "false counts p₁₀": f"{self.p10:.3g}",
             "efficiency": f"{self.efficiency:.3f} of single electrons",
             "hot pixels": str(self.hot_pixels.sum()),
+            "control run": "none"
+            if control is None
+            else (
+                f"{control.frames} frames, {control.level:.3g} above the darks; "
+                f"{1 - control.own / control.area:.1%} of the shot noise lies in neighbours"
+            ),
         }
+        return {name: text for name, text in lines.items() if self.is_emccd or name not in REGISTER_LINES}
 
     def level(self, threshold: float) -> float:
         if not math.isfinite(threshold):

@@ -10,6 +10,7 @@ import numpy as np
 from pairscope.processing.arrays import Frames, Integers, Shape
 from pairscope.processing.calibration import Calibration
 from pairscope.processing.fitting.estimate import estimate
+from pairscope.processing.fitting.model import DoubleGaussian
 from pairscope.processing.result import Result
 from pairscope.processing.screen import Screen, pilot_length
 from pairscope.processing.settings import AnalysisSettings
@@ -84,8 +85,6 @@ def search_lengths(shape: Shape) -> tuple[int, int]:
 
 def find_rows(blocks: Blocks, frames: int, settings: AnalysisSettings, screen: Screen) -> Rows | None:
     """Partner rows about the centre that the first of `frames` show, if they show one."""
-    if not settings.geometry.mirrored:
-        return None
     sums = Sums(screen.shape, settings, screen)
     for start, stop in itertools.pairwise((0, *search_lengths(sums.shape))):
         if start >= frames:
@@ -93,8 +92,16 @@ def find_rows(blocks: Blocks, frames: int, settings: AnalysisSettings, screen: S
         for block in blocks(start, min(stop, frames)):
             sums.add(*block)
         if fit := estimate(sums).fit:
-            return settings.geometry.partner_rows(fit.model.y.centre, sums.shape[0])
+            return _rows_of(fit.model, sums.shape[0])
     return None
+
+
+def _rows_of(model: DoubleGaussian, height: int) -> Rows | None:
+    geometry, apart = model.y.geometry, abs(round(model.y.separation))
+    if geometry.mirrored:
+        return geometry.partner_rows(model.y.centre, height)
+    first = min(max(round(model.y.centre - apart / 2), 0), height - 1 - apart)
+    return (first, first + apart) if apart > 1 else None
 
 
 def followed_rows(result: Result, rows: Rows) -> Rows:

@@ -3,30 +3,91 @@
 import math
 from typing import Any, NamedTuple
 
+from pairscope.processing.doubts import DOUBTS
 from pairscope.processing.errors import InputError
 from pairscope.processing.figures import Figure
 from pairscope.processing.result import Result
 
 EPR_BOUND = 0.5
 VIOLATION_DEVIATIONS = 3
+EPR_LINES = (
+    "Δ(r₁ − r₂) in the crystal",
+    "Δ(k₁ + k₂)",
+    "product",
+    "entanglement certified",
+    "entanglement of formation",
+)
+ASSUMPTIONS = (
+    "both planes show the same source, and the near-field peak comes from the pairs that the far "
+    "field proves",
+    "the detected pairs are a fair sample, and accidental coincidences are rightly subtracted",
+    "no pairs lie in tails too faint to be seen, or beyond the frame",
+    "magnification, wavelength, focal length and pixel size are exact",
+)
+SPOIL_WIDTH = ("long_tails", "saturated", "crosstalk", "rejected_frames")
 
 
-class EprAxis(NamedTuple):
+class _Widths(NamedTuple):
     position_um: Figure
     """Δ(x₁ − x₂) in the crystal."""
     momentum_per_um: Figure
     """Δ(k₁ + k₂)"""
     product: Figure
 
+
+class EprAxis(_Widths):
+    """It unpacks into its three figures."""
+
+    obstacle = ""
+    """Why the product certifies nothing, whatever its value."""
+    classical = False
+
     @property
     def violated(self) -> bool | None:
-        """Whether the product lies three standard errors below ½. None if either is unknown."""
+        """Whether entanglement is certified.
+
+        False if the product or the light rules that out, None if unknown.
+        """
         value, error, _ = self.product
-        return None if value is None or error is None else value + VIOLATION_DEVIATIONS * error < EPR_BOUND
+        if self.classical:
+            return False
+        if value is None or error is None:
+            return None
+        below = value + VIOLATION_DEVIATIONS * error < EPR_BOUND
+        return None if below and self.obstacle else below
+
+    @property
+    def entanglement_ebits(self) -> Figure:
+        """A lower bound on the entanglement of formation: −log₂(e·product), by Schneeloch and Howland,
+        2018.
+        """
+        value, error, reason = self.product
+        if not (self.violated and value and error):
+            return Figure(reason=self.obstacle or reason or "the product is not clearly below ½")
+        if math.e * value >= 1:
+            return Figure(reason="the bound takes a product below 1/e")
+        return Figure(-math.log2(math.e * value), error / value / math.log(2))
+
+    def lines(self) -> dict[str, str]:
+        """As people read it."""
+        certified = {True: "yes", False: "no", None: "unknown"}[self.violated]
+        texts = (
+            self.position_um.text("µm"),
+            self.momentum_per_um.text("/µm"),
+            self.product.text(),
+            certified,
+        )
+        ebits = self.entanglement_ebits
+        return dict(
+            zip(EPR_LINES, (*texts, ebits.text("ebits or more") if ebits.value else "–"), strict=True)
+        )
 
     def to_dict(self) -> dict[str, Any]:
-        values: dict[str, Any] = {"violated": self.violated, "unknown": self.product.reason or None}
-        for name, figure in self._asdict().items():
+        values: dict[str, Any] = {
+            "violated": self.violated,
+            "unknown": self.product.reason or self.obstacle or None,
+        }
+        for name, figure in (*self._asdict().items(), ("entanglement_ebits", self.entanglement_ebits)):
             values |= {name: figure.value, f"{name}_error": figure.error}
         return values
 
@@ -35,6 +96,9 @@ def epr(
     near: Result, far: Result, *, magnification: float, wavelength_nm: float, focal_length_mm: float
 ) -> dict[str, EprAxis]:
     """Δ(x₁ − x₂)·Δ(k₁ + k₂) for the axes `y` and `x`. The errors leave out those of the optics.
+
+    Each width is the larger of the fitted and the rms one. A product certifies entanglement only if the
+    far field is nonclassical, since classical speckle gives any product.
 
     `magnification` is that of the near-field image, and `focal_length_mm` the effective one of the far field.
     """
@@ -51,27 +115,46 @@ def epr(
     wavenumber_per_um = 2 * math.pi / (wavelength_nm * focal_length_mm)
     axes = {}
     for name in "yx":
-        position = _scaled(getattr(near.figures, name).sigma_minus_um, math.sqrt(2) / magnification, "near")
-        momentum = _scaled(getattr(far.figures, name).sigma_plus_um, math.sqrt(2) * wavenumber_per_um, "far")
-        axes[name] = EprAxis(position, momentum, _product(position, momentum))
+        position = _scaled(_wider(near, "sigma_minus", name), math.sqrt(2) / magnification, "near")
+        momentum = _scaled(_wider(far, "sigma_plus", name), math.sqrt(2) * wavenumber_per_um, "far")
+        axis = axes[name] = EprAxis(position, momentum, _product(position, momentum))
+        axis.obstacle, axis.classical = (
+            _obstacle(near, far),
+            False in (near.figures.nonclassical, far.figures.nonclassical),
+        )
     return axes
 
 
 def labelled(axes: dict[str, EprAxis]) -> dict[str, str]:
     """As people read it."""
-    verdicts = {True: "yes, by 3 standard errors or more", False: "not shown", None: "unknown"}
-    table = {}
-    for name, axis in sorted(axes.items()):
-        table[f"Δ({name}₁ − {name}₂)"] = axis.position_um.text("µm")
-        table[f"Δ(k₁ + k₂) in {name}"] = axis.momentum_per_um.text("/µm")
-        table[f"product in {name}"] = axis.product.text()
-        table[f"below ½ in {name}"] = verdicts[axis.violated]
-    return table
+    return {
+        f"{label}, along {name}": text for name in sorted(axes) for label, text in axes[name].lines().items()
+    }
 
 
-def caveats(*results: Result) -> list[str]:
-    """The results' notes, such as a pixel size that was only assumed."""
-    return [f"{result.settings.plane} field: {note}" for result in results for note in result.figures.notes]
+def caveats(near: Result, far: Result) -> list[str]:
+    """Why there is no certificate, and the results' notes, such as a pixel size that was only assumed."""
+    notes = [
+        f"{result.settings.plane} field: {note}" for result in (near, far) for note in result.figures.notes
+    ]
+    return [f"no certificate: {obstacle}", *notes] if (obstacle := _obstacle(near, far)) else notes
+
+
+def _obstacle(near: Result, far: Result) -> str:
+    if not far.figures.nonclassical:
+        return f"the far field is not proved to be nonclassical ({far.figures.grounds})"
+    for result in (near, far):
+        if code := next((code for code in result.figures.doubts if code in SPOIL_WIDTH), None):
+            return f"{result.settings.plane} field: {DOUBTS[code].sentence}"
+    return ""
+
+
+def _wider(result: Result, name: str, axis: str) -> Figure:
+    figures = result.figures.named()
+    fitted, rms = figures[f"{name}_{axis}_um"], figures[f"{name}_rms_{axis}_um"]
+    if fitted.value is None or rms.value is None:
+        return fitted if fitted.value is None else rms
+    return rms if rms.value > fitted.value else fitted
 
 
 def _scaled(width: Figure, factor: float, plane: str) -> Figure:

@@ -98,7 +98,8 @@ def _slice_view(
     model = estimate.fit.model if estimate and estimate.fit else None
     if estimate and estimate.background:
         covariance = covariance - estimate.background.between(first, second)
-    row_shares = model.y.joint(first, second) if model else np.zeros(len(first))
+    lobes = model.lobes() if model else []
+    row_shares = sum((lobe.y.joint(first, second) for lobe in lobes), np.zeros(len(first)))
     if (live := sums.response()) is not None:
         # Rows count as much as they hold of Γ. For one pair of rows this is the paper's formula as it stands.
         shares = (
@@ -117,7 +118,13 @@ def _slice_view(
     measured = high_pass(np.where(masked, np.nan, covariance / total), settings.low_pass_px)
     if model is None:
         return SliceView(measured, None)
-    fit = model.amplitude * row_shares.sum() * model.x.matrix(width) / total
+    fit = (
+        np.sum(
+            [lobe.amplitude * lobe.y.joint(first, second).sum() * lobe.x.matrix(width) for lobe in lobes],
+            axis=0,
+        )
+        / total
+    )
     return SliceView(measured, high_pass(fit, settings.low_pass_px))
 
 
@@ -136,7 +143,13 @@ def _response_weights(
     first, second = (ndimage.map_coordinates(live, place, order=1, cval=np.nan) for place in places)
     along = [2 * (places[0][axis] - centre) for axis, centre in enumerate((model.y.centre, model.x.centre))]
     products = first * second
-    shares = model.y.envelope(along[0]) * model.x.envelope(along[1]) * np.isfinite(products) + 1e-300
+    offsets = model.separation if sums.settings.geometry.mirrored else (0, 0)
+    shares = (
+        model.y.envelope(along[0] - offsets[0])
+        * model.x.envelope(along[1] - offsets[1])
+        * np.isfinite(products)
+        + 1e-300
+    )
     products = np.nan_to_num(products, nan=live.mean() ** 2)
     return float(np.average(products, weights=shares)), products
 

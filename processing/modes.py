@@ -111,7 +111,9 @@ class Binary(Mode):
 
     @property
     def gain(self) -> float | None:
-        return 1.0 if self.calibration else None
+        if self.calibration is None:
+            return None
+        return self.calibration.gain if self.calibration.sensor == "counter" else 1.0
 
     @property
     def _curve(self) -> ResponseCurve | None:

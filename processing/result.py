@@ -10,12 +10,12 @@ import numpy as np
 from pairscope.processing.arrays import Floats, Shape
 from pairscope.processing.calibration import Calibration
 from pairscope.processing.figures import Figures
-from pairscope.processing.fitting.estimate import Estimate, estimate
-from pairscope.processing.fitting.report import report
+from pairscope.processing.fitting.estimate import Estimate
 from pairscope.processing.full.accumulator import FullGamma
 from pairscope.processing.gamma import SliceView
 from pairscope.processing.settings import DEFAULT_PIXEL_SIZE_UM, AnalysisSettings
 from pairscope.processing.sums import Sums
+from pairscope.processing.verdict.judge import judge
 from pairscope.processing.views import VIEWS
 
 FullLoader = Callable[[], FullGamma]
@@ -95,6 +95,7 @@ class Result:
             "lost_frames": self.origin.lost_frames,
             "rejected_frames": len(self.sums.rejected),
             "masked_pixels": int(self.sums.screen.hot_pixels.sum()),
+            "saturated_values": self.sums.ceiling.saturated_values,
             "shape": list(self.shape),
             **self.figures.to_dict(),
             "settings": self.settings.to_dict(),
@@ -112,8 +113,7 @@ def reconstruct(
     origin = origin or Origin()
     mismatches = calibration.mismatches(origin.camera, sums.shape) if calibration else []
     sums.use(calibration)
-    fitted = estimate(sums)
-    figures = report(sums, fitted, sums.calibration)
+    fitted, figures = judge(sums, bool(mismatches))
     figures.notes.extend(_notes(sums, figures, mismatches))
     raw = {name: view.raw(sums, fitted) for name, view in VIEWS.items() if view.raw}
     gamma, masked = dict[str, Floats](), dict[str, str]()
@@ -125,7 +125,7 @@ def reconstruct(
             gamma |= {name: image.measured} | ({} if image.fit is None else {f"{name}_fit": image.fit})
         else:
             gamma[name] = image
-    corrections = _corrections(sums.settings, fitted, masked.get("diagonal", ""))
+    corrections = _corrections(sums, fitted, masked.get("diagonal", ""))
     return Result(
         figures, sums.direct.read(), raw, gamma, masked, corrections, origin, calibration, sums, fitted, full
     )
@@ -141,12 +141,11 @@ def _notes(sums: Sums, figures: Figures, mismatches: list[str]) -> list[str]:
     notes += sums.mode.notes(sums.direct.read(), *broad)
     if sums.projections.frames < 0.9 * sums.frames:
         notes.append(f"Γ and the figures hold only {sums.projections.frames:,} of the {sums.frames:,} frames")
-    if len(sums.rejected) > max(0.05 * sums.frames, 20):
-        notes.append("too many frames were rejected for cosmic rays to be the cause: switch screening off")
     return notes
 
 
-def _corrections(settings: AnalysisSettings, fitted: Estimate, diagonal_masked: str) -> dict[str, str]:
+def _corrections(sums: Sums, fitted: Estimate, diagonal_masked: str) -> dict[str, str]:
+    settings, stripes = sums.settings, fitted.cleaned.stripes if fitted.cleaned else ()
     pump_noise = "none found" if settings.correct_pump_noise else "off"
     if fitted.background:
         pump_noise = f"subtracted, for an excess variance of about {fitted.background.excess_variance:.2g}"
@@ -155,6 +154,8 @@ def _corrections(settings: AnalysisSettings, fitted: Estimate, diagonal_masked: 
         "same_row_pairs": "masked" if settings.mask_same_row else "kept",
         "crosstalk": f"masked to {fitted.crosstalk_px:g} px" if fitted.crosstalk_px else "off",
         "pump_noise": pump_noise,
+        "stripes": f"{' and '.join(stripes)} subtracted from the projections" if stripes else "none found",
+        "control_run": "subtracted from the minus projection" if sums.control_run() else "none",
         "low_pass": f"subtracted at {settings.low_pass_px:g} px" if settings.low_pass_px else "off",
         "diagonal": f"masked: {diagonal_masked}" if diagonal_masked else "reconstructed",
         "normalisation": "Γ sums to 1 over the frame" if fitted.fit else "none, since no pairs are detected",

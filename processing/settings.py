@@ -19,6 +19,14 @@ DEFAULT_PIXEL_SIZE_UM = 13.0
 """The iXon Ultra 888's, assumed (with a note) where nothing gives another."""
 
 
+class BeamCount(NamedTuple):
+    label: str
+    number: int | None
+
+
+BEAMS = {"auto": BeamCount("Automatic", None), "one": BeamCount("One", 1), "two": BeamCount("Two", 2)}
+
+
 class Setting(NamedTuple):
     label: str
     meaning: str
@@ -86,6 +94,12 @@ class AnalysisSettings:
         least=0, unit="px", unset="off")
     diagonal: bool = _setting(
         True, "Reconstruct Γ(i, i)", "Both photons in one pixel. It takes linear mode and a calibration")
+    beams: str = _setting(
+        "auto", "Beams", ("Whether the photons of a pair share one beam, as from type I, or have "
+        "one each"), BEAMS)
+    separation_px: tuple[int, int] | None = _setting(
+        None, "Separation y, x", "Between two beams, in pixels. Automatic: from the direct image or the peak",
+        tuple)
     # fmt: on
 
     def __post_init__(self) -> None:
@@ -102,6 +116,11 @@ class AnalysisSettings:
     def counted_from(self) -> float | None:
         """The threshold, if the mode uses it."""
         return self.threshold if self.mode_for().counts else None
+
+    @property
+    def beam_count(self) -> int | None:
+        """None if the data are to tell."""
+        return 2 if any(self.separation_px or ()) else BEAMS[self.beams].number
 
     def mode_for(
         self, grey: bool = True, calibration: Calibration | None = None, screen: Screen | None = None

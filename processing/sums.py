@@ -8,12 +8,15 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from pairscope.processing.accumulators.base import Accumulator, Correlator
+from pairscope.processing.accumulators.ceiling import Ceiling
 from pairscope.processing.accumulators.direct import DirectImage
-from pairscope.processing.accumulators.estimators import ESTIMATORS, State
+from pairscope.processing.accumulators.estimators import ESTIMATORS, State, Successive
+from pairscope.processing.accumulators.lasting import RUN_FRAMES, Lasting
 from pairscope.processing.accumulators.projections import Projections
 from pairscope.processing.accumulators.slices import AllRowsSlice, Slice
 from pairscope.processing.arrays import Floats, Frames, Integers, Shape
 from pairscope.processing.calibration import Calibration
+from pairscope.processing.control_run import ControlRun
 from pairscope.processing.errors import InputError
 from pairscope.processing.modes import Mode
 from pairscope.processing.screen import Screen, pilot_length
@@ -73,6 +76,8 @@ class Sums:
     slice: Slice
     all_rows: AllRowsSlice
     projections: Projections
+    lasting: Lasting
+    ceiling: Ceiling
 
     def __init__(self, shape: Shape, settings: AnalysisSettings, screen: Screen | None = None) -> None:
         self.shape = shape
@@ -101,7 +106,12 @@ class Sums:
     @property
     def followed_frames(self) -> int:
         """How many of the frames before a stretch `follow` needs."""
-        return ESTIMATORS[self.settings.estimator].reach
+        return max(ESTIMATORS[self.settings.estimator].reach, RUN_FRAMES - 1)
+
+    def control_run(self) -> ControlRun | None:
+        """The calibration's, if the values are the sensor's own, as those of a control run are."""
+        own_values = not (self.grey and (len(self.screen.table) or self.mode.counts))
+        return self.calibration.control if self.calibration and own_values else None
 
     def typical_mean(self) -> float:
         return float(np.quantile(self.direct.read(), 0.75))
@@ -136,21 +146,25 @@ class Sums:
         values = self.settings.values_of(frames, numbers, self.screen)
         kept = ~self.screen.struck(values)
         if kept.any():
+            masked = values[kept] * ~self.screen.hot_pixels
             for correlator in self._correlators():
-                correlator.follow(values[kept] * ~self.screen.hot_pixels, numbers[kept])
+                correlator.follow(masked, numbers[kept])
         return Screened(values[kept], numbers[kept])
 
     def _add_values(self, values: Frames, numbers: Integers) -> None:
         self.direct.add(values, numbers)
         if self.screen.hot_pixels.any():
             values = values * ~self.screen.hot_pixels
+        # Counts and tables have a top of their own, which saturation does not move.
+        if not (len(self.screen.table) or self.settings.mode_for().counts):
+            self.ceiling.add(values, numbers)
         for correlator in self._correlators():
             correlator.add(values, numbers)
 
-    def _correlators(self) -> tuple[Correlator, ...]:
+    def _correlators(self) -> tuple[Correlator | Lasting, ...]:
         """While the projections only sample, the slices too are left to the full Γ."""
         sampling = self.projections.sample_stride is not None
-        return (self.projections,) if sampling else (self.slice, self.all_rows, self.projections)
+        return (self.projections, self.lasting, *(() if sampling else (self.slice, self.all_rows)))
 
     def merge(self, other: Self) -> None:
         """Take in the sums of other frames, in any order. `other` stays as it is."""
@@ -208,20 +222,25 @@ class Sums:
         screen = Screen(**state["screen"])
         sums = cls(screen.shape, settings, screen)
         for name, accumulator in sums._accumulators().items():
-            accumulator.restore(state[name])
+            # Results of format 1 lack the last two, which then hold no frames.
+            if name in state or name in ACCUMULATORS:
+                accumulator.restore(state[name])
         sums.rejected, sums.grey = state["rejected"].tolist(), bool(state["grey"])
         return sums
 
     def _accumulators(self) -> dict[str, Accumulator]:
-        return {name: getattr(self, name) for name in ACCUMULATORS}
+        return {name: getattr(self, name) for name in (*ACCUMULATORS, "lasting", "ceiling")}
 
     def _renew(self, names: tuple[str, ...]) -> None:
         estimator = self.settings.estimator
         if "direct" in names:
-            self.direct = DirectImage(self.shape)
+            self.direct, self.ceiling = DirectImage(self.shape), Ceiling()
         if "slice" in names:
             self.slice = Slice(estimator, self.shape, self.rows)
         if "all_rows" in names:
             self.all_rows = AllRowsSlice(estimator, self.shape, self.settings.geometry, self.rows)
         if "projections" in names:
-            self.projections = Projections(estimator, self.shape)
+            self.projections, self.lasting = (
+                Projections(estimator, self.shape),
+                Lasting(self.shape, slow=ESTIMATORS[estimator] is Successive),
+            )

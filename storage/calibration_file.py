@@ -11,14 +11,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from pairscope.processing.calibration import Calibration
+from pairscope.processing.calibration import SENSORS, Calibration
+from pairscope.processing.control_run import ControlRun
 from pairscope.processing.detector.histogram import Histogram
 from pairscope.processing.errors import InputError
 from pairscope.storage.drafts import draft_of
 from pairscope.storage.readers.checks import MAX_PIXELS
 
 FORMAT = "pairscope calibration"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 LARGEST_FILE_BYTES = 2**27
 """Keeps a file of frames, named by mistake, from being read into memory."""
 MOST_BINS = 2**20
@@ -68,11 +69,14 @@ def load_calibration(path: str | Path) -> Calibration:
 
 def calibration_to_dict(calibration: Calibration) -> dict[str, Any]:
     """Plain JSON values. The dark image is kept as float32."""
-    histogram = calibration.histogram
+    histogram, control = calibration.histogram, calibration.control
     return {
         "format": FORMAT,
         "format_version": FORMAT_VERSION,
         **{name: float(getattr(calibration, name)) for name in FIGURES},
+        "sensor": calibration.sensor,
+        "control": control
+        and {**vars(control), "kernel": _pack(control.kernel, "<f8"), "shape": list(control.kernel.shape)},
         "frames": int(calibration.frames),
         "shape": list(calibration.shape),
         "camera": dict(calibration.camera),
@@ -91,7 +95,7 @@ def calibration_from_dict(values: Any) -> Calibration:
     if isinstance(version, int) and version > FORMAT_VERSION:
         raise InputError(f"the calibration has format {version}, which needs a newer pairscope")
     try:
-        _require(version == FORMAT_VERSION, "format_version")
+        _require(version in (1, FORMAT_VERSION), "format_version")
         return _calibration(values)
     except KeyError as error:
         raise InputError(f"the calibration is damaged: {error} is missing") from error
@@ -120,10 +124,24 @@ def _calibration(values: Mapping[str, Any]) -> Calibration:
         frames=int(_number(values, "frames")),
         camera=dict(values["camera"]),
         histogram=None if values["histogram"] is None else _histogram(values["histogram"]),
+        sensor=values["sensor"] if values["format_version"] > 1 else "emccd",
+        control=_control_run(values["control"], (height, width)) if values.get("control") else None,
     )
+    _require(calibration.sensor in SENSORS and (calibration.is_emccd or calibration.histogram), "sensor")
+    _require(min(calibration.read_noise, calibration.gain) >= 0, "read_noise")
     # Building the response checks the ranges of the other figures.
-    _require(calibration.response.read_noise >= calibration.read_noise >= 0, "read_noise")
+    _require(not calibration.is_emccd or calibration.response, "gain")
     return calibration
+
+
+def _control_run(values: Mapping[str, Any], frame: tuple[int, int]) -> ControlRun:
+    sides = zip(values["shape"], frame, strict=True)
+    _require(all(type(side) is int and side % 2 and 0 < side < 2 * most for side, most in sides), "control")
+    kernel = _unpack(values["kernel"], "<f8", math.prod(values["shape"])).reshape(values["shape"])
+    _require(np.isfinite(kernel).all() and kernel.sum() > 0, "kernel")
+    return ControlRun(
+        kernel, _number(values, "error"), int(_number(values, "frames")), _number(values, "level")
+    )
 
 
 def _histogram(values: Mapping[str, Any]) -> Histogram:

@@ -1,10 +1,12 @@
-"""Calibrating from dark frames on the disk."""
+"""Calibrating from dark frames and a control run on the disk."""
 
 from collections.abc import Callable
 
 from pairscope.processing.calibration import Calibration
+from pairscope.processing.detector.control_fit import ControlFrames
 from pairscope.processing.detector.dark import DarkFrames, fit_calibration
-from pairscope.storage.blocks import block_length
+from pairscope.processing.errors import InputError
+from pairscope.storage.blocks import block_length, read_blocks
 from pairscope.storage.provenance import camera_of
 from pairscope.storage.stack import FrameStack
 
@@ -12,9 +14,24 @@ from pairscope.storage.stack import FrameStack
 def calibrate_stack(
     stack: FrameStack, threshold: float | None = None, progress: Callable[[int, int], None] | None = None
 ) -> Calibration:
+    if stack.header.thresholded_at is not None:
+        raise InputError(f"{stack.path} was stored as counts, and a calibration needs the grey values")
     darks, count, step = DarkFrames(stack.shape), len(stack), block_length(stack.shape)
     for start in range(0, count, step):
         darks.add(stack.read(start, min(start + step, count)))
         if progress:
             progress(darks.frames, count)
     return fit_calibration(darks, threshold=threshold, camera=camera_of(stack))
+
+
+def add_control_run(
+    darks: Calibration, stack: FrameStack, progress: Callable[[int, int], None] | None = None
+) -> Calibration:
+    if differences := darks.mismatches(camera_of(stack), stack.shape):
+        raise InputError(f"the control run does not match the darks: {'; '.join(differences)}")
+    control = ControlFrames(darks)
+    for frames, numbers in read_blocks(stack, 0, len(stack)):
+        control.add(frames, numbers)
+        if progress:
+            progress(control.frames, len(stack))
+    return control.calibration()

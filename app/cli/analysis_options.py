@@ -16,7 +16,7 @@ def add_analysis_arguments(parser: argparse.ArgumentParser) -> None:
     forms: dict[type, dict[str, Any]] = {
         bool: {"action": argparse.BooleanOptionalAction},
         float: {"type": float, "metavar": "X"},
-        tuple: {"type": int, "nargs": 2, "metavar": ("Y1", "Y2")},
+        tuple: {"type": int, "nargs": 2, "metavar": ("A", "B")},
     }
     for name, setting in SETTINGS.items():
         default = getattr(AnalysisSettings, name)

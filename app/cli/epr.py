@@ -4,7 +4,7 @@ import argparse
 from pathlib import Path
 
 from pairscope.app.cli.output import print_json, print_table, warn
-from pairscope.processing.epr import EPR_BOUND, caveats, epr, labelled
+from pairscope.processing.epr import ASSUMPTIONS, EPR_BOUND, caveats, epr, labelled
 from pairscope.storage.results.result_file import load_result
 
 
@@ -30,6 +30,13 @@ def run(arguments: argparse.Namespace) -> None:
     for caveat in caveats(near, far):
         warn(caveat)
     if arguments.json:
-        print_json({"bound": EPR_BOUND, **{name: axis.to_dict() for name, axis in axes.items()}})
+        print_json(
+            {
+                "bound": EPR_BOUND,
+                "assumptions": ASSUMPTIONS,
+                **{name: axis.to_dict() for name, axis in axes.items()},
+            }
+        )
     else:
         print_table(labelled(axes))
+        print("It is assumed that", *ASSUMPTIONS, sep="\n- ")

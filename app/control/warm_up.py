@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 from pairscope.hardware.simulator.camera import SimulatedCamera
 from pairscope.hardware.simulator.setup import load_preset
-from pairscope.processing.alignment.products import products_of
+from pairscope.processing.accumulators.plain import products_of
 from pairscope.processing.fitting.model import pixel_gaussian
 from pairscope.processing.full.accumulator import FullGamma
 from pairscope.processing.settings import AnalysisSettings

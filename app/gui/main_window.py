@@ -16,6 +16,7 @@ from pairscope.app.gui.dialogs.calibration_dialog import CalibrationDialog
 from pairscope.app.gui.dialogs.epr_dialog import EprDialog
 from pairscope.app.gui.docks.analysis_page import AnalysisPage
 from pairscope.app.gui.docks.camera_page import CameraPage
+from pairscope.app.gui.docks.figures_form import VerdictBanner
 from pairscope.app.gui.docks.log_view import LogView
 from pairscope.app.gui.docks.record_page import RecordPage
 from pairscope.app.gui.docks.replay_bar import ReplayBar
@@ -48,7 +49,7 @@ class MainWindow(QMainWindow):
         self.setWindowIcon(QIcon(str(files("pairscope.resources") / "icon.svg")))
         self.setAcceptDrops(True)
         self.setContextMenuPolicy(Qt.ContextMenuPolicy.NoContextMenu)
-        self.log_view = LogView()
+        self.log_view, self.verdict = LogView(), VerdictBanner()
         self.bench = bench = Workbench(self, session, preferences)
         self.measure = MeasureView(bench)
         self.views = QTabWidget()
@@ -100,6 +101,7 @@ class MainWindow(QMainWindow):
         layout.setContentsMargins(0, 0, 0, 0)
         layout.setSpacing(0)
         layout.addWidget(self.log_view.banner)
+        layout.addWidget(self.verdict)
         layout.addWidget(self.views, 1)
         self.views.setDocumentMode(True)
         self.setCentralWidget(centre)
@@ -143,6 +145,9 @@ class MainWindow(QMainWindow):
             cast(Tab, self.views.currentWidget()).refresh()
 
     def _refresh_controls(self) -> None:
+        # The verdict is about the totals, and Align shows the last moment.
+        self.verdict.setVisible(not self.align.isVisible())
+        self.verdict.refresh(self.bench.result)
         parts = (
             self.log_view,
             self.menus,

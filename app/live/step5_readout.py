@@ -160,6 +160,7 @@ class Analysis:
         generation = measurement.generation
         result = reconstruct(*measurement.copy())
         result.sums.projections.release()
+        result.sums.lasting.release()
         with self._fitted_lock:
             if generation == measurement.generation:
                 self._fitted = measurement, result

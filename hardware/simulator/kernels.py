@@ -9,6 +9,7 @@ from pairscope.processing.arrays import Floats, Frames, Integers
 from pairscope.processing.kernel import kernel
 
 FULL_SCALE = 65535
+GRAIN_PHOTONS = 4.0
 
 
 class Light(NamedTuple):
@@ -24,6 +25,11 @@ class Light(NamedTuple):
     half_blocked: bool
     efficiency: float
     stray_photons: float
+    thermal: bool
+    separation: float
+    ring: float
+    grains: Floats
+    """[grains, 2]: a scattering medium moves the peak to any one of these."""
 
 
 class Sensor(NamedTuple):
@@ -40,6 +46,7 @@ class Sensor(NamedTuple):
     electrons_per_count: float
     column_bias: Floats
     read_noise: float
+    blob: float
 
 
 class Drift(NamedTuple):
@@ -61,7 +68,10 @@ def fill_frames(
         phase = (first_number + index) * drift.phase_step
         pump = (1 + drift.pump * math.sin(phase)) * max(1 + drift.pump_noise * random.standard_normal(), 0.0)
         flat[:] = 0
-        _add_pairs(electrons, light, pump, random)
+        if light.thermal:
+            _add_speckle(electrons, light, pump, random)
+        else:
+            _add_pairs(electrons, light, pump, random)
         _add_even(flat, light.stray_photons * light.efficiency + sensor.dark_electrons, random)
         for hot in range(len(sensor.hot_places)):
             flat[sensor.hot_places[hot]] += random.poisson(sensor.hot_electrons[hot])
@@ -72,6 +82,8 @@ def fill_frames(
         else:
             gain = max(sensor.gain * (1 + drift.gain * math.sin(0.71 * phase)), 1.0)
             charge = _multiply(flat, sensor, gain, random).reshape(electrons.shape)
+            if sensor.blob:
+                charge = _spread(charge, sensor.blob)
             _digitise(charge, frames[index], sensor, drift.bias * math.sin(0.43 * phase), random)
 
 
@@ -94,13 +106,72 @@ def _add_pairs(electrons: Integers, light: Light, pump: float, random: np.random
                 continue
             stretch = math.sqrt(matched / spread) if light.far else 1.0
             half_y, half_x = half_y * stretch, half_x * stretch
-        for photon in range(2 if light.paired else 1):
+        if light.ring and light.far:
+            stretch = math.sqrt(_sinc_squared_angle(light.ring, random) * 2 / (half_y**2 + half_x**2))
+            half_y, half_x = half_y * stretch, half_x * stretch
+        shift_y = shift_x = 0.0
+        if len(light.grains):
+            grain = light.grains[int(random.random() * len(light.grains))]
+            shift_y, shift_x = grain[0], grain[1]
+        # Light that is not paired takes either beam.
+        first = 0 if light.paired or not light.separation else int(2 * random.random())
+        for photon in range(first, 2 if light.paired else first + 1):
             side = 1 - 2 * photon
             y = mid_y + side * half_y * light.half_separation_deviation[0]
             x = mid_x + side * half_x * light.half_separation_deviation[1]
+            turn = 1 if light.far else side
+            y, x = y + turn * shift_y, x + turn * shift_x + side * light.separation / 2
             blocked = light.half_blocked and x > light.centre[1]
             if 0 <= y < height and 0 <= x < width and not blocked and random.random() < light.efficiency:
                 electrons[int(y), int(x)] += 1
+
+
+@kernel
+def _sinc_squared_angle(ring: float, random: np.random.Generator) -> float:
+    """Half the squared angle, whose density is sinc²(2·(it − ring)).
+
+    Cauchy's bounds that within a factor of 2.
+    """
+    while True:
+        phase = random.standard_cauchy()
+        if phase > -2 * ring and 2 * random.random() * phase**2 < math.sin(phase) ** 2 * (1 + phase**2):
+            return ring + phase / 2
+
+
+@kernel
+def _add_speckle(electrons: Integers, light: Light, pump: float, random: np.random.Generator) -> None:
+    """Grains at random places, each with the exponential intensity of thermal light."""
+    height, width = electrons.shape
+    narrow, broad = (
+        (light.midpoint_deviation, light.half_separation_deviation)
+        if light.far
+        else (light.half_separation_deviation, light.midpoint_deviation)
+    )
+    for _ in range(random.poisson(2 * light.pairs * pump / GRAIN_PHOTONS)):
+        grain_y, grain_x = (
+            light.centre[0] + broad[0] * random.standard_normal(),
+            light.centre[1] + broad[1] * random.standard_normal(),
+        )
+        for _ in range(random.poisson(GRAIN_PHOTONS * light.efficiency * random.standard_exponential())):
+            y = grain_y + math.sqrt(2) * narrow[0] * random.standard_normal()
+            x = grain_x + math.sqrt(2) * narrow[1] * random.standard_normal()
+            if 0 <= y < height and 0 <= x < width:
+                electrons[int(y), int(x)] += 1
+
+
+@kernel
+def _spread(charge: Floats, deviation: float) -> Floats:
+    reach = math.ceil(3 * deviation)
+    shares = np.exp(-0.5 * (np.arange(-reach, reach + 1) / deviation) ** 2)
+    shares /= shares.sum()
+    height, width = charge.shape
+    spread = np.zeros((height, width))
+    for y in range(height):
+        for x in range(width):
+            for row in range(max(y - reach, 0), min(y + reach + 1, height) if charge[y, x] else 0):
+                for column in range(max(x - reach, 0), min(x + reach + 1, width)):
+                    spread[row, column] += charge[y, x] * shares[row - y + reach] * shares[column - x + reach]
+    return spread
 
 
 @kernel

@@ -14,6 +14,7 @@ from pairscope.processing.arrays import Floats, Frames, Integers, Shape
 HOTTEST_ELECTRONS = 30
 SENSOR_SEED = 888
 """Hot pixels and the column pattern belong to the sensor, so every run has the same ones."""
+_GRAINS = np.random.default_rng(SENSOR_SEED).standard_normal((40, 2))
 
 
 def expose(
@@ -34,7 +35,9 @@ def expose(
     )
     sensor = Sensor(
         spad=spad,
-        dark_electrons=0.0 if spad else float(setup.clock_induced_charge * settings.binning**2),
+        dark_electrons=float(
+            (setup.dark_counts if spad else setup.clock_induced_charge) * settings.binning**2
+        ),
         hot_places=hot_places,
         hot_electrons=hot_electrons,
         cosmic_rays=float(setup.cosmic_rays),
@@ -46,6 +49,7 @@ def expose(
         electrons_per_count=float(setup.electrons_per_count),
         column_bias=setup.bias + setup.column_pattern * columns,
         read_noise=float(setup.read_noise),
+        blob=float(setup.blob_px / settings.binning),
     )
     phase_step = 2 * math.pi * settings.frame_period_s / setup.drift_period_s
     drift = Drift(
@@ -78,6 +82,10 @@ def _light(setup: Setup, settings: CameraSettings, bench: Bench) -> Light:
         half_blocked=bench.half_blocked,
         efficiency=float(setup.quantum_efficiency),
         stray_photons=stray_photons * binning**2 * open_share,
+        thermal=setup.thermal,
+        separation=setup.separation_x_px / binning,
+        ring=float(setup.ring),
+        grains=setup.scattering_um * scale * _GRAINS[: len(_GRAINS) if setup.scattering_um else 0],
     )
 
 

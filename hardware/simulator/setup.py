@@ -30,8 +30,18 @@ OPTIONS = (
     Option("stray_rate_hz", "Stray light", "Unpaired photons per unbinned pixel per second", "Light",
            limits=(0, 1e7), unit="/px/s"),
     Option("paired", "Photon pairs", "Off gives classical light with the same direct image", "Light"),
+    Option("thermal", "Thermal speckle", ("Classical light that bunches in grains of the "
+    "narrow width"), "Light"),
+    Option("separation_x_px", "Beams apart", "Each photon of a pair has its own beam, as from type II", "Light",
+           limits=(0, 1e4), unit="px", decimals=1),
+    Option("ring", "Sinc ring", "Phase mismatch: the far field is a ring of radius σ₋·√this, with side lobes",
+           "Light", limits=(0, 20), decimals=2),
+    Option("scattering_um", "Scattering", "A medium speckles the peak, under an envelope of this σ", "Light",
+           limits=(0, 1e4), unit="µm", decimals=1),
     Option("kind", "Sensor", "An EMCCD, or an ideal SPAD array that gives 0 or 1", "Sensor",
            choices=("emccd", "spad")),
+    Option("blob_px", "Intensifier's blur", "Each electron's charge lands in a blob of this deviation", "Sensor",
+           limits=(0, 3), unit="px", decimals=2),
     Option("quantum_efficiency", "Quantum efficiency", "Electrons per photon", "Sensor",
            limits=(0, 1), decimals=2),
     Option("clock_induced_charge", "Clock-induced charge", "Spurious electrons per unbinned pixel and frame",
@@ -57,6 +67,7 @@ OPTIONS = (
            limits=(0, 1000), unit="counts", decimals=1),
     Option("drift_period_s", "Drift period", "Of the pump's swing, in seconds", "Defects",
            limits=(0.1, 1e5), unit="s", decimals=1),
+    Option("dark_counts", "SPAD dark counts", "Per pixel and frame", "Defects", limits=(0, 1), decimals=4),
     Option("crosstalk", "SPAD cross-talk", "The chance that a count fires each neighbour", "Defects",
            limits=(0, 0.25), decimals=3),
 )
@@ -101,6 +112,12 @@ class Setup:
     bias_drift: float = 0.0
     drift_period_s: float = 20.0
     crosstalk: float = 0.0
+    thermal: bool = False
+    separation_x_px: float = 0.0
+    ring: float = 0.0
+    scattering_um: float = 0.0
+    blob_px: float = 0.0
+    dark_counts: float = 0.0
 
     def __post_init__(self) -> None:
         if np.shape(self.shape) != (2,) or not all(
@@ -141,12 +158,13 @@ class Setup:
 
 
 def load_preset(name: str = "paper", **changes: Any) -> Setup:
-    """The named preset, with any of `Setup`'s fields changed."""
+    """The named preset, which lists how it differs from the paper's, with any of `Setup`'s fields changed."""
     presets = tomllib.loads(files("pairscope.resources").joinpath("presets.toml").read_text("utf-8"))
     if name not in presets:
         raise InputError(f"there is no preset {name!r}; choose from {', '.join(presets)}")
-    shape = tuple(presets[name].pop("shape"))
-    return Setup(shape=shape, **_middle(shape), **presets[name]).changed(**changes)
+    shape = tuple(presets["paper"].pop("shape"))
+    paper = Setup(shape=shape, **_middle(shape), **presets["paper"])
+    return paper.changed(**({} if name == "paper" else presets[name])).changed(**changes)
 
 
 def _middle(shape: Shape) -> dict[str, Any]:

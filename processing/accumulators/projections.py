@@ -36,6 +36,12 @@ class ProjectionViews:
     variance: Floats
     """C_ii, as an image."""
 
+    def less(self, other: "ProjectionViews") -> "ProjectionViews":
+        return ProjectionViews(*(mine - getattr(other, name) for name, mine in vars(self).items()))
+
+    def zeroed(self) -> "ProjectionViews":
+        return ProjectionViews(*map(np.zeros_like, vars(self).values()))
+
 
 def folds_for(shape: Shape) -> int:
     return int(np.clip(FOLD_BUDGET_PIXELS // (shape[0] * shape[1]), FEWEST_FOLDS, MOST_FOLDS))
@@ -102,11 +108,17 @@ class Projections(Correlator):
         same_row[::2, ::2] -= variance
         return ProjectionViews(total, minus, same_row, self._ridge(planes, row_planes, geometry), variance)
 
-    def read_fold(self, fold: int, geometry: Geometry) -> tuple[Floats, Floats]:
-        """One fold's `ridge`, and its other projection without same-row pairs, both as sums."""
+    def read_fold(self, fold: int, geometry: Geometry) -> tuple[Floats, Floats, Floats]:
+        """As sums: one fold's `ridge`, its other projection without same-row pairs, and all of its minus
+        one.
+        """
         planes, row_planes = self.totals["planes"][fold], self.totals["row_planes"][fold]
-        other = self._ridge(planes, row_planes, geometry.other, layers=1)
-        return self._ridge(planes, row_planes, geometry), other[0]
+        minus = self._at_differences(planes[:, spectra.MINUS])
+        if geometry.mirrored:
+            other = minus * (np.arange(len(minus)) != self.shape[0] - 1)[:, None]
+        else:
+            other = self._ridge(planes, row_planes, geometry.other, layers=1)[0]
+        return self._ridge(planes, row_planes, geometry), other, minus
 
     def read_fourth_moment(self) -> Floats:
         return self._mean(self.totals["fourth_powers"])

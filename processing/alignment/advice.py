@@ -42,7 +42,7 @@ def advise(symptoms: Symptoms, figures: Mapping[str, Figure]) -> dict[str, str]:
 def _without_peak(symptoms: Symptoms) -> Iterator[tuple[str, str]]:
     other = symptoms.geometry.other
     if symptoms.in_other_plane:
-        yield "other plane", f"The peak is in the {other.peaked} projection: choose the {other.name} field."
+        yield "other plane", f"The peak is in the {other.peaked} projection: is this the {other.name} field?"
     elif symptoms.darker_half < LOPSIDED_SHARE:
         yield "lopsided", "No pairs, and one side is dark: is half the beam blocked, or off the region?"
     else:
@@ -50,6 +50,8 @@ def _without_peak(symptoms: Symptoms) -> Iterator[tuple[str, str]]:
 
 
 def _about_peak(symptoms: Symptoms, figures: Mapping[str, Figure]) -> Iterator[tuple[str, str]]:
+    if (figures["signal"].value or 0) - 3 * (figures["signal"].error or 0) > 100:
+        yield "classical", "Too strong for pairs: this peak is classical light, or the sensor's own blur."
     if symptoms.moving:
         yield "moving", "The peak is moving: its widths read high until it rests."
     if symptoms.without_partner > CLIPPED_SHARE:

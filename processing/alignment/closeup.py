@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pairscope.processing.alignment.light import cell_size, coarse
 from pairscope.processing.alignment.spot import Cutout, Gaussian, profile, profile_top
 from pairscope.processing.alignment.tracker import Tracker
 from pairscope.processing.arrays import Floats, Integers
+from pairscope.processing.cells import cell_size, coarse
 
 RADII_PX = (12, 24, 48, 96)
 OVERVIEW_CELLS = 64

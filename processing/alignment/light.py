@@ -4,11 +4,12 @@ import numpy as np
 
 from pairscope.processing.alignment.memory import ShortMemory
 from pairscope.processing.alignment.spot import Cutout, Gaussian, fit_spot
-from pairscope.processing.arrays import Floats, Shape
+from pairscope.processing.arrays import Floats
+from pairscope.processing.cells import cell_size, coarse
 from pairscope.processing.figures import Figure
 
 CELLS = 16
-"""Along the longer side of a coarse image, whose cells average the shot noise away."""
+"""Along the longer side of a coarse image."""
 FINE_CELLS = 48
 BEAM_SIGNIFICANCE = 8.0
 LARGEST_CENTRE_ERROR_FRAMES = 0.05
@@ -25,22 +26,9 @@ def light_images(memory: ShortMemory) -> Floats:
     return light
 
 
-def cell_size(shape: Shape, cells: int) -> int:
-    return max(min(max(shape) // cells, min(shape) // 4), 1)
-
-
-def coarse(images: Floats, cells: int = CELLS) -> Floats:
-    """Means over square cells of the last two axes. What is left over at the far edges is dropped."""
-    *others, height, width = images.shape
-    size = cell_size((height, width), cells)
-    rows, columns = height // size, width // size
-    strips = images[..., : rows * size, : columns * size].reshape(*others, rows, size, -1).sum(axis=-2)
-    return np.asarray(strips.reshape(*others, rows, columns, size).sum(axis=-1) / size**2)
-
-
 def beam_of(light: Floats) -> Floats:
     """Without the darkest cell's level, which may be bias or stray light."""
-    return np.asarray(light - coarse(light).min())
+    return np.asarray(light - coarse(light, CELLS).min())
 
 
 def share_without_partner(beam: Floats, centre: tuple[float, float]) -> float:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pairscope.processing.accumulators.estimators import Successive
-from pairscope.processing.alignment.products import PlainProjections
+from pairscope.processing.accumulators.plain import PlainProjections
 from pairscope.processing.alignment.sieve import Sieve
 from pairscope.processing.arrays import Floats, Frames, Integers, Mask, Shape
 from pairscope.processing.calibration import Calibration

@@ -13,6 +13,7 @@ from pairscope.processing.alignment.memory import PARTS, ShortMemory
 from pairscope.processing.alignment.spot import Spot, mean_of
 from pairscope.processing.alignment.tracker import FADING, Tracker
 from pairscope.processing.arrays import Floats
+from pairscope.processing.cells import coarse
 from pairscope.processing.figures import Figure
 from pairscope.processing.geometry import Geometry
 
@@ -69,7 +70,7 @@ class Reader:
             advise(self._symptoms(spot, direct, centre), figures),
             memory.settings.geometry,
             self._zoom.closeup(),
-            light.coarse(direct, light.FINE_CELLS // 2),
+            coarse(direct, light.FINE_CELLS // 2),
             memory.frames,
             len(memory.parts) == PARTS,
             memory.parts[0].first_number,
@@ -128,7 +129,7 @@ class Reader:
             in_other_plane=self._tracker.in_other_plane,
             moving=spot is not None and _is_moving(spot),
             saturated=float(memory.mean("saturated")),
-            brightest_counts=float(light.coarse(memory.mean("counts")).max()) if counted else None,
+            brightest_counts=float(coarse(memory.mean("counts"), light.CELLS).max()) if counted else None,
             without_partner=light.share_without_partner(beam, centre) if centre and far else 0.0,
             darker_half=light.darker_half(beam),
         )

@@ -5,9 +5,9 @@ import math
 import numpy as np
 
 from pairscope.processing.accumulators.estimators import Successive
+from pairscope.processing.accumulators.plain import PlainProjections, products_of
 from pairscope.processing.alignment.light import light_images
 from pairscope.processing.alignment.memory import ShortMemory
-from pairscope.processing.alignment.products import PlainProjections, products_of
 from pairscope.processing.alignment.spot import Cutout, Gaussian, Spot, fit_spot
 from pairscope.processing.arrays import Floats
 from pairscope.processing.fitting.evidence import Noise

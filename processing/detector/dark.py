@@ -6,10 +6,12 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+from scipy import ndimage
 
 from pairscope.processing.arrays import Floats, Frames, Shape
 from pairscope.processing.calibration import Calibration
 from pairscope.processing.detector import dark_checks
+from pairscope.processing.detector.dark_counts import DarkCounts, are_counts, without_register
 from pairscope.processing.detector.dark_fit import TAIL_GAINS, fit_histogram, rough_gain
 from pairscope.processing.detector.dark_sums import BINS_BELOW_BIAS, DarkSums
 from pairscope.processing.detector.mismatch import setting
@@ -36,8 +38,10 @@ class DarkFrames:
         self.frames = 0
         self._batch_frames = max(VALUES_PER_BATCH // math.prod(self.shape), dark_checks.FEWEST_FRAMES)
         self._waiting: list[Frames] = []
-        self._sums: DarkSums | None = None
+        self._sums: DarkSums | DarkCounts | None = None
         self._refusal: str | None = None
+        self.first: Frames | None = None
+        """The first batch."""
 
     def add(self, frames: Frames) -> None:
         """Take [frames, rows, columns] of any real dtype. Whether they are darks is told by the fit."""
@@ -51,7 +55,7 @@ class DarkFrames:
             if len(taken) == room:
                 self._work_off_batch()
 
-    def sums(self) -> DarkSums:
+    def sums(self) -> DarkSums | DarkCounts:
         """Of all frames so far. More may be added afterwards."""
         dark_checks.check_amount(self.frames, math.prod(self.shape))
         if self._refusal:
@@ -76,13 +80,15 @@ class DarkFrames:
                 self._refusal = str(error)
         self._waiting.clear()
 
-    def _with_waiting(self, sums: DarkSums | None) -> DarkSums:
+    def _with_waiting(self, sums: DarkSums | DarkCounts | None) -> DarkSums | DarkCounts:
         if sums is not None and not self._waiting:
             return sums
         batch = np.concatenate(self._waiting)
         if sums is None:
-            dark_checks.check_grey_values(batch)
-            sums = DarkSums(batch)
+            self.first = batch
+            if not (counts := are_counts(batch)):
+                dark_checks.check_grey_values(batch)
+            sums = DarkCounts(batch) if counts else DarkSums(batch)
         sums.add(batch)
         return sums
 
@@ -90,16 +96,51 @@ class DarkFrames:
 def fit_calibration(
     darks: DarkFrames, *, threshold: float | None = None, camera: Mapping[str, Any] | None = None
 ) -> Calibration:
-    """Fit the frames so far, or raise `InputError` with the reason why they are not EMCCD darks.
+    """Fit the frames so far, or raise `InputError` with the reason why they are not darks.
 
     Without a `threshold`, the best one for counting is chosen. `camera` is as a run stores it.
     """
     camera = copy.deepcopy(dict(camera or {}))
     sums = darks.sums()
-    dark_checks.check_darkness(sums)
+    if isinstance(sums, DarkCounts):
+        calibration = sums.calibration(camera)
+    else:
+        assert darks.first is not None
+        dark_checks.check_darkness(sums)
+        try:
+            calibration = _of_emccd(sums, darks.first, camera)
+        except dark_checks.NotEmccdError as error:
+            if error.sensor == "linear":
+                dark_checks.check_symmetry(sums)
+                if _number(camera, "em_gain"):
+                    raise
+            calibration = _of_other_sensor(sums, error.sensor, camera)
+    return calibration if threshold is None else calibration.with_threshold(threshold)
+
+
+def _of_other_sensor(sums: DarkSums, sensor: str, camera: Mapping[str, Any]) -> Calibration:
+    histogram, noise = sums.residual_histogram, sums.read_noise(sums.noise)
+    # Up to where it fades into single events, which are cosmic rays.
+    shares = histogram.probabilities * (ndimage.uniform_filter1d(histogram.counts.astype(float), 64) > 0.5)
+    residuals = histogram.grey_values - np.average(histogram.grey_values, weights=shares)
+    deviation = math.hypot(
+        sums.read_noise(math.sqrt(np.average(residuals**2, weights=shares))), sums.quantum / math.sqrt(12)
+    )
+    top = float(histogram.grey_values[shares > 0].max())
+    grey = sums.grey_histogram.cropped(
+        sums.bias - top - 6 * sums.bias_spread, sums.bias + top + 6 * sums.bias_spread
+    )
+    calibration = without_register(
+        sensor, sums.bias, noise, deviation, _dark_image(sums, 3 * top), sums.hot, sums.frames, camera, grey
+    )
+    return calibration.with_threshold(sums.bias + 3 * math.hypot(noise, sums.bias_spread))
+
+
+def _of_emccd(sums: DarkSums, first: Frames, camera: Mapping[str, Any]) -> Calibration:
+    dark_checks.check_no_blobs(first, sums)
     dark_checks.check_tail(sums)
     fit = fit_histogram(sums.residual_histogram, sums.noise, _register_gain(camera), _smear(sums))
-    dark_checks.check_fit(fit, _number(camera, "binning") or 1)
+    dark_checks.check_fit(fit, _number(camera, "binning") or 1, int(sums.events[~sums.hot].sum()))
     fitted = fit.response
     bias, read_noise = sums.bias + fitted.bias, sums.read_noise(fitted.read_noise)
     width = math.hypot(read_noise, sums.bias_spread)
@@ -126,9 +167,7 @@ def fit_calibration(
         bias_spread=sums.bias_spread,
         register_gain=fitted.register_gain,
     )
-    if threshold is None:
-        threshold = best_threshold(calibration.response, whole=sums.whole)
-    return calibration.with_threshold(threshold)
+    return calibration.with_threshold(best_threshold(calibration.response, whole=sums.whole))
 
 
 def _number(camera: Mapping[str, Any], name: str) -> float:

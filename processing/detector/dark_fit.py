@@ -16,6 +16,7 @@ TAIL_GAINS = 10
 SHAPE_TOLERANCE = 0.005
 """No bin is trusted beyond this share, or the huge counts of the noise peak would dictate the gain."""
 MISFIT_TOLERANCE = 0.1
+PROBED_SHARE = 0.1
 GAIN_OVER_NOISE = (0.2, 400.0)
 
 
@@ -67,7 +68,25 @@ def fit_histogram(histogram: Histogram, noise: float, register_gain: float, smea
     misfit = np.mean((counts - model) ** 2 / (1 + model + (MISFIT_TOLERANCE * model) ** 2))
     scaled = found.jac * scales
     variance = np.linalg.inv(scaled.T @ scaled + 1e-9 * np.eye(len(scales)))[2, 2]
-    return DarkFit(response(found.x), gain * math.sqrt(abs(variance)), float(misfit))
+    gain_error = gain * math.sqrt(abs(variance))
+
+    def worse_at(factor: float) -> float:
+        """The χ² that a fit with this much of the gain is worse by."""
+        others = least_squares(
+            lambda values: deviances(np.insert(values, 2, factor * found.x[2])),
+            np.delete(found.x, 2),
+            bounds=np.delete(bounds, 2, axis=1),
+            x_scale=np.delete(scales, 2),
+            max_nfev=30,
+        )
+        return max(2 * float(others.cost - found.cost), 1e-6)
+
+    # Where nearly all charge arises within the register, the tail is curved, and to first order a change of
+    # the gain looks like clock-induced charge.
+    if gain_error > PROBED_SHARE * found.x[2] * noise:
+        probed = PROBED_SHARE / math.sqrt(min(worse_at(1 - PROBED_SHARE), worse_at(1 + PROBED_SHARE)))
+        gain_error = min(gain_error, probed * found.x[2] * noise)
+    return DarkFit(response(found.x), gain_error, float(misfit))
 
 
 def _coarse_bins(histogram: Histogram, noise: float, gain: float) -> tuple[Floats, Floats]:

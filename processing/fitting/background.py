@@ -4,7 +4,10 @@ With I the light in each pixel it is a mix of I⊗I, I⊗1 + 1⊗I and 1⊗1 (th
 background removal). For a pair number of variance v, the share of I⊗I is (v − m̄)/m̄².
 """
 
+import copy
+from collections.abc import Callable
 from dataclasses import dataclass, fields
+from typing import Self
 
 import numpy as np
 
@@ -31,7 +34,7 @@ class Background:
         return np.asarray(sum(share * image[first_rows].T @ image[second_rows] for share, image in terms))
 
     def removed_from(self, views: ProjectionViews) -> ProjectionViews:
-        return _mixed([views, self.projections], np.array([1.0, -1.0]))
+        return views.less(self.projections)
 
 
 class BackgroundShapes:
@@ -44,6 +47,12 @@ class BackgroundShapes:
         profile = unit * (light - mean) / self._spread
         self._images = np.stack([profile, unit, profile + unit])
         self._views = [_projections_of(image, geometry) for image in self._images]
+
+    def changed(self, change: Callable[[ProjectionViews], ProjectionViews]) -> Self:
+        """With each projection treated as the measured one was."""
+        changed = copy.copy(self)
+        changed._views = list(map(change, self._views))
+        return changed
 
     def columns(self, kind: str) -> Floats:
         return np.stack([across_rows(views, kind) for views in self._views])

@@ -1,78 +1,71 @@
-"""From the sums to a fitted model: detect, remove the background, fit, and measure the noise."""
+"""From the sums to a fitted model: clean, detect, remove the background, fit, and measure the noise."""
 
 import math
 from dataclasses import dataclass, field
 
 import numpy as np
 
-from pairscope.processing.accumulators.estimators import ESTIMATORS
-from pairscope.processing.accumulators.projections import Projections, ProjectionViews
+from pairscope.processing.accumulators.projections import ProjectionViews
 from pairscope.processing.arrays import Floats
-from pairscope.processing.fitting.background import Background, BackgroundShapes, regress
-from pairscope.processing.fitting.evidence import Noise, across_rows
-from pairscope.processing.fitting.fit import Fit, first_guess, fit_model, peak_position
-from pairscope.processing.fitting.model import PIXEL_VARIANCE, DoubleGaussian, Live, live_factors
-from pairscope.processing.fitting.peak import Peak, find_peak, peak_height
-from pairscope.processing.geometry import Geometry
+from pairscope.processing.fitting.background import Background
+from pairscope.processing.fitting.beams import Beams, find_beams, light_of
+from pairscope.processing.fitting.cleaning import Cleaned, clean
+from pairscope.processing.fitting.evidence import Noise, around
+from pairscope.processing.fitting.fit import Fit, peak_position
+from pairscope.processing.fitting.model import Live, live_factors
+from pairscope.processing.fitting.neighbourhood import RADIUS_PX, Neighbourhood
+from pairscope.processing.fitting.peak import peak_height
+from pairscope.processing.fitting.ridge import RidgeSearch, is_correlated, shifts_from_beams
 from pairscope.processing.sums import Sums
 
 SMALLEST_SIDE_PX = 4
-MOST_ROUNDS, SETTLED = 6, 0.01
 FEWEST_FLUCTUATIONS = 4
 FEWEST_FOLDS = 4
-BACKGROUND_CHI_SQUARED = 60
-"""A background is subtracted only if it explains this much. A fainter one would only add noise."""
+NO_PEAK = "no significant peak"
 
 
 @dataclass(eq=False)
 class Estimate:
-    """Filled in as far as the data allow. `fit` is set exactly when pairs are detected."""
+    """Filled in as far as the data allow. Whether a fitted peak is one of pairs is for the verdict to say."""
 
     raw: ProjectionViews
     corrected: ProjectionViews
     crosstalk_px: float
     reason: str = ""
     """Why there is no fit."""
+    cleaned: Cleaned | None = None
     background: Background | None = None
     peak_snr: float | None = None
     peak_snr_error: float | None = None
     fit: Fit | None = None
+    beams: Beams | None = None
     live: Live | None = None
     total: float = 1.0
     """Σ Γ before normalising."""
-    shifts: Floats = field(default_factory=lambda: np.zeros((0, 7)))
-    """One shift of the model's vector for each fold. Their squares add up to the jackknife variance."""
+    shifts: Floats = field(default_factory=lambda: np.zeros((0, 0)))
+    """Shifts of the model's vector, one for each fold. Their squares add up to its variance."""
+    at_peak: Neighbourhood | None = None
+    at_origin: Neighbourhood | None = None
+    """Of the minus projection, with the pixels' variances added up at zero separation."""
 
 
 def estimate(sums: Sums) -> Estimate:
-    settings, geometry = sums.settings, sums.settings.geometry
-    raw = sums.projections.read(geometry)
-    crosstalk_px = settings.crosstalk_for(sums.grey)
-    result = Estimate(raw, raw, crosstalk_px, _obstacle(sums, raw))
+    settings, kind = sums.settings, sums.settings.geometry.peaked
+    raw = sums.projections.read(settings.geometry)
+    result = Estimate(raw, raw, settings.crosstalk_for(sums.grey), _obstacle(sums, raw))
     if result.reason:
         return result
-    noise = Noise(
-        raw.variance,
-        sums.projections.read_fourth_moment(),
-        sums.projections.count,
-        ESTIMATORS[settings.estimator].noise,
-        crosstalk_px,
-    )
-    shapes = BackgroundShapes(*_light_and_unit(sums), geometry)
-    kind = geometry.peaked
-    peak = find_peak(raw.ridge[0], kind, noise, shapes.columns(kind))
+    result.cleaned = cleaned = clean(sums, raw)
     if (response := sums.response()) is not None:
         result.live = live_factors(response, sums.mode.bend(sums.typical_mean()))
-    fit = _fit_with_background(result, noise, shapes if settings.correct_pump_noise else None, geometry, peak)
-    if fit and _is_correlated(fit.model):
-        _accept(result, fit, noise, sums)
-        return result
-    other = geometry.other.peaked
-    other_peak = find_peak(across_rows(raw, other), other, noise, shapes.columns(other))
-    result.reason = "no significant peak"
-    if other_peak.significant:
-        result.reason = f"the peak is in the {other} projection: choose the {geometry.other.name} field"
-    _measure_height(result, noise.deviation(kind), peak.position, 1.0)
+    if cleaned.peak.significant:
+        result.beams = find_beams(light_of(sums), settings.beam_count)
+    fit, result.background, result.corrected = RidgeSearch(cleaned, settings, result.live, result.beams).run()
+    result.reason = _flaw(fit, sums) if fit else NO_PEAK
+    if fit and not result.reason:
+        _accept(result, fit, cleaned.noise, sums)
+    else:
+        _measure_height(result, cleaned.noise.deviation(kind), cleaned.peak.position, 1.0)
     return result
 
 
@@ -88,70 +81,20 @@ def _obstacle(sums: Sums, raw: ProjectionViews) -> str:
     return ""
 
 
-def _light_and_unit(sums: Sums) -> tuple[Floats, Floats]:
-    response, unmasked = sums.response(), (~sums.screen.hot_pixels).astype(float)
-    return sums.mode.light(sums.direct.read()), unmasked if response is None else np.maximum(
-        response, 1e-6
-    ) * unmasked
-
-
-def _fit_with_background(
-    result: Estimate, noise: Noise, shapes: BackgroundShapes | None, geometry: Geometry, peak: Peak
-) -> Fit | None:
-    """Background and peak in turn, until both stand still.
-
-    The background goes first: under a narrow flickering beam it is a hump that passes for the peak.
-    """
-    fit = None
-    for _ in range(MOST_ROUNDS):
-        result.background = _background(result.raw, noise, shapes, geometry.peaked, fit) if shapes else None
-        result.corrected = result.background.removed_from(result.raw) if result.background else result.raw
-        if not peak.significant:
-            return None
-        last = fit
-        guess = last.model if last else first_guess(result.corrected, geometry, peak)
-        fit = fit_model(result.corrected, noise, result.live, guess)
-        if last and not _is_correlated(fit.model):
-            break
-        if last and np.allclose(_size(fit.model), _size(last.model), rtol=SETTLED):
-            break
-    return fit
-
-
-def _size(model: DoubleGaussian) -> Floats:
-    return np.array([model.y.across_deviation, model.x.across_deviation])
-
-
-def _background(
-    raw: ProjectionViews, noise: Noise, shapes: BackgroundShapes, kind: str, fit: Fit | None
-) -> Background | None:
-    """Fitted together with the peak's height and widths, so that it takes nothing from the peak."""
-    image, deviation = raw.ridge[0], noise.deviation(kind)
-    columns, explained = shapes.columns(kind), 0.0
-    if fit:
-        peak_columns = np.zeros((3, *image.shape))
-        for column, index in zip(peak_columns, (0, 1, 4), strict=True):
-            vector = fit.model.vector()
-            vector[index] *= 1.05
-            varied = DoubleGaussian.from_vector(fit.model.y.geometry, vector)
-            column[fit.patches[0].window] = fit.patches[0].model(varied)[0]
-        explained = regress(peak_columns, image, deviation)[1]
-        columns = np.concatenate([columns, peak_columns])
-    shares, explained_by_all = regress(columns, image, deviation)
-    return shapes.background(shares[:3]) if explained_by_all - explained > BACKGROUND_CHI_SQUARED else None
-
-
-def _is_correlated(model: DoubleGaussian) -> bool:
-    """Unpaired light fluctuating as a whole gives equal widths across and along the ridge."""
-    axes = (model.y, model.x)
-    return model.amplitude > 0 and all(
-        axis.along_precision * (axis.across_deviation**2 + PIXEL_VARIANCE) < 0.7 for axis in axes
+def _flaw(fit: Fit, sums: Sums) -> str:
+    model = fit.model
+    if not is_correlated(model):
+        return "the only peak is as wide as the beam, as when the light flickers"
+    if not fit.converged:
+        return "the fit of the peak did not converge"
+    inside = all(
+        -0.5 <= axis.centre <= side - 0.5 for axis, side in zip((model.y, model.x), sums.shape, strict=True)
     )
+    return "" if inside or not sums.settings.geometry.mirrored else "the peak's centre lies outside the frame"
 
 
 def _accept(result: Estimate, fit: Fit, noise: Noise, sums: Sums) -> None:
-    model, patch = fit.model, fit.patches[0]
-    kind = sums.settings.geometry.peaked
+    model, patch, kind = fit.model, fit.patches[0], sums.settings.geometry.peaked
     data, modelled = patch.cut(result.corrected.ridge[0]), patch.model(model)[0]
     seen = patch.weights > 0
     # The sum over the whole frame is far noisier than this, and lacks the masked pairs.
@@ -159,12 +102,14 @@ def _accept(result: Estimate, fit: Fit, noise: Noise, sums: Sums) -> None:
     result.fit, result.total = fit, model.total(sums.shape) * (found if found > 0 else 1)
     width_px = max(model.y.across_deviation, model.x.across_deviation, 0.5)
     weights = _measure_height(result, noise.deviation(kind), peak_position(model, sums.shape, kind), width_px)
-    shifts = _fold_shifts(sums.projections, sums.settings.geometry, fit, weights)
+    shifts = _jackknife(result, fit, noise, sums, weights)
     result.shifts = shifts[:, :-1]
     if len(shifts) and result.peak_snr:
         # The deviation of the surroundings is itself a sample. Mirrored bins halve a minus projection's.
         samples = np.count_nonzero(weights) / (1 if kind == "sum" else 2)
         result.peak_snr_error = math.hypot(*shifts[:, -1], result.peak_snr / math.sqrt(2 * samples))
+    if len(shifts) and result.beams and sums.settings.geometry.mirrored and any(model.separation):
+        result.shifts = np.concatenate([result.shifts, shifts_from_beams(model, result.beams)])
 
 
 def _measure_height(
@@ -179,15 +124,41 @@ def _measure_height(
     return weights
 
 
-def _fold_shifts(projections: Projections, geometry: Geometry, fit: Fit, snr_weights: Floats) -> Floats:
-    """The delete-one-fold jackknife, linearised so that nothing is fitted again."""
+def _jackknife(result: Estimate, fit: Fit, noise: Noise, sums: Sums, snr_weights: Floats) -> Floats:
+    """The delete-one-fold jackknife, linearised so that nothing is fitted again.
+
+    It sets both neighbourhoods.
+    """
+    projections, geometry, views = sums.projections, sums.settings.geometry, result.corrected
+    origin, radius = (
+        (sums.shape[0] - 1, sums.shape[1] - 1),
+        max(RADIUS_PX, math.ceil(5 * max(fit.model.blurred_deviations())) + 3),
+    )
+    at_peak = around(peak_position(fit.model, sums.shape, geometry.peaked), radius, views.minus.shape)
+    at_origin = around(origin, radius, views.minus.shape)
     folds = np.flatnonzero(projections.fold_counts)
-    if len(folds) < FEWEST_FOLDS:
-        return np.zeros((0, 8))
-    counts = projections.fold_counts[folds]
-    answers = np.zeros((len(folds), 8))
-    for answer, fold, count in zip(answers, folds, counts, strict=True):
-        ridge, other = projections.read_fold(int(fold), geometry)
-        answer[:] = np.append(fit.shift(ridge, other), (snr_weights * ridge[0]).sum()) / count
-    answers -= np.average(answers, axis=0, weights=counts)
-    return np.asarray(answers * np.sqrt(counts / ((len(folds) - 1) * projections.count))[:, None])
+    folds = folds if len(folds) >= FEWEST_FOLDS else folds[:0]
+    answers = np.zeros((len(folds), len(fit.model.vector()) + 1))
+    ridges = np.zeros((len(folds), *views.ridge[:, *at_peak].shape))
+    minuses = np.zeros((len(folds), 1, *views.minus[at_origin].shape))
+    for index, fold in enumerate(folds):
+        ridge, other, minus = projections.read_fold(int(fold), geometry)
+        answers[index] = np.append(fit.shift(ridge, other), (snr_weights * ridge[0]).sum())
+        ridges[index], minuses[index] = ridge[:, *at_peak], minus[at_origin]
+    for totals in (answers, ridges, minuses) if len(folds) else ():
+        counts = projections.fold_counts[folds].reshape(-1, *[1] * (totals.ndim - 1))
+        totals[:] = totals / counts - totals.sum(axis=0) / projections.count
+        totals *= np.sqrt(counts / ((len(folds) - 1) * projections.count))
+
+    def near(
+        window: tuple[slice, slice], place: tuple[float, float], layers: Floats, kind: str, shifts: Floats
+    ) -> Neighbourhood:
+        u, v = (np.r_[bins] - float(at) for bins, at in zip(window, place, strict=True))
+        return Neighbourhood(window, u, v, layers[:, *window].copy(), noise.deviation(kind)[window], shifts)
+
+    result.at_peak = near(at_peak, fit.model.peak(sums.shape), views.ridge, geometry.peaked, ridges)
+    result.at_origin = near(at_origin, origin, views.minus[None], "minus", minuses)
+    result.at_origin.layers[0, origin[0] - at_origin[0].start, origin[1] - at_origin[1].start] = (
+        views.variance.sum()
+    )
+    return answers

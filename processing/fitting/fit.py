@@ -12,10 +12,23 @@ from pairscope.processing.accumulators.projections import ProjectionViews
 from pairscope.processing.accumulators.spectra import padded_shape
 from pairscope.processing.arrays import Floats, Shape
 from pairscope.processing.fitting.evidence import Noise, across_rows
-from pairscope.processing.fitting.model import PIXEL_VARIANCE, Axis, DoubleGaussian, Live, ProjectedModel
+from pairscope.processing.fitting.model import (
+    ACROSS,
+    ALONG,
+    AMPLITUDE,
+    CENTRES,
+    PIXEL_VARIANCE,
+    SEPARATION,
+    TILT,
+    Axis,
+    DoubleGaussian,
+    Live,
+    ProjectedModel,
+)
 from pairscope.processing.fitting.peak import Peak
 from pairscope.processing.geometry import Geometry
 
+MOST_TILT = 0.995
 NARROW_BEAM_PX = 14
 """Below this deviation along the ridge the weighted sums barely vary, so the other projection joins in."""
 
@@ -46,6 +59,8 @@ class Fit:
     """The peak's, then for a narrow beam the other projection's."""
     sensitivity: Floats
     """How the model's vector moves with each whitened bin."""
+    chi_square: float
+    converged: bool
 
     def shift(self, ridge: Floats, other: Floats) -> Floats:
         """The vector's answer to these projections, to first order and up to a constant."""
@@ -76,40 +91,63 @@ def first_guess(views: ProjectionViews, geometry: Geometry, peak: Peak) -> Doubl
         size = float(np.clip(coherence.real if geometry.mirrored else abs(coherence), 0.2, 0.99))
         total = peak.position[axis] if geometry.mirrored else np.angle(coherence) % (2 * math.pi) / step
         centre = min(float(total) / 2, shape[axis] - 1.0)
-        axes.append(Axis(geometry, peak.width_px, step**2 / (-2 * math.log(size)), centre))
-    unit = DoubleGaussian(1.0, *axes)
+        separation = 0 if geometry.mirrored else peak.position[axis] - (shape[axis] - 1)
+        axes.append(Axis(geometry, peak.width_px, step**2 / (-2 * math.log(size)), centre, float(separation)))
+    unit = DoubleGaussian(1.0, axes[0], axes[1])
     return unit._replace(amplitude=2 * (abs(float(sums[0])) or 1) / unit.total(shape))
 
 
-def fit_model(views: ProjectionViews, noise: Noise, live: Live | None, guess: DoubleGaussian) -> Fit:
-    """Fit within a window sized by the guess. Call again with the result to let the window follow."""
+def fit_model(
+    views: ProjectionViews, noise: Noise, live: Live | None, guess: DoubleGaussian, peak_alone: bool = False
+) -> Fit:
+    """Fit within a window sized by the guess. Call again with the result to let the window follow.
+
+    A tilt or a separation is fitted only if the guess has one. Two beams in the far field keep the guess's
+    separation and widths: the ridge alone cannot tell the one from the others.
+    """
     geometry, shape = guess.y.geometry, _shape(views)
-    patches = _patches(shape, noise, live, guess)
+    patches = _patches(shape, noise, live, guess)[: 1 if peak_alone else 2]
     data = _whitened(patches, views.ridge, across_rows(views, geometry.other.peaked))
     lower, upper = _bounds(shape)
-    precisions = [max(axis.along_precision, side**-2) for axis, side in zip(guess[1:], shape, strict=True)]
-    scale = np.array([abs(guess.amplitude), 1, precisions[0], 1, 1, precisions[1], 1])
+    free, vector, scale = _free(guess), np.clip(guess.vector(), lower, upper), np.ones(len(lower))
+    scale[AMPLITUDE], scale[ALONG] = abs(guess.amplitude), np.maximum(vector[ALONG], np.array(shape) ** -2.0)
+
+    def model_at(scaled: Floats) -> DoubleGaussian:
+        vector[free] = scaled * scale[free]
+        return DoubleGaussian.from_vector(geometry, vector)
 
     def residuals(scaled: Floats) -> Floats:
-        model = DoubleGaussian.from_vector(geometry, scaled * scale)
+        model = model_at(scaled)
         return np.concatenate([patch.whitened(patch.model(model)) for patch in patches]) - data
 
-    start = np.clip(guess.vector(), lower, upper) / scale
-    solution = least_squares(
-        residuals, start, bounds=(lower / scale, upper / scale), x_scale="jac", ftol=1e-7, max_nfev=30
-    )
+    start, *bounds = ((each / scale)[free] for each in (vector, lower, upper))
+    solution = least_squares(residuals, start, bounds=bounds, x_scale="jac", ftol=1e-7, max_nfev=30)
     # A parameter that the data cannot see must get a huge error, where a pseudo-inverse would give it none.
     normal = solution.jac.T @ solution.jac
     normal += np.diag(1e-12 * np.diag(normal) + 1e-6)
-    sensitivity = scale[:, None] * np.linalg.solve(normal, solution.jac.T)
-    return Fit(DoubleGaussian.from_vector(geometry, solution.x * scale), patches, sensitivity)
+    sensitivity = np.zeros((len(vector), len(data)))
+    sensitivity[free] = scale[free, None] * np.linalg.solve(normal, solution.jac.T)
+    return Fit(model_at(solution.x), patches, sensitivity, 2 * float(solution.cost), solution.status > 0)
+
+
+def _free(model: DoubleGaussian) -> list[int]:
+    two, mirrored = any(model.separation), model.y.geometry.mirrored
+    more = (
+        ([] if two and mirrored else ALONG)
+        + (TILT if model.tilt else [])
+        + (SEPARATION if two and not mirrored else [])
+    )
+    return sorted(AMPLITUDE + ACROSS + CENTRES + more)
 
 
 def peak_position(model: DoubleGaussian, shape: Shape, kind: str) -> tuple[int, int]:
     """The bin of a projection on which the model is centred."""
-    if kind == "minus":
-        return shape[0] - 1, shape[1] - 1
-    row, column = np.clip(np.rint([2 * model.y.centre, 2 * model.x.centre]), 0, 2 * np.array(shape) - 2)
+    middle = (
+        np.array(shape) - 1 + model.separation
+        if kind == "minus"
+        else [2 * model.y.centre, 2 * model.x.centre]
+    )
+    row, column = np.clip(np.rint(middle), 0, 2 * np.array(shape) - 2)
     return int(row), int(column)
 
 
@@ -124,9 +162,8 @@ def _patches(shape: Shape, noise: Noise, live: Live | None, guess: DoubleGaussia
         return Patch((rows, columns), model, 1 / noise.deviation(kind)[rows, columns])
 
     geometry, axes = guess.y.geometry, (guess.y, guess.x)
-    across = [math.sqrt(axis.across_deviation**2 + PIXEL_VARIANCE) for axis in axes]
-    patches = [patch(geometry.peaked, across, geometry.ridge_weights)]
-    if min(axis.along_precision for axis in axes) > NARROW_BEAM_PX**-2:
+    patches = [patch(geometry.peaked, list(guess.blurred_deviations()), geometry.ridge_weights)]
+    if min(axis.along_precision for axis in axes) > NARROW_BEAM_PX**-2 and ALONG[0] in _free(guess):
         along = [axis.along_precision**-0.5 for axis in axes]
         patches.append(patch(geometry.other.peaked, along, (("one", "one"),)))
     return tuple(patch for patch in patches if patch.weights.any())
@@ -140,7 +177,9 @@ def _whitened(patches: tuple[Patch, ...], ridge: Floats, other: Floats) -> Float
 def _bounds(shape: Shape) -> tuple[Floats, Floats]:
     lower = [value for side in shape for value in (0.02, -8 / side**2, -side / 2)]
     upper = [value for side in shape for value in (side, 1 / PIXEL_VARIANCE, 1.5 * side)]
-    return np.array([0.0, *lower]), np.array([np.inf, *upper])
+    return np.array([0.0, *lower, -MOST_TILT, -shape[0], -shape[1]]), np.array(
+        [np.inf, *upper, MOST_TILT, *shape]
+    )
 
 
 def _shape(views: ProjectionViews) -> Shape:

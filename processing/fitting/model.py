@@ -1,5 +1,6 @@
 """The double Gaussian on a grid of pixels, and what each view of C would show of it."""
 
+import itertools
 import math
 from typing import NamedTuple
 
@@ -25,10 +26,14 @@ class Axis(NamedTuple):
     along_precision: float
     """1 / variance of the broad factor. It passes smoothly through 0 for a beam that fills the frame."""
     centre: float
+    separation: float = 0.0
+    """The mean of x₁ − x₂, if the photons of a pair are in two beams."""
 
     def joint(self, first: Integers, second: Integers) -> Floats:
         """Γ, scaled to sum to 1 across the ridge at the centre."""
-        across, along = self.geometry.swapped(first + second - 2 * self.centre, first - second)
+        across, along = self.geometry.swapped(
+            first + second - 2 * self.centre, first - second - self.separation
+        )
         # Offsets differ by whole numbers, so a short table serves.
         lowest = float(across.min())
         index = np.rint(across - lowest).astype(int)
@@ -43,22 +48,66 @@ class Axis(NamedTuple):
         return self.joint(positions[:, None], positions[None, :])
 
 
+AMPLITUDE, ACROSS, ALONG, CENTRES, TILT, SEPARATION = [0], [1, 4], [2, 5], [3, 6], [7], [8, 9]
+"""Places in a model's vector."""
+
+
 class DoubleGaussian(NamedTuple):
     amplitude: float
     """In the units of C."""
     y: Axis
     x: Axis
 
+    tilt: float = 0.0
+    """The correlation between the peak's y and x."""
+
     @classmethod
     def from_vector(cls, geometry: Geometry, vector: Floats) -> "DoubleGaussian":
-        return cls(float(vector[0]), Axis(geometry, *vector[1:4]), Axis(geometry, *vector[4:7]))
+        y, x = (
+            Axis(geometry, *vector[places]) for places in np.transpose([ACROSS, ALONG, CENTRES, SEPARATION])
+        )
+        return cls(float(vector[0]), y, x, float(vector[7]))
 
     def vector(self) -> Floats:
-        return np.array([self.amplitude, *self.y[1:], *self.x[1:]])
+        return np.array([self.amplitude, *self.y[1:4], *self.x[1:4], self.tilt, *self.separation])
+
+    @property
+    def separation(self) -> tuple[float, float]:
+        return self.y.separation, self.x.separation
+
+    def lobes(self) -> list["DoubleGaussian"]:
+        """Γ is symmetric, so with two beams it has two lobes, which share its amplitude."""
+        if not any(self.separation):
+            return [self]
+        y, x = (axis._replace(separation=-axis.separation) for axis in (self.y, self.x))
+        half = self._replace(amplitude=self.amplitude / 2)
+        return [half, DoubleGaussian(half.amplitude, y, x, self.tilt)]
+
+    def peak(self, shape: Shape) -> tuple[float, float]:
+        """Its place among the bins of the peaked projection."""
+        y, x = (
+            axis.geometry.swapped(2 * axis.centre, side - 1 + axis.separation)[0]
+            for axis, side in zip((self.y, self.x), shape, strict=True)
+        )
+        return y, x
+
+    def blurred_deviations(self) -> tuple[float, float]:
+        """Of the peak, as the pixels show it."""
+        y, x = (math.sqrt(axis.across_deviation**2 + PIXEL_VARIANCE) for axis in (self.y, self.x))
+        return y, x
 
     def total(self, shape: Shape) -> float:
-        """Over every i and j of the frame."""
+        """Over every i and j of the frame. Both lobes hold the same."""
         return self.amplitude * float(self.y.matrix(shape[0]).sum() * self.x.matrix(shape[1]).sum())
+
+
+def tilted(u: Floats, v: Floats, deviations: tuple[float, float], tilt: float) -> Floats | float:
+    """The factor that turns an upright Gaussian into one with this correlation, and the same marginals."""
+    if not tilt:
+        return 1.0
+    a, b = u[:, None] / deviations[0], v / deviations[1]
+    exponent = (2 * tilt * a * b - tilt**2 * (a**2 + b**2)) / (2 * (1 - tilt**2))
+    return np.asarray(np.exp(np.minimum(exponent, 30)) / math.sqrt(1 - tilt**2))
 
 
 class Live(NamedTuple):
@@ -85,7 +134,7 @@ class ProjectedModel:
         live: Live | None,
         same_row: bool = False,
     ) -> None:
-        self._weights = weights
+        self._shape, self._kind, self._bins, self._weights = shape, kind, bins, weights
         self._orders = {1: 1.0, 2: live.bend**2 / 2} if live else {1: 1.0}
         factors = (live.rows, live.columns) if live else (np.ones((1, shape[0])), np.ones((1, shape[1])))
         steps = [2 * math.pi / side for side in padded_shape(shape)]
@@ -95,10 +144,17 @@ class ProjectedModel:
     def __call__(self, model: DoubleGaussian) -> Floats:
         """[weights, rows, columns]"""
         layers = np.zeros((len(self._weights), self._y.bins, self._x.bins))
-        for order, share in self._orders.items():
-            y, x = self._y.sums(model.y, order), self._x.sums(model.x, order)
+        for lobe, (order, share) in itertools.product(model.lobes(), self._orders.items()):
+            y, x, factor = (
+                self._y.sums(lobe.y, order),
+                self._x.sums(lobe.x, order),
+                np.asarray(lobe.amplitude),
+            )
+            if self._kind == lobe.y.geometry.peaked:
+                u, v = (bins - at for bins, at in zip(self._bins, lobe.peak(self._shape), strict=True))
+                factor = factor * tilted(u, v, lobe.blurred_deviations(), lobe.tilt)
             for layer, (weight_y, weight_x) in zip(layers, self._weights, strict=True):
-                layer += model.amplitude**order * share * (y[weight_y] @ x[weight_x].T)
+                layer += factor**order * share * (y[weight_y] @ x[weight_x].T)
         return layers
 
 

@@ -23,6 +23,8 @@ class Peak(NamedTuple):
     position: tuple[int, int]
     width_px: float
     significance: float
+    aside: tuple[int, int] | None = None
+    """Of a peak that is taken to lie at zero separation: a place beside that which stood out more."""
 
     @property
     def significant(self) -> bool:
@@ -30,7 +32,7 @@ class Peak(NamedTuple):
 
 
 def find_peak(image: Floats, kind: str, noise: Noise, background_columns: Floats) -> Peak:
-    """The best candidate of a matched filter: anywhere in a sum projection, central in a minus one.
+    """The best candidate of a matched filter: anywhere in the projection.
 
     Anything shaped like the background is taken out first, since flickering classical light makes it.
     """
@@ -40,14 +42,18 @@ def find_peak(image: Floats, kind: str, noise: Noise, background_columns: Floats
     spectrum = fft.rfft2((image - background) / deviation, padded)
     squared_frequency = fft.fftfreq(padded[0])[:, None] ** 2 + fft.rfftfreq(padded[1]) ** 2
     centre = (image.shape[0] // 2, image.shape[1] // 2)
+    # Near a corner few pixels meet in a bin, and the filter reaches bins where one coincidence is huge.
+    least = ndimage.minimum_filter(deviation, 5)
     if kind == "minus":
         # The masked middle takes the noise of the nearest bins that count.
         outwards = deviation[centre[0] :, centre[1]]
-        deviation = np.full(image.shape, outwards[np.isfinite(outwards).argmax()])
+        least[centre] = outwards[np.isfinite(outwards).argmax()]
+        # The other half is this one's mirror image.
+        least[: centre[0]] = least[centre[0], : centre[1]] = np.inf
+        deviation = least
     else:
-        # Near a corner few pixels meet in a bin, and the filter reaches bins where one coincidence is huge.
-        deviation = np.where(np.isfinite(deviation), ndimage.minimum_filter(deviation, 5), np.inf)
-    best = Peak(centre, WIDTHS_PX[0], 0.0)
+        deviation = np.where(np.isfinite(deviation), least, np.inf)
+    best = central = Peak(centre, WIDTHS_PX[0], 0.0)
     for width in (width for width in WIDTHS_PX if width <= max(max(image.shape) / 12, WIDTHS_PX[0])):
         narrow = np.exp(-2 * math.pi**2 * width**2 * squared_frequency)
         response = narrow - narrow ** (SURROUND**2)
@@ -56,12 +62,25 @@ def find_peak(image: Floats, kind: str, noise: Noise, background_columns: Floats
         # A Gaussian filter of unit noise has this height, and this sum.
         height, area = 1 / (width * math.sqrt(math.pi)), 2 * width * math.sqrt(math.pi)
         own_shot_noise = np.abs(score) * height * noise.coincidence_size / deviation / 2
-        leftover = BACKGROUND_DOUBT * area * background / deviation
-        score *= np.isfinite(deviation) / np.sqrt(1 + own_shot_noise + leftover**2)
-        row, column = centre if kind == "minus" else divmod(int(score.argmax()), score.shape[1])
+        more_noise = own_shot_noise + (BACKGROUND_DOUBT * area * background / deviation) ** 2
+        # A peak at zero separation correlates neighbours itself, so only the sensor's part is its noise.
+        at_centre = score[centre] / math.sqrt(
+            noise.inflation(width, sensor_only=True) ** 2 + more_noise[centre]
+        )
+        if at_centre > central.significance and np.isfinite(deviation[centre]):
+            central = Peak(centre, width, float(at_centre))
+        score *= np.isfinite(deviation) / np.sqrt(noise.inflation(width) ** 2 + more_noise)
+        row, column = divmod(int(score.argmax()), score.shape[1])
         if score[row, column] > best.significance:
             best = Peak((row, column), width, float(score[row, column]))
-    return best
+    if kind == "sum":
+        return best
+    away = math.dist(best.position, centre)
+    # Cross-talk that reaches beyond its mask stands out just outside it.
+    beside = away <= 1.2 * best.width_px + 0.9 + noise.crosstalk_px
+    if central.significant and (beside or central.significance > 1.5 * best.significance):
+        return central._replace(aside=best.position if away > 1.2 and best.significant else None)
+    return best if best.significance > central.significance else central
 
 
 def peak_height(

@@ -6,16 +6,25 @@ from functools import cache
 
 import numpy as np
 
-from pairscope.processing.calibration import Calibration
-from pairscope.processing.figures import FIGURES, Figure, Figures
+from pairscope.processing.arrays import Floats, Shape
+from pairscope.processing.calibration import NEEDS_CONTROL
+from pairscope.processing.figures import FIGURES, Figure
+from pairscope.processing.fitting.beams import beam_variances, light_of
 from pairscope.processing.fitting.estimate import Estimate
 from pairscope.processing.fitting.evidence import separations
 from pairscope.processing.fitting.fit import Fit
 from pairscope.processing.fitting.model import PIXEL_VARIANCE, Axis, DoubleGaussian, ProjectedModel
+from pairscope.processing.fitting.outline import Outline
 from pairscope.processing.settings import DEFAULT_PIXEL_SIZE_UM
 from pairscope.processing.sums import Sums
 
 NARROWEST_SIGMA_PX = 0.15
+NARROWEST_NEAR_PX = 0.55
+"""The deviation in y of a peak at zero separation, below which nearly all of it lies in the masked row."""
+ONE_BEAM, UNRESOLVED = "there is one beam", "the peak is narrower than the pixels resolve"
+IN_ONE_ROW = "the peak is so narrow that it lies within one row, whose pairs are masked"
+NOT_GAUSSIAN = "the beam is not Gaussian"
+GAIN_UNKNOWN = "the gain of one photon is unknown on this sensor"
 WIDEST_BEAM_FRAMES = 2.0
 """The beam's standard deviation, in lengths of the frame."""
 LARGEST_RELATIVE_ERROR = 0.25
@@ -26,31 +35,30 @@ Supported = Formula | str
 """How a figure follows from the model, or why it does not."""
 
 
-def report(sums: Sums, estimate: Estimate, calibration: Calibration | None = None) -> Figures:
-    snr = Figure(
-        estimate.peak_snr, estimate.peak_snr_error, estimate.reason or "too few bins surround the peak"
-    )
-    if estimate.fit is None:
-        return Figures(False, {"peak_snr": snr}, estimate.reason, [estimate.reason])
-    return _Report(sums, estimate, estimate.fit, calibration).figures(snr)
+def report(sums: Sums, estimate: Estimate, outline: Outline) -> tuple[dict[str, Figure], list[str]]:
+    """The figures of a fitted peak, by key, and notes on them."""
+    assert estimate.fit
+    return _Report(sums, estimate, estimate.fit, outline).figures()
 
 
 class _Report:
-    def __init__(self, sums: Sums, estimate: Estimate, fit: Fit, calibration: Calibration | None) -> None:
-        self._sums, self._estimate, self._fit, self._calibration = sums, estimate, fit, calibration
+    def __init__(self, sums: Sums, estimate: Estimate, fit: Fit, outline: Outline) -> None:
+        self._sums, self._estimate, self._fit, self._outline = sums, estimate, fit, outline
         self._pitch_um = sums.settings.pixel_size_um or DEFAULT_PIXEL_SIZE_UM
-        self._blur = cache(_sensor_blur(sums, estimate, calibration))
+        self._blur = cache(_sensor_blur(sums, estimate))
+        self._geometry = sums.settings.geometry
 
-    def figures(self, snr: Figure) -> Figures:
+    def figures(self) -> tuple[dict[str, Figure], list[str]]:
         across, along = [self._across(axis) for axis in (0, 1)], [self._along(axis) for axis in (0, 1)]
-        plus, minus = self._sums.settings.geometry.swapped(across, along)
+        plus, minus = self._geometry.swapped(across, along)
         schmidt = [
             _combined(lambda a, b: (a / b + b / a) / 2, *pair) for pair in zip(plus, minus, strict=True)
         ]
         formulas = {
             "sigma_plus_um": _geometric_mean(plus),
             "sigma_minus_um": _geometric_mean(minus),
-            "schmidt_number": _combined(lambda a, b: a * b, *schmidt),
+            "schmidt_number": next((each for each in schmidt if isinstance(each, str)), self._schmidt),
+            "peak_angle_deg": self._angle if self._fit.model.tilt else "the peak is upright",
         }
         for axis, name in enumerate("yx"):
             for key, each in (
@@ -60,10 +68,73 @@ class _Report:
             ):
                 formulas[FIGURES[key].per_axis.format(name)] = each[axis]
             formulas[f"centre_{name}_px"] = self._centre(axis)
-        formulas["efficiency"], formulas["pairs_per_frame"] = self._pair_rates(along)
+            formulas[f"separation_{name}_px"] = self._separation(axis)
         known = {key: self._figure(formula) for key, formula in formulas.items()}
-        notes = [note for pair in (("σ₊", plus), ("σ₋", minus)) if (note := self._axes_note(*pair))]
-        return Figures(True, {"peak_snr": snr, **known}, notes=notes)
+        known |= self._pair_rates(along) | self._rms_widths(across) | self._beam_widths()
+        return known, [note for pair in (("σ₊", plus), ("σ₋", minus)) if (note := self._axes_note(*pair))]
+
+    def _peak_covariance(self, model: DoubleGaussian) -> Floats:
+        """Of (y, x) across the ridge, in pixels², without what pixels and sensor add."""
+        mixed = model.tilt * math.prod(model.blurred_deviations())
+        y, x = (_axis(model, axis).across_deviation ** 2 - self._blur(model)[axis] for axis in (0, 1))
+        return np.array([[y, mixed], [mixed, x]])
+
+    def _schmidt(self, model: DoubleGaussian) -> float:
+        """From the ratios of the widths along the peak's own axes."""
+        along = np.array([1 / axis.along_precision - PIXEL_VARIANCE for axis in (model.y, model.x)]) ** 0.5
+        ratios = np.sqrt(np.abs(np.linalg.eigvalsh(self._peak_covariance(model) / np.outer(along, along))))
+        return float(np.prod((ratios + 1 / ratios) / 2))
+
+    def _angle(self, model: DoubleGaussian) -> float:
+        (y, mixed), (_, x) = self._peak_covariance(model)
+        return math.degrees(math.atan2(2 * mixed, x - y) / 2)
+
+    def _separation(self, axis: int) -> Supported:
+        return (lambda model: model.separation[axis]) if any(self._fit.model.separation) else ONE_BEAM
+
+    def _rms_widths(self, across: list[Supported]) -> dict[str, Figure]:
+        model, of_beam = self._fit.model, beam_variances(light_of(self._sums))
+        narrow, broad = [], []
+        for axis, (variance, error, _) in enumerate(self._outline.variances):
+            variance = (variance or 0) - self._blur(model)[axis]
+            hidden = across[axis] == IN_ONE_ROW
+            narrow.append(Figure(reason=IN_ONE_ROW) if hidden else self._from_variance(variance, error))
+            if isinstance(of_beam, str):
+                broad.append(Figure(reason=of_beam))
+                continue
+            # One photon's place is half the sum of the places across and along the ridge.
+            along = 4 * (of_beam[axis].value or 0) - variance - model.separation[axis] ** 2
+            broad.append(self._from_variance(along, 4 * (of_beam[axis].error or 0)))
+        known = {"rms_window_px": Figure(round(self._outline.window_px, 1))}
+        for key, (y, x) in zip(
+            ("sigma_plus_rms_um", "sigma_minus_rms_um"), self._geometry.swapped(narrow, broad), strict=True
+        ):
+            known |= {
+                FIGURES[key].per_axis.format("y"): y,
+                FIGURES[key].per_axis.format("x"): x,
+                key: _mean_of_axes(y, x),
+            }
+        return known
+
+    def _beam_widths(self) -> dict[str, Figure]:
+        beams, keys = self._estimate.beams, ("first_beam_um", "second_beam_um")
+        if not (beams and beams.two and any(self._fit.model.separation)):
+            return dict.fromkeys(keys, Figure(reason=ONE_BEAM))
+        across = np.diag(self._peak_covariance(self._fit.model))
+        variances, errors = (
+            4 * beams.shapes[:, 3:] ** 2 - across,
+            8 * beams.shapes[:, 3:] * beams.errors[:, 3:],
+        )
+        return {
+            key: _mean_of_axes(*map(self._from_variance, *each))
+            for key, *each in zip(keys, variances, errors, strict=True)
+        }
+
+    def _from_variance(self, variance: float, error: float | None) -> Figure:
+        if variance < 2 * NARROWEST_SIGMA_PX**2:
+            return Figure(reason=UNRESOLVED)
+        width = self._pitch_um * math.sqrt(variance / 2)
+        return Figure(width, error and float(width * error / (2 * variance)))
 
     def _figure(self, formula: Supported) -> Figure:
         if isinstance(formula, str):
@@ -73,12 +144,21 @@ class _Report:
             float(formula(self._fit.model)), self._fit.spread(formula, shifts) if len(shifts) else None
         )
 
+    @property
+    def _in_one_row(self) -> bool:
+        y = self._fit.model.y
+        return (
+            not self._geometry.mirrored and abs(y.separation) < 0.5 and y.across_deviation < NARROWEST_NEAR_PX
+        )
+
     def _across(self, axis: int) -> Supported:
         def variance(model: DoubleGaussian) -> float:
             return _axis(model, axis).across_deviation ** 2 - self._blur(model)[axis]
 
+        if self._in_one_row:
+            return IN_ONE_ROW
         if variance(self._fit.model) < 2 * NARROWEST_SIGMA_PX**2:
-            return "the peak is narrower than the pixels resolve"
+            return UNRESOLVED
         return self._width(variance, "too few frames for the peak's width")
 
     def _along(self, axis: int) -> Supported:
@@ -87,6 +167,12 @@ class _Report:
 
         least, value = (2 * WIDEST_BEAM_FRAMES * self._sums.shape[axis]) ** -2, precision(self._fit.model)
         doubt = "too few frames, or the beam is much wider than the frame"
+        if self._estimate.beams and not self._estimate.beams.gaussian:
+            return (
+                NOT_GAUSSIAN
+                if value < least
+                else self._width(lambda model: 1 / precision(model) - PIXEL_VARIANCE, NOT_GAUSSIAN)
+            )
         if value < least:
             sure = value + 2 * self._fit.nominal_error(precision) < 4 * least
             return "the beam is much wider than the frame" if sure else doubt
@@ -114,24 +200,50 @@ class _Report:
             return f"{name} is {ratio:.2f} times as large along x as along y"
         return ""
 
-    def _pair_rates(self, along: list[Supported]) -> tuple[Supported, Supported]:
+    def _pair_rates(self, along: list[Supported]) -> dict[str, Figure]:
         """η and m̄, from Σ C = 2A²m̄η² and Σ (x̄ − x₀) = 2Am̄η, both carried beyond the frame by the model."""
-        sums = self._sums
-        detected = _detected_photons(sums, self._calibration)
-        if isinstance(detected, str):
-            return detected, detected
-        gain = sums.mode.gain or 1.0
-        correction = self._estimate.total / self._fit.model.total(sums.shape) / gain**2
+        sums, gain, calibration = self._sums, self._sums.mode.gain, self._sums.calibration
+        if calibration is None or gain is None or self._in_one_row:
+            reason = (
+                IN_ONE_ROW
+                if gain
+                else "needs a dark calibration"
+                if calibration is None
+                else GAIN_UNKNOWN
+                if calibration.control
+                else NEEDS_CONTROL
+            )
+            return dict.fromkeys(("efficiency", "pairs_per_frame"), Figure(reason=reason))
+        if (light := detected_light(sums, self._estimate)) <= 0:
+            return dict.fromkeys(
+                ("efficiency", "pairs_per_frame"),
+                Figure(reason="no light above the calibration's dark level"),
+            )
+        found = self._estimate.total / self._fit.model.total(sums.shape)
 
         def efficiency(model: DoubleGaussian) -> float:
-            marginals = (_marginal_sum(_axis(model, axis), sums.shape[axis]) for axis in (0, 1))
-            return model.amplitude * correction * math.prod(marginals) / detected
+            return found * paired_covariance(model, sums.shape) / (gain * light)
 
-        def pairs(model: DoubleGaussian, *_: float) -> float:
+        def pairs(model: DoubleGaussian) -> float:
             everywhere = math.pi / 2 / math.sqrt(model.y.along_precision * model.x.along_precision)
-            return model.amplitude * correction * everywhere / (2 * efficiency(model) ** 2)
+            return model.amplitude * found * everywhere / (2 * (gain * efficiency(model)) ** 2)
 
-        return efficiency, next((width for width in along if isinstance(width, str)), pairs)
+        # Counts depend far less on the gain than grey values do.
+        of_gain = 0 if sums.mode.counts else calibration.gain_error / calibration.gain
+        of_skirts = (
+            (self._outline.area.error or 0) / (self._outline.area.value or 1) * bool(self._outline.skirts)
+        )
+        formulas = {
+            "efficiency": efficiency,
+            "pairs_per_frame": next((width for width in along if isinstance(width, str)), pairs),
+        }
+        figures = {key: self._figure(formula) for key, formula in formulas.items()}
+        return {
+            key: Figure(
+                value, value and error and math.hypot(error, value * of_gain, value * of_skirts), reason
+            )
+            for key, (value, error, reason) in figures.items()
+        }
 
 
 def _axis(model: DoubleGaussian, axis: int) -> Axis:
@@ -152,32 +264,52 @@ def _geometric_mean(widths: list[Supported]) -> Supported:
     return known[0] if known else widths[1]
 
 
-def _marginal_sum(axis: Axis, side: int) -> float:
-    """Over the pairs whose first photon is in the frame, wherever the second one lands."""
-    first = np.arange(side)[:, None]
-    reach = math.ceil(6 * axis.across_deviation) + 2
-    return float(
-        axis.joint(first, axis.geometry.partner(first, axis.centre) + np.arange(-reach, reach + 1)).sum()
-    )
+def _mean_of_axes(y: Figure, x: Figure) -> Figure:
+    if y.value is None or x.value is None:
+        return y if x.value is None and y.value is not None else x
+    mean = math.sqrt(y.value * x.value)
+    return Figure(mean, y.error and x.error and mean * math.hypot(y.error / y.value, x.error / x.value) / 2)
 
 
-def _detected_photons(sums: Sums, calibration: Calibration | None) -> float | str:
-    """Per frame. Masked pixels are left out of C for both photons, and so count twice here."""
-    kept = ~sums.screen.hot_pixels
-    if calibration is None:
-        return "needs a dark calibration"
-    detected = float(sums.mode.light(sums.direct.read())[kept].sum() / (sums.mode.gain or 1) * kept.mean())
-    return detected if detected > 0 else "no light above the calibration's dark level"
+def paired_covariance(model: DoubleGaussian, shape: Shape) -> float:
+    """Σ C over the pairs whose first photon is in the frame, wherever the second one lands."""
+
+    def along(axis: Axis, side: int) -> float:
+        first, reach = np.arange(side)[:, None], math.ceil(6 * axis.across_deviation) + 2
+        partner = (
+            axis.geometry.partner(first, axis.centre) - axis.geometry.swapped(0, round(axis.separation))[0]
+        )
+        return float(axis.joint(first, partner + np.arange(-reach, reach + 1)).sum())
+
+    return sum(lobe.amplitude * along(lobe.y, shape[0]) * along(lobe.x, shape[1]) for lobe in model.lobes())
 
 
-def _sensor_blur(
-    sums: Sums, estimate: Estimate, calibration: Calibration | None
-) -> Callable[[DoubleGaussian], tuple[float, float]]:
+def detected_light(sums: Sums, estimate: Estimate) -> float:
+    """Per frame, in the mode's units.
+
+    Masked pixels are left out of C for both photons, and so count twice here.
+    """
+    assert estimate.fit
+    model, kept = estimate.fit.model, ~sums.screen.hot_pixels
+    light = float(sums.mode.light(sums.direct.read())[kept].sum())
+    if estimate.live:
+        # Two photons in one pixel add less than two apart would.
+        together = sum(
+            lobe.amplitude * np.trace(lobe.y.matrix(sums.shape[0])) * np.trace(lobe.x.matrix(sums.shape[1]))
+            for lobe in model.lobes()
+        )
+        light += estimate.live.bend * float(together) / 2
+    return light * float(kept.mean())
+
+
+def _sensor_blur(sums: Sums, estimate: Estimate) -> Callable[[DoubleGaussian], tuple[float, float]]:
     """The variance, in y and x, that smear and cross-talk add to the peak.
 
     They spread each photon over its neighbours, which correlates those beyond what the pairs explain.
     """
-    height, width = sums.shape
+    if control := sums.control_run():
+        return lambda model: control.blur(3 * max(model.blurred_deviations()))
+    (height, width), calibration = sums.shape, sums.calibration
     rows, columns = np.arange(height - 2, height + 1), np.arange(width - 3, width + 2)
     dy, dx = separations((2, 3))
     spread_to = ((dy == 0) | (np.hypot(dy, dx) <= estimate.crosstalk_px)) & ((dy != 0) | (dx != 0))

@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from pairscope.processing.arrays import Floats
+from pairscope.processing.doubts import DOUBTS
 from pairscope.processing.errors import InputError
 from pairscope.processing.gamma import marginals
 from pairscope.processing.result import Result
@@ -53,6 +54,8 @@ def preamble(result: Result, view: str) -> list[Row]:
     return [
         *rows,
         ("# rows", *result.sums.rows),
+        ("# verdict", result.figures.headline),
+        *(("# doubt", code, DOUBTS[code].sentence) for code in result.figures.doubts),
         *(("# notes", line) for line in result.origin.notes.splitlines()),
     ]
 
@@ -78,7 +81,7 @@ def _base(view: str) -> str:
 def _table(result: Result, view: str, column: int | None) -> list[Row]:
     name, width = _base(view), result.shape[1]
     if view == "figures":
-        return [("figure", "value", "error", "unknown because"), *_figure_rows(result)]
+        return [("figure", "value", "error", "unknown because", "doubts"), *_figure_rows(result)]
     if view == "direct":
         return image_table(result.direct, "y \\ x")
     if name in result.masked:
@@ -106,7 +109,15 @@ def _table(result: Result, view: str, column: int | None) -> list[Row]:
 
 def _figure_rows(result: Result) -> list[Row]:
     named = result.figures.named().items()
-    return [(name, value, error, reason if value is None else "") for name, (value, error, reason) in named]
+    return [
+        (
+            name,
+            value,
+            error,
+            *((reason, "") if value is None else ("", " ".join(result.figures.doubts_about(name)))),
+        )
+        for name, (value, error, reason) in named
+    ]
 
 
 def _cell(value: object) -> object:

@@ -1,5 +1,6 @@
 """Figures for publication, drawn without a window."""
 
+import textwrap
 from pathlib import Path
 from typing import Any
 
@@ -10,6 +11,7 @@ from matplotlib.ticker import ScalarFormatter
 from pairscope.processing.arrays import Floats
 from pairscope.processing.calibration import Calibration
 from pairscope.processing.display import filled, robust_levels
+from pairscope.processing.doubts import DOUBTS
 from pairscope.processing.errors import InputError
 from pairscope.processing.gamma import Profile, marginals
 from pairscope.processing.result import Result
@@ -35,7 +37,7 @@ def export_figure(
     levels = robust_levels(view.measured)
     _draw_slice(measured, filled(view.measured), levels, column, rf"(b) $\Gamma_{{X_1X_2}}$, {rows}")
     if view.fit is None:
-        fit.text(0.5, 0.5, f"(c) No fit:\n{result.estimate.reason}", ha="center", wrap=True)
+        fit.text(0.5, 0.5, "(c) No fit", ha="center", wrap=True)
     else:
         plus, minus = (
             "unknown" if width.value is None else width.text("µm")
@@ -43,6 +45,9 @@ def export_figure(
         )
         _draw_slice(fit, view.fit, levels, column, rf"(c) Fit: $\sigma_+$ = {plus}, $\sigma_-$ = {minus}")
     _draw_profile(profile, view.profile(column))
+    doubts = [DOUBTS[code].sentence for code in result.figures.doubts if result.figures.pairs_detected]
+    lines = [f"Verdict: {result.figures.headline}.", *(f"Doubt: {doubt}." for doubt in doubts)]
+    figure.supxlabel("\n".join(textwrap.fill(line, 150) for line in lines), fontsize=8, x=0.01, ha="left")
     _save(figure, path, overwrite)
 
 

@@ -25,7 +25,7 @@ from pairscope.storage.drafts import draft_of
 from pairscope.storage.results.full_sums import read_full, read_state, write_full, write_state, write_tensor
 
 FORMAT = "pairscope result"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 
 class StoredSums(NamedTuple):

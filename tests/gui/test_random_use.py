@@ -45,7 +45,7 @@ class Operator:
         control.setCurrentIndex(self.dice.randrange(control.count()))
 
     def move_row(self):
-        self.dice.choice(self.window.analysis_page.rows).setValue(self.dice.randrange(24))
+        self.dice.choice(self.window.analysis_page.pairs["rows"]).setValue(self.dice.randrange(24))
 
     def change_region(self):
         if form := self.window.camera_page.form:

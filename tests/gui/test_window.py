@@ -98,7 +98,7 @@ def test_dragging_a_row_clears_the_slices_and_mirror_restores_the_partner(window
     assert session.counts.processed == frames
     qtbot.mouseClick(panel.mirror, Qt.MouseButton.LeftButton)
     until(lambda: panel.lines[1].value() == 21)
-    assert window.analysis_page.figures.verdict.text() == "Pairs detected"
+    assert "with pairs" in window.verdict.text()
 
 
 def test_fit_residual_pins_units_and_cursor(window, until):

@@ -11,8 +11,8 @@ from pairscope.app.cli.main import main
 from pairscope.hardware.simulator.bench import BLUR_UM_PER_MM, Bench
 from pairscope.hardware.simulator.camera import SimulatedCamera
 from pairscope.hardware.simulator.setup import load_preset
+from pairscope.processing.accumulators.plain import PlainProjections
 from pairscope.processing.alignment.memory import PARTS, ShortMemory
-from pairscope.processing.alignment.products import PlainProjections
 from pairscope.processing.alignment.reading import Reader
 from pairscope.processing.detector.dark import DarkFrames, fit_calibration
 from pairscope.processing.settings import AnalysisSettings

@@ -8,15 +8,14 @@ from pairscope.app.gui.controls import Form, Number, PathField, Text, button, ro
 from pairscope.app.gui.tasks import Task
 from pairscope.app.gui.wording import sentence
 from pairscope.app.gui.workbench import Workbench
-from pairscope.processing.epr import EprAxis, caveats, epr
+from pairscope.processing.epr import ASSUMPTIONS, EPR_LINES, EprAxis, caveats, epr
 from pairscope.storage.results.result_file import load_result
 
 PURPOSE = (
-    "Only entangled pairs bring the product of these two widths below ½. "
-    "It counts as below by three standard errors, which leave out those of the optics."
+    "A certificate takes a nonclassical far field, and a product three standard errors below ½. It "
+    "assumes that "
+    f"{'; '.join(ASSUMPTIONS)}."
 )
-ROWS = ("Δ(r₁ − r₂) in the crystal", "Δ(k₁ + k₂)", "Product", "Below ½")
-VERDICTS = {True: "yes", False: "not shown", None: "unknown"}
 
 
 class EprDialog(QDialog):
@@ -31,7 +30,7 @@ class EprDialog(QDialog):
             "wavelength_nm": self._number(1e5, "Of the photon pairs, in nm", "nm", 1),
             "focal_length_mm": self._number(1e5, "The far field's effective one, in mm", "mm", 1),
         }
-        self.cells = {axis: [Text("–", wrap=True) for _ in ROWS] for axis in "xy"}
+        self.cells = {axis: [Text("–", wrap=True) for _ in EPR_LINES] for axis in "xy"}
         self.notes = Text(wrap=True)
         self.compute = button("Compute", "Read both results, and work out the product", self._on_compute)
         self._lay_out()
@@ -51,7 +50,7 @@ class EprDialog(QDialog):
             layout.addWidget(part)
         layout.addStretch()
         layout.addWidget(row(self.compute, button("Close", "Close this dialog", self.reject)))
-        self.resize(620, 480)
+        self.resize(680, 560)
 
     def _picker(self, plane: str) -> QWidget:
         def browse() -> None:
@@ -66,8 +65,8 @@ class EprDialog(QDialog):
         table = QGroupBox("Product")
         grid = QGridLayout(table)
         grid.setHorizontalSpacing(18)
-        for line, label in enumerate(ROWS, 1):
-            grid.addWidget(QLabel(label), line, 0)
+        for line, label in enumerate(EPR_LINES, 1):
+            grid.addWidget(QLabel(sentence(label)), line, 0)
         for column, (axis, cells) in enumerate(self.cells.items(), 1):
             grid.addWidget(QLabel(f"<b>Along {axis}</b>"), 0, column)
             grid.setColumnStretch(column, 1)
@@ -76,7 +75,7 @@ class EprDialog(QDialog):
                 grid.addWidget(cell, line, column)
         footnote = Text(PURPOSE, wrap=True)
         footnote.setEnabled(False)
-        grid.addWidget(footnote, len(ROWS) + 1, 0, 1, 3)
+        grid.addWidget(footnote, len(EPR_LINES) + 1, 0, 1, 3)
         return table
 
     def _clear(self, _: object = None) -> None:
@@ -108,9 +107,7 @@ class EprDialog(QDialog):
 
     def _show(self, axes: dict[str, EprAxis], notes: list[str]) -> None:
         for name, axis in axes.items():
-            position, momentum, product = axis
-            texts = position.text("µm"), momentum.text("/µm"), product.text(), VERDICTS[axis.violated]
-            for cell, text in zip(self.cells[name], texts, strict=True):
+            for cell, text in zip(self.cells[name], axis.lines().values(), strict=True):
                 cell.setText(text)
         self._warn(*notes)
 

@@ -4,7 +4,7 @@ from typing import Any
 
 from PyQt6.QtWidgets import QWidget
 
-from pairscope.app.gui.controls import Choice, Form, Number, Switch, Text, row
+from pairscope.app.gui.controls import Choice, Form, Number, Switch, Text, button, row
 from pairscope.app.gui.docks.figures_form import FiguresForm
 from pairscope.app.gui.docks.page import Page
 from pairscope.app.gui.docks.target_form import TargetForm
@@ -18,7 +18,7 @@ class AnalysisPage(Page):
     def __init__(self, bench: Workbench) -> None:
         self._bench = bench
         self.controls: dict[str, Choice | Number | Switch] = {}
-        self.rows = [Number((0, 0), f"Row Y{which} of the slice", self._on_rows) for which in (1, 2)]
+        self.pairs: dict[str, list[Number]] = {}
         self.figures, self.applied, self.target = FiguresForm(), Text(wrap=True), TargetForm(bench)
         summing: dict[str, QWidget] = {}
         corrections: dict[str, QWidget] = {}
@@ -27,7 +27,7 @@ class AnalysisPage(Page):
             rows[f"_{name}" if setting.kind is bool else setting.label] = self._control(name, setting)
         corrections["_applied"] = self.applied
         super().__init__(
-            Form("What is summed", summing), self.figures, self.target, Form("Corrections", corrections)
+            self.figures, Form("What is summed", summing), self.target, Form("Corrections", corrections)
         )
 
     def _control(self, name: str, setting: Setting) -> QWidget:
@@ -38,7 +38,11 @@ class AnalysisPage(Page):
             self._bench.configure(**{name: default if value is None else value})
 
         if setting.kind is tuple:
-            return row(*self.rows)
+            self.pairs[name] = [
+                Number((-LARGEST, LARGEST), tooltip, lambda _: choose(self._pair(name))) for _ in "yx"
+            ]
+            automatic = button("Auto", "Let the data decide again", lambda: choose(None))
+            return row(*self.pairs[name], automatic)
         if setting.kind is bool:
             self.controls[name] = Switch(setting.label, tooltip, choose)
         elif setting.kind is float:
@@ -70,9 +74,19 @@ class AnalysisPage(Page):
             control.show_value(
                 status.choices.threshold if name == "threshold" else getattr(session.settings, name)
             )
-        for control, value in zip(self.rows, session.settings.rows or (0, 0), strict=True):
-            control.show_range(0, status.shape[0] - 1 if status.shape else 0)
-            control.show_value(value)
+        height, width = status.shape or (1, 1)
+        found = result.figures.separation_px if result else None
+        for name, values, ranges in (
+            ("rows", session.settings.rows, [(0, height - 1)] * 2),
+            (
+                "separation_px",
+                session.settings.separation_px or found,
+                [(1 - height, height - 1), (1 - width, width - 1)],
+            ),
+        ):
+            for control, value, limits in zip(self.pairs[name], values or (0, 0), ranges, strict=True):
+                control.show_range(*limits)
+                control.show_value(value)
 
-    def _on_rows(self, _: int) -> None:
-        self._bench.configure(rows=tuple(control.number() for control in self.rows))
+    def _pair(self, name: str) -> tuple[int, ...]:
+        return tuple(control.number() for control in self.pairs[name])

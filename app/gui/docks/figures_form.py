@@ -1,32 +1,46 @@
-"""The fitted figures."""
+"""The verdict, and the fitted figures with their doubts."""
 
 from PyQt6.QtCore import Qt
 
 from pairscope.app.gui.controls import Form, Text
 from pairscope.app.gui.wording import sentence
-from pairscope.processing.figures import Figures
+from pairscope.processing.doubts import DOUBTS
+from pairscope.processing.figures import Figures, Line
 from pairscope.processing.result import Result
-from pairscope.resources.themes import GOOD
+from pairscope.resources.themes import ERROR, GOOD, WARNING
 
 ERRORS = "The error is one standard deviation, from a jackknife over the frames."
+COLOURS = {"nonclassical": GOOD, "unproved": WARNING, "not_pairs": ERROR}
+
+
+class VerdictBanner(Text):
+    """Green only for what is proved."""
+
+    def __init__(self) -> None:
+        super().__init__(
+            tooltip="What these frames prove. The manual's page on verdicts has the tests.", wrap=True
+        )
+        self.setMargin(4)
+
+    def refresh(self, result: Result | None) -> None:
+        self.setText(sentence(result.figures.headline) if result else "Waiting for frames")
+        colour = COLOURS.get(result.figures.verdict) if result else None
+        if (style := f"background: {colour}; color: white" if colour else "") != self.styleSheet():
+            self.setStyleSheet(style)
 
 
 class FiguresForm(Form):
     def __init__(self) -> None:
-        self.verdict, self.notes = Text(wrap=True), Text(wrap=True)
-        self.verdict.setMargin(3)
-        kinds = {label: kind for label, kind, _ in Figures(False, {}).lines()}
-        self.values = {
-            label: Text(tooltip=f"{kind.meaning}. {ERRORS}", wrap=True) for label, kind in kinds.items()
-        }
+        self._lines = list(Figures(False, {}).lines(every=True))
+        self.values, self.notes = {line.label: Text(wrap=True) for line in self._lines}, Text(wrap=True)
         for value in self.values.values():
             value.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
-        rows = {sentence(label) + "*" * bool(kinds[label].assumes): self.values[label] for label in kinds}
-        footnote = Text(f"* if {', '.join({kind.assumes for kind in kinds.values() if kind.assumes})}")
+        rows = {
+            sentence(label) + "*" * bool(kind.assumes): self.values[label] for label, kind, *_ in self._lines
+        }
+        footnote = Text(f"* if {', '.join({line.kind.assumes for line in self._lines} - {''})}")
         footnote.setEnabled(False)
-        super().__init__(
-            "Figures", {"_verdict": self.verdict, **rows, "_footnote": footnote, "_notes": self.notes}
-        )
+        super().__init__("Figures", {**rows, "_footnote": footnote, "_notes": self.notes})
         self.rows.setVerticalSpacing(1)
         self._shown: Result | bool | None = False
 
@@ -34,16 +48,17 @@ class FiguresForm(Form):
         if result is self._shown:
             return
         self._shown = result
-        detected = bool(result and result.figures.pairs_detected)
-        reason = result.estimate.reason if result else ""
-        self.verdict.setText(
-            "Pairs detected" if detected else f"No pairs: {reason}" if result else "Waiting for frames"
+        shown = (
+            {line.label: line for line in result.figures.lines()}
+            if result and result.figures.pairs_detected
+            else {}
         )
-        style = f"background: {GOOD}; color: white" if detected else ""
-        if style != self.verdict.styleSheet():
-            self.verdict.setStyleSheet(style)
-        texts = {label: text for label, _, text in result.figures.lines()} if result and detected else {}
-        for key, value in self.values.items():
-            value.setText(texts.get(key, "–"))
-        notes = [note for note in result.figures.notes if note != reason] if result else []
-        self.notes.show_text("\n".join(f"⚠ {note}" for note in notes))
+        for label, kind, *_ in self._lines:
+            value, (_, _, text, doubts) = self.values[label], shown.get(label, Line(label, kind, "–", []))
+            self.rows.setRowVisible(value, kind.always or label in shown)
+            # A reason as long as the verdict's would push the other figures out of sight.
+            value.setText((text if len(text) < 48 else "unknown") + "  ⚠" * bool(doubts))
+            reasons = [DOUBTS[code].sentence for code in doubts] + [text] * (len(text) >= 48)
+            value.setToolTip("\n".join([f"{kind.meaning}. {ERRORS}", *map(sentence, reasons)]))
+        notes = [note for note in result.figures.notes if note != result.estimate.reason] if result else []
+        self.notes.show_text("\n".join(f"⚠ {sentence(note)}" for note in notes))

@@ -14,12 +14,17 @@ CHUNK_PIXELS = 4 * 128 * 128
 class PlainProjections:
     """The mean of d ⊗ d, as spectra. Pairs within one row are left out, and with them smear and i = j."""
 
-    def __init__(self, shape: Shape) -> None:
-        self.count = 0
+    def __init__(self, shape: Shape, totals: dict[str, Frames] | None = None, count: int = 0) -> None:
+        """It adds to `totals`, which are those of another, if they are given."""
+        self.count = count
         self._shape, self._padded = shape, padded_shape(shape)
         frequencies = self._padded[1] // 2 + 1
-        self._plane = _Squares((self._padded[0], frequencies))
-        self._rows = _Squares((shape[0], frequencies))
+        self.totals = totals or {
+            f"{part}_{name}": np.zeros((height, frequencies), dtype)
+            for part, height in (("plane", self._padded[0]), ("rows", shape[0]))
+            for name, dtype in (("square", np.complex64), ("power", np.float32))
+        }
+        """Σ F² and Σ |F|², of whole frames and of each row."""
         self._projections: dict[str, Floats] = {}
 
     def add(self, fluctuations: Floats) -> None:
@@ -28,8 +33,9 @@ class PlainProjections:
         step = max(CHUNK_PIXELS // (self._shape[0] * self._shape[1]), 1)
         for start in range(0, len(fluctuations), step):
             rows = fft.rfft(fluctuations[start : start + step], self._padded[1])
-            self._rows.add(rows)
-            self._plane.add(fft.fft(rows, self._padded[0], axis=1))
+            for part, spectra in (("rows", rows), ("plane", fft.fft(rows, self._padded[0], axis=1))):
+                square, power = (self.totals[f"{part}_{name}"].reshape(-1) for name in ("square", "power"))
+                _add_squares(spectra.reshape(len(spectra), -1), square, power)
 
     def projection(self, kind: str) -> Floats:
         """`sum` or `minus`, as float32 [2H − 1, 2W − 1]. Made when first asked for: one usually never is."""
@@ -39,12 +45,12 @@ class PlainProjections:
         return self._projections[kind]
 
     def _at_sums(self) -> Floats:
-        image: Floats = fft.irfft2(self._plane.square, self._padded)
-        image[: 2 * self._shape[0] : 2] -= fft.irfft(self._rows.square, self._padded[1])
+        image: Floats = fft.irfft2(self.totals["plane_square"], self._padded)
+        image[: 2 * self._shape[0] : 2] -= fft.irfft(self.totals["rows_square"], self._padded[1])
         return image
 
     def _at_differences(self) -> Floats:
-        image = fft.irfft2(self._plane.power, self._padded)
+        image = fft.irfft2(self.totals["plane_power"], self._padded)
         image[0] = 0
         return np.asarray(np.roll(image, (self._shape[0] - 1, self._shape[1] - 1), (0, 1)))
 
@@ -54,16 +60,6 @@ def products_of(image: Floats) -> PlainProjections:
     products = PlainProjections((image.shape[0], image.shape[1]))
     products.add(image[None].astype(np.float32))
     return products
-
-
-class _Squares:
-    """Σ F² and Σ |F|²."""
-
-    def __init__(self, shape: Shape) -> None:
-        self.square, self.power = np.zeros(shape, np.complex64), np.zeros(shape, np.float32)
-
-    def add(self, spectra: Frames) -> None:
-        _add_squares(spectra.reshape(len(spectra), -1), self.square.reshape(-1), self.power.reshape(-1))
 
 
 @kernel

@@ -1,0 +1,129 @@
+"""From a control run to the sensor's kernel, and to the gain where darks could not give it."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from pairscope.processing.accumulators.ceiling import SATURATED_SHARE
+from pairscope.processing.arrays import Floats, Frames, Integers, Mask
+from pairscope.processing.calibration import Calibration
+from pairscope.processing.control_run import ControlRun
+from pairscope.processing.errors import InputError
+from pairscope.processing.fitting.background import regress
+from pairscope.processing.fitting.cleaning import clean, sensor_light
+from pairscope.processing.fitting.evidence import separations
+from pairscope.processing.geometry import NEAR
+from pairscope.processing.screen import pilot_length
+from pairscope.processing.settings import AnalysisSettings
+from pairscope.processing.sums import Sums, learn_screen
+
+FEWEST_FRAMES = 200
+RING_DEVIATIONS, BIN_DEVIATIONS = 3.5, 6.0
+LARGEST_ERROR = 0.05
+"""Of the shot noise."""
+BLURRED_SHARE = 0.3
+"""With more of the shot noise in the neighbours, each photon has been amplified into a blob."""
+EMCCD_AREAS = (0.75, 1.33)
+"""The shot noise of an EMCCD's control run, as a share of the 2A that its darks give."""
+STEADY = "the control run needs steady, even light such as an LED's"
+
+
+class ControlFrames:
+    """Collects the frames of a control run."""
+
+    def __init__(self, darks: Calibration) -> None:
+        self._darks, self.frames = replace(darks, control=None), 0
+        self._first: list[tuple[Frames, Integers]] = []
+        self._sums: Sums | None = None
+
+    def add(self, frames: Frames, numbers: Integers) -> None:
+        if frames.shape[1:] != self._darks.shape:
+            raise InputError(
+                "the control run has frames of {} × {}, and the darks of {} × {}".format(
+                    *frames.shape[1:], *self._darks.shape
+                )
+            )
+        self.frames += len(frames)
+        self._first.append((frames.copy() if self._sums is None else frames, numbers))
+        if self.frames >= min(pilot_length(self._darks.shape), FEWEST_FRAMES):
+            frames, numbers = map(np.concatenate, zip(*self._first, strict=True))
+            settings = AnalysisSettings(plane="near", crosstalk_px=0)
+            self._sums, self._first = (
+                self._sums
+                or Sums(
+                    self._darks.shape, settings, learn_screen(frames[:FEWEST_FRAMES], settings, self._darks)
+                ),
+                [],
+            )
+            self._sums.add(frames, numbers)
+
+    def calibration(self) -> Calibration:
+        """That of the darks, with the control run."""
+        darks, sums = self._darks, self._sums
+        if sums is None or self.frames < FEWEST_FRAMES:
+            raise InputError(f"the control run has {self.frames} frames, of {FEWEST_FRAMES} needed")
+        if sums.ceiling.saturated_values > SATURATED_SHARE * sums.frames * math.prod(sums.shape):
+            raise InputError(f"the control run is saturated at {sums.ceiling.top:g}: dim the light")
+        sums.use(darks)
+        control = _control_run(sums, darks)
+        if darks.is_emccd:
+            if not EMCCD_AREAS[0] < (ratio := control.area / (2 * darks.gain)) < EMCCD_AREAS[1]:
+                raise InputError(
+                    f"the control run has {ratio:.2g} times the shot noise that the darks predict: "
+                    f"{STEADY}, and the darks' gain"
+                )
+            return replace(darks, control=control)
+        if darks.sensor == "counter":
+            # A count that fires a neighbour adds one count, and two to the covariance.
+            return replace(darks, control=control, gain=1 + (control.area - control.own) / 2)
+        if darks.sensor == "amplified" or control.own < (1 - BLURRED_SHARE) * control.area:
+            return replace(darks, control=control, sensor="amplified")
+        return replace(darks, control=control, gain=control.area, gain_error=control.area_error)
+
+
+def _control_run(sums: Sums, darks: Calibration) -> ControlRun:
+    kept, mean = ~sums.screen.hot_pixels, sums.direct.read()
+    light, raw = float((mean - darks.dark_image)[kept].sum()), sums.projections.read(NEAR)
+    if light <= 0 or raw.variance.sum() < 1.05 * kept.sum() * darks.dark_deviation**2:
+        raise InputError(
+            f"the control run is as dark as the darks: {STEADY}, at about the measurement's level"
+        )
+    cleaned = clean(sums, raw)
+    deviation = cleaned.noise.deviation("minus").copy()
+    deviation[len(deviation) // 2] = deviation[len(deviation) // 2 + 1]
+    distance = np.hypot(*separations(sums.shape))
+    far = np.where(distance > min(sums.shape) / 4, cleaned.noise.deviation("minus"), np.inf)
+    views = cleaned.shapes.background(
+        regress(cleaned.shapes.columns("minus"), cleaned.views.minus, far)[0]
+    ).removed_from(cleaned.views)
+    spreading = float(sensor_light(sums).sum())
+    # The deviations count a bin and its mirror image as one.
+    scores = views.minus / deviation * math.sqrt(2) / cleaned.noise.inflation(0.5)
+    kernel = views.minus / spreading * _significant(scores, distance)
+    middle = sums.shape[0] - 1, sums.shape[1] - 1
+    kernel[middle] = (views.variance - darks.dark_deviation**2)[kept].sum() / light if sums.grey else 1.0
+    reach = np.abs(np.argwhere(kernel) - middle).max(axis=0)
+    kernel = kernel[
+        tuple(slice(at - radius, at + radius + 1) for at, radius in zip(middle, reach, strict=True))
+    ]
+    error = float(deviation[middle]) * cleaned.noise.inflation(0.5) / spreading
+    control = ControlRun(kernel, error, sums.frames, light / int(kept.sum()))
+    if not control.area_error < LARGEST_ERROR * control.area:
+        raise InputError("the control run is too short or too dim to give the shot noise: take more frames")
+    return control
+
+
+def _significant(scores: Floats, distance: Floats) -> Mask:
+    """The rings around the middle that stand out, one ring more, and single bins at any range."""
+    rings = np.rint(distance).astype(int)
+    across = np.arange(len(scores))[:, None] != len(scores) // 2
+    kept = np.abs(scores) > BIN_DEVIATIONS
+    # Smear reaches further along the row than anything does across it.
+    for part in (across, ~across):
+        totals, bins = (
+            np.bincount(rings.ravel(), (part * each).ravel()) for each in (scores, np.ones(scores.shape))
+        )
+        last = int(np.argmin(np.append(totals[1:] > RING_DEVIATIONS * np.sqrt(2 * bins[1:]), False)))
+        kept |= part & (rings <= (last + 1 if last else 0))
+    return np.asarray(kept)

@@ -1,0 +1,111 @@
+"""Taking out of the projections what the sensor put there, before any peak is looked for."""
+
+import math
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+from scipy import ndimage
+
+from pairscope.processing.accumulators.estimators import ESTIMATORS
+from pairscope.processing.accumulators.projections import ProjectionViews
+from pairscope.processing.accumulators.spectra import padded_shape
+from pairscope.processing.arrays import Floats
+from pairscope.processing.control_run import ControlRun, spreading_light
+from pairscope.processing.fitting.background import BackgroundShapes, regress
+from pairscope.processing.fitting.evidence import Noise, across_rows, around, separations
+from pairscope.processing.fitting.peak import Peak, find_peak
+from pairscope.processing.fitting.stripes import Stripes
+from pairscope.processing.geometry import Geometry
+from pairscope.processing.sums import Sums
+
+NEIGHBOURS_PX = 16
+NONLINEARITY = 0.05
+"""The share by which the sensor's own correlations may differ between the control run and a measurement."""
+
+
+class Cleaned(NamedTuple):
+    views: ProjectionViews
+    noise: Noise
+    shapes: BackgroundShapes
+    peak: Peak
+    stripes: tuple[str, ...]
+
+
+def clean(sums: Sums, raw: ProjectionViews) -> Cleaned:
+    geometry, projections = sums.settings.geometry, sums.projections
+    estimator, crosstalk_px = ESTIMATORS[sums.settings.estimator], sums.settings.crosstalk_for(sums.grey)
+    noise = Noise(
+        raw.variance, projections.read_fourth_moment(), projections.count, estimator.noise, crosstalk_px
+    )
+    response, unmasked = sums.response(), (~sums.screen.hot_pixels).astype(float)
+    unit = unmasked if response is None else np.maximum(response, 1e-6) * unmasked
+    shapes = BackgroundShapes(sums.mode.light(sums.direct.read()), unit, geometry)
+    noise, views = replace(noise, neighbours=_neighbours(raw, noise, shapes)), raw
+    if control := sums.control_run():
+        light = sensor_light(sums)
+        own, total = _sensor_projections(control, light, raw, geometry), float(light.sum())
+        doubt = np.hypot(NONLINEARITY * own.minus, control.error * total * (own.minus != 0))
+        noise = replace(
+            noise, sensor_doubt=doubt, sensor_neighbours=_about_origin(own.minus) / raw.variance.sum()
+        )
+        views = raw.less(own)
+
+    def search(image: ProjectionViews, shapes: BackgroundShapes) -> Peak:
+        return find_peak(image.ridge[0], geometry.peaked, noise, shapes.columns(geometry.peaked))
+
+    cleaned = Cleaned(views, noise, shapes, search(views, shapes), ())
+    # Again if the first peak was a stripe, and so the true one was taken for a part of the stripes.
+    for _ in range(2):
+        if not (stripes := Stripes(views.minus, noise, geometry, last := cleaned.peak)).found:
+            break
+        without, left = stripes.removed_from(views), shapes.changed(stripes.removed_from)
+        noise = replace(noise, neighbours=_neighbours(stripes.removed_from(raw), noise, left))
+        cleaned = Cleaned(without, noise, left, search(without, left), stripes.found)
+        if math.dist(cleaned.peak.position, last.position) < 3:
+            break
+    return cleaned
+
+
+def sensor_light(sums: Sums) -> Floats:
+    """What the sensor's own correlations are in proportion to."""
+    assert sums.calibration
+    return spreading_light(sums.direct.read(), sums.calibration.bias, sums.grey) * ~sums.screen.hot_pixels
+
+
+def _sensor_projections(
+    control: ControlRun, light: Floats, like: ProjectionViews, geometry: Geometry
+) -> ProjectionViews:
+    """In the sum projection they are spread as widely as the beam, and pass for a level."""
+    own, (height, width) = like.zeroed(), light.shape
+    own.minus[:] = control.spread((height, width)) * light.sum()
+    if geometry.peaked == "minus":
+        places = [
+            4 * math.pi / padded * np.arange(side)
+            for padded, side in zip(padded_shape((height, width)), light.shape, strict=True)
+        ]
+        for layer, weights in zip(own.ridge, geometry.ridge_weights, strict=True):
+            y, x = (
+                {"one": 1 + 0 * at, "cos": np.cos(at), "sin": np.sin(at)}[name]
+                for at, name in zip(places, weights, strict=True)
+            )
+            layer[:] = across_rows(own, "minus") * (y @ light @ x) / max(light.sum(), 1e-30)
+    return own
+
+
+def _neighbours(views: ProjectionViews, noise: Noise, shapes: BackgroundShapes) -> Floats:
+    """Only what stands out of the noise, so that independent pixels give exactly nothing."""
+    deviation, columns = noise.deviation("minus"), shapes.columns("minus")
+    far = np.where(np.hypot(*separations(noise.variance.shape)) > NEIGHBOURS_PX / 2, deviation, np.inf)
+    level = np.tensordot(regress(columns, views.minus, far)[0], columns, 1)
+    level[len(level) // 2] = level[len(level) // 2 + 1]
+    near, usual = _about_origin(views.minus - level), _about_origin(deviation)
+    near[len(near) // 2, near.shape[1] // 2] = 0
+    limit = float(np.median(usual))
+    return np.asarray(
+        near * ((near > 3 * limit) | (ndimage.uniform_filter(near, 3) > limit)) / views.variance.sum()
+    )
+
+
+def _about_origin(minus: Floats) -> Floats:
+    return minus[around((len(minus) // 2, minus.shape[1] // 2), NEIGHBOURS_PX, minus.shape)]

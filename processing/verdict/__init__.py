@@ -1,0 +1,1 @@
+"""What a correlation peak proves. See docs/verdict.md."""
