@@ -155,9 +155,9 @@ def emccd(sharing=0.0, bands=0.0, columns=0.0, smear=0.0, gain=GAIN):
 
 
 def intensified(photons, random, frames):
-    """Each photon is a blob of σ 0.7, drawn as 20 grains."""
-    frame, y, x = (np.repeat(each, 20) for each in with_even(photons, 3e-4, random, frames))
-    heights = np.repeat(random.gamma(3, 400 / 3, len(frame) // 20), 20) / 20
+    """Each photon is a blob of σ 0.7, drawn as 8 grains."""
+    frame, y, x = (np.repeat(each, 8) for each in with_even(photons, 3e-4, random, frames))
+    heights = np.repeat(random.gamma(3, 400 / 3, len(frame) // 8), 8) / 8
     blurred = frame, *(place + 0.7 * random.standard_normal(len(frame)) for place in (y, x))
     return read_out(binned(blurred, frames, heights), random, 4)
 

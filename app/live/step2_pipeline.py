@@ -1,7 +1,7 @@
 """Where each block goes: to the recorder first, then to the sums. Only the camera's thread uses this."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -81,8 +81,10 @@ class Pipeline:
         """Whether this camera's frames belong with those that were summed and recorded so far."""
         if self.camera is None:
             return False
+        # Stored sums may know fewer of the camera's options than it has today.
+        known = self.camera.get("settings", {}).get("options", {})
         (then, then_s), (now, now_s) = (
-            _signature(each, source) for each in (self.camera, source.description)
+            _signature(each, source, known) for each in (self.camera, source.description)
         )
         return then == now and math.isclose(then_s, now_s, rel_tol=TOLERANCE)
 
@@ -222,11 +224,15 @@ class Pipeline:
         self.cleared = (self.cleared[0] + 1, names)
 
 
-def _signature(description: Mapping[str, Any], source: Source) -> tuple[Any, float]:
+def _signature(description: Mapping[str, Any], source: Source, known: Collection[str]) -> tuple[Any, float]:
     """A camera's description without what leaves its frames alone, and the exposure, which it rounds."""
     harmless = {option.name for option in source.capabilities.options if not option.affects_frames}
     settings = dict(description.get("settings", {}))
     settings.pop("frame_period_s", None)
-    options = {name: value for name, value in settings.pop("options", {}).items() if name not in harmless}
+    options = {
+        name: value
+        for name, value in settings.pop("options", {}).items()
+        if name in known and name not in harmless
+    }
     exposure_s = settings.pop("exposure_s", None) or 0.0
     return {**description, "settings": settings, "options": options}, exposure_s

@@ -30,7 +30,7 @@ OPTIONS = (
     Option("stray_rate_hz", "Stray light", "Unpaired photons per unbinned pixel per second", "Light",
            limits=(0, 1e7), unit="/px/s"),
     Option("paired", "Photon pairs", "Off gives classical light with the same direct image", "Light"),
-    Option("thermal", "Thermal speckle", ("Classical light that bunches in grains of the "
+    Option("thermal", "Thermal speckle", ("Classical light, bunched in grains of the narrow width",
     "narrow width"), "Light"),
     Option("separation_x_px", "Beams apart", "Each photon of a pair has its own beam, as from type II", "Light",
            limits=(0, 1e4), unit="px", decimals=1),
@@ -40,7 +40,7 @@ OPTIONS = (
            limits=(0, 1e4), unit="µm", decimals=1),
     Option("kind", "Sensor", "An EMCCD, or an ideal SPAD array that gives 0 or 1", "Sensor",
            choices=("emccd", "spad")),
-    Option("blob_px", "Intensifier's blur", "Each electron's charge lands in a blob of this deviation", "Sensor",
+    Option("blob_px", "Intensifier's blur", "Each electron lands as a blob of this deviation", "Sensor",
            limits=(0, 3), unit="px", decimals=2),
     Option("quantum_efficiency", "Quantum efficiency", "Electrons per photon", "Sensor",
            limits=(0, 1), decimals=2),

@@ -15,7 +15,7 @@ from pairscope.processing.errors import InputError
 POISSON_RATIOS = (0.4, 2.0)
 """Of variance to mean. Read noise would make it far larger, and a bias far smaller."""
 HOT_RATIO, HOT_RATE = 20, 0.05
-MOST_DARK_SHARE = 0.5
+MOST_DARK_SHARE = 0.05
 MOST_COUNT = 4096
 
 
@@ -52,7 +52,7 @@ class DarkCounts:
         if binary_erosion(hot, np.ones((3, 3))).any():
             raise InputError(UNEVEN)
         check_evenness(usual, hot)
-        if not self._histogram[2:].any() and rates.mean() > MOST_DARK_SHARE:
+        if not self._histogram[2:].any() and np.median(rates) > MOST_DARK_SHARE:
             raise InputError(f"the frames are lit: {rates.mean():.0%} of the pixels fire; {SHUTTER}")
         deviation = float(np.sqrt((self._squares / self.frames - rates**2)[~hot].mean()))
         histogram = Histogram(self.bias - 0.5, 1.0, np.trim_zeros(self._histogram, "b"))

@@ -72,7 +72,7 @@ def test_a_failed_save_keeps_the_earlier_file(calibration, tmp_path, monkeypatch
 @pytest.mark.parametrize(
     ("changes", "cause"),
     [
-        ({"format_version": 2}, "newer pairscope"),
+        ({"format_version": 3}, "newer pairscope"),
         ({"format": "other"}, "not a calibration"),
         ({"gain": -1}, "damaged"),
         ({"gain": "high"}, "'gain'"),

@@ -215,11 +215,7 @@ REFUSED = {
     "1 electron": (lambda: simulate(300, lit=True, stray_rate_hz=1e3), r"\blit"),
     "50 electrons": (lambda: simulate(100, lit=True, stray_rate_hz=5e4), r"\blit"),
     "late shutter": (lambda: np.concatenate([simulate(200, lit=True), simulate(800)]), "part of the time"),
-    "gain off": (lambda: simulate(500, em_gain=0), "EM gain is off"),
-    "Gaussian": (gaussian, "not an EMCCD"),
-    "Gaussian with cosmic rays": (struck_gaussian, "not an EMCCD"),
-    "SPAD": (lambda: simulate(100, lit=True, kind="spad"), "only 0 and 1"),
-    "boolean": (lambda: simulate(300) >= 516, "only 0 and 1"),
+    "SPAD": (lambda: simulate(100, lit=True, kind="spad"), "are lit"),
     "constant": (lambda: np.full((300, *SHAPE), 500), "constant"),
     "repeated": (lambda: np.repeat(simulate(1), 100, axis=0), "constant"),
     "saturated": (lambda: np.full((100, *SHAPE), 65535, np.uint16), "saturated"),
@@ -234,11 +230,43 @@ REFUSED = {
 
 
 @pytest.mark.parametrize("name", REFUSED)
-def test_refuses_what_is_not_an_emccd_dark(name):
+def test_refuses_what_is_not_a_dark(name):
     make, cause = REFUSED[name]
     with pytest.raises(InputError, match=cause) as refusal:
         calibrate(make())
     assert "\n" not in str(refusal.value)
+
+
+@pytest.mark.parametrize(
+    ("make", "sensor", "deviation"),
+    [
+        (gaussian, "linear", 10),
+        (struck_gaussian, "linear", 10),
+        (lambda: simulate(500, kind="spad", dark_counts=0.01), "counter", 0.0995),
+        (lambda: np.random.default_rng(0).poisson(0.5, (300, *SHAPE)) + 200, "counter", 0.707),
+        (
+            lambda: simulate(1000, blob_px=0.7, electrons_per_count=2.5, clock_induced_charge=0.001),
+            "amplified",
+            None,
+        ),
+    ],
+)
+def test_the_darks_of_other_sensors(make, sensor, deviation):
+    found = calibrate(make())
+    assert (found.sensor, found.gain) == (sensor, float(sensor == "counter"))
+    assert deviation is None or found.dark_deviation == pytest.approx(deviation, rel=0.03)
+
+
+def test_an_emccd_whose_gain_shows_no_electrons_is_refused():
+    with pytest.raises(InputError, match="EM gain is off or too low"):
+        calibrate(simulate(500, em_gain=2), camera={"settings": {"em_gain": 2}})
+
+
+@pytest.mark.parametrize("serial_charge", [5e-4, 3e-3])
+def test_a_curved_tail_gives_the_gain_with_an_honest_error(serial_charge):
+    found = calibrate(simulate(1500, serial_charge=serial_charge, clock_induced_charge=0.002))
+    assert found.gain == pytest.approx(GAIN, abs=2.5 * found.gain_error)
+    assert found.gain_error < 0.1 * GAIN
 
 
 def test_refuses_another_shape():

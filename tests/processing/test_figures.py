@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy.stats import norm
 
-from pairscope.app.api import analyze, epr, simulate
+from pairscope.app.api import analyze, calibrate, epr, simulate
 from pairscope.processing.detector.dark import DarkFrames, fit_calibration
 from pairscope.processing.errors import InputError
 from pairscope.processing.result import reconstruct
@@ -212,7 +212,8 @@ def test_a_calibration_gives_efficiency_pair_number_and_diagonal():
 
 
 def test_epr_product_against_the_closed_form():
-    far = analyze(simulate(6000, seed=0, **SMALL))
+    darks = calibrate(simulate(6000, seed=2, **SMALL | {"pair_rate_hz": 0}))
+    far = analyze(simulate(6000, seed=0, **SMALL), calibration=darks)
     near = analyze(simulate(6000, seed=1, plane="near", **SMALL), plane="near")
     optics = {"magnification": 2.0, "wavelength_nm": 806.0, "focal_length_mm": 100.0}
     expected = (np.sqrt(2) * 12.06e-6 / 2) * (np.sqrt(2) * 12.06e-6 * 2 * np.pi / (806e-9 * 0.1))

@@ -63,3 +63,9 @@ def test_one_outlier_does_not_move_the_colour_levels(peaked):
     image[3, 3], image[5, 5] = 1e6, np.nan
     low, high = robust_levels(image, peaked=peaked)
     assert -3 < low < -1.5 < 2 < high < 4.5
+
+
+def test_a_large_clean_sensor_keeps_every_pixel_and_loses_its_hot_ones():
+    light = {"shape": (512, 512), "sigma_minus_um": 2500.0, "pair_rate_hz": 1.5e7}
+    assert not Screen.learn(simulate(64, seed=0, **light)).hot_pixels.any()
+    assert 16 <= Screen.learn(simulate(64, seed=0, hot_pixels=20, **light)).hot_pixels.sum() <= 20
