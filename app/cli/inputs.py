@@ -7,6 +7,7 @@ from contextlib import ExitStack, contextmanager
 from dataclasses import fields
 
 from pairscope.app.cli.output import warn
+from pairscope.storage.readers.folder import READ_ALONE
 from pairscope.storage.readers.open import open_frames
 from pairscope.storage.stack import FrameStack, ReadOptions
 
@@ -14,12 +15,12 @@ from pairscope.storage.stack import FrameStack, ReadOptions
 def add_read_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("reading", "needed only where a file leaves them open").add_argument
     add("--dataset", metavar="NAME", help="the array in a file, or the series in a folder, to read")
-    add("--frame-axis", type=int, metavar="AXIS", help="the axis of the array that is time: 0, 1 or 2")
-    add("--position", type=int, metavar="N", help="the stage position in a TIFF, counted from 0")
-    add("--channel", type=int, metavar="N", help="the channel in a TIFF, counted from 0")
-    add("--z-slice", type=int, metavar="N", help="the focal plane in a TIFF, counted from 0")
+    add("--frame-axis", type=int, metavar="AXIS", help="the axis of the array that is time, counted from 0")
+    add("--position", type=int, metavar="N", help="the stage position, counted from 0")
+    add("--channel", type=int, metavar="N", help="the channel, counted from 0")
+    add("--z-slice", type=int, metavar="N", help="the focal plane, counted from 0")
     add("--raw-shape", type=int, nargs=2, metavar=("H", "W"), help="rows and columns of a raw file's frames")
-    add("--raw-dtype", metavar="TYPE", help="a raw file's pixel type, such as uint16, or '>u2' if big-endian")
+    add("--raw-dtype", metavar="TYPE", help="a raw file's pixel type: uint16, '>u2' if big-endian, bit …")
     add("--raw-offset", type=int, default=0, metavar="BYTES", help="bytes before a raw file's first frame")
     add("--raw-gap", type=int, default=0, metavar="BYTES", help="bytes after each frame of a raw file")
 
@@ -53,6 +54,8 @@ def open_inputs(
                 warn(f"{stack.path} is part of a series that is read already; its frames count once")
             else:
                 kept.append(stack)
+                if len(stacks) > 1 and len(stack) > 1:  # The user has picked the stacks to read.
+                    stack.warnings = [text for text in stack.warnings if not text.endswith(READ_ALONE)]
                 for message in stack.warnings:
                     warn(message)
         yield kept

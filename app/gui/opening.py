@@ -1,5 +1,6 @@
 """Opening frames and results, and asking what a file leaves open."""
 
+import textwrap
 from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
@@ -127,7 +128,8 @@ class Opening:
             answered = dialog.options() if dialog.exec() else None
             dialog.deleteLater()
             return answered
-        text = f"{path.name} can be read in several ways. Which {question.option.replace('_', ' ')}?"
+        problem = str(question).partition("; choose with --")[0].removeprefix(f"{path}: ")
+        text = textwrap.fill(f"{path.name}: {problem}. Which {question.option.replace('_', ' ')}?", 80)
         choice = prompts.choose(self._bench.window, text, list(question.choices))
         answer: dict[str, Any] = {question.option: question.choices.get(choice or "")}
         return None if choice is None else replace(options, **answer)

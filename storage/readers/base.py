@@ -28,6 +28,10 @@ class CheckedStack(FrameStack):
         self.lost = 0
         self.cut_off: int | None = 0
         """Frames missing from the end of a truncated file; None if that number is unknown."""
+        self.label = path.name
+        """What messages about a series call this part of it."""
+        self.applied: set[str] = set()
+        """The fields of `ReadOptions` that have a meaning for this input."""
         self.numbers: Integers | None = None
         self.times_s: Floats | None = None
 

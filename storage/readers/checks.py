@@ -15,6 +15,9 @@ MAX_PIXELS = 2**26
 MAX_FRAMES = 2**32
 MAX_LOADED_BYTES = 2**31
 """For formats that can only be read whole."""
+MAX_INFLATED_BYTES = 2**36
+MAX_ARRAYS = 10**6
+MAX_NESTING = 32
 
 
 def check_dimensions(path: Path, dimensions: Sequence[int]) -> None:
@@ -23,6 +26,11 @@ def check_dimensions(path: Path, dimensions: Sequence[int]) -> None:
             f"{path}: the array has shape {tuple(dimensions)}; frames must be [frames, rows, columns], "
             "or [rows, columns] for one"
         )
+
+
+def check_arrays(path: Path, count: int) -> None:
+    if count > MAX_ARRAYS:
+        raise InputError(f"{path}: the file holds more than the limit of {MAX_ARRAYS} arrays")
 
 
 def check_frames(path: Path, shape: Sequence[int], dtype: np.dtype[Any]) -> None:
@@ -65,6 +73,15 @@ def refusing_damage(path: Path, format_name: str) -> Iterator[None]:
             raise InputError(f"{error.filename}: {error.strerror}") from error
         cause = " ".join(str(error).split())[:200] or type(error).__name__
         raise InputError(f"{path}: damaged or unsupported {format_name} file ({cause})") from error
+
+
+@contextmanager
+def lacking(part: str) -> Iterator[None]:
+    """Around a library's call: its `LookupError` means that this part of the file lacks an entry."""
+    try:
+        yield
+    except LookupError as error:
+        raise ValueError(f"{part} is incomplete: {error}") from None
 
 
 def positive(value: object, scale: float = 1.0) -> float | None:

@@ -1,10 +1,13 @@
-"""FITS images and cubes. Astropy parses the headers; it would load a whole cube to scale it."""
+"""FITS images and cubes, plain or packed. Astropy parses the headers; it would load a cube to scale it."""
 
+import io
 import math
+import threading
 import warnings
 from collections.abc import Iterator, Mapping
+from contextlib import ExitStack
 from pathlib import Path
-from typing import IO, Any, NamedTuple
+from typing import IO, Any, NamedTuple, cast
 
 import numpy as np
 from astropy.io import fits
@@ -12,9 +15,12 @@ from astropy.io import fits
 from pairscope.processing.arrays import Frames
 from pairscope.processing.errors import InputError
 from pairscope.storage.readers.arrays.choices import ask, choose_dataset
+from pairscope.storage.readers.arrays.time_axis import long_axes
 from pairscope.storage.readers.base import CheckedStack
-from pairscope.storage.readers.binary import BinaryStack, Layout
-from pairscope.storage.readers.checks import binning_of, check_dimensions, positive
+from pairscope.storage.readers.binary import Layout, read_pieces
+from pairscope.storage.readers.checks import MAX_INFLATED_BYTES, binning_of, check_arrays, positive
+from pairscope.storage.readers.fits_tiles import TiledFile, check_tiles, is_lossy
+from pairscope.storage.readers.inflating import GZIP_MAGIC, Inflating
 from pairscope.storage.readers.series import SeriesStack
 from pairscope.storage.stack import Header, ReadOptions
 
@@ -27,18 +33,46 @@ _ALL_IMAGES = "all"
 
 
 class _Unit(NamedTuple):
+    number: int
     cards: Mapping[str, Any]
     dimensions: tuple[int, ...]
+    """Of the image, also where a table holds it in compressed tiles."""
     offset: int
+    missing_bytes: int
+
+    @property
+    def tiled(self) -> bool:
+        return bool(self.cards.get("ZIMAGE"))
 
 
-class FitsStack(BinaryStack):
-    def __init__(self, path: Path, unit: _Unit, settings: Header) -> None:
-        check_dimensions(path, unit.dimensions)
-        count, rows, columns = (1, *unit.dimensions)[-3:]
-        stored = np.dtype(_DTYPES[unit.cards["BITPIX"]])
-        super().__init__(path, "FITS", Layout((rows, columns), stored, unit.offset), count)
+class _Source:
+    """What the units of one file share."""
+
+    def __init__(self, path: Path) -> None:
+        self.path, self._location, self.tiles = path, path.absolute(), TiledFile(path)
+        with path.open("rb") as file:
+            self.inflating = Inflating(path, gzip=True) if file.read(3) == GZIP_MAGIC else None
+        self._lock = threading.Lock()
+
+    def read(self, layout: Layout, start: int, stop: int) -> Frames:
+        if self.inflating is None:
+            return layout.read(self._location, start, stop)
+        with self._lock:
+            stream, size = cast(IO[bytes], self.inflating), layout.stride
+            return read_pieces(stream, layout.offset + start * size, stop - start, size, size).view(
+                layout.dtype
+            )
+
+
+class FitsStack(CheckedStack):
+    def __init__(self, source: _Source, unit: _Unit, settings: Header) -> None:
+        path, axes = source.path, long_axes(source.path, unit.dimensions)
+        count, rows, columns = (1, *(unit.dimensions[axis] for axis in axes))[-3:]
+        stored = np.dtype(_DTYPES[unit.cards["ZBITPIX" if unit.tiled else "BITPIX"]])
+        super().__init__(path, "FITS", count, (rows, columns), stored)
         self.header = settings
+        self._source, self._unit, self._layout = source, unit, Layout(self.shape, stored, unit.offset)
+        self._time_axis = axes[0] if len(axes) == 3 else None
         self._scale, self._zero = float(unit.cards.get("BSCALE", 1)), float(unit.cards.get("BZERO", 0))
         # FITS has no unsigned integers: they are stored signed, less half their range.
         half_range = 2 ** (8 * stored.itemsize - 1)
@@ -46,11 +80,31 @@ class FitsStack(BinaryStack):
         self._scaled = not self._unsigned and (self._scale, self._zero) != (1, 0)
         if self._unsigned or self._scaled:
             self.dtype = np.dtype(f"u{stored.itemsize}" if self._unsigned else np.float64)
+        if unit.tiled:
+            self._check_tiles()
+        elif unit.missing_bytes:
+            self.truncate(max(count + -unit.missing_bytes // self._layout.stride, 0), count)
         if "BLANK" in unit.cards:
             self.warnings.append(f"{path.name} may mark undefined pixels (BLANK); they are read as values")
 
+    def close(self) -> None:
+        self._source.tiles.close()
+
+    def _check_tiles(self) -> None:
+        if self._source.inflating:
+            raise InputError(f"{self.path}: the file is compressed twice; unpack it with gunzip")
+        if self._unit.missing_bytes:
+            raise InputError(f"{self.path}: the file is truncated, and its tiles cannot be read in part")
+        check_tiles(self.path, self._unit.cards, self._unit.dimensions)
+        if is_lossy(self._unit.cards):
+            self.warnings.append(f"{self.path.name} was compressed with loss, so its values are rounded")
+
     def _read(self, start: int, stop: int) -> Frames:
-        stored = super()._read(start, stop)
+        if (unit := self._unit).tiled:
+            stored = self._source.tiles.read(unit.number, unit.dimensions, self._time_axis, start, stop)
+        else:
+            stored = self._source.read(self._layout, start, stop)
+        stored = stored.reshape(stop - start, *self.shape)
         if self._unsigned:
             top_bit = self.dtype.type(2 ** (8 * self.dtype.itemsize - 1))
             return np.asarray(stored.astype(self.dtype) ^ top_bit)
@@ -58,19 +112,16 @@ class FitsStack(BinaryStack):
 
 
 def open_fits(path: Path, options: ReadOptions) -> CheckedStack:
-    with path.open("rb") as file, warnings.catch_warnings():
+    source = _Source(path)
+    with ExitStack() as opened, warnings.catch_warnings():
         warnings.simplefilter("ignore")  # Cameras write cards that break the standard.
-        units = list(_units(path, file))
-        images = {str(index): unit for index, unit in enumerate(units) if _is_image(unit)}
-        if not images and any(unit.cards.get("ZIMAGE") for unit in units):
-            raise InputError(f"{path}: tile-compressed FITS is not read; unpack it with funpack")
+        units = list(_units(path, source.inflating or opened.enter_context(path.open("rb"))))
+        images = {str(unit.number): unit for unit in units if _is_image(unit)}
         chosen = _choose(path, images, options.dataset)
-        stacks = [FitsStack(path, unit, _settings(unit.cards, units[0].cards)) for unit in chosen]
-    if len(stacks) == 1:
-        return stacks[0]
-    series = SeriesStack(path, stacks, range(len(stacks)))
-    series.files = [path]
-    return series
+        stacks = [FitsStack(source, unit, _settings(unit.cards, units[0].cards)) for unit in chosen]
+    stack = stacks[0] if len(stacks) == 1 else SeriesStack(path, stacks, range(len(stacks)))
+    stack.applied.add("dataset")
+    return stack
 
 
 def _choose(path: Path, images: Mapping[str, _Unit], wanted: str | None) -> list[_Unit]:
@@ -88,38 +139,52 @@ def _choose(path: Path, images: Mapping[str, _Unit], wanted: str | None) -> list
 
 
 def _is_image(unit: _Unit) -> bool:
-    return bool(unit.dimensions) and unit.cards.get("XTENSION", "IMAGE") == "IMAGE"
+    return bool(unit.dimensions) and (unit.tiled or unit.cards.get("XTENSION", "IMAGE") == "IMAGE")
 
 
-def _units(path: Path, file: IO[bytes]) -> Iterator[_Unit]:
-    size, start = path.stat().st_size, 0
-    while start < size:
-        file.seek(start)
-        if file.read(8) != (b"XTENSION" if start else b"SIMPLE  "):
+def _units(path: Path, file: io.BufferedReader | Inflating) -> Iterator[_Unit]:
+    # A packed file's length shows only once it has been inflated, which `seek` does.
+    size = MAX_INFLATED_BYTES if isinstance(file, Inflating) else path.stat().st_size
+    start = number = 0
+    while start < size and file.seek(start) == start:
+        first_block = file.read(_BLOCK_BYTES) or b""
+        if not first_block.startswith(b"XTENSION" if start else b"SIMPLE  "):
             break
-        file.seek(start)
-        cards = fits.Header.fromstring(_header_text(path, file))
-        if cards.get("BITPIX") not in _DTYPES or not 0 <= cards["NAXIS"] <= _MAX_AXES:
-            raise InputError(f"{path}: the FITS header is damaged: BITPIX or NAXIS is not valid")
-        dimensions = tuple(int(cards[f"NAXIS{axis}"]) for axis in range(cards["NAXIS"], 0, -1))
+        cards = fits.Header.fromstring(_header_text(path, first_block, file))
+        dimensions = _dimensions(path, cards, "")
         values = (math.prod(dimensions) if dimensions else 0) + cards.get("PCOUNT", 0)
-        if min((values, *dimensions)) < 0:
-            raise InputError(f"{path}: the FITS header is damaged: it claims a size of {dimensions}")
-        while len(dimensions) > 3 and dimensions[0] == 1:
-            dimensions = dimensions[1:]
+        if values < 0:
+            raise InputError(f"{path}: the FITS header is damaged: PCOUNT is negative")
         offset = file.tell()
-        yield _Unit(cards, dimensions, offset)
-        start = offset + -(-values * abs(cards["BITPIX"]) // (8 * _BLOCK_BYTES)) * _BLOCK_BYTES
+        end = offset + int(values) * abs(cards["BITPIX"]) // 8
+        if isinstance(file, Inflating) and end > size:
+            raise InputError(f"{path}: unpacked, it would be beyond the limit of {size} bytes")
+        if cards.get("ZIMAGE"):
+            dimensions = _dimensions(path, cards, "Z")
+        yield _Unit(number, cards, dimensions, offset, end - file.seek(min(end, size)))
+        start, number = end + -end % _BLOCK_BYTES, number + 1
+        check_arrays(path, number)
     if not start:
         raise InputError(f"{path}: not a FITS file")
 
 
-def _header_text(path: Path, file: IO[bytes]) -> str:
+def _dimensions(path: Path, cards: Mapping[str, Any], prefix: str) -> tuple[int, ...]:
+    axes = cards.get(f"{prefix}NAXIS")
+    if cards.get(f"{prefix}BITPIX") not in _DTYPES or not isinstance(axes, int) or not 0 <= axes <= _MAX_AXES:
+        raise InputError(f"{path}: the FITS header is damaged: BITPIX or NAXIS is not valid")
+    dimensions = tuple(int(cards.get(f"{prefix}NAXIS{axis}", -1)) for axis in range(axes, 0, -1))
+    if min(dimensions, default=0) < 0:
+        raise InputError(f"{path}: the FITS header is damaged: it claims a size of {dimensions}")
+    return dimensions
+
+
+def _header_text(path: Path, block: bytes, file: io.BufferedReader | Inflating) -> str:
     blocks: list[bytes] = []
-    while len(blocks) < _MAX_HEADER_BLOCKS and (block := file.read(_BLOCK_BYTES)):
+    while len(blocks) < _MAX_HEADER_BLOCKS and block:
         blocks.append(block)
         if any(block.startswith(b"END     ", card) for card in range(0, _BLOCK_BYTES, _CARD_BYTES)):
             return b"".join(blocks).decode("latin-1")
+        block = file.read(_BLOCK_BYTES) or b""
     raise InputError(f"{path}: a FITS header is damaged or cut short: it has no END")
 
 

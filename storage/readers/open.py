@@ -2,127 +2,135 @@
 
 import importlib
 import os
+import re
 from collections.abc import Callable
+from dataclasses import fields
 from functools import partial
 from pathlib import Path
-from typing import NamedTuple
 
 from pairscope.processing.errors import InputError
 from pairscope.storage.readers import cam_control
 from pairscope.storage.readers.andor.spool import is_spool_file, open_spool
 from pairscope.storage.readers.base import CheckedStack
 from pairscope.storage.readers.checks import refusing_damage
-from pairscope.storage.readers.parts import CONTINUATION, Continuations, open_parts
+from pairscope.storage.readers.folder import READ_ALONE, has_numbered_neighbour, open_folder
+from pairscope.storage.readers.foreign import CAMERA_FORMATS, ZARR, ZARR_FILES, foreign_by_name
+from pairscope.storage.readers.formats import (
+    BY_SUFFIX,
+    COMPANION,
+    PNG,
+    RAW,
+    TIFF,
+    FileFormat,
+    format_by_name,
+    format_of,
+)
+from pairscope.storage.readers.parts import Continuations, open_parts
+from pairscope.storage.readers.png import look_like_frames
 from pairscope.storage.run.reader import RunStack, run_folder_of
 from pairscope.storage.stack import FrameStack, ReadOptions
 
-
-class _Format(NamedTuple):
-    name: str
-    module: str
-    """Imported when first needed, as its library may take a second to load."""
-    function: str
-    suffixes: tuple[str, ...]
-    magic: tuple[bytes, ...] = ()
-
-
-_TIFF = _Format(
-    "TIFF", "tiff.open", "open_tiff", (".tif", ".tiff", ".btf"), (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
-)
-_BIN = _Format("cam-control", "cam_control", "open_bin", (".bin",))
-_RAW = _Format("raw", "raw", "open_raw", (".dat", ".raw"))
-_FORMATS = (
-    _Format("NumPy", "arrays.npy", "open_npy", (".npy",), (b"\x93NUMPY",)),
-    _Format("NumPy", "arrays.npy", "open_npz", (".npz",)),
-    _Format("SIF", "andor.sif", "open_sif", (".sif",), (b"Andor Technology Multi-Channel File",)),
-    _Format("Solis text", "andor.asc", "open_asc", (".asc",)),
-    _Format("FITS", "fits", "open_fits", (".fits", ".fit", ".fts"), (b"SIMPLE  =",)),
-    _Format("HDF5", "arrays.hdf5", "open_hdf5", (".h5", ".hdf5", ".hdf"), (b"\x89HDF\r\n",)),
-    _Format("MATLAB", "arrays.matlab", "open_matlab", (".mat",), (b"MATLAB ",)),
-    _TIFF,
-    _BIN,
-    _RAW,
-)
-_BY_SUFFIX = {suffix: kind for kind in _FORMATS for suffix in kind.suffixes}
-_SIDECAR_ENDINGS = ("settings.dat", "frameinfo.dat", "eventlog.dat", "background.bin")
-
-FILE_SUFFIXES = (".json", ".sifx", *_BY_SUFFIX)
+FILE_SUFFIXES = (".json", ".sifx", *BY_SUFFIX)
 """In lower case, for a file dialog. Raw files can have any other."""
+
+_SIDECAR_ENDINGS = ("settings.dat", "frameinfo.dat", "eventlog.dat", "background.bin")
+_NDTIFF_INDEX, _NDTIFF_2_FOLDER = "ndtiff.index", "Full resolution"
+_NDTIFF_PART = re.compile(r"(?<=NDTiffStack)_[0-9]+", re.IGNORECASE)
 
 
 def open_frames(path: str | os.PathLike[str], options: ReadOptions | None = None) -> FrameStack:
     """Open a file, a series by its first file, or a folder.
 
     Raises `AmbiguousInputError` if an option is needed, and `InputError` if the input cannot be read.
+    An option that does not apply to the input adds to the stack's `warnings`.
     """
     stack = _open(Path(path), options := options or ReadOptions())
     stack.options = options
+    stack.warnings += [
+        f"--{option.name.replace('_', '-')} is ignored: it does not apply to {Path(path).name or path}, "
+        f"which is read as {len(stack)} frames of {stack.format_name}"
+        for option in fields(options)
+        if getattr(options, option.name) != option.default and option.name not in stack.applied
+    ]
     return stack
 
 
-def _open(path: Path, options: ReadOptions) -> FrameStack:
+def _open(path: Path, options: ReadOptions) -> CheckedStack:
     with refusing_damage(path, "frame"):
         if not path.exists():
             raise InputError(f"{path}: no such file or folder")
         if run := run_folder_of(path):
             with refusing_damage(run, "run"):
                 return RunStack(run)
-        if path.is_dir():
-            return _open_folder(path, options)
+        if path.is_dir() or path.name.lower() == _NDTIFF_INDEX:
+            return _open_folder(path if path.is_dir() else path.parent, options)
         if is_spool_file(path) and options.raw_shape is None:
             return open_spool(path.parent)
-        stack = _open_with_continuations(path, options, Continuations(path.parent))
-    if (match := CONTINUATION.fullmatch(path.stem)) and path.with_stem(match[1] or path.stem).is_file():
-        stack.warnings.append(
-            f"{path.name} is a later part of a series; name {match[1]}{path.suffix} to read all"
-        )
+        continuations = Continuations(path.parent)
+        stack = _open_with_continuations(path, options, continuations)
+        if (first := continuations.first_of(path)) != path:
+            stack.warnings.append(f"{path.name} is a later part of a series; name {first.name} to read all")
+        elif len(stack.files) == 1 and (
+            continuations.has_lost_its_first(path) or has_numbered_neighbour(path, len(stack))
+        ):
+            stack.warnings.append(f"{path.name} {READ_ALONE}")
     return stack
 
 
 def _open_folder(folder: Path, options: ReadOptions) -> CheckedStack:
-    from pairscope.storage.readers.folder import open_folder
-
-    files = [path for path in folder.iterdir() if not path.name.startswith(".") and path.is_file()]
-    if any(map(is_spool_file, files)) and options.raw_shape is None:
+    if any((folder / name).is_file() for name in ZARR_FILES):
+        raise ZARR.refusal(folder)
+    if (folder / _NDTIFF_2_FOLDER).is_dir():
+        folder = folder / _NDTIFF_2_FOLDER
+    listed = sorted(path for path in folder.iterdir() if not path.name.startswith(".") and path.is_file())
+    if any(map(is_spool_file, listed)) and options.raw_shape is None:
         return open_spool(folder)
-    files = [path for path in files if path.suffix.lower() in _BY_SUFFIX]
-    files = [path for path in files if not path.name.lower().endswith(_SIDECAR_ENDINGS)]
-    described = [path for path in files if _BY_SUFFIX[path.suffix.lower()] is not _RAW]
+    continuations = Continuations(folder)
+    files = [path for path in _frame_files(folder, listed, options) if continuations.first_of(path) == path]
+    return open_folder(folder, files, options, partial(_open_with_continuations, continuations=continuations))
+
+
+def _frame_files(folder: Path, listed: list[Path], options: ReadOptions) -> list[Path]:
+    kinds = {
+        path: format_by_name(path) for path in listed if not path.name.lower().endswith(_SIDECAR_ENDINGS)
+    }
+    pictures = [path for path, kind in kinds.items() if kind is PNG]
+    files = [path for path, kind in kinds.items() if kind not in (None, PNG, COMPANION)]
+    # Any file of an NDTiff set opens all of it.
+    files = list({_NDTIFF_PART.sub("", path.name): path for path in reversed(files)}.values())
+    if files and options.raw_shape:
+        return files
+    described = [path for path in files if kinds[path] is not RAW]
+    foreign = {path: kind for path in listed if not kinds.get(path) and (kind := foreign_by_name(path))}
+    named_pictures = (options.dataset or "").lower().endswith(PNG.suffixes)
+    if named_pictures or look_like_frames(
+        pictures, len(files) + sum(k in CAMERA_FORMATS for k in foreign.values())
+    ):
+        described += pictures
+    if described:
+        return described
+    for path, kind in sorted(foreign.items(), key=lambda entry: entry[1] not in CAMERA_FORMATS):
+        if kind in CAMERA_FORMATS or not files:
+            raise InputError(f"{folder} holds no files of frames that can be read. {kind.refusal(path)}")
     if not files:
         raise InputError(f"{folder}: the folder is not a run or a spool, and holds no files of frames")
-    open_file = partial(_open_with_continuations, continuations=Continuations(folder))
-    return open_folder(
-        folder, described if described and not options.raw_shape else files, options, open_file
-    )
+    return files
 
 
 def _open_with_continuations(path: Path, options: ReadOptions, continuations: Continuations) -> CheckedStack:
     if not path.is_file():
         raise InputError(f"{path}: not a regular file")
-    kind = _format_of(path, options)
+    kind = format_of(path, options)
     open_part = partial(_open_file, kind=kind, options=options)
-    if kind is _TIFF and cam_control.find_settings(path):
+    if kind is TIFF and cam_control.find_settings(path):
         return cam_control.open_recording(path, open_part)
     return open_parts(path, continuations.parts_from(path), open_part)
 
 
-def _open_file(path: Path, kind: _Format, options: ReadOptions) -> CheckedStack:
+def _open_file(path: Path, kind: FileFormat, options: ReadOptions) -> CheckedStack:
     module = importlib.import_module(f"{__package__}.{kind.module}")
     read: Callable[[Path, ReadOptions], CheckedStack] = getattr(module, kind.function)
     with refusing_damage(path, kind.name):
         if not path.stat().st_size:
             raise InputError(f"{path}: the file is empty")
-        stack = read(path, options)
-    if options.frame_axis and not kind.module.startswith("arrays."):
-        stack.warnings.append(f"--frame-axis is ignored for {path.name}: its format fixes the order")
-    return stack
-
-
-def _format_of(path: Path, options: ReadOptions) -> _Format:
-    """What the file's first bytes say outranks its name, unless the user says that it is raw."""
-    named = _BY_SUFFIX.get(path.suffix.lower(), _RAW)
-    if named in (_RAW, _BIN) and options.raw_shape is not None:
-        return named
-    with path.open("rb") as file:
-        start = file.read(64)
-    return next((kind for kind in _FORMATS if start.startswith(kind.magic)), named)
+        return read(path, options)

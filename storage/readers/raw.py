@@ -1,13 +1,34 @@
 """Bare pixels, in a layout that the user states."""
 
+import re
 from pathlib import Path
 
 import numpy as np
 
+from pairscope.processing.arrays import Frames, Shape
 from pairscope.processing.errors import InputError
 from pairscope.storage.readers.base import CheckedStack
 from pairscope.storage.readers.binary import BinaryStack, Layout
+from pairscope.storage.readers.checks import check_frames
 from pairscope.storage.stack import AmbiguousInputError, ReadOptions
+
+_ONE_BIT = re.compile(r"(?:1[- ]?)?bits?1?([-_ ]?[lm]sb)?|uint1", re.IGNORECASE)
+_SPAD_END_BYTES = 4
+_SMALLEST_SPAD_FRAME_BYTES = 256
+
+
+class BitStack(BinaryStack):
+    """Eight pixels to a byte. Each row starts at a whole byte."""
+
+    def __init__(self, path: Path, shape: Shape, offset: int, gap: int, *, lowest_first: bool) -> None:
+        check_frames(path, shape, np.dtype(np.uint8))
+        layout = Layout((shape[0], -(-shape[1] // 8)), np.dtype(np.uint8), offset, gap)
+        super().__init__(path, "raw, one bit a pixel", layout, None)
+        self.shape, self._lowest_first = (int(shape[0]), int(shape[1])), lowest_first
+
+    def _read(self, start: int, stop: int) -> Frames:
+        packed = super()._read(start, stop)
+        return np.unpackbits(packed, -1, self.shape[1], "little" if self._lowest_first else "big")
 
 
 def open_raw(
@@ -16,13 +37,18 @@ def open_raw(
     if options.raw_shape is None or options.raw_dtype is None:
         raise AmbiguousInputError(
             f"{path}: {reason}; if it is raw frames, give --raw-shape H W and --raw-dtype TYPE "
-            "(and --raw-offset and --raw-gap, in bytes, if any)",
+            "(such as uint16, or bit for one bit a pixel), and --raw-offset and --raw-gap, in bytes, if any",
             "raw_shape",
         )
     if options.raw_offset < 0 or options.raw_gap < 0:
         raise InputError("--raw-offset and --raw-gap cannot be negative")
-    layout = Layout(options.raw_shape, pixel_dtype(options.raw_dtype), options.raw_offset, options.raw_gap)
-    return headerless_stack(path, "raw", layout)
+    shape, offset, gap = options.raw_shape, options.raw_offset, options.raw_gap
+    if bits := _ONE_BIT.fullmatch(options.raw_dtype):
+        stack = _checked_end(BitStack(path, shape, offset, gap, lowest_first="l" in (bits[1] or "").lower()))
+    else:
+        stack = headerless_stack(path, "raw", Layout(shape, pixel_dtype(options.raw_dtype), offset, gap))
+    stack.applied |= {"raw_shape", "raw_dtype", "raw_offset", "raw_gap"}
+    return stack
 
 
 def pixel_dtype(name: str) -> np.dtype[np.generic]:
@@ -34,15 +60,21 @@ def pixel_dtype(name: str) -> np.dtype[np.generic]:
     for dtype in known:
         if bare.lower() in (dtype.name, dtype.str[1:]):
             return dtype.newbyteorder(">" if order == ">" else "<")
-    raise InputError(f"{name[:40]!r} is not a pixel type; give one like uint16, float32 or '>u2'")
+    raise InputError(f"{name[:40]!r} is not a pixel type; give one like uint16, float32, '>u2' or bit")
 
 
 def headerless_stack(path: Path, format_name: str, layout: Layout) -> CheckedStack:
-    stack = BinaryStack(path, format_name, layout, None)
+    return _checked_end(BinaryStack(path, format_name, layout, None))
+
+
+def _checked_end(stack: BinaryStack) -> CheckedStack:
+    path, layout = stack.path, stack.layout
     spare = path.stat().st_size - layout.offset - len(stack) * layout.stride
     if not len(stack):
-        raise InputError(f"{path}: the file is too short for one {layout.dtype} frame of {layout.shape}")
-    if spare > 0:
+        raise InputError(f"{path}: the file is too short for one {layout.dtype} frame of {stack.shape}")
+    # A SPAD512 closes each file with four bytes, which are not the start of a lost frame.
+    is_spad = isinstance(stack, BitStack) and layout.stride >= _SMALLEST_SPAD_FRAME_BYTES
+    if spare > 0 and not (is_spad and spare == _SPAD_END_BYTES):
         stack.cut_off = None
         stack.warnings.append(
             f"{path.name} has {spare} bytes after its last whole frame: "

@@ -20,16 +20,24 @@ class SeriesStack(CheckedStack):
 
     None for `indices` means separate recordings, whose frames are no neighbours of each other's.
     `missing_first` counts frames known to be missing ahead of the first part.
+    Unless `counted`, a skipped place parts the frames either side of it, and counts as no loss.
     """
 
     def __init__(
-        self, path: Path, parts: Sequence[CheckedStack], indices: Sequence[int] | None, missing_first: int = 0
+        self,
+        path: Path,
+        parts: Sequence[CheckedStack],
+        indices: Sequence[int] | None,
+        missing_first: int = 0,
+        *,
+        counted: bool = True,
     ) -> None:
         first = parts[0]
         _check_alike(parts)
         super().__init__(path, first.format_name, sum(map(len, parts)), first.shape, first.dtype)
         self.header, self.cut_off = first.header, parts[-1].cut_off
-        self.files = [file for part in parts for file in part.files]
+        self.files = list(dict.fromkeys(file for part in parts for file in part.files))
+        self.applied = {option for part in parts for option in part.applied}
         self._parts = parts
         self._starts = [0, *accumulate(map(len, parts))]
         self._first_numbers, self._lost_ahead = [missing_first], [missing_first]
@@ -38,8 +46,9 @@ class SeriesStack(CheckedStack):
             notes.append(f"files missing before {first.path.name}; counted as {missing_first} lost frames")
         for place in range(1, len(parts)):
             step = None if indices is None else indices[place] - indices[place - 1]
-            notes += self._join(parts[place - 1], parts[place], step)
+            notes += self._join(parts[place - 1], parts[place], step if counted or step == 1 else None)
         self.lost = sum(self._lost_ahead) + sum(part.lost for part in parts)
+        notes = list(dict.fromkeys(notes))
         self.warnings = notes[:_MOST_WARNINGS]
         if len(notes) > _MOST_WARNINGS:
             self.warnings.append(f"and {len(notes) - _MOST_WARNINGS} more warnings about this series")
@@ -59,8 +68,9 @@ class SeriesStack(CheckedStack):
         self._lost_ahead.append(lost)
         if not missing_files:
             return []
-        between = f"between {earlier.path.name} and {later.path.name}"
-        return [f"files missing {between}: {missing_files}; counted as {in_missing_files} lost frames"]
+        between = f"between {earlier.label} and {later.label}"
+        kind = "arrays" if earlier.path == later.path else "files"
+        return [f"{kind} missing {between}: {missing_files}; counted as {in_missing_files} lost frames"]
 
     def _pieces(self, start: int, stop: int) -> Iterator[tuple[int, int, int]]:
         """(part, start, stop) within each part that the range touches."""
@@ -95,13 +105,35 @@ class SeriesStack(CheckedStack):
         return FrameTable(numbers + first_number, times_s, lost_before)
 
 
+def uncounted_series(path: Path, parts: Sequence[CheckedStack], places: Sequence[int] | None) -> SeriesStack:
+    """Parts whose names do not count them. `places` skips where the times in the names do."""
+    single_frames = all(len(part) == 1 for part in parts)
+    indices = (places or range(len(parts))) if single_frames else None
+    series = SeriesStack(path, parts, indices, counted=False)
+    reason = "hold times" if places else "are not numbered as one series"
+    series.warnings.append(
+        f"{parts[0].label} to {parts[-1].label} are read in the order of their names; "
+        f"these {reason}, so missing ones cannot be counted"
+    )
+    if (
+        places
+        and single_frames
+        and (leaps := [at for at in range(1, len(parts)) if places[at] > places[at - 1] + 1])
+    ):
+        series.warnings.append(
+            f"the names leap ahead in {len(leaps)} place(s), first after {parts[leaps[0] - 1].label}; "
+            "frames either side of a leap are not taken for neighbours"
+        )
+    return series
+
+
 def _check_alike(parts: Sequence[CheckedStack]) -> None:
     first = parts[0]
     for part in parts:
         if (part.shape, part.dtype) != (first.shape, first.dtype):
             raise InputError(
                 f"{part.path}: its {part.dtype} frames of {part.shape} cannot follow the "
-                f"{first.dtype} frames of {first.shape} in {first.path.name}"
+                f"{first.dtype} frames of {first.shape} in {first.label}"
             )
 
 

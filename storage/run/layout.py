@@ -3,6 +3,7 @@
 import json
 import math
 import os
+import re
 from collections.abc import Mapping
 from contextlib import suppress
 from pathlib import Path
@@ -22,6 +23,8 @@ DESCRIPTION_NAME = "run.json"
 LOCK_NAME = "recording.lock"
 TABLE_DTYPE = np.dtype("<f8")
 
+_TWO_BYTE_LETTER = re.compile(r"[\x81-\xfe][\x40-\x7e\x80-\xfe]?")
+
 
 def packed_shape(shape: Shape) -> Shape:
     return shape[0], (shape[1] + 7) // 8
@@ -30,7 +33,7 @@ def packed_shape(shape: Shape) -> Shape:
 def read_description(folder: Path) -> dict[str, Any]:
     path = folder / DESCRIPTION_NAME
     try:
-        description = json.loads(read_settings_text(path))
+        description = _parsed(path)
     except (ValueError, RecursionError) as error:
         raise InputError(f"{path}: the run's description is damaged ({error})") from error
     version = description.get("format_version") if isinstance(description, dict) else None
@@ -42,6 +45,18 @@ def read_description(folder: Path) -> dict[str, Any]:
             f"{FORMAT_VERSION}; install a newer pairscope"
         )
     return dict(description)
+
+
+def _parsed(path: Path) -> Any:
+    """People edit the notes by hand, in editors that save tabs as they are and use a legacy code page."""
+    text = read_settings_text(path)
+    try:
+        return json.loads(text, strict=False)
+    except ValueError:
+        if "\ufffd" not in text:
+            raise
+    # In Japanese and Chinese code pages, the second byte of a letter can be that of a backslash.
+    return json.loads(_TWO_BYTE_LETTER.sub("\ufffd", path.read_bytes().decode("latin-1")), strict=False)
 
 
 def write_description(folder: Path, description: Mapping[str, Any]) -> None:

@@ -120,7 +120,8 @@ def test_opening_npy_imports_no_other_file_library(tmp_path):
     np.save(tmp_path / "a.npy", FRAMES)
     script = (
         "import sys; from pairscope.storage.readers.open import open_frames; open_frames(sys.argv[1]);"
-        "print(sorted({'astropy', 'tifffile', 'h5py', 'scipy'} & set(sys.modules)))"
+        "print(sorted({'astropy', 'tifffile', 'h5py', 'scipy', 'imagecodecs', 'hdf5plugin'}"
+        " & set(sys.modules)))"
     )
     assert subprocess.check_output([sys.executable, "-c", script, tmp_path / "a.npy"]).strip() == b"[]"
 

@@ -60,9 +60,9 @@ def target(folder, name):
     return write_spool(folder / "spool", FRAMES) / name
 
 
-def outcome(path):
+def outcome(path, options=None):
     try:
-        with open_frames(path) as stack:
+        with open_frames(path, options) as stack:
             count = len(stack)
             assert stack.read(0, count).shape == (count, *stack.shape)
             table = stack.table(0, count)
@@ -83,15 +83,19 @@ def outcome(path):
 )
 def test_fuzzed(tmp_path, name):
     path = target(tmp_path, name)
-    original, refused = path.read_bytes(), 0
     entry = tmp_path / "video.bin" if name == "video_settings.dat" else path
-    assert outcome(entry) is None
+    assert refusals(path, entry, 250), "the damage never reached the parser"
+
+
+def refusals(path, entry, seeds, mutate=mutated, options=None):
+    original, refused = path.read_bytes(), 0
+    assert outcome(entry, options) is None
     tracemalloc.start()
     try:
-        for seed in range(250):
-            path.write_bytes(mutated(original, random.Random(seed)))
+        for seed in range(seeds):
+            path.write_bytes(mutate(original, random.Random(seed)))
             started = time.process_time()
-            error = outcome(entry)
+            error = outcome(entry, options)
             assert time.process_time() - started < 1, seed
             assert tracemalloc.get_traced_memory()[1] < 2**25, seed
             if error:
@@ -102,4 +106,4 @@ def test_fuzzed(tmp_path, name):
                 assert not isinstance(error.__cause__, slips), (seed, error)
     finally:
         tracemalloc.stop()
-    assert refused, "the damage never reached the parser"
+    return refused

@@ -27,6 +27,7 @@ TYPES = {
     "<f8": "float64",
 }
 TYPES |= {code.replace("<", ">"): f"{name}, big-endian" for code, name in TYPES.items() if "<" in code}
+TYPES |= {"bit": "one bit a pixel (SPAD arrays)", "bit-lsb": "one bit a pixel, lowest bit first"}
 
 
 class RawDialog(QDialog):

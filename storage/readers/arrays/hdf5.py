@@ -2,7 +2,9 @@
 
 import json
 import math
+from collections.abc import Callable, Mapping
 from contextlib import ExitStack
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -11,9 +13,13 @@ import numpy as np
 
 from pairscope.processing.arrays import Frames, Integers
 from pairscope.processing.errors import InputError
-from pairscope.storage.readers.arrays.choices import choose_axis, choose_dataset
+from pairscope.storage.readers.arrays.choices import choose_index
+from pairscope.storage.readers.arrays.contents import is_image, open_contents
+from pairscope.storage.readers.arrays.hdf5_contents import Hdf5Contents
+from pairscope.storage.readers.arrays.hdf5_filters import prepare_decoding, read_checked
+from pairscope.storage.readers.arrays.hdf5_labels import axis_meanings
+from pairscope.storage.readers.arrays.time_axis import FIRST, LAST, Arrangement, arrange, single_image
 from pairscope.storage.readers.base import CheckedStack
-from pairscope.storage.readers.checks import MAX_LOADED_BYTES, check_dimensions
 from pairscope.storage.readers.own_settings import restore_settings, unplaced_loss_warning
 from pairscope.storage.run.table import as_frame_table
 from pairscope.storage.stack import FrameTable, ReadOptions
@@ -23,71 +29,88 @@ _CHUNK_CACHE_BYTES = 2**26
 
 
 class Hdf5Stack(CheckedStack):
-    """`axis` is the dataset's axis of time, and None for a single frame."""
+    """`locate` gives the dataset. `picked` is the index along each axis that is neither time nor image."""
 
-    def __init__(self, path: Path, file: Any, name: str, axis: int | None, *, matlab: bool) -> None:
-        self._file, self._dataset, self._axis, self._matlab = file, file[name], axis, matlab
-        sizes = [size for index, size in enumerate(self._dataset.shape) if index != axis]
-        rows, columns = sizes[::-1] if matlab else sizes
-        count = 1 if axis is None else self._dataset.shape[axis]
-        format_name = f"MATLAB v7.3 ({name})" if matlab else f"HDF5 (/{name})"
-        super().__init__(path, format_name, count, (rows, columns), self._dataset.dtype)
+    def __init__(
+        self,
+        path: Path,
+        format_name: str,
+        file: Any,
+        locate: Callable[[], Any],
+        arrangement: Arrangement,
+        picked: Mapping[int, int],
+    ) -> None:
+        dataset = locate()
+        self._file, self._locate, self._picked = file, locate, picked
+        self._axis, self._image, warnings = arrangement
+        rows, columns = (dataset.shape[axis] for axis in self._image)
+        count = 1 if self._axis is None else dataset.shape[self._axis]
+        super().__init__(path, format_name, count, (rows, columns), dataset.dtype)
+        self.warnings += warnings
         self._stored: Integers | None = None
         self._own_table = None
-        self._leave_out_unwritten()
-        if "pairscope" in self._dataset.attrs and axis == 0 and self.count == count:
-            self._restore()
+        self._leave_out_unwritten(dataset)
+        if "pairscope" in dataset.attrs and self._axis == 0 and self.count == count:
+            self._restore(dataset)
 
     def close(self) -> None:
         self._file.close()
 
-    def _restore(self) -> None:
-        restore_settings(self, json.loads(self._dataset.attrs["pairscope"]))
+    def _restore(self, dataset: Any) -> None:
+        restore_settings(self, json.loads(dataset.attrs["pairscope"]))
         table = self._file.get("frame_table")
         if table is not None and table.shape == (self.count, 3):
             self._own_table = table
         elif self.lost:
             self.warnings.append(unplaced_loss_warning(self))
 
-    def _leave_out_unwritten(self) -> None:
+    def _leave_out_unwritten(self, dataset: Any) -> None:
         """HDF5 gives zeros for what was never written, and they would pass for dark frames."""
-        if self._dataset.is_virtual or self._dataset.external:
+        if dataset.is_virtual or dataset.external:
             self.warnings.append(f"{self.path.name} refers to other files; missing ones may read as zeros")
             return
-        if self.count and not self._dataset.id.get_storage_size():
-            raise InputError(f"{self.path}: {self._dataset.name} {self._dataset.shape} was never written")
-        if not self.count or self._dataset.chunks is None:
+        if self.count and not dataset.id.get_storage_size():
+            raise InputError(f"{self.path}: {dataset.name} {dataset.shape} was never written")
+        if not self.count or dataset.chunks is None:
             return
-        if math.prod(self._dataset.chunks) * self.dtype.itemsize > MAX_LOADED_BYTES:
-            raise InputError(f"{self.path}: its chunks are beyond the limit of {MAX_LOADED_BYTES} bytes")
-        grid = [
-            -(-size // chunk) for size, chunk in zip(self._dataset.shape, self._dataset.chunks, strict=True)
-        ]
-        if self._dataset.id.get_num_chunks() < math.prod(grid):
-            stored = self._written_frames(grid)
+        grid = [-(-size // chunk) for size, chunk in zip(dataset.shape, dataset.chunks, strict=True)]
+        if dataset.id.get_num_chunks() < math.prod(grid):
+            stored = self._written_frames(dataset, grid)
             if not len(stored):
-                raise InputError(f"{self.path}: no frame of {self._dataset.name} was written whole")
-            self.warnings.append(f"{self.count - len(stored)} frames of {self.path.name} were never written")
+                raise InputError(f"{self.path}: no frame of {dataset.name} was written whole")
+            if len(stored) < self.count:
+                self.warnings.append(
+                    f"{self.count - len(stored)} frames of {self.path.name} were never written"
+                )
             self.count, self._stored = len(stored), stored
             self.set_numbers(stored)
 
-    def _written_frames(self, grid: list[int]) -> Integers:
-        if self._axis is None:
+    def _written_frames(self, dataset: Any, grid: list[int]) -> Integers:
+        if (axis := self._axis) is None:
             return np.empty(0, np.int64)
-        starts: list[int] = []
-        self._dataset.id.chunk_iter(lambda chunk: starts.append(chunk.chunk_offset[self._axis]))
+        corners: list[tuple[int, ...]] = []
+        dataset.id.chunk_iter(lambda chunk: corners.append(chunk.chunk_offset))
+        sides = dataset.chunks
+        starts = [
+            corner[axis]
+            for corner in corners
+            if all(0 <= index - corner[other] < sides[other] for other, index in self._picked.items())
+        ]
         firsts, chunks = np.unique(np.array(starts, np.int64), return_counts=True)
-        whole = firsts[chunks == math.prod(grid) // grid[self._axis]]
-        frames = (whole[:, np.newaxis] + np.arange(self._dataset.chunks[self._axis])).ravel()
+        whole = firsts[chunks == math.prod(grid[other] for other in self._image)]
+        frames = (whole[:, np.newaxis] + np.arange(sides[axis])).ravel()
         return np.asarray(frames[frames < self.count])
 
     def _read(self, start: int, stop: int) -> Frames:
-        if self._axis is None:
-            frames = self._dataset[()][np.newaxis]
-        else:
-            wanted = slice(start, stop) if self._stored is None else self._stored[start:stop]
-            frames = np.moveaxis(self._dataset[(*[slice(None)] * self._axis, wanted)], self._axis, 0)
-        return np.asarray(frames.swapaxes(1, 2) if self._matlab else frames)
+        dataset = self._locate()
+        wanted: list[Any] = [self._picked.get(axis, 0) for axis in range(dataset.ndim)]
+        for axis in self._image:
+            wanted[axis] = slice(None)
+        if self._axis is not None:
+            wanted[self._axis] = slice(start, stop) if self._stored is None else self._stored[start:stop]
+        axes = self._image if self._axis is None else (self._axis, *self._image)
+        frames = read_checked(dataset, wanted).transpose([sorted(axes).index(axis) for axis in axes])
+        return np.asarray(frames[np.newaxis] if self._axis is None else frames)
 
     def _table(self, start: int, stop: int) -> FrameTable:
         if self._own_table is None:
@@ -98,13 +121,25 @@ class Hdf5Stack(CheckedStack):
 def open_hdf5(path: Path, options: ReadOptions, *, matlab: bool = False) -> CheckedStack:
     with ExitStack() as opened:
         file = opened.enter_context(_open_file(path))
-        shapes = _numeric_shapes(file, matlab)
-        name = choose_dataset(path, shapes, options.dataset)
-        check_dimensions(path, shapes[name])
-        axis = None
-        if len(shapes[name]) == 3:
-            axis = _frame_axis(path, file[name], options.frame_axis, matlab)
-        stack = Hdf5Stack(path, file, name, axis, matlab=matlab)
+        if options.dataset is None and str(file.attrs.get("format")) == "pairscope result":
+            raise InputError(f"{path} is a result, which holds sums and no frames")
+        contents = Hdf5Contents(path, file, matlab=matlab)
+
+        def open_array(name: str, in_series: bool) -> CheckedStack:
+            address = contents.addresses[name]
+            dataset = file[address]
+            prepare_decoding(path, dataset)
+            picks = {} if matlab else _picks(path, dataset, options)
+            picked = dict(picks.values())
+            arrangement = _arrange(path, dataset, options.frame_axis, picked, matlab, in_series)
+            # An open dataset keeps its chunks in memory, which a whole series must not do.
+            locate = (lambda: file[address]) if in_series else (lambda: dataset)
+            format_name = f"MATLAB v7.3 ({name})" if matlab else f"HDF5 (/{name})"
+            stack = Hdf5Stack(path, format_name, file, locate, arrangement, picked)
+            stack.applied |= {*picks, *(() if arrangement.time is None else ["frame_axis"])}
+            return stack
+
+        stack = open_contents(path, contents, options.dataset, open_array)
         opened.pop_all()
     return stack
 
@@ -121,23 +156,34 @@ def _open_file(path: Path) -> Any:
     return h5py.File(path, "r", swmr=True, rdcc_nbytes=_CHUNK_CACHE_BYTES)
 
 
-def _frame_axis(path: Path, dataset: Any, wanted: int | None, matlab: bool) -> int:
-    if matlab:
-        return 2 - choose_axis(path, dataset.shape[::-1], 2, wanted)
-    axes = dataset.attrs.get("axes")
-    if wanted is None and isinstance(axes, str) and sorted(axes.upper()) == ["T", "X", "Y"]:
-        wanted = axes.upper().index("T")
-    return choose_axis(path, dataset.shape, 0, wanted)
+def _picks(path: Path, dataset: Any, options: ReadOptions) -> dict[str, tuple[int, int]]:
+    """For each option that the labels call for, its axis and the index along it."""
+    if dataset.ndim <= 3:
+        return {}
+    return {
+        meaning: (axis, choose_index(path, meaning, range(dataset.shape[axis]), options))
+        for axis, meaning in enumerate(axis_meanings(dataset))
+        if meaning not in ("", "time", "image")
+    }
 
 
-def _numeric_shapes(file: Any, matlab: bool) -> dict[str, tuple[int, ...]]:
-    shapes = {}
-
-    def note(name: str, node: Any) -> None:
-        numeric = isinstance(node, h5py.Dataset) and node.shape and node.dtype.kind in "buifc"
-        # MATLAB stores text as 16-bit numbers.
-        if numeric and not (matlab and node.attrs.get("MATLAB_class") == b"char"):
-            shapes[name] = node.shape[::-1] if matlab else node.shape
-
-    file.visititems(note)
-    return shapes
+def _arrange(
+    path: Path, dataset: Any, wanted: int | None, picked: Mapping[int, int], matlab: bool, in_series: bool
+) -> Arrangement:
+    shape = dataset.shape[::-1] if matlab else dataset.shape
+    shape = [1 if axis in picked else size for axis, size in enumerate(shape)]
+    if in_series and is_image(shape):
+        arrangement = single_image(shape)
+    elif matlab:
+        arrangement = arrange(path, shape, LAST, wanted, lambda part: dataset[part[::-1]].T)
+    else:
+        if wanted is None and len(shape) > 2 and "time" in (meanings := axis_meanings(dataset)):
+            wanted = meanings.index("time")
+            if shape[wanted] == 1 and is_image(shape):
+                return single_image(shape)._replace(time=wanted)
+        arrangement = arrange(path, shape, FIRST, wanted, partial(read_checked, dataset))
+    if not matlab:
+        return arrangement
+    time, image, warnings = arrangement
+    last = len(shape) - 1
+    return Arrangement(None if time is None else last - time, tuple(last - axis for axis in image), warnings)

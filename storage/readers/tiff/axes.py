@@ -7,14 +7,14 @@ import numpy as np
 
 from pairscope.processing.arrays import Integers
 from pairscope.processing.errors import InputError
-from pairscope.storage.readers.arrays.choices import ask
+from pairscope.storage.readers.arrays.choices import choose_index
 from pairscope.storage.readers.tiff.stack import PageStack, Places
 from pairscope.storage.stack import ReadOptions
 
 Coordinates = Mapping[str, Integers]
 """For each axis, by tifffile's letter for it, the index of every page along it."""
 
-_OPTIONS = {"R": ("position", "positions"), "C": ("channel", "channels"), "Z": ("z_slice", "slices")}
+_OPTIONS = {"R": "position", "C": "channel", "Z": "z_slice"}
 
 
 def grid_coordinates(path: Path, axes: str, sizes: Sequence[int], pages: Integers) -> Coordinates:
@@ -29,17 +29,6 @@ def grid_coordinates(path: Path, axes: str, sizes: Sequence[int], pages: Integer
     return {letter: index.astype(np.int64) for letter, index in zip(letters, indices, strict=True)}
 
 
-def choose_index(path: Path, axis: str, present: Sequence[int], options: ReadOptions) -> int:
-    option, plural = _OPTIONS[axis]
-    wanted: int | None = getattr(options, option)
-    if wanted is None and len(present) == 1:
-        return present[0]
-    if wanted is not None and wanted in present:
-        return wanted
-    problem = f"it holds {len(present)} {plural}" if wanted is None else f"{wanted} is not among its {plural}"
-    raise ask(path, problem, option, {str(index): index for index in present})
-
-
 def time_series(
     path: Path,
     format_name: str,
@@ -47,6 +36,7 @@ def time_series(
     places: Places,
     coordinates: Coordinates,
     options: ReadOptions,
+    names: Mapping[str, Sequence[str]] | None = None,
 ) -> PageStack:
     """Times that have no page are counted as lost; they are never filled with zeros."""
     axes = dict(coordinates)
@@ -54,10 +44,12 @@ def time_series(
         axes["T"] = axes.pop("Z")  # ImageJ calls the frames of a plain stack slices.
     chosen = np.arange(len(places.files))
     for axis in (axis for axis in _OPTIONS if axis in axes):
-        index = choose_index(path, axis, np.unique(axes[axis][chosen]).tolist(), options)
+        present = np.unique(axes[axis][chosen]).tolist()
+        index = choose_index(path, _OPTIONS[axis], present, options, (names or {}).get(axis, ()))
         chosen = chosen[axes[axis][chosen] == index]
     times, firsts = np.unique(axes.get("T", np.zeros_like(places.files))[chosen], return_index=True)
     stack = PageStack(path, format_name, files, places.take(chosen[firsts]))
+    stack.applied |= {_OPTIONS[axis] for axis in _OPTIONS if axis in axes}
     stack.set_numbers(times)
     if stack.lost:
         stack.warnings.append(f"{stack.lost} frames are missing from {path.name}, and counted as lost")

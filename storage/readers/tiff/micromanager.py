@@ -75,7 +75,7 @@ def page_settings(page: tifffile.TiffPage) -> Header:
     bins = str(value("Binning")).split("x")
     return Header(
         camera=str(value(f"{device}-Camera") or device or "").strip("| ") or None,
-        exposure_s=positive(value("Exposure-ms"), 1e-3),
+        exposure_s=positive(value("Exposure-ms") or value("Exposure"), 1e-3),
         em_gain=positive(value(f"{device}-MultiplierGain") or value(f"{device}-Gain")),
         binning=binning_of(bins[-1], bins[0]),
     )

@@ -1,4 +1,4 @@
-"""TIFF files: plain, BigTIFF, ImageJ, OME and Micro-Manager."""
+"""TIFF files: plain, BigTIFF, ImageJ, OME, Micro-Manager and NDTiff."""
 
 import json
 import math
@@ -21,6 +21,7 @@ from pairscope.storage.readers.tiff.micromanager import (
     page_settings,
     stack_summary,
 )
+from pairscope.storage.readers.tiff.ndtiff import is_ndtiff, open_ndtiff
 from pairscope.storage.readers.tiff.ome import open_ome
 from pairscope.storage.readers.tiff.pages import NOT_PLAIN, Pages, description_is_cut, list_pages
 from pairscope.storage.readers.tiff.stack import Places, open_tiff_file, page_at
@@ -42,14 +43,21 @@ def open_tiff(path: Path, options: ReadOptions) -> CheckedStack:
     with open_tiff_file(path) as tiff:
         first = tiff.pages.first
         check_frames(path, (first.imagelength, first.imagewidth), first.dtype or np.dtype(np.uint8))
+        if is_ndtiff(path):
+            return open_ndtiff(path, options)
         if (summary := stack_summary(path)) is not None:
             return open_micromanager(path, summary, options)
-        if tiff.is_ome:
-            return open_ome(path, tiff, options)
+        if tiff.is_ome and (described := open_ome(path, tiff, options)) is not None:
+            return described
         grid = _grid(tiff)
         check_count(path, math.prod(grid.sizes))
         stack = _open_pages(path, tiff, grid, options)
         stack.header = page_settings(first) if PAGE_TAG in first.tags else _settings(tiff)
+        if tiff.is_ome:
+            stack.warnings.append(
+                f"{path.name} is one part of an OME set whose description is missing; "
+                "it is read alone, and any channels or positions in it are mixed"
+            )
     if grid.own_settings:
         restore_settings(stack, grid.own_settings)
         stack.warnings += [unplaced_loss_warning(stack)] if stack.lost else []
@@ -64,6 +72,12 @@ def _open_pages(path: Path, tiff: tifffile.TiffFile, grid: _Grid, options: ReadO
     count = len(places.files)
     if grid.axes and (count <= claimed and not pages.forms.any()):
         coordinates = grid_coordinates(path, grid.axes, grid.sizes, np.arange(count))
+        rows, columns = tiff.pages.first.imagelength, tiff.pages.first.imagewidth
+        if grid.axes == "Q" and 1 < claimed == rows != columns > 1:
+            notes.append(
+                f"{path.name} is read as {claimed} frames of {rows} × {columns}; "
+                "if it was saved with time last, save it again with time first"
+            )
         if list(coordinates) == ["C"] and options.channel is None:
             # Scripts that write ImageJ files label an unnamed axis as channels.
             coordinates = {"T": coordinates["C"]}
@@ -84,6 +98,8 @@ def _open_pages(path: Path, tiff: tifffile.TiffFile, grid: _Grid, options: ReadO
             "they are now mixed"
         )
     stack.warnings += notes
+    if pages.forms.any():
+        stack.applied.add("dataset")
     if warning:
         stack.warnings.append(warning)
         stack.cut_off = claimed - count if claimed and len(stack) == count else None

@@ -30,7 +30,7 @@ class Places(NamedTuple):
 
 
 @contextmanager
-def open_tiff_file(path: Path) -> Iterator[tifffile.TiffFile]:
+def open_tiff_file(path: Path, ome_xml: str | None = None) -> Iterator[tifffile.TiffFile]:
     """tifffile logs damage to standard error. Our own checks find it and word it for users."""
     thread = threading.get_ident()
 
@@ -40,7 +40,7 @@ def open_tiff_file(path: Path) -> Iterator[tifffile.TiffFile]:
     logger = logging.getLogger("tifffile")
     logger.addFilter(from_other_thread)
     try:
-        with tifffile.TiffFile(path) as tiff:
+        with tifffile.TiffFile(path, omexml=ome_xml) as tiff:
             if not tiff.pages:
                 raise InputError(f"{path}: the TIFF is truncated or damaged: it has no first page")
             yield tiff
