@@ -1,12 +1,15 @@
-"""Output on Windows, where the encoding may lack Greek letters and there may be no console at all."""
+"""Output where the encoding lacks Greek letters, the reader has left, or there is no console at all."""
 
 import codecs
 import ctypes
+import errno
 import io
+import os
 import sys
 import traceback
 import unicodedata
 from collections.abc import Callable
+from pathlib import Path
 
 from pairscope.storage.home import home
 
@@ -26,6 +29,27 @@ def as_printed(text: str) -> str:
     if isinstance(stream, io.TextIOWrapper):
         return text.encode(stream.encoding, stream.errors or "strict").decode(stream.encoding)
     return text
+
+
+def flush_output() -> None:
+    """Raises `BrokenPipeError` if the reader, such as `head`, has left."""
+    try:
+        if sys.stdout is not None:
+            sys.stdout.flush()
+    except OSError as error:
+        if sys.platform == "win32" and error.errno == errno.EINVAL:
+            raise BrokenPipeError from error
+        raise
+
+
+def discard_output() -> None:
+    """Python flushes once more as it ends, and would complain of the closed pipe."""
+    with Path(os.devnull).open("wb") as nowhere:
+        for stream in (sys.stdout, sys.stderr):
+            try:
+                stream.flush()
+            except OSError:
+                os.dup2(nowhere.fileno(), stream.fileno())
 
 
 def run_without_console(program: Callable[[], int]) -> int:

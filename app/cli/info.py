@@ -1,22 +1,35 @@
-"""`pairscope info`: describe a file of frames."""
+"""`pairscope info`: describe a file of frames, a result or a calibration."""
 
 import argparse
+from collections.abc import Mapping
 from dataclasses import asdict
+from pathlib import Path
 from typing import Any
 
-from pairscope.app.cli.inputs import add_read_arguments, open_input
-from pairscope.app.cli.output import print_json, print_table
+from pairscope.app.cli.info_saved import describe_saved, settings_line
+from pairscope.app.cli.inputs import add_read_arguments, open_input, read_options
+from pairscope.app.cli.output import print_json, print_table, warn
 from pairscope.storage.run.layout import plain_values
-from pairscope.storage.stack import FrameStack
+from pairscope.storage.stack import FrameStack, ReadOptions
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("input", metavar="INPUT", help="a run, a file of frames or a folder of them")
+    parser.add_argument(
+        "input", metavar="INPUT", help="a run, a file or folder of frames, a result or a calibration"
+    )
     parser.add_argument("--json", action="store_true", help="print one JSON object")
     add_read_arguments(parser)
 
 
 def run(arguments: argparse.Namespace) -> int:
+    if arguments.dataset is None and (saved := describe_saved(Path(arguments.input))):
+        if read_options(arguments) != ReadOptions():
+            warn(f"the options for reading frames are ignored: {arguments.input} holds none")
+        if arguments.json:
+            print_json(plain_values(saved.facts))
+        else:
+            print_table(_stated(saved.lines))
+        return 0
     with open_input(arguments.input, arguments) as stack:
         recording = stack.refresh()
         if arguments.json:
@@ -41,7 +54,6 @@ def _facts(stack: FrameStack) -> dict[str, Any]:
 
 
 def _readable(stack: FrameStack) -> dict[str, object]:
-    """What the file does not say is left out."""
     header = stack.header
 
     def measure(value: float | None, unit: str = "") -> str | None:
@@ -61,9 +73,12 @@ def _readable(stack: FrameStack) -> dict[str, object]:
         "binning": "{} × {}".format(*header.binning) if header.binning else None,
         "pixel size": measure(header.pixel_size_um, "µm"),
         "thresholded at": measure(header.thresholded_at, "counts"),
-        "analysis": ", ".join(
-            f"{key} {value}" for key, value in header.analysis.items() if value is not None
-        ),
+        "analysis": settings_line(dict(header.analysis)),
         "notes": " ".join(header.notes.split()),
     }
+    return _stated(lines)
+
+
+def _stated(lines: Mapping[str, object]) -> dict[str, object]:
+    """What the file does not say is left out."""
     return {name: value for name, value in lines.items() if value not in (None, "")}

@@ -4,9 +4,14 @@ import argparse
 import importlib
 import sys
 from collections.abc import Sequence
-from typing import NoReturn
 
-from pairscope.app.cli.console import run_without_console, spell_what_cannot_be_encoded
+from pairscope.app.cli.console import (
+    discard_output,
+    flush_output,
+    run_without_console,
+    spell_what_cannot_be_encoded,
+)
+from pairscope.app.cli.parser import CommandParser
 from pairscope.processing.errors import PairscopeError
 from pairscope.resources.version import VERSION
 
@@ -21,21 +26,24 @@ COMMANDS = {
     "export": "write a result's view as CSV, or a figure",
     "epr": "the EPR product of a near-field and a far-field result",
     "reproduce": "draw the paper's figures from simulated frames",
-    "info": "describe a file of frames",
+    "info": "describe a file of frames, a result or a calibration",
     "convert": "write frames as .npy, .tif or .h5",
     "doctor": "check the installation and the camera",
 }
-
-
-class _Parser(argparse.ArgumentParser):
-    def error(self, message: str) -> NoReturn:
-        raise PairscopeError(f"{message} (see '{self.prog} --help')")
+_BROKEN_PIPE = 141
+"""What a shell reports for any program whose reader has left."""
 
 
 def main(argv: Sequence[str] | None = None) -> int:
     spell_what_cannot_be_encoded()
     try:
-        return _run(list(sys.argv[1:] if argv is None else argv))
+        try:
+            return _run(list(sys.argv[1:] if argv is None else argv))
+        finally:
+            flush_output()
+    except BrokenPipeError:
+        discard_output()
+        return _BROKEN_PIPE
     except PairscopeError as error:
         return _refuse(str(error))
     except OSError as error:
@@ -53,11 +61,11 @@ def windowed() -> int:
 def _run(words: list[str]) -> int:
     if words and words[0] in COMMANDS:
         name = words.pop(0)
-        parser = _Parser(prog=f"pairscope {name}", description=COMMANDS[name])
+        parser = CommandParser(prog=f"pairscope {name}", description=COMMANDS[name])
     else:
         name = "window"
         listing = "\n".join(f"  {command:<10}{summary}" for command, summary in COMMANDS.items())
-        parser = _Parser(
+        parser = CommandParser(
             prog="pairscope",
             description="Open the window, on the simulator or replaying INPUT.",
             epilog=f"commands that need no window:\n{listing}",
@@ -66,7 +74,7 @@ def _run(words: list[str]) -> int:
         parser.add_argument("--version", action="version", version=f"pairscope {VERSION}")
     command = importlib.import_module(f"pairscope.app.cli.{name}")
     command.add_arguments(parser)
-    return int(command.run(parser.parse_args(words)) or 0)
+    return int(command.run(parser.parse_typed(words)) or 0)
 
 
 def _refuse(message: str) -> int:

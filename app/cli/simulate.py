@@ -2,15 +2,14 @@
 
 import argparse
 import secrets
-import tomllib
 from pathlib import Path
 from typing import Any
 
 from pairscope.app.batch.simulation import write_simulation
+from pairscope.app.cli.assignments import parse_assignments
 from pairscope.app.cli.output import print_json, print_table, progress_bar
 from pairscope.hardware.simulator.camera import SimulatedCamera
 from pairscope.hardware.simulator.setup import load_preset
-from pairscope.processing.errors import InputError
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -23,20 +22,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def add_simulator_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("--preset", default="paper", help="the simulated light and sensor (default: paper)")
+    add("--preset", type=str.lower, default="paper", help="the simulated light and sensor (default: paper)")
     add("--shape", type=int, nargs=2, metavar=("H", "W"), help="rows and columns of a frame")
     add("--seed", type=int, metavar="S", help="the same seed gives the same frames")
     add("--set", action="append", default=[], metavar="NAME=VALUE", help="change a setting, as in smear=0.08")
 
 
 def assignments(arguments: argparse.Namespace) -> dict[str, Any]:
-    values = {}
-    for assignment in arguments.set:
-        name, equals, text = assignment.partition("=")
-        if not equals:
-            raise InputError(f"--set takes NAME=VALUE, not {assignment!r}")
-        values[name.strip()] = _value(text.strip())
-    return values
+    return parse_assignments(arguments.set)
 
 
 def run(arguments: argparse.Namespace) -> None:
@@ -54,10 +47,3 @@ def run(arguments: argparse.Namespace) -> None:
         "path": str(arguments.out),
     }
     (print_json if arguments.json else print_table)(report)
-
-
-def _value(text: str) -> Any:
-    try:
-        return float(text) if text.startswith(".") else tomllib.loads(f"value = {text}")["value"]
-    except ValueError:
-        return text

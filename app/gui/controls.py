@@ -1,12 +1,14 @@
 """Controls, each made with its tooltip."""
 
+import html
 import os
+import re
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
-from PyQt6.QtCore import QSignalBlocker, Qt
-from PyQt6.QtGui import QWheelEvent
+from PyQt6.QtCore import QLocale, QSignalBlocker, Qt
+from PyQt6.QtGui import QValidator, QWheelEvent
 from PyQt6.QtWidgets import (
     QCheckBox,
     QComboBox,
@@ -18,8 +20,17 @@ from PyQt6.QtWidgets import (
     QLineEdit,
     QPushButton,
     QSizePolicy,
+    QToolTip,
     QWidget,
 )
+
+from pairscope.app.system.log import log
+from pairscope.app.typed_values import FRACTION, ends_in_stray_letter, parse_number, parse_whole
+from pairscope.processing.errors import InputError
+from pairscope.processing.plausible import check_plausible
+
+_OPTICAL_LENGTHS = {"µm": "pixel_size_um", "nm": "wavelength_nm", "mm": "focal_length_mm"}
+"""What a field in each unit holds, if it is one that may be left unknown."""
 
 
 class Choice(QComboBox):
@@ -55,7 +66,10 @@ class Choice(QComboBox):
 
 
 class Number(QDoubleSpinBox):
-    """With `none`, the lowest value shows as that word and means None."""
+    """With `none`, the lowest value shows as that word and means None.
+
+    It takes the forms of docs/typing.md. What it cannot take leaves the value as it was, and it says why.
+    """
 
     def __init__(
         self,
@@ -68,6 +82,10 @@ class Number(QDoubleSpinBox):
         none: str = "",
     ) -> None:
         super().__init__()
+        self.partner: Number | None = None
+        """The field that gets the second number of 128x64."""
+        # In some languages 1 would show as 1,000, which is ambiguous when it is read back.
+        self.setLocale(QLocale.c())
         self.setToolTip(tooltip)
         self.setDecimals(decimals)
         self.setRange(*limits)
@@ -97,6 +115,57 @@ class Number(QDoubleSpinBox):
         if wanted != self.value():
             with QSignalBlocker(self):
                 self.setValue(wanted)
+
+    def validate(self, text: str | None, position: int) -> tuple[QValidator.State, str, int]:
+        """Only a stray letter is dropped, or 1e5 would become 15. The rest is judged once it is entered."""
+        if ends_in_stray_letter((text or "").removesuffix(self.suffix()), self.suffix().strip()):
+            return QValidator.State.Invalid, text or "", position
+        try:
+            self._typed_value(text or "")
+        except InputError:
+            return QValidator.State.Intermediate, text or "", position
+        return QValidator.State.Acceptable, text or "", position
+
+    def valueFromText(self, text: str | None) -> float:  # noqa: N802
+        try:
+            return self._typed_value(text or "")
+        except InputError:
+            return self.value()
+
+    def fixup(self, text: str | None) -> str:
+        """Qt calls this when a text is entered that `validate` did not accept."""
+        typed = (text or "").removesuffix(self.suffix()).strip()
+        try:
+            if self.partner and len(pair := re.split("[xX×]", typed)) == 2 and all(pair):
+                first, second = self._typed_value(pair[0]), self.partner._typed_value(pair[1])  # noqa: SLF001
+                self.partner.setValue(second)
+                return self.textFromValue(first) + self.suffix()
+            if typed:
+                self._typed_value(typed)
+        except InputError as error:
+            log.warning("%s", error)
+            QToolTip.showText(
+                self.mapToGlobal(self.rect().bottomLeft()), html.escape(str(error), False), self
+            )
+        return text or ""
+
+    def _typed_value(self, text: str) -> float:
+        typed, unit = text.removesuffix(self.suffix()).strip(), self.suffix().strip()
+        if self.specialValueText() and typed.casefold() == self.specialValueText().casefold():
+            return self.minimum()
+        if typed == self.textFromValue(self.value()):
+            return self.value()
+        parse = parse_number if self.decimals() else parse_whole
+        value = parse(typed, unit or (FRACTION if self.maximum() <= 1 else ""))
+        if self.specialValueText() and unit in _OPTICAL_LENGTHS:
+            check_plausible(**{_OPTICAL_LENGTHS[unit]: value})
+        if not self.minimum() <= value <= self.maximum():
+            raise InputError(f"{typed} is outside {self.minimum():g} to {self.maximum():g}{self.suffix()}")
+        if value and not round(value, self.decimals()):
+            raise InputError(
+                f"{typed} would be rounded to 0; the least step is {0.1 ** self.decimals():g}{self.suffix()}"
+            )
+        return float(value)
 
     def wheelEvent(self, event: QWheelEvent | None) -> None:
         if self.hasFocus():
@@ -159,6 +228,9 @@ def button(label: str, tooltip: str, on_click: Callable[[], object]) -> QPushBut
 
 def row(*widgets: QWidget | str, stretch: QWidget | None = None) -> QWidget:
     """Side by side. Only `stretch` grows, if it is given."""
+    match widgets:
+        case (Number() as first, Number() as second) if first.suffix() == second.suffix():
+            first.partner = second
     holder = QWidget()
     layout = QHBoxLayout(holder)
     layout.setContentsMargins(0, 0, 0, 0)
