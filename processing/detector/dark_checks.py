@@ -110,9 +110,12 @@ def check_no_blobs(first: Frames, sums: DarkSums) -> None:
     """An EMCCD's electron stays in its row. An intensifier's lights up the pixels above and below it too."""
     residuals = (first - sums.origin - sums.offsets) * ~sums.hot
     own, below, beyond = residuals[:, :-3], residuals[:, 1:-2], residuals[:, 3:]
-    # A cosmic ray is a blob too, and the median passes over it.
     events = own > 2 * EVENT_SIGMAS * sums.noise
-    if events.sum() > 20 and np.median((below - beyond)[events] / own[events]) > BLOB_SHARE:
+    # A cosmic ray is a blob too, but few frames have one.
+    common = events.any(axis=(1, 2)).mean() > 0.2
+    if common and np.clip((below - beyond)[events] / own[events], -1, 1).mean() > BLOB_SHARE + 1 / math.sqrt(
+        events.sum()
+    ):
         raise NotEmccdError(
             "each electron lights up several pixels, as on an intensified camera", "amplified"
         )
