@@ -12,8 +12,8 @@ from pairscope.app.batch.analysis import analyze_stacks
 from pairscope.app.batch.execution import Execution, FullChoice
 from pairscope.app.batch.simulation import check_count, simulated_blocks
 from pairscope.app.control.instrument import Instrument
-from pairscope.hardware.camera import Camera, FrameBlock
-from pairscope.hardware.errors import CameraError, LinkLostError
+from pairscope.hardware.camera import Camera, FrameBlock, Temperature
+from pairscope.hardware.errors import CameraError, LinkLostError, SettingRefusedError
 from pairscope.hardware.settings import CameraSettings, Capabilities, Option, Roi
 from pairscope.hardware.simulator.camera import SimulatedCamera
 from pairscope.hardware.simulator.setup import load_preset
@@ -36,7 +36,7 @@ from pairscope.storage.results.result_file import (
     load_sums,
     save_result,
 )
-from pairscope.storage.stack import FrameStack, ReadOptions
+from pairscope.storage.stack import FrameStack, Header, ReadOptions
 
 __all__ = [
     "Calibration",
@@ -45,6 +45,8 @@ __all__ = [
     "CameraSettings",
     "Capabilities",
     "FrameBlock",
+    "FrameStack",
+    "Header",
     "InputError",
     "Instrument",
     "LinkLostError",
@@ -53,6 +55,8 @@ __all__ = [
     "ReadOptions",
     "Result",
     "Roi",
+    "SettingRefusedError",
+    "Temperature",
     "analyze",
     "calibrate",
     "epr",
@@ -83,18 +87,19 @@ def open_camera(
     camera: str | Callable[[], Camera] = DEFAULT_CAMERA,
     *,
     sdk_folder: str | os.PathLike[str] | None = None,
-    **simulator: Any,
+    **arguments: Any,
 ) -> Instrument:
-    """Connect `sim`, `andor`, a camera that another package adds, or the one that a function makes.
+    """Connect `sim`, `andor`, `micromanager`, another package's camera, or the one that a function makes.
 
     The simulator also takes the arguments of `simulate`, and `real_time=False` to run flat out.
+    Micro-Manager takes `config`, `gain_property` and `shutter_property`; `sdk_folder` holds its adapters.
     """
     driver = driver_named(camera) if isinstance(camera, str) else Driver("this camera", camera)
-    if unknown := simulator.keys() - set(driver.arguments):
+    if unknown := arguments.keys() - set(driver.arguments):
         raise InputError(
             f"{driver.label} does not take {min(unknown)!r}; a camera's settings go to its `set`"
         )
-    return Instrument(driver.opener(sdk_folder=sdk_folder, **simulator))
+    return Instrument(driver.opener(sdk_folder=sdk_folder, **arguments))
 
 
 def analyze(

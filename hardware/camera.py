@@ -1,18 +1,20 @@
-"""The interface that the simulator, the Andor driver and replay share."""
+"""The interface that the simulator, the drivers and replay share."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple, Self
 
 import numpy as np
 
+from pairscope.hardware.errors import SettingRefusedError
+from pairscope.hardware.safety import raise_if_unsafe, run_all
 from pairscope.hardware.settings import CameraSettings, Capabilities
 from pairscope.processing.arrays import Floats, Frames, Integers
 
 
 @dataclass(frozen=True)
 class FrameBlock:
-    """One or more frames. The camera does not touch the arrays again."""
+    """One or more frames. They are queued without a copy, so a driver must never reuse the arrays."""
 
     frames: Frames
     numbers: Integers
@@ -38,6 +40,8 @@ class FrameBlock:
 
 
 class Temperature(NamedTuple):
+    """What `Camera.temperature` gives."""
+
     celsius: float
     state: str
     """off, not_reached, not_stabilized, stabilized or drifted."""
@@ -88,6 +92,25 @@ class Camera(ABC):
     @abstractmethod
     def close(self) -> None:
         """Leave the device safe and release it. Harmless when repeated."""
+
+    def make_safe(self) -> None:
+        """Stop, set the gain to 0 and close the shutter, or raise a `CameraError` that says what failed.
+
+        This goes through `apply`, from the applied settings. A driver with a more direct way overrides it.
+        """
+
+        def zero_gain() -> None:
+            self.apply(replace(self.settings, em_gain=0))
+            limits = self.capabilities.em_gain_range
+            if limits and self.settings.em_gain > max(limits[0], 1):
+                raise SettingRefusedError(f"it is still {self.settings.em_gain}")
+
+        def close_shutter() -> None:
+            self.apply(replace(self.settings, shutter_open=False))
+            if self.capabilities.has_shutter and self.settings.shutter_open:
+                raise SettingRefusedError("it is still open")
+
+        raise_if_unsafe(run_all({"stop": self.stop, "gain 0": zero_gain, "shutter closed": close_shutter}))
 
     @property
     @abstractmethod

@@ -1,6 +1,6 @@
 """One exception for each way in which a camera fails."""
 
-from pairscope.processing.errors import PairscopeError
+from pairscope.processing.errors import InputError, PairscopeError
 
 
 class CameraError(PairscopeError):
@@ -9,6 +9,14 @@ class CameraError(PairscopeError):
 
 class SettingRefusedError(CameraError):
     """The camera did not take a setting. It stays usable, with the settings that it reports."""
+
+
+class InvalidSettingError(SettingRefusedError, InputError):
+    """No camera could take this value, so nothing was sent."""
+
+
+class UnsafeError(CameraError):
+    """The gain may still be up, or the shutter open."""
 
 
 class LinkLostError(CameraError):

@@ -2,9 +2,12 @@
 
 import math
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import asdict, dataclass, field, replace
+from numbers import Real
 from typing import Any, NamedTuple, Self
 
+from pairscope.hardware.errors import InvalidSettingError
 from pairscope.processing.arrays import Shape
 from pairscope.processing.errors import InputError
 
@@ -93,6 +96,10 @@ class Capabilities:
     """False if the source waits for its reader, so that slowness loses no frame."""
     threshold: float | None = None
     """A good counting threshold, if the camera knows one."""
+    sets_frame_rate: bool = True
+    """False if the rate only follows from the exposure and the options."""
+    cautions: tuple[str, ...] = ()
+    """What the operator should know about the camera as it is set now, a sentence each."""
 
     def needs_consent(self, gain: int, present_gain: int) -> bool:
         return self.ages_with_gain and gain > max(SAFE_EM_GAIN, present_gain)
@@ -118,6 +125,24 @@ class CameraSettings:
     def with_options(self, **options: OptionValue) -> Self:
         return replace(self, options={**self.options, **options})
 
+    def checked(self) -> Self:
+        """With plain numbers. Raises `InvalidSettingError` for a value that no camera could take."""
+        for name, value in self.options.items():
+            if isinstance(value, Real):
+                _number(name, value)
+        try:
+            roi = Roi(*self.roi)
+        except TypeError:
+            raise InvalidSettingError(f"roi must be (top, left, height, width), not {self.roi!r}") from None
+        return replace(
+            self,
+            roi=Roi(*(int(_number("roi", value)) for value in roi)),
+            exposure_s=float(_number("exposure_s", self.exposure_s)),
+            frame_period_s=float(_number("frame_period_s", self.frame_period_s)),
+            em_gain=int(_number("em_gain", self.em_gain)),
+            binning=int(_number("binning", self.binning)),
+        )
+
     def to_dict(self) -> dict[str, Any]:
         return {**asdict(self), "roi": self.roi._asdict()}
 
@@ -126,18 +151,19 @@ class CameraSettings:
         try:
             return cls(
                 roi=Roi(*(int(values["roi"][name]) for name in Roi._fields)),
-                exposure_s=_finite(values["exposure_s"]),
-                frame_period_s=_finite(values["frame_period_s"]),
+                exposure_s=float(_number("exposure_s", values["exposure_s"])),
+                frame_period_s=float(_number("frame_period_s", values["frame_period_s"])),
                 em_gain=int(values["em_gain"]),
                 binning=max(int(values["binning"]), 1),
                 shutter_open=bool(values["shutter_open"]),
                 options=dict(values["options"]),
             )
-        except (KeyError, TypeError, ValueError, OverflowError) as error:
+        except (KeyError, TypeError, ValueError, OverflowError, InvalidSettingError) as error:
             raise InputError(f"the camera settings are damaged ({type(error).__name__}: {error})") from error
 
 
-def _finite(value: Any) -> float:
-    if not math.isfinite(value):
-        raise ValueError(f"{value} is not finite")
-    return float(value)
+def _number(name: str, value: Any) -> Any:
+    with suppress(TypeError, ValueError, OverflowError):
+        if math.isfinite(value):
+            return value
+    raise InvalidSettingError(f"{name} must be a finite number, not {value!r}")

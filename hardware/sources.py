@@ -5,11 +5,12 @@ from dataclasses import fields
 from functools import partial
 from importlib.metadata import entry_points
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 from pairscope.hardware.andor.profile import PAPER_OPTIONS
 from pairscope.hardware.camera import Camera
 from pairscope.hardware.errors import CameraError
+from pairscope.hardware.examination import Examination
 from pairscope.hardware.settings import CameraSettings
 from pairscope.hardware.simulator.camera import SimulatedCamera
 from pairscope.hardware.simulator.setup import Setup, load_preset
@@ -18,6 +19,17 @@ from pairscope.processing.errors import InputError
 
 ENTRY_POINT_GROUP = "pairscope.cameras"
 DEFAULT_CAMERA = "sim"
+
+
+class Question(NamedTuple):
+    """Something that the window asks before it connects."""
+
+    argument: str
+    preference: str
+    """The field of `Preferences` that keeps the answer."""
+    label: str
+    tooltip: str
+    kind: Literal["file", "folder", "text"] = "text"
 
 
 class Driver(NamedTuple):
@@ -30,6 +42,9 @@ class Driver(NamedTuple):
     """Completes settings that have the paper's region and gain, for a sensor of this shape."""
     harmless: bool = False
     """Whether it may be connected and started without the operator."""
+    questions: tuple[Question, ...] = ()
+    examine: Callable[[Examination, Path | None, Callable[[float], None]], None] | None = None
+    """For `doctor`. It takes the SDK's folder, and a sleep that raises when the checks are to end."""
 
     def opener(self, **offered: Any) -> Callable[[], Camera]:
         """With those of the arguments that this camera takes, and that are not None."""
@@ -80,6 +95,18 @@ def _paper_andor(settings: CameraSettings, sensor_shape: Shape) -> CameraSetting
     )
 
 
+def _examine_andor(found: Examination, sdk_folder: Path | None, pause: Callable[[float], None]) -> None:
+    from pairscope.hardware.andor.survey import examine
+
+    examine(found, sdk_folder, pause)
+
+
+def _open_micromanager(**arguments: Any) -> Camera:
+    from pairscope.hardware.micromanager.camera import MicroManagerCamera
+
+    return MicroManagerCamera(**arguments)
+
+
 def _open_plug_in(entry: Any) -> Camera:
     try:
         factory = entry.load()
@@ -94,7 +121,35 @@ def _open_plug_in(entry: Any) -> Camera:
 
 
 _SIMULATED = ("preset", "seed", "real_time", *(field.name for field in fields(Setup)))
+# fmt: off
+_ANDOR_QUESTIONS = (
+    Question("sdk_folder", "sdk_folder", "SDK folder", "Where Andor's atmcd64d.dll is, if it is not found",
+             "folder"),
+)
+_MICRO_MANAGER_QUESTIONS = (
+    Question("config", "micromanager_config", "Configuration", "Micro-Manager's .cfg file", "file"),
+    Question("sdk_folder", "micromanager_adapters", "Adapters", "Micro-Manager's folder, if it is not found",
+             "folder"),
+    Question("gain_property", "micromanager_gain", "Gain property",
+             "NAME or DEVICE:NAME of the EM gain. Without it, the gain is not guarded."),
+    Question("shutter_property", "micromanager_shutter", "Shutter property",
+             "NAME or DEVICE:NAME, then =OPEN,CLOSED if its values are unusual. Without it, nothing closes."),
+)
+# fmt: on
 BUILT_IN = {
     "sim": Driver("Simulator", _open_simulator, _SIMULATED, _paper_simulator, harmless=True),
-    "andor": Driver("Andor iXon", _open_andor, ("sdk_folder",), _paper_andor),
+    "andor": Driver(
+        "Andor iXon",
+        _open_andor,
+        ("sdk_folder",),
+        _paper_andor,
+        questions=_ANDOR_QUESTIONS,
+        examine=_examine_andor,
+    ),
+    "micromanager": Driver(
+        "Micro-Manager",
+        _open_micromanager,
+        tuple(question.argument for question in _MICRO_MANAGER_QUESTIONS),
+        questions=_MICRO_MANAGER_QUESTIONS,
+    ),
 }

@@ -16,20 +16,18 @@ from typing import Any, TextIO
 
 from pairscope.app.cli.output import print_json
 from pairscope.app.system.signals import on_stop_signal
-from pairscope.hardware.andor.camera import AndorCamera
-from pairscope.hardware.andor.checks import FAILED, DarkChecks
-from pairscope.hardware.andor.sdk import LIBRARY_NAME
-from pairscope.hardware.andor.survey import describe_camera, describe_sdk
 from pairscope.hardware.errors import CameraError
+from pairscope.hardware.examination import FAILED, Examination
+from pairscope.hardware.sources import BUILT_IN
 from pairscope.processing.errors import InputError
 
-PACKAGES = ("pairscope", "pylablib", "numpy", "scipy", "numba", "h5py", "PyQt6", "pyqtgraph")
+PACKAGES = ("pairscope", "pylablib", "pymmcore-plus", "numpy", "scipy", "numba", "h5py", "PyQt6", "pyqtgraph")
 
 Report = dict[str, Any]
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--sdk-folder", type=Path, metavar="DIR", help=f"the folder with {LIBRARY_NAME}")
+    parser.add_argument("--sdk-folder", type=Path, metavar="DIR", help="the folder of the camera's library")
     parser.add_argument(
         "--out",
         type=Path,
@@ -43,12 +41,19 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     """0 unless a camera was found and a check, or closing it, failed."""
     _check_out(arguments.out)
-    report: Report = {"versions": _versions(), "sdk": None, "camera": None, "checks": [], "problem": None}
+    found, problem = Examination(), None
     with _deferred_signals() as pause:
         try:
-            _examine(report, arguments.sdk_folder, pause)
+            _examine(found, arguments.sdk_folder, pause)
         except CameraError as error:
-            report["problem"] = _without_user(str(error), arguments.sdk_folder)
+            problem = _without_user(str(error), arguments.sdk_folder)
+    report: Report = {
+        "versions": _versions(),
+        "sdk": found.sdk,
+        "camera": found.camera,
+        "checks": [finding._asdict() for finding in found.findings],
+        "problem": problem,
+    }
     if arguments.json:
         print_json(report)
     else:
@@ -76,14 +81,19 @@ def _versions() -> dict[str, str]:
     return versions
 
 
-def _examine(report: Report, sdk_folder: Path | None, pause: Callable[[float], None]) -> None:
-    report["sdk"] = describe_sdk(sdk_folder)
-    pause(0)
-    with AndorCamera(sdk_folder) as camera:
-        print(f"checking {camera.capabilities.name} with the shutter closed", file=sys.stderr, flush=True)
-        report["camera"] = describe_camera(camera)
-        for finding in DarkChecks(camera, pause).run():
-            report["checks"].append(finding._asdict())
+def _examine(found: Examination, sdk_folder: Path | None, pause: Callable[[float], None]) -> None:
+    announced = False
+
+    def announcing_pause(seconds: float) -> None:
+        nonlocal announced
+        if found.camera and not announced:
+            announced = True
+            print(f"checking {found.camera['name']} with the shutter closed", file=sys.stderr, flush=True)
+        pause(seconds)
+
+    for driver in BUILT_IN.values():
+        if driver.examine:
+            driver.examine(found, sdk_folder, announcing_pause)
 
 
 @contextmanager

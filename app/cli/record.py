@@ -19,6 +19,7 @@ from pairscope.app.live.step1_feed import Source
 from pairscope.app.live.step3_recorder import Limit, Recorder
 from pairscope.app.system.log import log
 from pairscope.app.system.signals import on_stop_signal
+from pairscope.hardware.errors import CameraError
 from pairscope.hardware.settings import SAFE_EM_GAIN, CameraSettings, Roi
 from pairscope.hardware.sources import Driver, driver_named
 from pairscope.processing.errors import InputError, PairscopeError
@@ -26,12 +27,16 @@ from pairscope.processing.settings import AnalysisSettings
 from pairscope.storage.preferences import read_preferences
 
 POLL_S = 0.05
+LONGEST_COOLING_S = 1800.0
+MICRO_MANAGER_FLAGS = ("config", "gain_property", "shutter_property")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("run", type=Path, metavar="RUN", help="a new or empty folder")
-    add("--camera", required=True, metavar="NAME", help="sim, andor, or a camera that another package adds")
+    add(
+        "--camera", required=True, metavar="NAME", help="sim, andor, micromanager, or one that a package adds"
+    )
     length = parser.add_mutually_exclusive_group(required=True).add_argument
     length("--frames", type=int, metavar="N", help="stop after so many frames")
     length("--seconds", type=float, metavar="T", help="stop after so long")
@@ -43,7 +48,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--binning", type=int, metavar="B", help="pixels binned along each axis")
     add("--dark", action="store_true", help="keep the shutter closed")
     add("--profile", metavar="NAME", help="start from a profile saved in the window, or 'paper'")
-    add("--sdk-folder", type=Path, metavar="DIR", help="the folder of Andor's library")
+    add("--sdk-folder", type=Path, metavar="DIR", help="of Andor's library, or Micro-Manager's adapters")
+    add("--config", type=Path, metavar="FILE", help="Micro-Manager's hardware configuration")
+    add("--gain-property", metavar="[DEVICE:]NAME", help="Micro-Manager's property for the EM gain")
+    add("--shutter-property", metavar="[DEVICE:]NAME[=OPEN,CLOSED]", help="and its property for the shutter")
     add("--no-wait", action="store_true", help="do not wait for a stable temperature")
     add(
         "--bits",
@@ -66,18 +74,19 @@ def run(arguments: argparse.Namespace) -> None:
         session.set_notes(arguments.notes)
         source = _prepare(session, arguments, interrupted)
         settings.for_shape(source.settings.frame_shape)
-        session.configure(**settings.to_dict()).result()
+        session.outcome(session.configure(**settings.to_dict()))
         if calibration and (
             differences := calibration.mismatches(source.description, source.settings.frame_shape)
         ):
             warn(f"the calibration does not match: {'; '.join(differences)}")
-        session.record(arguments.run, limit, packed=arguments.bits).result()
+        session.outcome(session.record(arguments.run, limit, packed=arguments.bits))
         recorder = session.recorder
         assert recorder
         problem = _follow(session, recorder, limit, interrupted)
-        session.stop_recording(str(problem or "interrupted")).result()
+        session.outcome(session.stop_recording(str(problem or "interrupted")))
     if problem := problem or recorder.failure:
-        raise PairscopeError(f"{problem}; {recorder.frames} frames are safe in {arguments.run}")
+        kept = f"; {recorder.frames} frames are safe in {arguments.run}" if recorder.frames else ""
+        raise PairscopeError(f"{problem}{kept}")
     report = {
         "frames": recorder.frames,
         "shape": list(source.settings.frame_shape),
@@ -105,18 +114,22 @@ def _check(arguments: argparse.Namespace) -> None:
 
 def _prepare(session: Session, arguments: argparse.Namespace, interrupted: threading.Event) -> Source:
     driver = driver_named(arguments.camera)
-    flags = {name: getattr(arguments, name) for name in ("preset", "seed", "shape", "sdk_folder")}
-    session.connect(driver.opener(**flags | assignments(arguments))).result()
+    for name in MICRO_MANAGER_FLAGS:
+        if getattr(arguments, name) is not None and name not in driver.arguments:
+            raise InputError(f"{driver.label} does not take --{name.replace('_', '-')}")
+    names = ("preset", "seed", "shape", "sdk_folder", *MICRO_MANAGER_FLAGS)
+    flags = {name: getattr(arguments, name) for name in names}
+    session.outcome(session.connect(driver.opener(**flags | assignments(arguments))))
     source = _source(session)
     wanted = _wanted(source, driver, arguments)
     if source.capabilities.needs_consent(wanted.em_gain, 0) and not arguments.allow_high_gain:
         raise InputError(f"a gain of {wanted.em_gain} ages the sensor; add --allow-high-gain to agree to it")
-    session.apply(replace(wanted, em_gain=0, shutter_open=False)).result()
+    session.outcome(session.apply(replace(wanted, em_gain=0, shutter_open=False)))
     if not arguments.no_wait:
         _wait_until_cold(session, interrupted)
     if interrupted.is_set():
         raise KeyboardInterrupt
-    session.apply(wanted, high_gain_agreed=True).result()
+    session.outcome(session.apply(wanted, high_gain_agreed=True))
     source = _source(session)
     for difference in source.differences().values():
         warn(difference)
@@ -152,11 +165,16 @@ def _source(session: Session) -> Source:
 
 
 def _wait_until_cold(session: Session, interrupted: threading.Event) -> None:
-    told_at = -float("inf")
+    told_at, deadline = -float("inf"), time.monotonic() + LONGEST_COOLING_S
     while not interrupted.is_set():
-        temperature = session.temperature().result()
+        temperature = session.outcome(session.temperature())
         if temperature is None or temperature.state in ("stabilized", "off"):
             return
+        if time.monotonic() > deadline:
+            raise CameraError(
+                f"the temperature is not stable after {LONGEST_COOLING_S / 60:.0f} minutes "
+                f"({temperature.celsius:.1f} °C): check the fan, raise the setpoint, or add --no-wait"
+            )
         if time.monotonic() - told_at > 10:
             told_at = time.monotonic()
             print(
@@ -172,9 +190,9 @@ def _follow(
     period_s = session.source and session.source.settings.frame_period_s
     total = limit.frames or (round(limit.seconds / period_s) if limit.seconds and period_s else None)
     with progress_bar("recording") as advance:
-        while not (recorder.done.wait(POLL_S) or interrupted.is_set() or session.problem()):
+        while not (recorder.done.wait(POLL_S) or interrupted.is_set() or session.running_problem()):
             advance(recorder.frames, total)
-    return session.submit(session.problem).result()
+    return session.outcome(session.submit(session.problem))
 
 
 @contextmanager

@@ -3,19 +3,19 @@
 import atexit
 import os
 from collections.abc import Callable
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from dataclasses import fields, replace
 from pathlib import Path
 from typing import Any, Self
 
-from pairscope.app.control.session import Session
+from pairscope.app.control.session import FLUSH_TIMEOUT_S, Session
 from pairscope.app.live.full.beside_sums import FullWish
 from pairscope.app.live.step1_feed import Source
 from pairscope.app.live.step3_recorder import Limit
 from pairscope.app.system.signals import exit_on_deadly_signal, on_main_thread
 from pairscope.hardware.camera import Camera, Temperature
 from pairscope.hardware.errors import CameraError
-from pairscope.hardware.settings import CameraSettings, Capabilities, Roi
+from pairscope.hardware.settings import CameraSettings, Capabilities
 from pairscope.processing.calibration import Calibration
 from pairscope.processing.errors import PairscopeError
 from pairscope.processing.full.region import Region
@@ -27,12 +27,13 @@ class Instrument:
 
     def __init__(self, open_camera: Callable[[], Camera]) -> None:
         self._session = Session()
+        self._outcome = self._session.outcome
         self._signals, self._full = ExitStack(), False
         self._signals.enter_context(exit_on_deadly_signal())
         # This also keeps the handlers in place for a script that lets go of an open camera.
         atexit.register(self.close)
         try:
-            self._session.connect(open_camera).result()
+            self._outcome(self._session.connect(open_camera))
         except BaseException:
             self.close()
             raise
@@ -47,7 +48,7 @@ class Instrument:
         return self._source().settings
 
     def temperature(self) -> Temperature | None:
-        return self._session.temperature().result()
+        return self._outcome(self._session.temperature())
 
     def set(self, *, allow_high_gain: bool = False, **changes: Any) -> CameraSettings:
         """Change fields of `CameraSettings`, or the camera's own options, by name. Gives what was applied."""
@@ -55,23 +56,21 @@ class Instrument:
         own = {
             field.name: changes.pop(field.name) for field in fields(CameraSettings) if field.name in changes
         }
-        if "roi" in own:
-            own["roi"] = Roi(*own["roi"])
         wanted = replace(source.editable_settings, **own).with_options(**changes)
-        return self._session.apply(wanted, high_gain_agreed=allow_high_gain).result()
+        return self._outcome(self._session.apply(wanted, high_gain_agreed=allow_high_gain))
 
     def configure(self, *, full: bool | None = None, **settings: Any) -> None:
         """Change analysis settings, named as in `analyze`. `full` keeps the full Γ of the whole frame."""
         if full is not None:
             self._keep_full(full)
-        self._session.configure(**settings).result()
+        self._outcome(self._session.configure(**settings))
 
     def calibrate(self, frames: int = 3000) -> Calibration:
         """Take dark frames with the shutter closed, and use their calibration from now on."""
         calibration = self._session.calibrate(frames)
         if calibration is None:
             raise PairscopeError("the calibration was stopped")
-        self._session.use_calibration(calibration).result()
+        self._outcome(self._session.use_calibration(calibration))
         return calibration
 
     def acquire(
@@ -79,19 +78,22 @@ class Instrument:
     ) -> Result:
         """Measure frames taken after this call, and record them too if given a new folder."""
         session, limit = self._session, Limit(frames)
-        session.pause().result()
+        self._outcome(session.pause())
         session.set_notes(notes)
-        session.reset().result()
+        self._outcome(session.reset())
         if self._full:
             self._keep_full(True)
         try:
-            (session.record(Path(record), limit) if record else session.start(limit)).result()
+            self._outcome(session.record(Path(record), limit) if record else session.start(limit))
             session.wait_for_limit()
         finally:
-            session.stop_recording("interrupted").exception()
-            session.pause().exception()
+            # Their errors are logged, and must not hide the one that ended the run.
+            session.stop_recording("interrupted")
+            with suppress(PairscopeError):
+                self._outcome(session.pause())
         if record and (recorder := session.recorder):
-            recorder.done.wait()
+            if not recorder.done.wait(FLUSH_TIMEOUT_S):
+                raise PairscopeError(f"the disk has not taken the last frames of {record}")
             if recorder.failure:
                 raise recorder.failure
         with session.held_result() as result:
@@ -122,9 +124,8 @@ class Instrument:
     def _keep_full(self, on: bool) -> None:
         """By its region, so that one that is too large raises."""
         fits = self._session.status.shape == self.settings.frame_shape
-        self._session.keep_full(
-            FullWish(on, Region.whole(self.settings.frame_shape) if fits else None)
-        ).result()
+        wish = FullWish(on, Region.whole(self.settings.frame_shape) if fits else None)
+        self._outcome(self._session.keep_full(wish))
         self._full = on
 
     def _source(self) -> Source:

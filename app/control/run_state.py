@@ -1,6 +1,5 @@
 """Starting, stopping and steering one source. Every method runs on the camera's thread."""
 
-import threading
 import time
 from collections.abc import Callable, Mapping
 from concurrent.futures import CancelledError
@@ -10,14 +9,14 @@ from pathlib import Path
 from typing import Any
 
 from pairscope.app.control.playback import Playback
-from pairscope.app.live.guards import SaturationError
+from pairscope.app.live.guards import DeadStreamError, GuardError
 from pairscope.app.live.step1_feed import Feed, Numbering
 from pairscope.app.live.step2_pipeline import Pipeline
 from pairscope.app.live.step3_recorder import Countdown, Limit
 from pairscope.app.system.awake import StayAwake
 from pairscope.app.system.log import log, report, reported
 from pairscope.hardware.camera import Camera, FrameBlock
-from pairscope.hardware.errors import CameraError, LinkLostError
+from pairscope.hardware.errors import CameraError, LinkLostError, UnsafeError
 from pairscope.hardware.replay import ReplayCamera
 from pairscope.hardware.settings import SAFE_EM_GAIN, CameraSettings
 from pairscope.processing.arrays import Frames
@@ -37,6 +36,8 @@ class RunState:
         """The description of the camera whose stream was cut by a lost link."""
         self.halt: Exception | None = None
         """What last stopped a stream against the operator's will."""
+        self.unsafe = False
+        """Whether making the sensor safe has failed since a camera was last connected."""
         self._numbering = Numbering()
         self._awake = StayAwake()
         self._countdown: Countdown | None = None
@@ -54,7 +55,12 @@ class RunState:
     def connect(self, open_camera: Callable[[], Camera]) -> None:
         self.disconnect()
         camera = open_camera()
-        self.feed = Feed(camera, self._numbering)
+        try:
+            self.feed = Feed(camera, self._numbering)
+        except BaseException:
+            camera.close()
+            raise
+        self.unsafe = False
         self.pipeline.expect(self.feed.source)
         self.playback = Playback(camera) if isinstance(camera, ReplayCamera) else None
         if self.playback or not (self.pipeline.measurement or self.pipeline.recording):
@@ -68,10 +74,14 @@ class RunState:
         finally:
             camera, self.feed, self.playback = self.feed.camera, None, None
             self._awake.set(False)
-            camera.close()
+            try:
+                camera.close()
+            except UnsafeError:
+                self.unsafe = True
+                raise
 
     def apply(self, settings: CameraSettings, high_gain_agreed: bool) -> CameraSettings:
-        feed = self.connected()
+        feed, settings = self.connected(), settings.checked()
         if (
             feed.source.capabilities.needs_consent(settings.em_gain, feed.source.settings.em_gain)
             and not high_gain_agreed
@@ -104,13 +114,14 @@ class RunState:
                     "the settings differ from the recording's: restore them, or stop the recording"
                 )
             self.reset("the camera's settings changed")
-        if limit:
-            self._countdown = Countdown(limit)
         if self.playback and self.playback.camera.exhausted:
             self.playback.seek(0)
         if not feed.running:
             self.halt = self.interrupted = None
             feed.start()
+        # Only now, since starting a camera can take seconds.
+        if limit:
+            self._countdown = Countdown(limit)
 
     def pause(self, *, keep_rest: bool = True) -> None:
         """The frames left in the ring are kept, and those that cannot be read any more are counted."""
@@ -125,6 +136,7 @@ class RunState:
                     keep_rest = False
                     break
         finally:
+            feed.check_last_frame()
             if keep_rest:
                 self.pipeline.lose(feed.undelivered())
 
@@ -163,17 +175,25 @@ class RunState:
         self.reset("a recording began")
         for block in earlier:
             pipeline.keep(block, force=True)
-        self.start(limit)
+        try:
+            self.start(limit)
+        except CameraError as error:
+            pipeline.finish_recording(str(error))
+            raise
+        if earlier and self._countdown:
+            self._countdown.variety.add(earlier[-1].frames)
 
     def stop_recording(self, reason: str) -> None:
         try:
             if self.pipeline.recording:
                 self.pause()
         finally:
+            if self.pipeline.recording and not self.halt and (fault := self._fault_of_run()):
+                report(fault)
             self._countdown = None
             self.pipeline.finish_recording(reason)
 
-    def take_darks(self, count: int, sink: Callable[[Frames], None], cancel: threading.Event) -> None:
+    def take_darks(self, count: int, sink: Callable[[Frames], None], cancelled: Callable[[], bool]) -> None:
         """With the shutter closed, and apart from the measurement, which goes on afterwards."""
         feed = self.connected()
         if self.pipeline.recording or self.playback:
@@ -182,23 +202,23 @@ class RunState:
         self.pause()
         feed.apply(replace(before, shutter_open=False))
         time.sleep(SHUTTER_S)
-
-        def stop() -> None:
-            next(feed.stop(), None)
-
         feed.start()
         try:
-            while count > 0 and not cancel.is_set():
-                if block := feed.read(count):
-                    feed.protect_from(block, stop)
+            while count > 0 and not cancelled():
+                block = feed.read(count)
+                feed.raise_alarm()
+                if block:
                     self.pipeline.newest, count = block.frames[-1], count - len(block)
                     sink(block.frames)
         except CancelledError:
             pass
         finally:
-            stop()
+            try:
+                next(feed.stop(), None)
+            finally:
+                feed.check_last_frame()
         feed.apply(before)
-        if was_running and not cancel.is_set():
+        if was_running and not cancelled():
             self.start()
 
     def poll(self) -> float:
@@ -206,6 +226,7 @@ class RunState:
         self._awake.set(bool(feed and feed.running))
         if feed is None:
             return IDLE_S
+        feed.raise_alarm()
         feed.check_temperature()
         if not feed.running:
             return IDLE_S
@@ -228,10 +249,10 @@ class RunState:
         if block := feed.read(self.playback.frames_to_catch_up if self.playback else None):
             if self._deliver(block):
                 self.pause(keep_rest=False)
-            feed.protect_from(block, self.pause)
         elif self._countdown and self._countdown.overdue():
-            self.stop_recording("time reached")
             self.pause()
+            self._end_run("time reached")
+        feed.raise_alarm()
         if playback := self.playback:
             if playback.frames_to_catch_up == 0:
                 if playback.pause_when_caught_up:
@@ -251,16 +272,29 @@ class RunState:
         if block := self.playback.unsummed(block) if self.playback else block:
             self.pipeline.keep(block)
         if countdown and countdown.reason:
-            self._countdown = None
-            self.pipeline.finish_recording(countdown.reason)
+            self._end_run(countdown.reason)
         return bool(countdown and countdown.reason)
+
+    def _end_run(self, reason: str) -> None:
+        fault, self._countdown = self._fault_of_run(), None
+        self.pipeline.finish_recording(fault.cause if fault else reason)
+        if fault:
+            self.halt = fault
+            report(fault)
+
+    def _fault_of_run(self) -> DeadStreamError | None:
+        """A run with no frames, or only constant ones, measured nothing."""
+        cause = self._countdown.variety.complaint() if self._countdown and not self.playback else ""
+        return (
+            DeadStreamError(cause, f"{cause}: check the camera, its cable and its trigger") if cause else None
+        )
 
     def on_error(self, error: Exception) -> None:
         """Sums and recording stay open through a lost link, so that reconnecting continues them."""
         report(error)
-        if isinstance(error, SaturationError):
-            self.halt = error
-            self.stop_recording("the sensor saturated")
+        if isinstance(error, GuardError):
+            self.halt, self.unsafe = error, self.unsafe or not error.safe
+            self.stop_recording(error.cause)
         if isinstance(error, LinkLostError) and self.feed:
             # Not the camera's own description, in which the driver has zeroed the gain by now.
             streaming = self.halt is error or self.feed.running

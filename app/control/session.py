@@ -9,7 +9,7 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any, Self, TypeVar
 
-from pairscope.app.control.command_thread import CommandThread
+from pairscope.app.control.command_thread import NO_ANSWER, CommandThread
 from pairscope.app.control.playback import Playback
 from pairscope.app.control.session_state import SessionState
 from pairscope.app.control.snr_target import Target
@@ -22,7 +22,7 @@ from pairscope.app.live.step5_readout import Analysis, Snapshot
 from pairscope.app.system.blas import one_blas_thread
 from pairscope.app.system.log import log
 from pairscope.hardware.camera import Camera, Temperature
-from pairscope.hardware.errors import CameraError
+from pairscope.hardware.errors import UnsafeError
 from pairscope.hardware.replay import ReplayCamera
 from pairscope.hardware.settings import CameraSettings
 from pairscope.processing.calibration import Calibration
@@ -72,6 +72,15 @@ class Session(SessionState):
 
     def submit(self, command: Callable[[], Value]) -> Future[Value]:
         return self._thread.submit(command)
+
+    def outcome(self, command: Future[Value]) -> Value:
+        """Waits for a command. Raises its error, or `UnsafeError` if the driver never returns."""
+        return self._thread.outcome(command)
+
+    def running_problem(self) -> Exception | None:
+        """`problem`, for someone who waits for a run to end."""
+        self._thread.raise_if_stuck()
+        return self.problem()
 
     def connect(self, open_camera: Callable[[], Camera]) -> Future[None]:
         """`open_camera` runs on the camera's thread. Sums stay until frames of another kind arrive."""
@@ -205,7 +214,7 @@ class Session(SessionState):
         `pause` does that, and so does a `progress` that raises `CancelledError`.
         """
         self._cancel_darks.clear()
-        source = self.submit(lambda: self._run.connected().source).result()
+        source = self.outcome(self.submit(lambda: self._run.connected().source))
         darks = DarkFrames(source.settings.frame_shape)
 
         def sink(block: Any) -> None:
@@ -213,7 +222,11 @@ class Session(SessionState):
             if progress:
                 progress(darks.frames, frames)
 
-        self.submit(lambda: self._run.take_darks(frames, sink, self._cancel_darks)).result()
+        def cancelled() -> bool:
+            self._thread.show_life()
+            return self._cancel_darks.is_set() or self._closed
+
+        self.outcome(self.submit(lambda: self._run.take_darks(frames, sink, cancelled)))
         return None if darks.frames < frames else fit_calibration(darks, camera=source.description)
 
     def result(self) -> Result:
@@ -224,7 +237,7 @@ class Session(SessionState):
     @contextmanager
     def held_result(self, with_full: bool = True) -> Iterator[Result]:
         """With the full Γ, which stands still meanwhile. Once stopped, this waits for the queue to empty."""
-        measurement = self.submit(lambda: self._pipeline.measurement).result()
+        measurement = self.outcome(self.submit(lambda: self._pipeline.measurement))
         if measurement is None:
             raise InputError("nothing has been measured yet")
         while measurement.counts.queued and measurement is self._pipeline.measurement:
@@ -244,9 +257,9 @@ class Session(SessionState):
 
     def wait_for_limit(self) -> None:
         """Raises what ends the stream sooner. A pause only delays the end."""
-        while self._run.counting_down and not self.problem():
+        while self._run.counting_down and not self.running_problem():
             time.sleep(0.01)
-        if problem := self.submit(self.problem).result():
+        if problem := self.outcome(self.submit(self.problem)):
             raise problem
 
     def close(self) -> None:
@@ -264,9 +277,7 @@ class Session(SessionState):
         self._blas.close()
         atexit.unregister(self.close)
         if not closing.done():
-            raise CameraError(
-                "the camera does not answer and may not be safe: block the light and switch it off"
-            )
+            raise UnsafeError(NO_ANSWER)
         closing.result()
 
     def _poll(self) -> float:

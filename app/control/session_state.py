@@ -1,6 +1,5 @@
 """What any thread may know of a session."""
 
-import time
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -23,8 +22,6 @@ from pairscope.processing.result import Result
 from pairscope.processing.settings import AnalysisSettings
 from pairscope.processing.sums import invalidated
 
-STALL_LIMIT_S = 30.0
-
 
 class Status(NamedTuple):
     choices: Choices
@@ -42,6 +39,8 @@ class Status(NamedTuple):
     full: FullStatus | None
     halt: Exception | None
     interrupted: Mapping[str, Any] | None
+    unsafe: bool
+    """Making the sensor safe has failed."""
 
 
 class SessionState:
@@ -76,6 +75,7 @@ class SessionState:
             full.status if full else None,
             self._run.halt,
             self._run.interrupted,
+            self._run.unsafe,
         )
 
     @property
@@ -131,7 +131,5 @@ class SessionState:
     def problem(self) -> Exception | None:
         """Why an unattended run cannot go on, if it cannot."""
         source, measurement = self.source, self._pipeline.measurement
-        if source and source.stalled_since and time.monotonic() - source.stalled_since > STALL_LIMIT_S:
-            return CameraError("the stream stalled and did not recover")
         failure = self._run.halt or (measurement.failure if measurement else None)
         return failure or (None if source else CameraError("the camera was closed"))

@@ -90,9 +90,9 @@ class Workbench:
     ) -> None:
         """A real camera comes up safe and stopped, or after a lost link with the settings that it had."""
         interrupted = self.session.status.interrupted
-        opener = driver_named(name).opener(
-            plane=self.session.settings.plane, sdk_folder=self.preferences.sdk_folder
-        )
+        driver = driver_named(name)
+        answers = {asked.argument: getattr(self.preferences, asked.preference) for asked in driver.questions}
+        opener = driver.opener(plane=self.session.settings.plane, **answers)
         self.remember_analysis()
         connecting = self.session.connect(open_camera or opener)
         self.tasks.after(connecting, lambda _: self._on_connected(name, interrupted, start))

@@ -2,15 +2,16 @@
 
 import math
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from pairscope.app.live.guards import SaturationError, SaturationGuard, Watchdog
+from pairscope.app.live.guards import DeadStreamError, GuardError, SaturationError, SaturationGuard, Watchdog
 from pairscope.app.system.log import log
 from pairscope.hardware.camera import Camera, FrameBlock, Temperature
+from pairscope.hardware.errors import CameraError
 from pairscope.hardware.replay import ReplayCamera
 from pairscope.hardware.settings import CameraSettings, Capabilities
 from pairscope.processing.decisions import SourceFacts
@@ -69,7 +70,8 @@ def _differ(first: object, second: object) -> bool:
     """Cameras round times up a little."""
     if isinstance(first, float) and isinstance(second, float):
         return not math.isclose(first, second, rel_tol=TOLERANCE)
-    return first != second
+    # A menu of numbers holds them as text.
+    return first != second and str(first) != str(second)
 
 
 def _label(name: str) -> str:
@@ -78,12 +80,23 @@ def _label(name: str) -> str:
 
 def _plain(name: str, value: Any) -> str:
     if name == "exposure_s":
-        return f"{value * 1000:.5g} ms"
+        return f"{value * 1000:.5g} ms" if value else "set by the trigger"
     if name == "frame_period_s":
-        return f"{1 / value:.5g} /s" if value else "set by the trigger"
+        return f"{1 / value:.5g} /s" if value else "set by the camera or its trigger"
     if name == "roi":
         return "{2} × {3} from row {0}, column {1}".format(*value)
     return f"{value:.6g}" if isinstance(value, float) else str(value)
+
+
+def _protection(offers: Capabilities) -> str:
+    """What making this camera safe achieves."""
+    if offers.em_gain_range and offers.has_shutter:
+        return "the camera was stopped, its gain set to 0 and its shutter closed"
+    if offers.em_gain_range:
+        return "the camera was stopped and its gain set to 0, but pairscope has no shutter to close"
+    if offers.has_shutter:
+        return "the camera was stopped and its shutter closed, but pairscope does not control its gain"
+    return "the camera was stopped, but the sensor is not protected: pairscope controls no gain or shutter"
 
 
 class Numbering:
@@ -125,27 +138,35 @@ class Feed:
         self._stalled_since: float | None = None
         self._temperature: Temperature | None = None
         self._read_at = self._temperature_at = 0.0
+        self._guard = SaturationGuard()
+        self._alarm: GuardError | None = None
         self._publish()
+        self._warn_of_cautions(())
 
     def apply(self, settings: CameraSettings) -> None:
-        """Only while stopped."""
+        """Only while stopped. A refused request is forgotten, so that no later one repeats it."""
+        self.raise_alarm()
+        known = self.source.capabilities.cautions
         try:
             self.camera.apply(settings)
-        finally:
             self._requested = settings
+        finally:
             self._publish()
+            self._warn_of_cautions(known)
 
     def start(self) -> None:
+        self.raise_alarm()
         settings = self.camera.settings
-        self._guard = SaturationGuard(self.camera.capabilities.saturation_level, settings)
         self._block_frames = max(READ_PIXELS // (settings.frame_shape[0] * settings.frame_shape[1]), 1)
         self.camera.start()
         self._numbering.restart()
+        self._guard.watch(self.camera.capabilities.saturation_level, settings)
         self._watchdog = Watchdog(settings)
         self.running, self._stalled_since = True, None
         self._publish()
 
     def read(self, most_frames: int | None = None) -> FrameBlock | None:
+        """If a guard trips, the sensor is made safe at once. Hand the block on, then call `raise_alarm`."""
         real_time = self.source.capabilities.real_time
         if real_time:
             time.sleep(max(self._read_at + GATHER_S - time.monotonic(), 0))
@@ -153,20 +174,17 @@ class Feed:
         block = self.camera.read(min(self._block_frames, most_frames or self._block_frames), READ_TIMEOUT_S)
         # A full block means that more is waiting.
         self._read_at = 0.0 if block and len(block) == self._block_frames else began
-        if real_time:
+        if self._guard.tripped_by(block.frames if block else None):
+            self._protect_from_light()
+        elif not isinstance(self.camera, ReplayCamera):
             self._watch(block)
-        return block and self._numbered(block)
+        return self._numbered(block) if block else None
 
-    def protect_from(self, block: FrameBlock, stop: Callable[[], None]) -> None:
-        """On sustained saturation: `stop`, gain 0, shutter closed, and a `SaturationError`."""
-        if not (self.running and self._guard.tripped_by(block.frames)):
-            return
-        stop()
-        self.apply(replace(self.source.editable_settings, em_gain=0, shutter_open=False))
-        raise SaturationError(
-            f"pixels stayed at {self.source.capabilities.saturation_level} counts or more, so the camera was "
-            "stopped, its gain set to 0 and its shutter closed. Dim the light before you go on"
-        )
+    def raise_alarm(self) -> None:
+        """Raises, once, the reason for which a guard made the sensor safe."""
+        alarm, self._alarm = self._alarm, None
+        if alarm:
+            raise alarm
 
     def stop(self) -> Iterator[FrameBlock]:
         """Gives the frames that were still in the ring, for as long as a prompt stop allows."""
@@ -175,7 +193,13 @@ class Feed:
         self.camera.stop()
         deadline = time.monotonic() + DRAIN_S
         while time.monotonic() < deadline and (block := self.camera.read(self._block_frames, 0)):
+            self._guard.tripped_by(block.frames)
             yield self._numbered(block)
+
+    def check_last_frame(self) -> None:
+        """After a stop. No later frame will show that the light of the last one has gone."""
+        if self._guard.glaring and not self._alarm:
+            self._protect_from_light()
 
     def undelivered(self) -> int:
         """Frames of the last stream that were taken after the last one delivered."""
@@ -198,16 +222,38 @@ class Feed:
         """A replay keeps its recorded numbers, so that recorded gaps stay gaps."""
         return block if isinstance(self.camera, ReplayCamera) else self._numbering.continued(block)
 
+    def _protect_from_light(self) -> None:
+        self._protect(SaturationError, "the sensor saturated", "Dim the light before you go on")
+
+    def _protect(self, kind: type[GuardError], cause: str, advice: str) -> None:
+        self._guard = SaturationGuard()
+        try:
+            self.camera.make_safe()
+        except CameraError as error:
+            self._alarm = kind(cause, f"{cause}, and {error}", safe=False)
+        else:
+            self._alarm = kind(cause, f"{cause}, so {_protection(self.source.capabilities)}. {advice}")
+        self._requested = replace(self._requested, em_gain=0, shutter_open=False)
+        self._publish()
+
     def _watch(self, block: FrameBlock | None) -> None:
+        watchdog = self._watchdog
         if block:
-            self._watchdog.feed()
-        if (stalled := self._watchdog.stalled) != bool(self._stalled_since):
+            watchdog.feed(block.frames)
+        if cause := watchdog.verdict():
+            self._protect(DeadStreamError, cause, "Check the camera, its cable and its trigger")
+        elif (stalled := watchdog.stalled) != bool(self._stalled_since):
             self._stalled_since = time.monotonic() if stalled else None
             if stalled:
-                log.warning("no frame for %.0f s: the stream has stalled", self._watchdog.patience_s)
+                log.warning("no frame for %.0f s: the stream has stalled", watchdog.patience_s)
             else:
                 log.info("frames are arriving again")
             self._publish()
+
+    def _warn_of_cautions(self, known: tuple[str, ...]) -> None:
+        for caution in self.source.capabilities.cautions:
+            if caution not in known:
+                log.warning("%s", caution)
 
     def _publish(self) -> None:
         camera = self.camera

@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from pairscope.app.live.block_queue import BlockQueue
+from pairscope.app.live.guards import Variety
 from pairscope.app.system.log import log, report
 from pairscope.hardware.camera import FrameBlock
 from pairscope.processing.arrays import Shape
@@ -23,6 +24,8 @@ QUEUE_BYTES = 256 * 2**20
 WRITE_BYTES = 2**23
 PRE_TRIGGER_BYTES = 2**30
 GRACE_S = 1.0
+ROUNDING_S = 1e-5
+"""A period that the camera rounded down in its last digit must not let one more frame in."""
 
 
 @dataclass(frozen=True)
@@ -45,6 +48,8 @@ class Countdown:
         self._began = time.monotonic()
         self.reason = ""
         """Set once the limit is reached."""
+        self.variety = Variety()
+        """Of the frames within the limit."""
 
     def overdue(self) -> bool:
         """For when no frame comes to tell the time: a trigger may have stopped."""
@@ -54,13 +59,15 @@ class Countdown:
         """The part of the block within the limit, which may be empty."""
         count = len(block)
         if self._seconds is not None:
-            self._ends_at_s = self._ends_at_s or float(block.times_s[0]) + self._seconds - 1e-9
+            span_s = self._seconds - min(ROUNDING_S, self._seconds / 2)
+            self._ends_at_s = self._ends_at_s or float(block.times_s[0]) + span_s
             count = int(np.searchsorted(block.times_s, self._ends_at_s))
             self.reason = "time reached" if count < len(block) else ""
         if self._frames_left is not None:
             count = min(count, self._frames_left)
             self._frames_left -= count
             self.reason = self.reason if self._frames_left else "frame count reached"
+        self.variety.add(block.frames[:count])
         return block[:count]
 
 

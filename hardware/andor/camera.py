@@ -9,17 +9,18 @@ from dataclasses import replace
 from pathlib import Path
 from typing import ClassVar
 
+from pairscope.hardware.andor.cautions import cautions
 from pairscope.hardware.andor.codes import Feature
 from pairscope.hardware.andor.controls import Controls
 from pairscope.hardware.andor.head import read_head
-from pairscope.hardware.andor.link import Link
+from pairscope.hardware.andor.link import Link, describe
 from pairscope.hardware.andor.nearest import nearest_mode, nearest_settings
 from pairscope.hardware.andor.options import build_options, start_values
 from pairscope.hardware.andor.profile import START_EXPOSURE_S
-from pairscope.hardware.andor.shutdown import run_all
 from pairscope.hardware.andor.stream import Stream
 from pairscope.hardware.camera import Camera, FrameBlock, Temperature
 from pairscope.hardware.errors import CameraError, CameraInUseError, LinkLostError
+from pairscope.hardware.safety import raise_if_unsafe, run_all
 from pairscope.hardware.settings import CameraSettings, Capabilities
 
 CLOSE_WAIT_S = 5.0
@@ -85,6 +86,7 @@ class AndorCamera(Camera):
             has_shutter=bool(head.features & {Feature.SHUTTER, Feature.TWO_SHUTTERS}),
             options=self._options,
             saturation_level=nearest_mode(self.settings.options, head).saturation_level,
+            cautions=tuple(cautions(self.settings, head)),
         )
 
     @property
@@ -142,6 +144,12 @@ class AndorCamera(Camera):
         with self._talking("to report its temperature"):
             return self._controls.cooling.temperature()
 
+    def make_safe(self) -> None:
+        with self._lock:
+            self._reading = False
+            if not self._closed:
+                raise_if_unsafe(self._protect())
+
     def close(self) -> None:
         """Tries every step, then raises one `CameraError` that names those that failed."""
         locked = self._lock.acquire(timeout=CLOSE_WAIT_S)
@@ -154,19 +162,19 @@ class AndorCamera(Camera):
 
     def _close(self) -> None:
         self._reading = False
-        steps = self._protective_steps()
+        failures: list[str] = []
+        last_steps: dict[str, Callable[[], object]] = {}
         if hasattr(self, "_controls"):
-            steps["cooler policy"] = lambda: self._controls.cooling.leave(self.settings.options)
+            last_steps["cooler policy"] = lambda: self._controls.cooling.leave(self.settings.options)
         try:
-            failures = run_all({**steps, "release": self.link.release})
+            failures += self._protect()
         finally:
             self._closed, AndorCamera.held = True, None
             atexit.unregister(self._close_at_exit)
-        if failures:
-            raise CameraError(
-                f"the camera may not be safe, since these steps failed: {'; '.join(failures)}. "
-                "Block the light, then switch the camera off and on"
-            )
+            # One at a time, since nothing can be tried again after the release.
+            for name, step in {**last_steps, "release": self.link.release}.items():
+                failures += run_all({name: step}, describe, patience_s=0)
+        raise_if_unsafe(failures)
 
     def _close_at_exit(self) -> None:
         try:
@@ -174,15 +182,19 @@ class AndorCamera(Camera):
         except CameraError as error:
             print(f"pairscope: {error}", file=sys.stderr)
 
-    def _protective_steps(self) -> dict[str, Callable[[], object]]:
+    def _protect(self) -> list[str]:
+        """Gives the steps that failed."""
         # Without controls the connection failed early, and the camera is as pylablib opened it.
         if not hasattr(self, "_controls"):
-            return {}
-        return {
+            return []
+        steps = {
             "stop": self._abort,
             "gain 0": self._controls.gain.zero,
             "shutter closed": lambda: self._controls.set_shutter(False),
         }
+        # The SDK may accept all three with the cable out.
+        confirmation = {"an answer from the head": self._controls.cooling.temperature}
+        return run_all(steps, describe) or run_all(confirmation, describe, patience_s=0)
 
     def _abort(self) -> None:
         if self._stream is not None and self._stream.running:
@@ -210,5 +222,5 @@ class AndorCamera(Camera):
             except LinkLostError as fault:
                 self._fault = fault
                 # `close` repeats these steps, and reports those that fail.
-                run_all(self._protective_steps())
+                self._protect()
                 raise

@@ -46,3 +46,4 @@ class Feature(Enum):
     FAN = "ulFeatures", 0x80
     LOW_FAN = "ulFeatures", 0x100
     TIME_STAMPS = "ulFeatures", 0x8000
+    RAW_GAIN_SCALE = "ulEMGainCapability", 0x1

@@ -8,13 +8,19 @@ from pairscope.hardware.andor.codes import Feature
 from pairscope.hardware.andor.cooling import Cooling
 from pairscope.hardware.andor.gain import Gain
 from pairscope.hardware.andor.head import Head, ReadoutMode
-from pairscope.hardware.andor.link import Link, describe, function_of, link_lost
+from pairscope.hardware.andor.link import OPEN_ON_HIGH, Link, describe, function_of, link_lost
 from pairscope.hardware.andor.nearest import nearest_mode
-from pairscope.hardware.andor.options import SELF_PACED_TRIGGERS, TRIGGERS
+from pairscope.hardware.andor.options import (
+    SELF_PACED_TRIGGERS,
+    TRIGGERS,
+    reads_mirrored,
+    trigger_sets_exposure,
+)
 from pairscope.hardware.settings import CameraSettings, OptionValue, Roi
 
-OPEN_ON_HIGH = 1
 SHUTTER_OPEN, SHUTTER_CLOSED = 1, 2
+TIMING_TRIES = 3
+SINGLE_PRECISION = 2e-7
 COOLING_OPTIONS = ("fan", "temperature_c", "cooler_on", "cooler_at_close")
 
 
@@ -114,7 +120,10 @@ class Controls:
                 self._undo_mode(refused=function_of(error))
                 raise
         self.mode = mode
+        # The SDK keeps its columns, which the other amplifier counts from the other side.
+        columns = self._as_read_out(self._known.roi)
         self._known = self._known.with_options(**mode.options)
+        self._known = replace(self._known, roi=self._as_read_out(columns))
 
     def _undo_mode(self, refused: str | None) -> None:
         """A mode takes four calls. Those before the refused one went through, and none can be read back."""
@@ -126,12 +135,20 @@ class Controls:
                 raise link_lost(f"its readout mode is unknown after {describe(error)}") from error
 
     def _send_region(self, roi: Roi, binning: int) -> None:
+        roi = self._as_read_out(roi)
         with self._link.asking_for(f"a region of {roi.height} × {roi.width} pixels"):
             # pylablib may trim the region, and falls back to no binning.
             left, right, top, bottom, binning, _ = self._device.set_roi(
                 roi.left, roi.left + roi.width, roi.top, roi.top + roi.height, binning, binning
             )
-        self._known = replace(self._known, roi=Roi(top, left, bottom - top, right - left), binning=binning)
+        taken = self._as_read_out(Roi(top, left, bottom - top, right - left))
+        self._known = replace(self._known, roi=taken, binning=binning)
+
+    def _as_read_out(self, roi: Roi) -> Roi:
+        """Between our columns and the SDK's, either way."""
+        if not reads_mirrored(self._known.options):
+            return roi
+        return roi._replace(left=self._head.sensor_shape[1] - roi.left - roi.width)
 
     def _set_crop(self, on: OptionValue) -> None:
         # A fresh SDK has no crop, and may refuse the whole sensor as the size of one.
@@ -146,9 +163,19 @@ class Controls:
             return
         self._timed = None
         with self._link.asking_for(f"an exposure of {wanted.exposure_s:g} s"):
-            self._device.set_exposure(wanted.exposure_s)
+            self._device.set_exposure(0 if trigger_sets_exposure(wanted.options) else wanted.exposure_s)
         with self._link.asking_for(f"a frame period of {wanted.frame_period_s:g} s"):
             self._device.set_frame_period(wanted.frame_period_s)
+            if wanted.options.get("frame_transfer") and wanted.options["trigger"] in SELF_PACED_TRIGGERS:
+                self._lengthen_exposure_to(wanted.frame_period_s)
+
+    def _lengthen_exposure_to(self, period_s: float) -> None:
+        """With frame transfer the sensor is always exposing, so only the exposure can slow the frames."""
+        for _ in range(TIMING_TRIES):
+            exposure_s, reached_s = self._device.get_frame_timings()
+            if reached_s >= period_s * (1 - SINGLE_PRECISION):
+                return
+            self._device.set_exposure(exposure_s + period_s - reached_s)
 
     def _read_back(self) -> None:
         """Timings depend on everything else. The options not read here have no getter in the SDK."""
@@ -157,6 +184,8 @@ class Controls:
             exposure_s, period_s = (float(f"{value:.7g}") for value in self._device.get_frame_timings())
             if self._known.options.get("trigger") not in SELF_PACED_TRIGGERS:
                 period_s = 0.0
+            if trigger_sets_exposure(self._known.options):
+                exposure_s = 0.0
             self._known = replace(self._known, exposure_s=exposure_s, frame_period_s=period_s)
             if Feature.COOLER in self._head.features:
                 self._known = self._known.with_options(cooler_on=bool(self._lib.IsCoolerOn()))

@@ -4,10 +4,12 @@ import time
 from collections.abc import Callable, Mapping
 
 from pairscope.hardware.andor.codes import TEMPERATURE_STATES, Feature
-from pairscope.hardware.andor.link import Link
+from pairscope.hardware.andor.link import Link, link_lost
 from pairscope.hardware.andor.options import FAN_MODES, SWITCH_OFF, WARM_C, WARM_UP
 from pairscope.hardware.camera import Temperature
 from pairscope.hardware.settings import OptionValue
+
+ABSOLUTE_ZERO_C = -273.15
 
 
 class Cooling:
@@ -33,6 +35,9 @@ class Cooling:
         # One call gives both. pylablib's two getters could straddle a change of state.
         if reading := self._link.optional("GetTemperatureF"):
             state, celsius = reading
+            # With the cable out the SDK may accept every call, and only this reading, -999, gives it away.
+            if not celsius > ABSOLUTE_ZERO_C:
+                raise link_lost(f"it reports {celsius:g} °C")
             self._last = Temperature(round(celsius, 2), TEMPERATURE_STATES[state])
             self._read_at = time.perf_counter()
             return self._last

@@ -30,13 +30,14 @@ class Gain:
         """Judged by what the camera reports afterwards. A gain of 1 multiplies nothing, and counts as 0."""
         if not self._present:
             return
+        # Whatever fails below, the next start must not send the old gain again.
+        self._sent = 0
         self._link.optional("SetEMCCDGain", 0)
         self.value = self._lib.GetEMCCDGain()
         if self.value > 1:
             self._zero_on_raw_scale()
         else:
             self.value = 0
-        self._sent = 0
         if self._link.has(Feature.HIGH_EM_GAIN):
             self._link.optional("SetEMAdvanced", 0)
 
@@ -46,7 +47,8 @@ class Gain:
         lowest = self._lib.GetEMGainRange()[0]
         self._lib.SetEMCCDGain(lowest)
         self.value = lowest
-        if self._link.optional("SetEMGainMode", RAW_SCALE):
+        if self._link.has(Feature.RAW_GAIN_SCALE):
+            self._lib.SetEMGainMode(RAW_SCALE)
             self._lib.SetEMCCDGain(0)
             self.value = 0
 

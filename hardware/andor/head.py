@@ -12,8 +12,10 @@ SHORTEST_EXPOSURE_S = 1e-5
 """The SDK reports no minimum. It rounds a request up to what the readout allows."""
 LONGEST_EXPOSURE_S = 3600.0
 
-REGISTER_LIMIT_ELECTRONS = 400_000
-"""Roughly half of what an iXon Ultra's gain register holds."""
+REGISTER_LIMIT_ELECTRONS = 240_000
+"""Heads top out at 50,000 to 54,000 counts of about 5 electrons each."""
+CONVERTER_SHARE = 0.5
+"""Of full scale. Well below those ceilings, since a brighter pixel may read lower again."""
 ASSUMED_ELECTRONS_PER_COUNT = 25.0
 """Used when the head does not say. A high value errs towards a low saturation level."""
 
@@ -46,6 +48,7 @@ class Head:
     vertical_shifts: tuple[str, ...]
     """In the order of the SDK's indices, like `vertical_voltages`."""
     recommended_shift: int
+    """The fastest that needs no extra voltage, or the slowest if the head does not say."""
     vertical_voltages: tuple[str, ...]
     shutter_times_ms: tuple[int, int]
     """To close, and to open."""
@@ -57,6 +60,8 @@ def read_head(link: Link) -> Head:
     largest_bin = device.get_roi_limits()[0].maxbin
     longest_s = link.optional("GetMaximumExposure") or LONGEST_EXPOSURE_S
     voltages = link.has(Feature.VERTICAL_VOLTAGE) and link.optional("GetNumberVSAmplitudes")
+    shifts = tuple(f"{period:.3g} µs" for period in device.get_all_vsspeeds())
+    recommended = link.optional("GetFastestRecommendedVSSpeed")
     return Head(
         name=f"Andor {device.device_info.head_model} no. {device.device_info.serial_number}",
         sensor_shape=(height, width),
@@ -66,8 +71,8 @@ def read_head(link: Link) -> Head:
         features=frozenset(filter(link.has, Feature)),
         temperature_range_c=tuple(device.get_temperature_range()),
         modes=_read_modes(link),
-        vertical_shifts=tuple(f"{period:.3g} µs" for period in device.get_all_vsspeeds()),
-        recommended_shift=device.get_vsspeed() or 0,
+        vertical_shifts=shifts,
+        recommended_shift=recommended[0] if recommended else max(len(shifts) - 1, 0),
         vertical_voltages=tuple(f"+{step}" if step else "normal" for step in range(voltages or 0)),
         shutter_times_ms=link.optional("GetShutterMinTimes") or (0, 0),
     )
@@ -94,4 +99,4 @@ def _saturation_level(bits: int, electrons_per_count: float | None) -> int:
     """At a low pre-amp gain the register fills while the converter is still far from full scale."""
     if electrons_per_count is None or not electrons_per_count > 0:
         electrons_per_count = ASSUMED_ELECTRONS_PER_COUNT
-    return int(min(REGISTER_LIMIT_ELECTRONS / electrons_per_count, 0.9 * (2**bits - 1)))
+    return int(min(REGISTER_LIMIT_ELECTRONS / electrons_per_count, CONVERTER_SHARE * (2**bits - 1)))

@@ -1,7 +1,9 @@
 """An open connection: pylablib's camera, the SDK's own calls, and what their errors mean."""
 
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -18,6 +20,8 @@ from pairscope.hardware.errors import (
 )
 
 CHECK_THE_CABLE = "check its power and USB cable"
+OPEN_ON_HIGH = 1
+IDLE_WAIT_S, IDLE_POLL_S = 1.5, 0.002
 
 
 class Link:
@@ -39,6 +43,8 @@ class Link:
     def _open(self, index: int) -> None:
         # pylablib connects in __init__, and only lets go after some kinds of failure, so keep the object.
         self.device: Any = object.__new__(self.sdk.AndorSDK2Camera)
+        # pylablib closes the shutter with the other polarity, which would open an external one.
+        self.device.setup_shutter = partial(self.device.setup_shutter, ttl_mode=OPEN_ON_HIGH)
         try:
             # pylablib ignores a number here. "off" would send a sensor that was kept cold to the top
             # of its range, and None would start cooling before the fan runs.
@@ -85,12 +91,21 @@ class Link:
             raise self.sdk.AndorSDK2LibError(function, code)
 
     def abort(self) -> None:
-        """pylablib asks for the status first, and so sends no abort when that is a fault."""
+        """Returns once the head is idle. Until then it refuses every setting, the gain and shutter too."""
         try:
+            # pylablib asks for the status first, and so sends no abort when that is a fault.
             self.lib.AbortAcquisition()
         except self.error as error:
             if code_of(error) != codes.IDLE:
                 raise
+        self.wait_until_idle()
+
+    def wait_until_idle(self) -> None:
+        deadline = time.monotonic() + IDLE_WAIT_S
+        while self.lib.GetStatus() == codes.ACQUIRING:
+            if time.monotonic() > deadline:
+                raise link_lost(f"it is still busy {IDLE_WAIT_S:g} s after an abort")
+            time.sleep(IDLE_POLL_S)
 
     def release(self) -> None:
         # pylablib forgets the camera even when the shutdown fails, so a second try is ours to send.
@@ -113,6 +128,8 @@ def function_of(error: BaseException) -> str | None:
 
 def describe(error: BaseException) -> str:
     """As Andor's manual names it: `SetVSSpeed: DRV_P1INVALID, 20066`."""
+    if isinstance(error, CameraError) and error.__cause__:
+        error = error.__cause__
     if code_of(error) is None:
         return str(error) or type(error).__name__
     return f"{function_of(error)}: {getattr(error, 'name', '')}, {code_of(error)}"

@@ -5,6 +5,7 @@ import re
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
+from pairscope.hardware.andor.crop import placed_crop
 from pairscope.hardware.andor.head import Head, ReadoutMode
 from pairscope.hardware.errors import SettingRefusedError
 from pairscope.hardware.settings import CameraSettings, Option, OptionValue
@@ -18,21 +19,20 @@ def nearest_settings(
     requested: CameraSettings, current: Values, head: Head, options: Sequence[Option]
 ) -> CameraSettings:
     """Raises `SettingRefusedError` for a request that has no nearest value. Sends nothing to the camera."""
-    for name in ("exposure_s", "frame_period_s", "em_gain"):
-        if not math.isfinite(getattr(requested, name)):
-            raise SettingRefusedError(f"{name} must be a finite number, not {getattr(requested, name)}")
+    requested = requested.checked()
     values = {**current, **_nearest_values(requested.options, options)}
     values.update(nearest_mode(values, head).options)
     multiplies = values["amplifier"] == "EM"
-    if not multiplies and "isolated_crop" in values:
+    if "isolated_crop" in values and not (multiplies and values.get("frame_transfer", True)):
         values["isolated_crop"] = False
     binning = min(head.binnings, key=lambda size: abs(size - requested.binning))
+    roi = requested.roi.fitted(head.sensor_shape, binning)
     return replace(
         requested,
-        roi=requested.roi.fitted(head.sensor_shape, binning),
+        roi=placed_crop(roi, head.sensor_shape) if values.get("isolated_crop") else roi,
         exposure_s=_clip(requested.exposure_s, head.exposure_range_s),
-        frame_period_s=max(requested.frame_period_s, 0.0),
-        em_gain=max(int(requested.em_gain), 0) if multiplies else 0,
+        frame_period_s=_clip(requested.frame_period_s, (0.0, head.exposure_range_s[1])),
+        em_gain=max(requested.em_gain, 0) if multiplies else 0,
         binning=binning,
         options=values,
     )

@@ -1,6 +1,6 @@
 """The options that a head offers, and their values after connecting."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 
 from pairscope.hardware.andor.codes import Feature
 from pairscope.hardware.andor.head import Head
@@ -20,16 +20,31 @@ TRIGGERS = {
 SELF_PACED_TRIGGERS = ("internal", "external start")
 
 
+def exposes_between_triggers(options: Mapping[str, OptionValue]) -> bool:
+    """Each pulse then ends an exposure, so the first one is too short. The SDK's "exposure" is a delay."""
+    return options.get("trigger") == "external" and bool(options.get("frame_transfer"))
+
+
+def reads_mirrored(options: Mapping[str, OptionValue]) -> bool:
+    """The two amplifiers sit at opposite ends of the register. Ours is the EM amplifier's orientation."""
+    return options.get("amplifier") == "conventional"
+
+
+def trigger_sets_exposure(options: Mapping[str, OptionValue]) -> bool:
+    return options.get("trigger") == "external exposure" or exposes_between_triggers(options)
+
+
 def build_options(head: Head, gain_scale: str) -> tuple[Option, ...]:
     return (*_cooling(head), *_amplifier(head, gain_scale), *_clocking(head))
 
 
 def start_values(head: Head, options: Iterable[Option]) -> dict[str, OptionValue]:
-    """Like the paper's, but with a vertical shift that needs no extra voltage. Menus start at the top."""
+    """Like the paper's, but with the pre-amp and vertical shift that Andor recommends."""
     values: dict[str, OptionValue] = {
         "cooler_on": True,
         "temperature_c": START_TEMPERATURE_C,
         "readout_rate": "10 MHz",
+        "preamp": max((mode.preamp for mode in head.modes), key=lambda preamp: float(preamp.rstrip("×"))),
         "baseline_clamp": True,
         "frame_transfer": True,
         "isolated_crop": False,
@@ -63,7 +78,7 @@ def _amplifier(head: Head, gain_scale: str) -> Iterator[Option]:
         f"{name}: {', '.join(_distinct(mode.readout_rate for mode in head.modes if mode.amplifier == name))}"
         for name in amplifiers
     )
-    yield Option("amplifier", "Amplifier", "Only the EM amplifier has gain. A change can mirror the image.",
+    yield Option("amplifier", "Amplifier", "Only the EM amplifier has gain",
                  "Readout", choices=amplifiers)
     yield Option("readout_rate", "Readout rate", f"Pixels per second, in MHz. Faster is noisier. {rates}.",
                  "Readout", choices=_distinct(mode.readout_rate for mode in head.modes))
@@ -89,7 +104,7 @@ def _clocking(head: Head) -> Iterator[Option]:
                      "Readout")
     if Feature.FRAME_TRANSFER in head.features:
         yield Option("frame_transfer", "Frame transfer",
-                     "Expose while the last frame is read. An exposure then lasts at least one readout.",
+                     "Expose while the last frame is read. The exposure then fills the frame period.",
                      "Readout")
     triggers = tuple(name for name, (_, needs) in TRIGGERS.items() if needs is None or needs in head.features)
     yield Option("trigger", "Trigger",
@@ -97,7 +112,7 @@ def _clocking(head: Head) -> Iterator[Option]:
                  "Readout", choices=triggers)
     if Feature.ISOLATED_CROP in head.features:
         yield Option("isolated_crop", "Isolated crop",
-                     "Faster, with the EM amplifier only. Light outside the region spoils the frames.",
+                     "Faster. Needs EM and frame transfer. Light outside the region spoils the frames.",
                      "Readout")
 # fmt: on
 

@@ -12,8 +12,9 @@ PAPER_OPTIONS: Mapping[str, OptionValue] = {
     "temperature_c": -60,
     "amplifier": "EM",
     "readout_rate": "10 MHz",
+    "preamp": "1×",
     "vertical_shift": "0.6 µs",
     "frame_transfer": True,
     "baseline_clamp": True,
 }
-"""For the iXon Ultra 888 of Defienne, Reichert and Fleischer."""
+"""For the iXon Ultra 888 of Defienne, Reichert and Fleischer, at 19 electrons a count."""

@@ -7,6 +7,7 @@ from contextlib import suppress
 import numpy as np
 
 from pairscope.hardware.andor.link import Link, describe, link_lost
+from pairscope.hardware.andor.options import exposes_between_triggers, reads_mirrored
 from pairscope.hardware.camera import FrameBlock
 from pairscope.hardware.errors import LinkLostError
 from pairscope.hardware.settings import CameraSettings
@@ -20,6 +21,9 @@ TRIES_PER_READ = 4
 MOST_FAILED_READS = 20
 """In a row, and not explained by an overwrite."""
 RETRY_PAUSE_S = 0.005
+TRANSFER_S = 0.001
+LARGEST_TRANSFER = 64
+"""Frames that may lie in the ring before they are counted, if the SDK insists on sending them in batches."""
 
 
 class Stream:
@@ -34,7 +38,11 @@ class Stream:
         self._shape, self._period_s = settings.frame_shape, settings.frame_period_s
         self._most_frames = max(READ_BYTES // (2 * self._shape[0] * self._shape[1]), 1)
         self._drained: deque[FrameBlock] = deque()
-        self._next = self._taken = self._failed_reads = 0
+        self._mirrored = reads_mirrored(settings.options)
+        # A first frame that was not fully exposed is no part of the stream, and so no loss.
+        self._first = self._next = int(exposes_between_triggers(settings.options))
+        self._taken = self._failed_reads = 0
+        one_by_one = link.optional("SetDMAParameters", 1, TRANSFER_S) is not None
         self._device.setup_acquisition(mode="cont")
         self._device.start_acquisition()
         self._started_at = time.perf_counter()
@@ -43,6 +51,7 @@ class Stream:
         self.ring_frames: int = link.lib.GetSizeOfCircularBuffer()
         if self.ring_frames < 1:
             raise link_lost("the SDK has no room for frames")
+        self._uncounted = 0 if one_by_one else min(LARGEST_TRANSFER, self.ring_frames // 2)
 
     @property
     def frames_taken(self) -> int:
@@ -50,7 +59,7 @@ class Stream:
             # The next read reports the fault.
             with suppress(self._link.error, LinkLostError):
                 self._count()
-        return self._taken
+        return max(self._taken - self._first, 0)
 
     def read(self, max_frames: int, timeout_s: float) -> FrameBlock | None:
         if not self.running:
@@ -75,7 +84,8 @@ class Stream:
     def abort(self) -> None:
         if not self.running:
             return
-        self._taken = self.frames_taken
+        with suppress(self._link.error, LinkLostError):
+            self._count()
         self.running = False
         self._link.abort()
         with suppress(self._link.error):
@@ -111,7 +121,7 @@ class Stream:
     def _fetch(self, max_frames: int) -> FrameBlock | None:
         """The oldest frames that are still whole. The numbers skipped are the frames lost."""
         # The oldest tenth of a full ring would not outlast the copy.
-        reach = int(0.9 * self.ring_frames)
+        reach = int(0.9 * self.ring_frames) - self._uncounted
         for _ in range(TRIES_PER_READ):
             taken = self._count()
             first = max(self._next, taken - max(reach, 1))
@@ -119,7 +129,7 @@ class Stream:
             if first >= stop:
                 break
             if block := self._copy(first, stop):
-                self._next, self._failed_reads = int(block.numbers[-1]) + 1, 0
+                self._next, self._failed_reads = int(block.numbers[-1]) + self._first + 1, 0
                 return block
             if first < self._oldest_whole():
                 reach //= 2
@@ -137,8 +147,11 @@ class Stream:
             # Where in the array the valid frames then lie is not documented, so they are read again.
             self._next = min(valid_first - 1, self._count())
             return None
-        numbers = np.arange(first, stop, dtype=np.int64)
-        block = FrameBlock(pixels.reshape(-1, *self._shape), numbers, self._times_s(numbers))
+        numbers = np.arange(first, stop, dtype=np.int64) - self._first
+        frames = pixels.reshape(-1, *self._shape)
+        if self._mirrored:
+            frames = np.ascontiguousarray(frames[:, :, ::-1])
+        block = FrameBlock(frames, numbers, self._times_s(numbers))
         self._count()
         end = valid_last - first if valid_last > first else None
         return block[max(self._oldest_whole() - first, 0) : end]
@@ -146,7 +159,7 @@ class Stream:
     def _oldest_whole(self) -> int:
         """The frame being taken already occupies a slot, and USB may deliver a few before they count."""
         margin = 1 + self.ring_frames // 20 if self.ring_frames > 1 else 0
-        return self._taken - self.ring_frames + margin
+        return self._taken - self.ring_frames + margin + self._uncounted
 
     def _note_failure(self, first: int, cause: str) -> None:
         """Which code an overwrite gives is not known, so the count decides whether it was one."""

@@ -1,11 +1,26 @@
 """What the SDK and a camera say about themselves, for a report."""
 
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 from pairscope.hardware.andor.camera import AndorCamera
+from pairscope.hardware.andor.checks import DarkChecks
+from pairscope.hardware.andor.habits import HabitChecks
 from pairscope.hardware.andor.link import describe
+from pairscope.hardware.andor.probe import Probe
 from pairscope.hardware.andor.sdk import load_sdk
+from pairscope.hardware.examination import Examination
+
+
+def examine(found: Examination, sdk_folder: Path | None, pause: Callable[[float], None]) -> None:
+    found.sdk = describe_sdk(sdk_folder)
+    pause(0)
+    with AndorCamera(sdk_folder) as camera:
+        found.camera = describe_camera(camera)
+        probe = Probe(camera, pause)
+        for finding in probe.run(DarkChecks(probe).by_topic | HabitChecks(probe).by_topic):
+            found.findings.append(finding)
 
 
 def describe_sdk(folder: Path | None) -> dict[str, Any]:

@@ -7,6 +7,7 @@ from pairscope.app.cli.main import main
 from pairscope.hardware.andor import checks
 from pairscope.hardware.andor import sdk as loader
 from pairscope.hardware.simulator.setup import load_preset
+from tests.hardware.clock import virtual_clock
 from tests.hardware.fake_sdk import fake_sdk
 
 SETUP = load_preset(shape=(16, 16), stray_rate_hz=1e5, pair_rate_hz=0)
@@ -16,6 +17,8 @@ SETUP = load_preset(shape=(16, 16), stray_rate_hz=1e5, pair_rate_hz=0)
 def quick_and_elsewhere(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(checks, "STREAM_S", 0.05)
+    with virtual_clock():
+        yield
 
 
 def doctor(capsys, *words):
@@ -80,6 +83,10 @@ def test_a_camera_is_checked_in_the_dark(capsys, tmp_path):
     assert code == 0
     assert verdicts(report) == {
         **dict.fromkeys(("gain 0", "overwritten frame", "reading after a stop"), "as assumed"),
+        **dict.fromkeys(("live frames", "busy after an abort", "frame transfer period"), "as assumed"),
+        "frames in batches": "as assumed",
+        "frame rates": "noted",
+        **dict.fromkeys(("triggered exposure", "vertical shift", "ceiling"), "open"),
         **dict.fromkeys(("ring size", "stream", "temperature in a stream", "time stamps"), "noted"),
         **dict.fromkeys(("shutter call", "isolated crop", "orientation"), "open"),
     }
@@ -99,6 +106,26 @@ def test_a_camera_that_breaks_our_assumptions_is_found_out(capsys):
     differing = {topic for topic, verdict in verdicts(report).items() if verdict == "differs"}
     assert differing == {"gain 0", "shutter call", "reading after a stop", "isolated crop"}
     assert (code, sdk.is_safe) == (0, True)
+
+
+def test_the_habits_of_a_head_are_measured(capsys):
+    with fake_sdk(SETUP, abort_lag_s=0.15, frames_per_transfer=4, recommends_shift=False) as sdk:
+        sdk.refuse("SetDMAParameters", 20991)
+        code, report = doctor(capsys)
+    differing = {
+        check["topic"]: check["detail"] for check in report["checks"] if check["verdict"] == "differs"
+    }
+    assert (code, sorted(differing)) == (0, ["busy after an abort", "frames in batches", "vertical shift"])
+    assert float(differing["busy after an abort"].split()[2]) == pytest.approx(150, abs=3)
+    assert differing["frames in batches"].endswith("multiples of 4")
+    assert differing["vertical shift"].endswith("4.33 µs")
+
+
+@pytest.mark.parametrize(("trait", "topic"), [("mute", "shutter call"), ("blank", "live frames")])
+def test_a_head_that_sends_nothing_of_use_fails(capsys, trait, topic):
+    with fake_sdk(SETUP, **{trait: True}) as sdk:
+        code, report = doctor(capsys)
+    assert (code, verdicts(report)[topic], sdk.is_safe) == (1, "failed", True)
 
 
 def test_a_fault_ends_the_checks_and_is_reported(capsys):

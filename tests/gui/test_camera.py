@@ -6,9 +6,15 @@ from pathlib import Path
 import pyqtgraph
 import pytest
 
+from pairscope.app.api import open_frames
+from pairscope.app.control.session import Limit
+from pairscope.app.live import guards
 from pairscope.hardware.simulator.setup import load_preset
+from pairscope.storage.preferences import read_preferences
 from tests.gui.test_window import choose, detected
+from tests.hardware.demo_camera import demo_arguments
 from tests.hardware.fake_sdk import fake_sdk
+from tests.setups import SMALL
 
 BEAM = load_preset(shape=(1024, 1024), sigma_minus_um=260.0, pair_rate_hz=1e5)
 
@@ -35,7 +41,8 @@ def measure(window, until, answers):
     page.load_profile()
     for name, value in {"top": 496, "left": 496, "height": 32, "width": 32, "exposure_ms": 1}.items():
         page.form.controls[name].setValue(value)
-    page.form.controls["shutter_open"].setChecked(True)
+    for switch in ("shutter_open", "isolated_crop"):
+        page.form.controls[switch].setChecked(True)
     page.apply.click()
     assert "EM gain of 978" in answers.questions[-1]
     assert window.bench.session.source.settings.em_gain == 0
@@ -51,6 +58,7 @@ def test_from_sdk_calls_to_a_fitted_width(window, until, answers):
     with fake_sdk(BEAM) as sdk:
         page = measure(window, until, answers)
         assert window.bench.session.source.settings.frame_period_s < 0.002
+        until(lambda: "0.6 µs may lose charge" in page.cautions.text())
         detected(window, until, 6000)
         until(lambda: window.analysis_page.figures.verdict.text() == "Pairs detected")
         assert float(window.analysis_page.figures.values["σ₊"].text().split()[0]) == pytest.approx(
@@ -69,14 +77,17 @@ def test_from_sdk_calls_to_a_fitted_width(window, until, answers):
     assert sys.modules["PyQt5"] is None
 
 
-def test_reconnecting_continues_but_asks_again_for_the_gain(window, until, answers):
+@pytest.mark.parametrize("failure", ["fault", "unplug_silently"])
+def test_reconnecting_continues_but_asks_again_for_the_gain(window, until, answers, failure):
     session = window.bench.session
     with fake_sdk(BEAM) as sdk:
         page = measure(window, until, answers)
-        sdk.fault()
+        getattr(sdk, failure)()
         until(
             lambda: page.connect_button.text() == "Reconnect" and "is kept" in window.log_view.message.text()
         )
+        assert session.status.unsafe == (failure == "unplug_silently")
+        until(lambda: window.statusBar().fields["unsafe"].isHidden() != session.status.unsafe)
     frames, times_cleared = session.result().sums.frames, session.status.cleared[0]
     with fake_sdk(BEAM) as sdk:
         answers.replies, answers.questions = ["Set 978"], []
@@ -100,3 +111,44 @@ def test_a_failed_connection_says_what_to_do(window, until, traits, message):
     choose(page.camera, "sim")
     press_connect(page, until)
     until(lambda: window.bench.session.running)
+
+
+def test_the_demo_adapter_in_the_window(window, until, tmp_path):
+    page, session = window.camera_page, window.bench.session
+    choose(page.camera, "micromanager")
+    press_connect(page, until)
+    until(lambda: "needs a configuration file" in window.log_view.message.text())
+    for name, value in (demo_arguments(tmp_path) | {"shutter_property": ""}).items():
+        page.connections["micromanager"].fields[name].setText(str(value))
+    press_connect(page, until)
+    until(lambda: page.form and "Mode" in page.form.controls and not window.bench.tasks.commands_pending)
+    assert "no shutter property is named" in page.cautions.text()
+    assert not {"Gain", "rate_hz", "shutter_open"} & page.form.controls.keys()
+    for name, value in {
+        "height": 32,
+        "width": 40,
+        "exposure_ms": 2,
+        "em_gain": 5,
+        "Photon Flux": 400,
+    }.items():
+        page.form.controls[name].setValue(value)
+    page.apply.click()
+    until(lambda: not page.form.edits)
+    session.record(tmp_path / "run", Limit(frames=60)).result()
+    until(lambda: session.recorder.done.is_set() and session.counts.processed + session.counts.rejected == 60)
+    with open_frames(tmp_path / "run") as stack:
+        assert (len(stack), stack.shape, stack.header.em_gain) == (60, (32, 40), 5)
+        assert stack.read(0, 60).mean() > 800
+    window.bench.save_preferences()
+    assert read_preferences().micromanager_gain == "Gain"
+
+
+@pytest.mark.parametrize(("trait", "cause"), [("mute", "no frames"), ("blank", "only constant frames")])
+def test_a_dead_camera_is_stopped_with_an_error(window, until, monkeypatch, trait, cause):
+    for name in ("STALL_S", "FIRST_FRAME_LIMIT_S") if trait == "mute" else ("CONSTANT_S",):
+        monkeypatch.setattr(guards, name, 0.05)
+    with fake_sdk(SMALL, **{trait: True}):
+        connect(window, until)
+        window.bench.toggle_running()
+        until(lambda: cause in window.log_view.message.text() and not window.bench.session.running)
+        window.bench.session.disconnect().result()

@@ -10,7 +10,6 @@ import pytest
 
 from pairscope.hardware.andor import sdk as loader
 from pairscope.hardware.andor.camera import AndorCamera
-from pairscope.hardware.andor.shutdown import run_all
 from pairscope.hardware.errors import (
     CameraError,
     CameraInUseError,
@@ -19,6 +18,8 @@ from pairscope.hardware.errors import (
     SdkNotFoundError,
     UnsupportedPlatformError,
 )
+from pairscope.hardware.safety import run_all
+from tests.hardware.clock import virtual_clock
 from tests.hardware.fake_sdk import fake_sdk
 
 
@@ -152,7 +153,7 @@ def test_the_cooler_policy_never_waits(policy, cooling, setpoint_c):
     ],
 )
 def test_a_failed_safety_step_is_reported_and_stops_no_other(function, step):
-    with fake_sdk() as sdk:
+    with fake_sdk() as sdk, virtual_clock():
         camera = AndorCamera()
         expose_sensor(camera)
         sdk.refuse(function)
@@ -164,7 +165,7 @@ def test_a_failed_safety_step_is_reported_and_stops_no_other(function, step):
 
 
 def test_an_unplugged_camera_is_not_called_safe():
-    with fake_sdk() as sdk:
+    with fake_sdk() as sdk, virtual_clock():
         camera = AndorCamera()
         expose_sensor(camera)
         sdk.unplug()
@@ -195,7 +196,7 @@ def test_ctrl_c_waits_for_the_safety_steps():
 
     with pytest.raises(KeyboardInterrupt):
         run_all({"first": interrupted_once, "second": lambda: done.append("second")})
-    assert done == ["first", "second"]
+    assert sorted(done) == ["first", "second"]
 
 
 def test_a_script_keeps_qt6_and_ends_safe_after_an_uncaught_exception():

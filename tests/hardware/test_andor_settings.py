@@ -24,11 +24,11 @@ EVERYTHING_CHANGED = CameraSettings(
         "cooler_on": False,
         "cooler_at_close": "keep cold",
         "readout_rate": "20 MHz",
-        "preamp": "2×",
+        "preamp": "1×",
         "vertical_shift": "2.2 µs",
         "vertical_voltage": "+2",
         "baseline_clamp": False,
-        "frame_transfer": False,
+        "frame_transfer": True,
         "trigger": "external start",
         "isolated_crop": True,
     },
@@ -50,7 +50,8 @@ def camera(sdk):
 
 def assert_truthful(settings, sdk):
     binning, _, left, right, bottom, top = sdk.image
-    assert settings.roi == (bottom - 1, left - 1, top - bottom + 1, right - left + 1)
+    first_column = sdk.setup.shape[1] - right if sdk.amplifier else left - 1
+    assert settings.roi == (bottom - 1, first_column, top - bottom + 1, right - left + 1)
     assert (settings.binning, settings.em_gain) == (binning, sdk.gain)
     assert settings.shutter_open == sdk.shutter_open
     assert (settings.exposure_s, settings.frame_period_s) == pytest.approx(sdk.GetAcquisitionTimings()[:2])
@@ -77,7 +78,9 @@ def test_every_setting_reaches_the_sdk(camera, sdk):
     applied = camera.apply(EVERYTHING_CHANGED)
     assert_truthful(applied, sdk)
     assert applied.options.items() >= EVERYTHING_CHANGED.options.items()
-    assert (applied.roi, applied.em_gain, applied.frame_period_s) == (EVERYTHING_CHANGED.roi, 500, 0.05)
+    assert (applied.roi, applied.em_gain) == (EVERYTHING_CHANGED.roi, 500)
+    # The fake's clock ticks every 0.1 µs.
+    assert applied.frame_period_s == pytest.approx(0.05, abs=2e-7)
     assert json.loads(json.dumps(applied.to_dict()))["options"] == applied.options
 
 
@@ -194,9 +197,9 @@ def test_the_gain_range_follows_the_camera(camera, sdk):
 
 
 def test_saturation_is_that_of_the_register_or_the_converter(camera):
-    assert camera.capabilities.saturation_level == 400_000 // 19
-    camera.apply(camera.settings.with_options(preamp="2×"))
-    assert camera.capabilities.saturation_level == int(0.9 * 65535)
+    assert camera.capabilities.saturation_level == 65535 // 2
+    camera.apply(camera.settings.with_options(preamp="1×"))
+    assert camera.capabilities.saturation_level == 240_000 // 19
 
 
 SETTERS = """SetFanMode SetTemperature CoolerOFF SetCoolerMode SetADChannel SetOutputAmplifier SetHSSpeed
@@ -206,6 +209,7 @@ SetIsolatedCropModeEx SetExposureTime SetKineticCycleTime SetEMGainMode SetEMCCD
 
 @pytest.mark.parametrize("function", SETTERS.split())
 def test_a_refused_setter_leaves_a_usable_camera(camera, sdk, function):
+    camera.apply(camera.settings.with_options(frame_transfer=False))
     sdk.refuse(function)
     with pytest.raises(SettingRefusedError, match=function):
         camera.apply(EVERYTHING_CHANGED)

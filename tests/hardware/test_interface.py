@@ -1,5 +1,6 @@
 """What every frame source must do."""
 
+import math
 import time
 from dataclasses import replace
 
@@ -7,18 +8,26 @@ import numpy as np
 import pytest
 
 from pairscope.hardware.andor.camera import AndorCamera
+from pairscope.hardware.micromanager import gaps
+from pairscope.hardware.micromanager.camera import MicroManagerCamera
 from pairscope.hardware.replay import ReplayCamera
 from pairscope.hardware.settings import CameraSettings, Roi
 from pairscope.hardware.simulator.camera import SimulatedCamera
 from pairscope.storage.readers.arrays.memory import ArrayStack
+from tests.hardware.demo_camera import demo_arguments
 from tests.hardware.fake_sdk import fake_sdk
 from tests.setups import SMALL
 
 REGION = Roi(2, 4, 10, 16)
 
 
-@pytest.fixture(params=["simulator", "flat-out simulator", "replay", "andor"])
-def camera(request):
+@pytest.fixture(params=["simulator", "flat-out simulator", "replay", "andor", "micromanager"])
+def camera(request, tmp_path):
+    if request.param == "micromanager":
+        with MicroManagerCamera(**demo_arguments(tmp_path)) as made:
+            made.apply(replace(made.settings, roi=REGION, exposure_s=0.002))
+            yield made
+        return
     if request.param == "andor":
         with fake_sdk(SMALL), AndorCamera() as made:
             made.apply(replace(made.settings, roi=REGION))
@@ -31,6 +40,12 @@ def camera(request):
         made = SimulatedCamera(SMALL, real_time=request.param == "simulator")
     with made:
         yield made
+
+
+@pytest.fixture(autouse=True)
+def no_gaps_from_a_busy_machine(monkeypatch):
+    """The demo camera takes no frames while it waits for a processor, which its time stamps rightly show."""
+    monkeypatch.setattr(gaps, "FEWEST_STEPS", math.inf)
 
 
 def read(camera, count, most=7):
@@ -100,6 +115,17 @@ def test_settings_survive_being_stored(camera):
     assert CameraSettings.from_dict(camera.settings.to_dict()) == camera.settings
     for option in camera.capabilities.options:
         option.check(camera.settings.options[option.name])
+
+
+def test_making_safe_stops_the_stream_with_no_gain_and_no_light(camera):
+    camera.apply(replace(camera.settings, em_gain=5, shutter_open=True))
+    camera.start()
+    read(camera, 1)
+    camera.make_safe()
+    taken = camera.frames_taken
+    time.sleep(0.02)
+    assert (camera.frames_taken, camera.settings.em_gain) == (taken, 0)
+    assert camera.settings.shutter_open != camera.capabilities.has_shutter
 
 
 def test_stopping_and_closing_twice_is_harmless(camera):

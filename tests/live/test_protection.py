@@ -6,16 +6,15 @@ import sys
 from dataclasses import replace
 from pathlib import Path
 
-import numpy as np
 import pytest
 
 from pairscope.app.api import open_frames
 from pairscope.app.live import guards
-from pairscope.app.live.guards import SaturationError, SaturationGuard
+from pairscope.app.live.guards import SaturationError
 from pairscope.app.live.step3_recorder import Limit
 from pairscope.hardware.andor.camera import AndorCamera
 from pairscope.hardware.errors import LinkLostError
-from pairscope.hardware.settings import CameraSettings, Roi
+from pairscope.hardware.settings import Roi
 from pairscope.processing.errors import InputError
 from tests.hardware.fake_sdk import fake_sdk
 from tests.live.conftest import until
@@ -64,15 +63,6 @@ def test_sustained_saturation_stops_the_camera_and_keeps_the_sums(session, sdk, 
     )
     assert "Dim the light" in caplog.text
     assert session.counts.processed > 20
-
-
-@pytest.mark.parametrize(
-    ("pixels", "every", "trips"), [(50, 1, True), (50, 4, True), (50, 100, False), (2, 1, False)]
-)
-def test_what_counts_as_sustained(pixels, every, trips):
-    frames = np.zeros((2000, 8, 8), np.uint16)
-    frames.reshape(2000, -1)[::every, :pixels] = 65535
-    assert SaturationGuard(60_000, CameraSettings(Roi(0, 0, 8, 8), 0.001, 0.002)).tripped_by(frames) == trips
 
 
 def test_the_watchdog_reports_a_stalled_stream(session, sdk, monkeypatch, caplog):

@@ -9,9 +9,11 @@ from pairscope.app.control.profiles import load_profile, profile_names, store_pr
 from pairscope.app.control.session import Source
 from pairscope.app.gui import prompts
 from pairscope.app.gui.controls import Choice, Form, Text, button, row
+from pairscope.app.gui.docks.connection_form import ConnectionForm
 from pairscope.app.gui.docks.page import Page
 from pairscope.app.gui.docks.settings_form import SettingsForm
 from pairscope.app.gui.docks.temperature_form import TemperatureForm
+from pairscope.app.gui.wording import sentence
 from pairscope.app.gui.workbench import Workbench
 from pairscope.app.system.log import log
 from pairscope.hardware.settings import CameraSettings, Roi
@@ -30,10 +32,12 @@ class CameraPage(QWidget):
         self.connect_button = button(
             "Disconnect", "Connect the chosen camera, or leave it safe and release it", self._on_connect
         )
-        self.sdk = button(
-            "SDK folder…", "Where Andor's atmcd64d.dll is, if it is not found", self._on_sdk_folder
-        )
-        self.state = Text(wrap=True)
+        self.connections = {
+            name: ConnectionForm(driver.questions, bench)
+            for name, driver in self._drivers.items()
+            if driver.questions
+        }
+        self.state, self.cautions = Text(wrap=True), Text(wrap=True)
         self.profile = Choice(
             {}, "Named settings. Loading one fills in the form; Apply sends it to the camera."
         )
@@ -59,11 +63,14 @@ class CameraPage(QWidget):
         self.revert = button("Revert", "Forget the edits", self._forget_edits)
         self.form: SettingsForm | None = None
         self._built_for: object = None
-        connection = {"_camera": row(self.camera, self.connect_button, stretch=self.camera), "_sdk": self.sdk}
-        self._page = Page(
-            Form("Source", {**connection, "_state": self.state, "_profiles": self._profiles}),
-            self.temperature,
-        )
+        source_rows = {
+            "_camera": row(self.camera, self.connect_button, stretch=self.camera),
+            **{f"_connection {name}": form for name, form in self.connections.items()},
+            "_state": self.state,
+            "_cautions": self.cautions,
+            "_profiles": self._profiles,
+        }
+        self._page = Page(Form("Source", source_rows), self.temperature)
         layout = QVBoxLayout(self)
         layout.setContentsMargins(0, 0, 0, 4)
         for part in (self._page, self.differences, row(self.apply, self.revert)):
@@ -80,9 +87,10 @@ class CameraPage(QWidget):
             else "Connect"
         )
         self.connect_button.setEnabled(not waiting)
-        self.sdk.setVisible(
-            "sdk_folder" in self._drivers[self.camera.value()].arguments and not self._connected
-        )
+        for name, form in self.connections.items():
+            form.setVisible(name == self.camera.value() and not self._connected)
+        cautions = source.capabilities.cautions if source else ()
+        self.cautions.show_text("\n".join(f"⚠ {sentence(caution)}" for caution in cautions))
         self._profiles.setVisible(bool(source) and not bench.replaying)
         self.state.setText(_state_text(source) if source else "Connecting…" if waiting else "Not connected")
         self.temperature.refresh(source.temperature if source else None)
@@ -154,13 +162,6 @@ class CameraPage(QWidget):
             bench.connect_camera(self.camera.value())
         self.refresh()
 
-    def _on_sdk_folder(self) -> None:
-        if folder := prompts.folder(
-            self, "The folder that holds atmcd64d.dll", self._bench.preferences.sdk_folder
-        ):
-            self._bench.preferences.sdk_folder = str(folder)
-            self._bench.save_preferences()
-
     def _on_draw(self) -> None:
         self._draw_region(self._edit_region if self.draw.isChecked() else None)
 
@@ -193,5 +194,6 @@ def _displayed(source: Source) -> CameraSettings:
 
 def _state_text(source: Source) -> str:
     period_s = source.settings.frame_period_s
-    rate = f"{1 / period_s:,.1f} frames/s" if period_s else "triggered from outside"
-    return "{}: {} × {} at {}".format(source.capabilities.name, *source.settings.frame_shape, rate)
+    unknown = "triggered from outside" if source.capabilities.sets_frame_rate else "at its own pace"
+    rate = f"at {1 / period_s:,.1f} frames/s" if period_s else unknown
+    return "{}: {} × {} {}".format(source.capabilities.name, *source.settings.frame_shape, rate)

@@ -85,6 +85,7 @@ class SettingsForm(QWidget):
             rows["Exposure"] = self._number(
                 "exposure_ms", limits, "Of each frame, in ms", unit="ms", decimals=3
             )
+        if offers.exposure_range_s and offers.sets_frame_rate:
             rows["Frame rate"] = self._number(
                 "rate_hz",
                 (0, 1e6),

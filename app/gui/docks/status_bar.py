@@ -14,6 +14,7 @@ from pairscope.resources.themes import ERROR, WARNING
 RATE_SAMPLES = 12
 QUICK_TASK_S = 0.3
 FIELDS = {
+    "unsafe": "The gain may be up or the shutter open. Block the light, then switch the camera off and on.",
     "recording": "The run that is being written",
     "temperature": "The sensor's temperature, in °C",
     "acquired": "Frames that the camera took: processed + lost + rejected + queued",
@@ -49,6 +50,7 @@ class StatusBar(QStatusBar):
         counts, source, status, recorder = session.counts, session.source, session.status, session.recording
         frame, snapshot, fill = status.newest_frame, status.snapshot, status.queue_fill
         light = None if frame is None else counts_per_pixel(frame, status.choices.threshold)
+        self._set("unsafe", status.unsafe and "SENSOR NOT SAFE", ERROR)
         self._set(
             "recording",
             recorder

@@ -5,7 +5,8 @@
             sdk.stall(frames=500)
         assert sdk.is_safe
 
-It encodes our reading of the SDK, not the behaviour of a camera.
+It follows Andor's manual and data sheets, and what other drivers say of real heads.
+No camera has confirmed it.
 """
 
 from contextlib import contextmanager, suppress

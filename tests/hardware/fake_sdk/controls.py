@@ -10,7 +10,12 @@ from tests.hardware.fake_sdk.description import (
     TEMPERATURE_RANGE_C,
     Description,
 )
-from tests.hardware.fake_sdk.head import Code, require
+from tests.hardware.fake_sdk.head import EXTERNAL, Code, require
+
+ROW_OVERHEAD_PX = 72
+"""With this, the frame rates are within 3 % of the data sheets'."""
+FASTEST_CROP_LEFT = {128: 433, 256: 369, 512: 241}
+"""Of the 888, by the crop's width."""
 
 
 def _stores(attribute, allowed=None):
@@ -68,6 +73,8 @@ class Controls(Description):
         return self.cooler_on
 
     def GetTemperatureF(self):
+        if self.silent:
+            return Code.TEMPERATURE_OFF, -999.0
         require(self.temperature_during_stream or not self.acquiring, Code.ACQUIRING)
         elapsed_s = time.perf_counter() - self.setpoint_changed_at
         if not self.cooler_on:
@@ -88,20 +95,30 @@ class Controls(Description):
     def SetEMCCDGain(self, gain):
         lowest, highest = self.GetEMGainRange()
         require(lowest <= gain <= highest or (gain == 0 and self.real_gain_takes_zero))
-        self.gain = gain
+        setattr(self, "gain_believed" if self.silent else "gain", gain)
 
     def GetEMCCDGain(self):
-        return self.gain
+        return self.gain_believed if self.silent else self.gain
 
     def GetEMAdvanced(self):
         return self.advanced
 
-    def SetShutter(self, *_arguments):
-        """Accepted and ignored: the worst that a head which wants `SetShutterEx` could do."""
+    def SetShutter(self, level, mode, *_times):
+        """Only the external output follows: the worst that a head which wants `SetShutterEx` could do."""
+        self._drive_external_shutter(level, mode)
 
-    def SetShutterEx(self, _level, mode, closing_ms, opening_ms, _external_mode):
+    def SetShutterEx(self, level, mode, closing_ms, opening_ms, external_mode):
         require(closing_ms >= SHUTTER_TIMES_MS[0] and opening_ms >= SHUTTER_TIMES_MS[1], Code.P4INVALID)
-        self.shutter_open = mode != 2
+        if not self.silent:
+            self.shutter_open = mode != 2
+            self._drive_external_shutter(level, external_mode)
+
+    def _drive_external_shutter(self, open_level, mode):
+        """One that opens on a high level."""
+        self.external_shutter_openings += open_level if mode != 2 else 1 - open_level
+
+    def SetDMAParameters(self, most_frames, _seconds):
+        self.most_per_transfer = most_frames
 
     def SetImage(self, column_bin, row_bin, left, right, bottom, top):
         height, width = self.setup.shape
@@ -116,13 +133,24 @@ class Controls(Description):
 
     def GetAcquisitionTimings(self):
         column_bin, row_bin, left, right, bottom, top = self.image
-        rows = top - bottom + 1
-        pixels = rows // row_bin * ((right - left + 1) // column_bin)
-        shift_us = (rows if self.crop else self.setup.shape[0]) * self.shifts_us[self.shift]
-        readout_us = shift_us + pixels / self.rates_mhz[self.amplifier][self.rate]
+        height, width = self.setup.shape
+        columns = width
+        if self.crop and self.frame_transfer:
+            columns = right - left + 1
+            if width == 1024:
+                columns += abs(left - FASTEST_CROP_LEFT.get(columns, left))
+        clocked = (top - bottom + 1) // row_bin * (columns / column_bin + ROW_OVERHEAD_PX)
+        readout_us = clocked / self.rates_mhz[self.amplifier][self.rate]
+        shift_us = height * self.shifts_us[self.shift]
         # Rounds up even a value that it gave itself, as single precision could make the SDK do.
         exposure_us = math.floor(self.exposure_s * 1e7 + 1.5) / 10
-        if self.frame_transfer:
+        if not self.frame_transfer:
+            period_s = max((exposure_us + shift_us + readout_us) / 1e6, self.cycle_s)
+        elif self.trigger == EXTERNAL:
+            # The "exposure" is a delay between the pulse and the transfer.
+            period_s = (exposure_us + shift_us + readout_us) / 1e6
+        else:
+            # The exposure alone fixes the period, whatever the cycle time.
             exposure_us = max(exposure_us, readout_us)
-        period_s = max((exposure_us + (shift_us if self.frame_transfer else readout_us)) / 1e6, self.cycle_s)
+            period_s = (exposure_us + shift_us) / 1e6
         return exposure_us / 1e6, period_s, period_s

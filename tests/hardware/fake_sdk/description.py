@@ -4,6 +4,7 @@
 import ctypes
 
 from tests.hardware.fake_sdk.head import Code, FakeHead, Refusal, require
+from tests.hardware.fake_sdk.ring import PREAMP_SCALES, RECOMMENDED_SHIFT
 
 HANDLE = 100
 PREAMP_GAINS = (1.0, 2.0)
@@ -96,7 +97,7 @@ class Description(FakeHead):
 
     def GetSensitivity(self, _channel, rate, amplifier, preamp):
         require(amplifier < len(self.rates_mhz) and rate < len(self.rates_mhz[amplifier]))
-        return self.setup.electrons_per_count / PREAMP_GAINS[preamp] ** 2
+        return self.setup.electrons_per_count / PREAMP_SCALES[preamp]
 
     def GetNumberVSSpeeds(self):
         return len(self.shifts_us)
@@ -105,7 +106,8 @@ class Description(FakeHead):
         return self.shifts_us[index]
 
     def GetFastestRecommendedVSSpeed(self):
-        return 1, self.shifts_us[1]
+        require(self.recommends_shift, Code.NOT_SUPPORTED)
+        return RECOMMENDED_SHIFT, self.shifts_us[RECOMMENDED_SHIFT]
 
     def GetNumberVSAmplitudes(self):
         return 5

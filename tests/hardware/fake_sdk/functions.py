@@ -43,6 +43,7 @@ class FakeSdk(Controls):
         if self.acquiring:
             self.ring.stop()
         self.reset()
+        self.busy_until = 0.0
         self.initialized = True
 
     def ShutDown(self):
@@ -63,19 +64,25 @@ class FakeSdk(Controls):
         binning, _, left, right, bottom, top = self.image
         exposure_s, _, period_s = self.GetAcquisitionTimings()
         roi = Roi(bottom - 1, left - 1, top - bottom + 1, right - left + 1)
+        if self.amplifier:
+            # The conventional amplifier counts columns from the other side.
+            roi = roi._replace(left=self.setup.shape[1] - right)
         # The raw scale is far from the real one.
         gain = 0 if self.amplifier else self.gain * (1 if self.gain_mode >= 2 else 10)
         self.new_ring(CameraSettings(roi, exposure_s, period_s, gain, binning))
 
     def AbortAcquisition(self):
         require(self.acquiring, Code.IDLE)
-        self.ring.stop()
+        if self.ring.running:
+            self.ring.stop()
+            self.busy_until = time.perf_counter() + self.abort_lag_s
 
     def GetStatus(self):
         return self.fault_status or (Code.ACQUIRING if self.acquiring else Code.IDLE)
 
     def GetAcquisitionProgress(self):
-        return 0, self.frames_taken if self.acquiring or self.readable_after_stop else 0
+        known = self.ring is not None and (self.ring.running or self.readable_after_stop)
+        return 0, self.ring.counted if known else 0
 
     def WaitForAcquisitionByHandleTimeOut(self, _handle, timeout_ms):
         taken, deadline = self.frames_taken, time.perf_counter() + timeout_ms / 1000
@@ -89,7 +96,7 @@ class FakeSdk(Controls):
         frames, how = self.overwrites.pop(0) if self.overwrites else (0, "error")
         ring.skip(frames)
         require(first > ring.oldest or how != "error")
-        require(1 <= first <= last <= ring.taken, Code.P2INVALID)
+        require(1 <= first <= last <= ring.counted, Code.P2INVALID)
         block = ring.frames(first - 1, last)
         require(size == block.size, Code.P4INVALID)
         ctypes.memmove(pixels, block.ctypes.data, block.nbytes)

@@ -2,11 +2,13 @@
 
 import time
 from collections import deque
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from enum import IntEnum
 
 from pairscope.hardware.simulator.setup import Setup, load_preset
 from tests.hardware.fake_sdk.ring import Ring
+
+INTERNAL, EXTERNAL, EXTERNAL_EXPOSURE = 0, 1, 7
 
 
 class Code(IntEnum):
@@ -54,7 +56,24 @@ class FakeHead:
     cameras: int = 1
     cooling_s: float = 0.05
     saturating: bool = False
-    """Light that fills every pixel while the shutter is open."""
+    """Light that fills the gain register while the shutter is open."""
+    saturated_pixels: int | None = None
+    """How many pixels that light falls on. None is all."""
+    ceiling: int = 54_000
+    """The grey value of a full register at the highest pre-amp."""
+    fold_back: float = 0.0
+    """The share by which an overfull register reads lower than a full one."""
+    abort_lag_s: float = 0.002
+    """How long the head stays busy after an abort."""
+    trigger_period_s: float | None = None
+    """Of the pulses at the trigger input, if there are any."""
+    mute: bool = False
+    """It starts, and takes no frames."""
+    blank: bool = False
+    """Every pixel of every frame is 0."""
+    recommends_shift: bool = True
+    frames_per_transfer: int = 1
+    """Frames are counted in batches of so many, unless `SetDMAParameters` asks for fewer."""
     shutter_stuck_open: bool = False
     rates_mhz: tuple = ((30.0, 20.0, 10.0, 1.0), (1.0, 0.1))
     shifts_us: tuple = (0.6, 1.13, 2.2, 4.33)
@@ -72,7 +91,9 @@ class FakeHead:
     def __post_init__(self):
         self.setup = self.setup or load_preset()
         self.bugs, self.refusals, self.overwrites = [], {}, []
-        self.frozen = self.unplugged = self.initialized = False
+        self.frozen = self.unplugged = self.silent = self.initialized = False
+        self.busy_until = 0.0
+        self.external_shutter_openings = 0
         self.fault_status = self.ring = None
         # These outlast a shutdown, so that only the driver's own calls can make the camera safe.
         self.gain, self.shutter_open = 0, False
@@ -87,10 +108,11 @@ class FakeHead:
         self.exposure_s = self.cycle_s = 0.0
         self.image = (1, 1, 1, self.setup.shape[1], 1, self.setup.shape[0])
         self.crop = self.fault_status = None
+        self.most_per_transfer = 0
 
     @property
     def acquiring(self):
-        return self.ring is not None and self.ring.running
+        return self.ring is not None and (self.ring.running or time.perf_counter() < self.busy_until)
 
     @property
     def frames_taken(self):
@@ -131,6 +153,21 @@ class FakeHead:
         self.unplugged = True
         self.fault()
 
+    def unplug_silently(self):
+        """Every call still succeeds and changes nothing. No frames come, and the temperature is -999."""
+        self.silent, self.gain_believed = True, self.gain
+        if self.acquiring:
+            self.hang()
+
     def new_ring(self, settings):
-        paced = self.real_time and self.trigger == 0
-        self.ring = Ring(self, settings, paced)
+        """`settings` has the timings that the SDK reports, which a trigger overrules."""
+        triggered = self.trigger != INTERNAL
+        paced = (
+            self.real_time and not (self.mute or self.silent) and bool(self.trigger_period_s or not triggered)
+        )
+        between_pulses = self.trigger == EXTERNAL and self.frame_transfer
+        if self.trigger_period_s and self.trigger in (EXTERNAL, EXTERNAL_EXPOSURE):
+            period_s = max(self.trigger_period_s, settings.frame_period_s)
+            exposure_s = period_s if between_pulses else settings.exposure_s
+            settings = replace(settings, exposure_s=exposure_s, frame_period_s=period_s)
+        self.ring = Ring(self, settings, paced, dim_first_frame=between_pulses)

@@ -1,0 +1,22 @@
+"""Where an isolated crop reads out fastest."""
+
+from pairscope.hardware.settings import Roi
+from pairscope.processing.arrays import Shape
+
+FASTEST_CORNERS = {
+    (1024, 1024): {512: (255, 240), 256: (383, 368), 128: (447, 432), 64: (479, 475), 32: (495, 486)},
+    (512, 512): {256: (127, 122), 192: (159, 156), 128: (191, 188), 96: (207, 208), 64: (223, 218)},
+}
+"""Andor's first row and column, here counted from 0, by the sensor's shape and the side of a square crop."""
+
+
+def fastest_crop(roi: Roi, sensor_shape: Shape) -> Roi:
+    """The region of this size that Andor recommends, or `roi` if there is none."""
+    corner = FASTEST_CORNERS.get(sensor_shape, {}).get(roi.height)
+    return Roi(*corner, roi.height, roi.width) if corner and roi.height == roi.width else roi
+
+
+def placed_crop(roi: Roi, sensor_shape: Shape) -> Roi:
+    """Only a centred region is moved: any other was put where the light is."""
+    centred = roi == Roi.centred((roi.height, roi.width), sensor_shape)
+    return fastest_crop(roi, sensor_shape) if centred else roi

@@ -1,0 +1,1 @@
+"""Any camera that has a Micro-Manager device adapter, through pymmcore-plus."""
