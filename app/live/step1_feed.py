@@ -251,7 +251,8 @@ class Feed:
             self._publish()
 
     def _warn_of_cautions(self, known: tuple[str, ...]) -> None:
-        for caution in self.source.capabilities.cautions:
+        # The first matters most, and the window's banner shows the last line of the log.
+        for caution in reversed(self.source.capabilities.cautions):
             if caution not in known:
                 log.warning("%s", caution)
 

@@ -123,6 +123,7 @@ def test_the_demo_adapter_in_the_window(window, until, tmp_path):
     press_connect(page, until)
     until(lambda: page.form and "Mode" in page.form.controls and not window.bench.tasks.commands_pending)
     assert "no shutter property is named" in page.cautions.text()
+    assert page.form.minimumSizeHint().width() < page.width()
     assert not {"Gain", "rate_hz", "shutter_open"} & page.form.controls.keys()
     for name, value in {
         "height": 32,

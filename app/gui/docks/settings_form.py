@@ -4,13 +4,14 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
-from PyQt6.QtWidgets import QVBoxLayout, QWidget
+from PyQt6.QtWidgets import QFormLayout, QVBoxLayout, QWidget
 
 from pairscope.app.gui.controls import Choice, Form, Number, Switch, row
 from pairscope.hardware.settings import CameraSettings, Capabilities, Option, Roi
 from pairscope.resources.themes import WARNING
 
 Control = Choice | Number | Switch
+LONGEST_LABEL = 24
 
 
 class SettingsForm(QWidget):
@@ -34,7 +35,10 @@ class SettingsForm(QWidget):
         layout.setContentsMargins(0, 0, 0, 0)
         for title, rows in groups.items():
             if rows:
-                layout.addWidget(Form(title, rows))
+                layout.addWidget(form := Form(title, rows))
+                # A device's own names can be long, and would push the panel's buttons out of sight.
+                if max(map(len, rows)) > LONGEST_LABEL:
+                    form.rows.setRowWrapPolicy(QFormLayout.RowWrapPolicy.WrapAllRows)
 
     def edited(self, settings: CameraSettings) -> CameraSettings:
         values = _flat(settings) | self.edits
@@ -133,6 +137,7 @@ class SettingsForm(QWidget):
             if option.choices
             else Switch("", option.tooltip, editor)
         )
+        control.setMinimumWidth(56)
         return self.controls.setdefault(option.name, control)
 
 
