@@ -21,6 +21,8 @@ PLATEAU_PIXELS, PLATEAU_COUNTS = 16, 5000
 """A ceiling is looked for among so many of the brightest pixels, if they are at least so bright."""
 LEAST_VARIANCE = 1 / 60
 """Shot noise for each count and unit of gain, at 30 electrons a count and with half of the counts as bias."""
+EXCESS_NOISE = 2
+"""A gain register doubles that variance."""
 QUIET = 0.25
 """Of the least noise. Light makes neighbours differ by about all of it."""
 
@@ -99,11 +101,12 @@ def saturated_pixels(frame: Frames, level: int, gain: int) -> Frames | None:
         return None
     # A full register has no shot noise, whatever grey value it gives or folds back to.
     top = float(np.partition(bright, -PLATEAU_PIXELS)[-PLATEAU_PIXELS])
-    noise = math.sqrt(top * gain * LEAST_VARIANCE)
-    plateau = frame >= top - QUIET * noise
-    chosen = plateau[:, :-1]
+    noise = math.sqrt(top * LEAST_VARIANCE * (EXCESS_NOISE * gain if gain > 1 else 1))
+    chosen = frame[:, :-1] >= top - QUIET * noise
     steps = np.abs(frame[:, :-1][chosen].astype(float) - frame[:, 1:][chosen])
-    return plateau if len(steps) >= PLATEAU_PIXELS // 2 and np.median(steps) < QUIET * noise else None
+    if len(steps) < PLATEAU_PIXELS // 2 or np.median(steps) >= QUIET * noise:
+        return None
+    return frame >= top - noise
 
 
 class Variety:

@@ -73,6 +73,11 @@ def test_a_beam_that_meets_a_ceiling_below_the_level_is_found(clock, ceiling, fo
     assert seconds_to_trip(clock, frames, 0.02, gain=500) == pytest.approx(0.2, abs=0.025)
 
 
+def test_a_low_ceiling_at_a_low_gain_is_found_through_the_read_noise(clock):
+    for frame in np.random.default_rng(0).normal(6300, 12, (100, 1, 12, 12)).astype(np.uint16):
+        assert seconds_to_trip(clock, frame, 2, gain=30)
+
+
 @pytest.mark.parametrize("gain", [0, 10, 300, 1000])
 @pytest.mark.parametrize("shape", [(4, 5), (64, 64)])
 def test_bright_even_light_is_no_ceiling(clock, gain, shape):

@@ -1,6 +1,7 @@
 """Random orders of commands and faults: the sensor ends safe within a second, or the user is told.
 
 The whole path from `Session` to the SDK's C functions runs, on one thread and a virtual clock.
+Set PAIRSCOPE_SAFETY_SEEDS to try more orders.
 """
 
 import logging
