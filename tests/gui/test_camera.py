@@ -36,13 +36,14 @@ def connect(window, until):
     return page
 
 
-def measure(window, until, answers):
+def measure(window, until, answers, **edits):
     page = connect(window, until)
     page.load_profile()
     for name, value in {"top": 496, "left": 496, "height": 32, "width": 32, "exposure_ms": 1}.items():
         page.form.controls[name].setValue(value)
     for switch in ("shutter_open", "isolated_crop"):
         page.form.controls[switch].setChecked(True)
+    page.form.edit(**edits)
     page.apply.click()
     assert "EM gain of 978" in answers.questions[-1]
     assert window.bench.session.source.settings.em_gain == 0
@@ -56,9 +57,9 @@ def measure(window, until, answers):
 
 def test_from_sdk_calls_to_a_fitted_width(window, until, answers):
     with fake_sdk(BEAM) as sdk:
-        page = measure(window, until, answers)
+        # At normal voltage the paper's shift loses half the charge, and so most of the pairs.
+        page = measure(window, until, answers, vertical_voltage="+1")
         assert window.bench.session.source.settings.frame_period_s < 0.002
-        until(lambda: "0.6 µs may lose charge" in page.cautions.text())
         detected(window, until, 6000)
         until(lambda: window.analysis_page.figures.verdict.text() == "Pairs detected")
         assert float(window.analysis_page.figures.values["σ₊"].text().split()[0]) == pytest.approx(
@@ -82,6 +83,7 @@ def test_reconnecting_continues_but_asks_again_for_the_gain(window, until, answe
     session = window.bench.session
     with fake_sdk(BEAM) as sdk:
         page = measure(window, until, answers)
+        until(lambda: "0.6 µs may lose charge" in page.cautions.text())
         getattr(sdk, failure)()
         until(
             lambda: page.connect_button.text() == "Reconnect" and "is kept" in window.log_view.message.text()
