@@ -70,7 +70,8 @@ __all__ = [
     "simulate",
 ]
 
-Input = Frames | FrameStack | Result | str | os.PathLike[str]
+Recording = Frames | FrameStack | str | os.PathLike[str]
+Input = Recording | Result
 
 
 def simulate(frames: int, *, preset: str = "paper", seed: int | None = None, **changes: Any) -> Frames:
@@ -120,6 +121,7 @@ def analyze(
     """
     if not inputs:
         raise InputError("there is nothing to analyse: give frames, a file or a run folder")
+    check_plausible(**settings)
     if calibration is not None and not isinstance(calibration, Calibration):
         calibration = load_calibration(Path(calibration))
     earlier = _earlier_sums(inputs[0])
@@ -138,11 +140,16 @@ def analyze(
 
 
 def calibrate(
-    darks: Frames | FrameStack | str | os.PathLike[str], *, threshold: float | None = None
+    darks: Recording, *, threshold: float | None = None, flat: Recording | None = None
 ) -> Calibration:
-    """Fit an EMCCD's dark frames. Without a `threshold`, the best one is found."""
+    """Fit a sensor's dark frames. Without a `threshold`, the best one is found.
+
+    `flat` is a control run: frames with the same settings, under steady classical light.
+    """
     with ExitStack() as opened:
-        return calibrate_stack(_stacks([darks], opened)[0], threshold)
+        stacks = _stacks([darks] if flat is None else [darks, flat], opened)
+        calibration = calibrate_stack(stacks[0], threshold)
+        return calibration if flat is None else add_control_run(calibration, stacks[1])
 
 
 def export(

@@ -12,8 +12,6 @@ import numpy as np
 
 from benchmarks.tools import Row, report
 from pairscope.app.api import Calibration, Result, analyze, calibrate, epr, simulate
-from pairscope.storage.darks import add_control_run
-from pairscope.storage.readers.arrays.memory import ArrayStack
 from tests import scenes
 
 OPTICS = {"magnification": 2.0, "wavelength_nm": 806.0, "focal_length_mm": 100.0}
@@ -32,14 +30,8 @@ PRESET_EFFICIENCY = 0.78
 @cache
 def calibration_of(sensor: int) -> Calibration:
     """The first two have darks alone."""
-    darks = calibrate(scenes.film(scenes.dark, 3000, SENSORS[sensor], 10_000 + sensor))
-    return (
-        darks
-        if sensor < 2
-        else add_control_run(
-            darks, ArrayStack(scenes.film(scenes.laser(260, 12), 3000, SENSORS[sensor], 20_000 + sensor))
-        )
-    )
+    flat = scenes.film(scenes.laser(260, 12), 3000, SENSORS[sensor], 20_000 + sensor) if sensor > 1 else None
+    return calibrate(scenes.film(scenes.dark, 3000, SENSORS[sensor], 10_000 + sensor), flat=flat)
 
 
 @cache

@@ -116,10 +116,19 @@ class Calibration:
         )
 
     def response_curves(self, most_electrons: int = 3) -> Floats:
-        """P(x|k) as [k, bin] from k = 0, on the scale of `histogram.probabilities`."""
+        """P(x|k) as [k, bin] from k = 0, on the scale of `histogram.probabilities`. Only an EMCCD has any."""
         if self.histogram is None:
             raise InputError("this calibration holds no histogram")
+        if not self.is_emccd:
+            return np.zeros((0, len(self.histogram.counts)))
         return self.response.probabilities(self.histogram.edges, np.arange(most_electrons + 1))
+
+    @property
+    def plotted_range(self) -> tuple[float, float]:
+        """The grey values that a plot of the darks should show."""
+        if self.histogram and not self.is_emccd:
+            return float(self.histogram.edges[0]), float(self.histogram.edges[-1])
+        return self.bias - 6 * self.read_noise, self.bias + 8 * self.gain
 
     def false_counts(self, threshold: float) -> float:
         """p₁₀: the share of dark values at or above the threshold, hot pixels left out."""

@@ -16,6 +16,7 @@ from pairscope.processing.screen import Screen, pilot_length
 from pairscope.processing.settings import AnalysisSettings
 from pairscope.processing.sums import Sums
 
+FEWEST_FRAMES_CHOICE = {"mode": "optimal", "estimator": "windowed"}
 Rows = tuple[int, int]
 Blocks = Callable[[int, int], Iterable[tuple[Frames, Integers]]]
 """Gives the frames from one index to before another, with their numbers."""
@@ -39,7 +40,21 @@ class Choices:
 
     chosen: AnalysisSettings
     source: SourceFacts | None = None
-    calibration: Calibration | None = None
+    given: Calibration | None = None
+    """The user's calibration."""
+    brought: Calibration | None = None
+    """The simulator's own, where the user's does not fit it."""
+    live: bool = False
+    """A live source is summed in linear mode for as long as the chosen mode lacks its calibration."""
+
+    @property
+    def calibration(self) -> Calibration | None:
+        return self.brought or self.given
+
+    @property
+    def lacks_calibration(self) -> bool:
+        fits = self.calibration and (self.source is None or self.source.shape == self.calibration.shape)
+        return self.chosen.mode_for().needs_calibration and not fits
 
     @property
     def threshold(self) -> float | None:
@@ -58,6 +73,7 @@ class Choices:
         chosen = self.chosen
         return replace(
             chosen,
+            mode=AnalysisSettings.mode if self.live and self.lacks_calibration else chosen.mode,
             threshold=self.threshold if chosen.mode_for().counts else chosen.threshold,
             pixel_size_um=chosen.pixel_size_um or (self.source.pixel_size_um if self.source else None),
         )
@@ -75,7 +91,7 @@ class Choices:
             threshold=chosen.threshold if same_sensor and last.dtype in (None, source.dtype) else None,
             pixel_size_um=pitch_um if same_sensor else None,
         )
-        return replace(self, chosen=kept, source=source)
+        return replace(self, chosen=kept, source=source, live=True)
 
 
 def search_lengths(shape: Shape) -> tuple[int, int]:

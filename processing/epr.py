@@ -106,6 +106,7 @@ def epr(
     for name, value in optics.items():
         if not 0 < value < math.inf:
             raise InputError(f"the {name} must be above 0, not {value}")
+    check_plausible(magnification=magnification, wavelength_nm=wavelength_nm, focal_length_mm=focal_length_mm)
     for plane, result in (("near", near), ("far", far)):
         if result.settings.plane != plane:
             raise InputError(

@@ -31,6 +31,10 @@ THRESHOLD_BIAS = 0.01
 FAR_FROM_TABLE = 4.0
 """Light that is so many times brighter or dimmer than a table's wastes frames."""
 NEEDS_DARKS = "needs a dark calibration"
+HOW_TO_CALIBRATE = (
+    "optimal mode needs a dark calibration of frames of this size: take darks with the shutter closed, run "
+    "'pairscope calibrate DARK --out FILE' and add --calibration FILE, or call calibrate() in a script"
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -203,10 +207,7 @@ class Optimal(Mode):
         if is_binary(first_frames):
             return np.zeros(0)
         if self.calibration is None:
-            raise InputError(
-                "optimal mode needs a dark calibration of frames of this size: take darks with the shutter "
-                "closed, run 'pairscope calibrate DARK --out FILE', and add --calibration FILE"
-            )
+            raise InputError(HOW_TO_CALIBRATE)
         if (
             not self.calibration.is_emccd
             or (light := typical_light(first_frames, self.calibration)) > BRIGHTEST / 3

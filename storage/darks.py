@@ -27,9 +27,7 @@ def calibrate_stack(
 def add_control_run(
     darks: Calibration, stack: FrameStack, progress: Callable[[int, int], None] | None = None
 ) -> Calibration:
-    if differences := darks.mismatches(camera_of(stack), stack.shape):
-        raise InputError(f"the control run does not match the darks: {'; '.join(differences)}")
-    control = ControlFrames(darks)
+    control = ControlFrames(darks, camera_of(stack), stack.shape)
     for frames, numbers in read_blocks(stack, 0, len(stack)):
         control.add(frames, numbers)
         if progress:

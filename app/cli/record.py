@@ -75,6 +75,7 @@ def run(arguments: argparse.Namespace) -> None:
         source = _prepare(session, arguments, interrupted)
         settings.for_shape(source.settings.frame_shape)
         session.outcome(session.configure(**settings.to_dict()))
+        session.check_calibration()
         if calibration and (
             differences := calibration.mismatches(source.description, source.settings.frame_shape)
         ):

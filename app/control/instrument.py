@@ -61,23 +61,27 @@ class Instrument:
 
     def configure(self, *, full: bool | None = None, **settings: Any) -> None:
         """Change analysis settings, named as in `analyze`. `full` keeps the full Γ of the whole frame."""
+        check_plausible(**settings)
         if full is not None:
             self._keep_full(full)
         self._outcome(self._session.configure(**settings))
 
     def calibrate(self, frames: int = 3000) -> Calibration:
         """Take dark frames with the shutter closed, and use their calibration from now on."""
-        calibration = self._session.calibrate(frames)
-        if calibration is None:
-            raise PairscopeError("the calibration was stopped")
-        self._outcome(self._session.use_calibration(calibration))
-        return calibration
+        return self._use(self._session.calibrate(frames))
+
+    def take_control_run(self, frames: int = 3000) -> Calibration:
+        """After `calibrate`, and under steady classical light: add the sensor's own correlations to it."""
+        if (darks := self._session.status.choices.calibration) is None:
+            raise InputError("a control run needs darks first: call calibrate()")
+        return self._use(self._session.take_control_run(darks, frames))
 
     def acquire(
         self, frames: int, *, record: str | os.PathLike[str] | None = None, notes: str = ""
     ) -> Result:
         """Measure frames taken after this call, and record them too if given a new folder."""
         session, limit = self._session, Limit(frames)
+        session.check_calibration()
         self._outcome(session.pause())
         session.set_notes(notes)
         self._outcome(session.reset())
@@ -120,6 +124,12 @@ class Instrument:
 
     def __exit__(self, *exception: object) -> None:
         self.close()
+
+    def _use(self, calibration: Calibration | None) -> Calibration:
+        if calibration is None:
+            raise PairscopeError("the calibration was stopped")
+        self._outcome(self._session.use_calibration(calibration))
+        return calibration
 
     def _keep_full(self, on: bool) -> None:
         """By its region, so that one that is too large raises."""

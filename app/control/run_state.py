@@ -5,6 +5,7 @@ from collections.abc import Callable, Mapping
 from concurrent.futures import CancelledError
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -19,7 +20,6 @@ from pairscope.hardware.camera import Camera, FrameBlock
 from pairscope.hardware.errors import CameraError, LinkLostError, UnsafeError
 from pairscope.hardware.replay import ReplayCamera
 from pairscope.hardware.settings import SAFE_EM_GAIN, CameraSettings
-from pairscope.processing.arrays import Frames
 from pairscope.processing.errors import InputError
 from pairscope.storage.provenance import choices_for
 
@@ -61,6 +61,7 @@ class RunState:
             camera.close()
             raise
         self.unsafe = False
+        self.pipeline.bring_calibration = partial(own_calibration, camera)
         self.pipeline.expect(self.feed.source)
         self.playback = Playback(camera) if isinstance(camera, ReplayCamera) else None
         if self.playback or not (self.pipeline.measurement or self.pipeline.recording):
@@ -73,6 +74,7 @@ class RunState:
             self.pause()
         finally:
             camera, self.feed, self.playback = self.feed.camera, None, None
+            self.pipeline.bring_calibration = lambda: None
             self._awake.set(False)
             try:
                 camera.close()
@@ -103,7 +105,10 @@ class RunState:
         if self.playback:
             chosen = self.pipeline.choices.chosen.changed(**changes)
             choices_for(self.playback.camera.stack, {"mode": chosen.mode, "threshold": chosen.threshold})
-        if self.pipeline.configure(self.pipeline.choices.calibration, **changes) and self.playback:
+        self.use_calibration(self.pipeline.choices.given, **changes)
+
+    def use_calibration(self, calibration: Calibration | None, **changes: Any) -> None:
+        if self.pipeline.configure(calibration, **changes) and self.playback:
             self.recompute("summing the replay again")
 
     def start(self, limit: Limit | None = None) -> None:
@@ -193,14 +198,21 @@ class RunState:
             self._countdown = None
             self.pipeline.finish_recording(reason)
 
-    def take_darks(self, count: int, sink: Callable[[Frames], None], cancelled: Callable[[], bool]) -> None:
-        """With the shutter closed, and apart from the measurement, which goes on afterwards."""
+    def take_aside(
+        self,
+        count: int,
+        sink: Callable[[FrameBlock], None],
+        cancelled: Callable[[], bool],
+        *,
+        lit: bool = False,
+    ) -> None:
+        """Darks or a control run, apart from the measurement, which goes on afterwards."""
         feed = self.connected()
         if self.pipeline.recording or self.playback:
-            raise InputError("dark frames need a camera that is not recording")
+            raise InputError("a calibration needs a camera that is not recording")
         before, was_running = feed.source.editable_settings, feed.running
         self.pause()
-        feed.apply(replace(before, shutter_open=False))
+        feed.apply(replace(before, shutter_open=lit))
         time.sleep(SHUTTER_S)
         feed.start()
         try:
@@ -209,7 +221,7 @@ class RunState:
                 feed.raise_alarm()
                 if block:
                     self.pipeline.newest, count = block.frames[-1], count - len(block)
-                    sink(block.frames)
+                    sink(block)
         except CancelledError:
             pass
         finally:

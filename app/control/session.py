@@ -113,8 +113,8 @@ class Session(SessionState):
         """Change analysis settings. A replay is summed again if that clears anything."""
         return self.submit(lambda: self._run.configure(**choices))
 
-    def use_calibration(self, calibration: Calibration | None) -> Future[Any]:
-        return self.submit(lambda: self._pipeline.configure(calibration))
+    def use_calibration(self, calibration: Calibration | None, **choices: Any) -> Future[None]:
+        return self.submit(lambda: self._run.use_calibration(calibration, **choices))
 
     def keep_full(self, wish: FullWish) -> Future[None]:
         def command() -> None:
@@ -213,21 +213,46 @@ class Session(SessionState):
 
         `pause` does that, and so does a `progress` that raises `CancelledError`.
         """
-        self._cancel_darks.clear()
         source = self.outcome(self.submit(lambda: self._run.connected().source))
         darks = DarkFrames(source.settings.frame_shape)
+        whole = self._take_aside(frames, lambda block: darks.add(block.frames), progress, lit=False)
+        return fit_calibration(darks, camera=source.description) if whole else None
 
-        def sink(block: Any) -> None:
-            darks.add(block)
+    def take_control_run(
+        self, darks: Calibration, frames: int, progress: Callable[[int, int], None] | None = None
+    ) -> Calibration | None:
+        """Like `calibrate`, with the shutter open on steady classical light."""
+        source = self.outcome(self.submit(lambda: self._run.connected().source))
+        control = ControlFrames(darks, source.description, source.settings.frame_shape)
+        whole = self._take_aside(
+            frames, lambda block: control.add(block.frames, block.numbers), progress, lit=True
+        )
+        return control.calibration() if whole else None
+
+    def _take_aside(
+        self,
+        frames: int,
+        add: Callable[[FrameBlock], None],
+        progress: Callable[[int, int], None] | None,
+        lit: bool,
+    ) -> bool:
+        """Whether all the frames came."""
+        self._cancel_darks.clear()
+        taken = 0
+
+        def sink(block: FrameBlock) -> None:
+            nonlocal taken
+            add(block)
+            taken += len(block)
             if progress:
-                progress(darks.frames, frames)
+                progress(taken, frames)
 
         def cancelled() -> bool:
             self._thread.show_life()
             return self._cancel_darks.is_set() or self._closed
 
-        self.outcome(self.submit(lambda: self._run.take_darks(frames, sink, cancelled)))
-        return None if darks.frames < frames else fit_calibration(darks, camera=source.description)
+        self.outcome(self.submit(lambda: self._run.take_aside(frames, sink, cancelled, lit=lit)))
+        return taken >= frames
 
     def result(self) -> Result:
         """Of all frames so far, without the full Γ."""

@@ -119,14 +119,21 @@ class SessionState:
             source = replace(source, description={**source.description, "settings": settings.to_dict()})
         return bool(source and self._pipeline.continues_with(source))
 
-    def clears_gamma(self, **changes: Any) -> bool:
-        """Whether `configure` would clear the projections."""
+    def clears_gamma(self, calibration: Calibration | None, **changes: Any) -> bool:
+        """Whether `use_calibration` would clear the projections."""
         measurement = self._pipeline.measurement
         if measurement is None:
             return False
         # Rows never do, and may not fit.
-        wanted = replace(measurement.choices.changed(**changes).settings, rows=None)
+        choices = replace(measurement.choices.changed(**changes), given=calibration)
+        # The simulator will bring the calibration that a mode lacks.
+        wanted = replace(replace(choices, live=choices.live and not self.practice_camera).settings, rows=None)
         return "projections" in invalidated(measurement.settings, wanted, measurement.shape)
+
+    def check_calibration(self) -> None:
+        """For a script or a command, whose mode must not fall back unasked."""
+        if self._pipeline.choices.lacks_calibration:
+            raise InputError(HOW_TO_CALIBRATE)
 
     def problem(self) -> Exception | None:
         """Why an unattended run cannot go on, if it cannot."""

@@ -1,6 +1,9 @@
 """Compiling the kernels before a stream needs them, since the first time takes longer than a queue lasts."""
 
 from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
 
 from pairscope.hardware.simulator.camera import SimulatedCamera
 from pairscope.hardware.simulator.setup import load_preset
@@ -22,7 +25,9 @@ def warm_up(settings: AnalysisSettings, full: bool, progress: Callable[[float], 
         block = camera.read(FRAMES, 0)
     assert block
     progress(0.45)
-    sums = Sums(SHAPE, AnalysisSettings(settings.mode, setup.threshold, settings.estimator))
+    settings = AnalysisSettings(settings.mode, setup.threshold, settings.estimator)
+    steps = np.arange(2.0) + setup.threshold if settings.mode_for().needs_calibration else np.zeros(0)
+    sums = Sums(SHAPE, settings, replace(Screen.open(SHAPE), table=steps))
     screened = sums.add(block.frames, block.numbers)
     progress(0.7)
     products_of(sums.direct.read())

@@ -36,10 +36,10 @@ def open_window(session: Session | None = None) -> MainWindow:
             Preferences(),
             f"{error}; the defaults are used, and the file is kept as {set_aside_preferences().name}",
         )
-    window = MainWindow(
-        session or Session(AnalysisSettings.from_dict(preferences.analysis | {"threshold": None})),
-        preferences,
+    settings = AnalysisSettings.from_dict(
+        (preferences.analysis or FEWEST_FRAMES_CHOICE) | {"threshold": None}
     )
+    window = MainWindow(session or Session(settings), preferences)
     window.lifetime.owns_session = session is None
     if session is None:
         window.bench.session.keep_full(FullWish(preferences.full_gamma))

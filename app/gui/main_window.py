@@ -58,7 +58,8 @@ class MainWindow(QMainWindow):
         self.views.addTab(self.align, "Align")
         self.full = FullView(bench)
         self.views.addTab(self.full, "Full Γ")
-        self.analysis_page, self.record_page = AnalysisPage(bench), RecordPage(bench)
+        calibrate = partial(self._open_dialog, CalibrationDialog)
+        self.analysis_page, self.record_page = AnalysisPage(bench, calibrate), RecordPage(bench)
         self.camera_page = CameraPage(bench, self.measure.direct.draw_region)
         self.replay_bar, self.status = ReplayBar(bench), StatusBar(bench)
         self.opening, self.saving = Opening(bench, self.camera_page.propose), Saving(bench, self.measure)
@@ -75,7 +76,7 @@ class MainWindow(QMainWindow):
             self.docks,
             {
                 "record": self.record_page.toggle,
-                "calibrate": partial(self._open_dialog, CalibrationDialog),
+                "calibrate": calibrate,
                 "epr": partial(self._open_dialog, EprDialog),
                 "theme": self.set_theme,
                 "full screen": self.toggle_full_screen,

@@ -132,8 +132,8 @@ class Menus:
         self._add(
             menu,
             "calibrate",
-            "Dark &calibration…",
-            "Find gain, noise and a threshold",
+            "&Calibration…",
+            "Take darks and a control run",
             commands["calibrate"],
             "Ctrl+D",
         )

@@ -20,7 +20,14 @@ from pairscope.storage.preferences import Preferences, write_preferences
 PRECIOUS_S = 120
 """Unsaved sums of a longer measurement are not cleared without a question."""
 FIRST_REGION = (256, 256)
-"""A whole sensor is slow to correlate, so a camera starts on its middle."""
+"""A whole sensor is slow to correlate, so a camera starts on its
+middle."""OFFER
+=
+(
+    "With this calibration, optimal mode and the windowed estimator give the same picture from far fewer "
+    "frames. The sums begin anew."
+)
+OFFERED = ("Use them", "Keep my settings")
 
 
 class Workbench:
@@ -67,8 +74,23 @@ class Workbench:
             self.tasks.after(self.session.reset())
 
     def configure(self, **choices: Any) -> None:
-        if not self.session.clears_gamma(**choices) or self.may_clear():
+        if not self.session.clears_gamma(self.session.status.choices.given, **choices) or self.may_clear():
             self.tasks.after(self.session.configure(**choices))
+
+    def use_calibration(self, calibration: Calibration | None) -> bool:
+        """With its threshold, and the best mode if the operator agrees.
+
+        False if they keep their sums instead.
+        """
+        choices: dict[str, Any] = {"threshold": calibration.threshold} if calibration else {}
+        chosen, recorder = self.session.status.choices.chosen, self.session.recording
+        open_to_it = not chosen.mode_for().needs_calibration and not (recorder and recorder.threshold_bits)
+        if calibration and calibration.is_emccd and open_to_it and prompts.ask(self.window, OFFER, OFFERED) == OFFERED[0]:
+            choices |= FEWEST_FRAMES_CHOICE
+        if self.session.clears_gamma(calibration, **choices) and not self.may_clear():
+            return False
+        self.tasks.after(self.session.use_calibration(calibration, **choices))
+        return True
 
     def mirror_rows(self) -> None:
         """Put Y2 on the row of Y1's partners."""

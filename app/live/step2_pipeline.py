@@ -36,6 +36,9 @@ class Pipeline:
         """For the source's next frames. A measurement of other frames keeps its own."""
         self.usual_threshold: float | None = None
         """From an earlier day, for a camera that knows none."""
+        self.bring_calibration: Callable[[], Calibration | None] = lambda: None
+        """Gives the source's own, if it has one."""
+        self._source: Source | None = None
         self.analysis = analysis
         """None when frames are only recorded."""
         self.notes = ""
@@ -92,7 +95,15 @@ class Pipeline:
         """The source is new, or has new settings."""
         facts = source.facts
         usual = self.usual_threshold if source.capabilities.real_time else None
-        self.choices = self.choices.on(facts._replace(threshold=facts.threshold or usual))
+        self._source = source
+        self.choices = self._calibrated(self.choices.on(facts._replace(threshold=facts.threshold or usual)))
+
+    def _calibrated(self, choices: Choices) -> Choices:
+        """A calibration that was once brought stays through a change of mode, and so does the verdict."""
+        source, given = self._source, choices.given
+        fits = source and given and not given.mismatches(source.description, source.settings.frame_shape)
+        wanted = not fits and (choices.brought or choices.chosen.mode_for().needs_calibration)
+        return replace(choices, brought=self.bring_calibration() if wanted else None)
 
     def begin(self, source: Source, why: str, replayed: Path | None = None) -> None:
         """Empty sums for this camera's frames."""
@@ -135,7 +146,7 @@ class Pipeline:
     def configure(self, calibration: Calibration | None, **changes: Any) -> tuple[str, ...]:
         """Names the accumulators that lose their frames by it."""
         recorder, measurement = self.recording, self.measurement
-        choices = replace(self.choices.changed(**changes), calibration=calibration)
+        choices = self._calibrated(replace(self.choices.changed(**changes), given=calibration))
         if choices.chosen.mode_for().counts and choices.threshold is None and self.newest is not None:
             changes["threshold"] = guess = suggested_threshold(self.newest)
             log.warning(
@@ -150,7 +161,10 @@ class Pipeline:
             self.choices = choices
             return ()
         before, had_frames = measurement.settings, measurement.counts.processed
-        cleared = measurement.change(replace(measurement.choices.changed(**changes), calibration=calibration))
+        # Its frames may be of earlier camera settings.
+        own = measurement.choices.changed(**changes)
+        brought = (own.brought if calibration is own.given else None) or choices.brought
+        cleared = measurement.change(replace(own, given=calibration, brought=brought))
         self.choices = choices
         changed = [name for name in SETTINGS if getattr(before, name) != getattr(measurement.settings, name)]
         if self.analysis and ("projections" in cleared or "plane" in changed):

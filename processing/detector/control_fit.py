@@ -32,30 +32,23 @@ STEADY = "the control run needs steady, even light such as an LED's"
 class ControlFrames:
     """Collects the frames of a control run."""
 
-    def __init__(self, darks: Calibration) -> None:
+    def __init__(self, darks: Calibration, camera: Mapping[str, Any], shape: Shape) -> None:
+        if differences := darks.mismatches(camera, shape):
+            raise InputError(f"the control run does not match the darks: {'; '.join(differences)}")
         self._darks, self.frames = replace(darks, control=None), 0
         self._first: list[tuple[Frames, Integers]] = []
         self._sums: Sums | None = None
 
     def add(self, frames: Frames, numbers: Integers) -> None:
-        if frames.shape[1:] != self._darks.shape:
-            raise InputError(
-                "the control run has frames of {} × {}, and the darks of {} × {}".format(
-                    *frames.shape[1:], *self._darks.shape
-                )
-            )
         self.frames += len(frames)
         self._first.append((frames.copy() if self._sums is None else frames, numbers))
         if self.frames >= min(pilot_length(self._darks.shape), FEWEST_FRAMES):
             frames, numbers = map(np.concatenate, zip(*self._first, strict=True))
-            settings = AnalysisSettings(plane="near", crosstalk_px=0)
-            self._sums, self._first = (
-                self._sums
-                or Sums(
-                    self._darks.shape, settings, learn_screen(frames[:FEWEST_FRAMES], settings, self._darks)
-                ),
-                [],
-            )
+            if self._sums is None:
+                settings = AnalysisSettings(plane="near", crosstalk_px=0)
+                screen = learn_screen(frames[:FEWEST_FRAMES], settings, self._darks)
+                self._sums = Sums(self._darks.shape, settings, screen)
+            self._first = []
             self._sums.add(frames, numbers)
 
     def calibration(self) -> Calibration:

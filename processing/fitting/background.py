@@ -17,6 +17,8 @@ from pairscope.processing.arrays import Floats, Integers
 from pairscope.processing.fitting.evidence import across_rows
 from pairscope.processing.geometry import Geometry
 
+LEAST_LEFT = 0.01
+
 
 @dataclass(frozen=True, eq=False)
 class Background:
@@ -51,7 +53,11 @@ class BackgroundShapes:
     def changed(self, change: Callable[[ProjectionViews], ProjectionViews]) -> Self:
         """With each projection treated as the measured one was."""
         changed = copy.copy(self)
-        changed._views = list(map(change, self._views))
+        changed._views = [
+            # Next to nothing would be fitted with a huge share, and that share be taken out of the slices.
+            left if np.linalg.norm(left.minus) > LEAST_LEFT * np.linalg.norm(whole.minus) else left.zeroed()
+            for whole, left in zip(self._views, map(change, self._views), strict=True)
+        ]
         return changed
 
     def columns(self, kind: str) -> Floats:

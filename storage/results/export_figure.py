@@ -62,8 +62,10 @@ def export_response_figure(calibration: Calibration, path: Path, *, overwrite: b
     for electrons, curve in enumerate(curves):
         axes.semilogy(grey, curve, linewidth=1.2, label=f"$k$ = {electrons}")
     axes.axvline(calibration.threshold, color="black", linestyle="--", linewidth=0.8, label="threshold")
-    reach = calibration.bias - 6 * calibration.read_noise, calibration.bias + 8 * calibration.gain
-    axes.set(xlabel="grey value $x$ (counts)", ylabel="$P(x|k)$", xlim=reach, ylim=(1e-7, 2 * curves.max()))
+    top = 2 * curves.max(initial=histogram.probabilities.max())
+    axes.set(
+        xlabel="grey value $x$ (counts)", ylabel="$P(x|k)$", xlim=calibration.plotted_range, ylim=(1e-7, top)
+    )
     axes.legend(frameon=False, ncols=3, fontsize=8, loc="upper right")
     _save(figure, path, overwrite)
 

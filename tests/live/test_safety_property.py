@@ -86,7 +86,7 @@ class Lab:
             recorder.done.wait()
 
     def take_darks(self):
-        self.session.submit(lambda: self.session._run.take_darks(2, lambda _: None, lambda: False))
+        self.session.submit(lambda: self.session._run.take_aside(2, lambda _: None, lambda: False))
 
     def wait(self):
         self._poll_until(lambda: False, self.dice.uniform(0, 0.3))

@@ -157,7 +157,7 @@ def test_any_sensor_proves_pairs_with_a_control_run(sensor):
 )
 def test_a_control_run_that_is_none_is_refused(light, cause):
     with pytest.raises(InputError, match=cause):
-        add_control_run(darks(), ArrayStack(film(light, 600)))
+        calibrate(film(scenes.dark, 1000), flat=film(light, 600))
 
 
 @pytest.mark.parametrize(

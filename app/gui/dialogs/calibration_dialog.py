@@ -1,6 +1,7 @@
-"""The dark calibration, step by step."""
+"""The calibration, step by step: darks, their fit, and a control run."""
 
 from collections.abc import Callable
+from itertools import zip_longest
 from pathlib import Path
 
 import numpy as np
@@ -23,6 +24,7 @@ from pairscope.storage.darks import calibrate_stack
 from pairscope.storage.readers.open import open_frames
 
 ROWS = (
+    "sensor",
     "bias",
     "read noise",
     "gain A",
@@ -35,21 +37,29 @@ ROWS = (
     "false counts p₁₀",
     "efficiency",
 )
+CONTROL_ADVICE = (
+    "It shows the sensor's own correlations and blur. An EMCCD can do without. Block the pump, and light the "
+    "sensor evenly with an LED, about as brightly as the pairs do. Change no camera setting."
+)
+PRACTICE_ADVICE = " On the simulator, switch off Photon pairs on the Camera page."
 FLOOR, LOG_RANGE = 1e-9, (-7, -1)
 
 
 class CalibrationDialog(QDialog):
     def __init__(self, bench: Workbench) -> None:
         super().__init__(bench.window)
-        self.setWindowTitle("Dark calibration")
+        self.setWindowTitle("Calibration")
         self._bench = bench
         self.calibration: Calibration | None = None
         self._task: Task | None = None
         self.frames = Number((200, 1e7), "More frames give a better gain", unit="frames")
         self.frames.show_value(3000)
         self.take = button("Take darks", "Close the shutter, take frames, and open it again", self._on_take)
+        self.take_control = button("Take control run", "Open the shutter and take frames", self._on_control)
+        self.read_control = button("From frames…", "Use a control run on the disk", self._on_control_frames)
+        self.control = Text(wrap=True)
         self.threshold = Number((0, 2**32), "A pixel counts from this grey value up", self._on_threshold)
-        self.values = {name: Text("–") for name in ROWS}
+        self.values = {name: Text("–", wrap=True) for name in ROWS}
         self.use = button("Use", "Use the calibration and its threshold for this measurement", self._on_use)
         self.save = button("Save…", "Keep the calibration in a file", self._on_save)
         self.state = Text(wrap=True)
@@ -57,7 +67,7 @@ class CalibrationDialog(QDialog):
         self._set_up_plot()
         self._lay_out()
         colour_plots(bench.preferences.theme, self)
-        self.resize(1020, 600)
+        self.resize(1060, 740)
         self.show_calibration(bench.session.status.choices.calibration)
 
     def _lay_out(self) -> None:
@@ -67,9 +77,20 @@ class CalibrationDialog(QDialog):
             button("Load…", "Open a saved calibration", self._on_load),
         )
         taking = {"_advice": Text(advice, wrap=True), "_take": row(self.frames, self.take), "_others": others}
+        self._fit = Form(
+            "2. Check the fit, and drag the threshold", {"threshold": self.threshold, **self.values}
+        )
+        control = {
+            "_advice": Text(
+                CONTROL_ADVICE + PRACTICE_ADVICE * bool(self._bench.session.practice_camera), wrap=True
+            ),
+            "_take": row(self.take_control, self.read_control),
+            "_state": self.control,
+        }
         page = Page(
             Form("1. Dark frames", {**taking, "_state": self.state}),
-            Form("2. Check the fit, and drag the threshold", {"threshold": self.threshold, **self.values}),
+            self._fit,
+            Form("3. Control run", control),
         )
         page.setMinimumWidth(page.fontMetrics().horizontalAdvance("0") * 56)
         none = button("Use none", "Go on without a calibration", self._on_none)
@@ -77,7 +98,7 @@ class CalibrationDialog(QDialog):
         left.addWidget(page)
         left.addWidget(
             Form(
-                "3. Keep it",
+                "4. Keep it",
                 {"_buttons": row(self.use, self.save, none, button("Close", "Change nothing", self.reject))},
             )
         )
@@ -108,7 +129,8 @@ class CalibrationDialog(QDialog):
     def show_calibration(self, calibration: Calibration | None) -> None:
         self.calibration, self._task = calibration, None
         self.take.setEnabled(bool(self._bench.session.source) and not self._bench.replaying)
-        for control in (self.use, self.save, self.threshold):
+        self.take_control.setEnabled(self.take.isEnabled() and calibration is not None)
+        for control in (self.use, self.save, self.threshold, self.read_control):
             control.setEnabled(calibration is not None)
         self.line.setVisible(calibration is not None)
         self.panel.say("" if calibration else "Take darks, or load a calibration")
@@ -126,10 +148,14 @@ class CalibrationDialog(QDialog):
         if histogram := calibration.histogram:
             seen = histogram.probabilities > 0
             self.measured.setData(histogram.grey_values[seen], histogram.probabilities[seen])
-            for curve, values in zip(self.curves, calibration.response_curves(), strict=True):
-                curve.setData(histogram.grey_values, np.maximum(values, FLOOR))
-            reach = calibration.bias - 6 * calibration.read_noise, calibration.bias + 8 * calibration.gain
-            self.plot.setRange(xRange=reach, yRange=LOG_RANGE)
+            for curve, values in zip_longest(self.curves, calibration.response_curves()):
+                curve.setVisible(values is not None)
+                if values is not None:
+                    curve.setData(histogram.grey_values, np.maximum(values, FLOOR))
+            self.plot.setRange(
+                xRange=calibration.plotted_range,
+                yRange=(-7, max(-1, np.log10(histogram.probabilities.max()))),
+            )
         self._on_threshold(calibration.threshold)
 
     def done(self, result: int) -> None:
@@ -142,19 +168,28 @@ class CalibrationDialog(QDialog):
             self.calibration = self.calibration.with_threshold(threshold)
             self.threshold.show_value(threshold)
             self.line.setValue(threshold)
-            for name, text in self.calibration.labelled().items():
-                if name in self.values:
-                    self.values[name].setText(text)
+            lines = self.calibration.labelled()
+            for name, value in self.values.items():
+                value.setText(lines.get(name, ""))
+                self._fit.rows.setRowVisible(value, name in lines)
+            self.control.setText(sentence(lines["control run"]))
 
-    def _begin(self, label: str, work: Callable[[Task], Calibration | None]) -> None:
+    def _begin(
+        self, label: str, work: Callable[[Task], Calibration | None], state: Text | None = None
+    ) -> None:
+        state = state or self.state
+
+        def refused(error: BaseException) -> None:
+            self._task = None
+            state.setText(f"⚠ {sentence(str(error))}")
+            report(error)
+
         if self._task is None:
-            self.state.setText(label)
-            self._task = self._bench.tasks.run(label, work, self.show_calibration, self._on_refusal)
-
-    def _on_refusal(self, error: BaseException) -> None:
-        self._task = None
-        self.state.setText(f"⚠ {sentence(str(error))}")
-        report(error)
+            state.setText(label)
+            # A step that was cut short leaves what there was.
+            self._task = self._bench.tasks.run(
+                label, work, lambda new: self.show_calibration(new or self.calibration), refused
+            )
 
     def _on_take(self) -> None:
         session, count = self._bench.session, self.frames.number()
@@ -168,6 +203,25 @@ class CalibrationDialog(QDialog):
         if path := prompts.file_to_open(self, "Dark frames, or a run's run.json", "All files (*)"):
             self._begin("Reading dark frames…", work)
 
+    def _on_control(self) -> None:
+        session, darks, count = self._bench.session, self.calibration, self.frames.number()
+        if darks:
+            self._begin(
+                "Taking the control run…",
+                lambda task: session.take_control_run(darks, count, task.progress),
+                self.control,
+            )
+
+    def _on_control_frames(self) -> None:
+        def work(task: Task) -> Calibration:
+            assert darks
+            with open_frames(path or "") as stack:
+                return add_control_run(darks, stack, task.progress)
+
+        darks = self.calibration
+        if path := prompts.file_to_open(self, "A control run's frames, or its run.json", "All files (*)"):
+            self._begin("Reading the control run…", work, self.control)
+
     def _on_load(self) -> None:
         if path := prompts.file_to_open(self, "Load a calibration", "Calibrations (*.json);;All files (*)"):
             self._begin("Loading…", lambda _: load_calibration(path))
@@ -179,11 +233,9 @@ class CalibrationDialog(QDialog):
             log.info("saved %s", path)
 
     def _on_use(self) -> None:
-        if self.calibration:
-            self._bench.tasks.after(self._bench.session.use_calibration(self.calibration))
-            self._bench.configure(threshold=self.calibration.threshold)
+        if self.calibration and self._bench.use_calibration(self.calibration):
             self.accept()
 
     def _on_none(self) -> None:
-        self._bench.tasks.after(self._bench.session.use_calibration(None))
-        self.accept()
+        if self._bench.use_calibration(None):
+            self.accept()

@@ -1,5 +1,6 @@
 """The analysis settings, and the figures that they give."""
 
+from collections.abc import Callable
 from typing import Any
 
 from PyQt6.QtWidgets import QWidget
@@ -15,7 +16,7 @@ LARGEST = 2**32
 
 
 class AnalysisPage(Page):
-    def __init__(self, bench: Workbench) -> None:
+    def __init__(self, bench: Workbench, calibrate: Callable[[], object]) -> None:
         self._bench = bench
         self.controls: dict[str, Choice | Number | Switch] = {}
         self.pairs: dict[str, list[Number]] = {}
@@ -25,6 +26,9 @@ class AnalysisPage(Page):
         for name, setting in SETTINGS.items():
             rows = corrections if setting.kind is bool or setting.unit == "px" else summing
             rows[f"_{name}" if setting.kind is bool else setting.label] = self._control(name, setting)
+        self.take_darks = button("Take darks…", "Open the calibration", calibrate)
+        self.lacking = row(Text("Linear for now: optimal mode needs darks.", wrap=True), self.take_darks)
+        summing = {"_lacking": self.lacking, **summing}
         corrections["_applied"] = self.applied
         super().__init__(
             self.figures, Form("What is summed", summing), self.target, Form("Corrections", corrections)
@@ -66,14 +70,17 @@ class AnalysisPage(Page):
         session, status = self._bench.session, self._bench.session.status
         self.figures.refresh(result := status.fitted)
         self.target.refresh()
+        self.lacking.setVisible(status.choices.lacks_calibration)
         if result:
             self.applied.setText("Pump noise: {pump_noise}. Γ(i, i) {diagonal}.".format(**result.corrections))
         if self._bench.tasks.commands_pending:
             return
+        shown = vars(session.settings) | {
+            "threshold": status.choices.threshold,
+            "mode": status.choices.chosen.mode,
+        }
         for name, control in self.controls.items():
-            control.show_value(
-                status.choices.threshold if name == "threshold" else getattr(session.settings, name)
-            )
+            control.show_value(shown[name])
         height, width = status.shape or (1, 1)
         found = result.figures.separation_px if result else None
         for name, values, ranges in (
