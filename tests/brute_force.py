@@ -1,17 +1,51 @@
 """The views of C straight from their definitions, in float64, with nothing from the product."""
 
 import numpy as np
+from scipy import stats
+
+ESTIMATORS = ["successive", "covariance", "windowed"]
 
 
 def covariance_tensor(frames, numbers, estimator, threshold=None):
     """C as [Y1, X1, Y2, X2]."""
     values = (frames if threshold is None else frames >= threshold).astype(np.float64)
-    if estimator == "covariance":
-        deviations, divisor = values - values.mean(axis=0), len(values) - 1
-    else:
+    if estimator == "successive":
         deviations = np.diff(values, axis=0)[np.diff(numbers) == 1]
         divisor = 2 * len(deviations)
+    else:
+        groups = {"covariance": [np.s_[:]], "windowed": windows(numbers)}[estimator]
+        deviations = np.concatenate([values[group] - values[group].mean(axis=0) for group in groups])
+        divisor = len(values) - len(groups)
     return np.tensordot(deviations, deviations, (0, 0)) / max(divisor, 1)
+
+
+def windows(numbers):
+    """Lists of indices: the frames between two multiples of 32 that no gap divides."""
+    groups = {}
+    for index, number in enumerate(numbers):
+        groups.setdefault((number // 32, number - index), []).append(index)
+    return list(groups.values())
+
+
+def numbers_with_gaps(random, count, share):
+    """Rising frame numbers from anywhere, with a gap before this share of them."""
+    steps = np.where(random.random(count) < share, random.choice([2, 7, 33], count), 1)
+    return random.integers(64) + np.cumsum(steps)
+
+
+def table_values(frames, steps):
+    """The number of steps that each grey value reaches."""
+    return sum((frames >= np.float64(step)).astype(np.uint8) for step in steps)
+
+
+def expected_electrons(grey, light, bias, read_noise, gain, spurious):
+    """E[k | x] by Bayes' rule, for an EMCCD whose `spurious` electrons all get the whole gain."""
+    charge, electrons = np.arange(0.05, 60 * gain, 0.1), np.arange(40)
+    blur = stats.norm.pdf(grey[:, None] - bias, charge, read_noise) * 0.1
+    densities = blur @ stats.gamma.pdf(charge[:, None], electrons[1:], scale=gain)
+    densities = np.column_stack([stats.norm.pdf(grey, bias, read_noise), densities])
+    joint = densities * stats.poisson.pmf(electrons, light + spurious)
+    return joint @ electrons / joint.sum(axis=1) * light / (light + spurious)
 
 
 def projection(tensor, kind, weight=lambda y1, x1, y2, x2: 1.0):

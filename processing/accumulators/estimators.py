@@ -8,7 +8,7 @@ import itertools
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -167,13 +167,16 @@ class _Stretch:
     first: int
     last: int
     total: Floats
+    followed: bool = False
+    """Whether it began with frames that are summed elsewhere, and so is joined to those before it."""
 
     @property
     def frames(self) -> int:
         return self.last - self.first + 1
 
-    def goes_on_with(self, number: int) -> bool:
-        return number == self.last + 1 and number % WINDOW_FRAMES != 0
+    @property
+    def mean(self) -> Floats:
+        return self.total.astype(np.float64) / self.frames
 
 
 class Windowed(Estimator):
@@ -187,30 +190,34 @@ class Windowed(Estimator):
         self._ends: list[_Stretch] = []
 
     def take(self, values: Frames, numbers: Integers) -> Fluctuations:
-        exact = values if values.dtype in (np.uint8, np.uint16) else values.astype(np.float64, copy=False)
-        flat = np.ascontiguousarray(exact).reshape(len(values), -1)
+        narrow = values.dtype in (np.uint8, np.uint16)
+        flat = np.ascontiguousarray(values, None if narrow else np.float64).reshape(len(values), -1)
         deviations, filled = np.empty(flat.shape, np.float32), 0
         kept = np.ones(len(values), bool)
         for start, stop in itertools.pairwise([0, *window_starts(numbers), len(values)]):
-            if not (self._ends and self._ends[-1].goes_on_with(int(numbers[start]))):
-                first = _Stretch(int(numbers[start]), int(numbers[start]), flat[start].astype(np.float64))
+            if not (self._ends and continues_window(self._ends[-1].last, int(numbers[start]))):
+                # Single precision holds a window's sum of narrow values exactly.
+                total = flat[start].astype(np.float32 if narrow else np.float64)
+                first = _Stretch(int(numbers[start]), int(numbers[start]), total)
                 self._ends = [*(self._ends[:-1] or self._ends), first]
                 kept[start], start = False, start + 1
             stretch = self._ends[-1]
+            stretch.total = stretch.total if narrow else stretch.total.astype(np.float64, copy=False)
             _deviate(flat[start:stop], stretch.total, stretch.frames, deviations[filled:])
             stretch.last, filled = int(numbers[stop - 1]), filled + stop - start
         return Fluctuations(deviations[:filled].reshape(-1, *self.shape), numbers[kept])
 
     def follow(self, values: Frames, numbers: Integers) -> None:
         self.take(values, numbers)
+        self._ends = [replace(self._ends[-1], followed=True)]
 
     def merge(self, other: Self) -> Fluctuations:
         ends: list[_Stretch] = []
         steps, joints = [], []
-        for stretch in sorted([*self._ends, *map(copy.deepcopy, other._ends)], key=lambda each: each.first):
-            if ends and (before := ends[-1]).goes_on_with(stretch.first):
+        for stretch in sorted([*self._ends, *map(copy.deepcopy, other._ends)], key=lambda each: each.last):
+            if ends and not stretch.followed and continues_window((before := ends[-1]).last, stretch.first):
                 weight = math.sqrt(before.frames * stretch.frames / (before.frames + stretch.frames))
-                steps.append(weight * (stretch.total / stretch.frames - before.total / before.frames))
+                steps.append(weight * (stretch.mean - before.mean))
                 joints.append(stretch.first)
                 before.total, before.last = before.total + stretch.total, stretch.last
             else:
@@ -226,6 +233,10 @@ class Windowed(Estimator):
 
     def restore(self, state: State) -> None:
         self.seal()
+
+
+def continues_window(last: int, number: int) -> bool:
+    return number == last + 1 and number % WINDOW_FRAMES != 0
 
 
 def window_starts(numbers: Integers) -> list[int]:
@@ -274,8 +285,9 @@ def _welford(values: Floats, mean: Floats, seen: int, deviations: Floats) -> Non
 def _deviate(values: Frames, total: Floats, seen: int, deviations: Floats) -> None:
     """Welford's update from the sum of `seen` frames, which stays exact for whole numbers."""
     for index in range(len(values)):
-        share = 1.0 / (seen + index)
-        scale = math.sqrt((seen + index) / (seen + index + 1))
+        before = seen + index
+        count, scale = total.dtype.type(before), total.dtype.type(1 / math.sqrt(before * (before + 1)))
         for pixel in range(len(total)):
-            deviations[index, pixel] = scale * (values[index, pixel] - share * total[pixel])
-            total[pixel] += values[index, pixel]
+            value = total.dtype.type(values[index, pixel])
+            deviations[index, pixel] = scale * (count * value - total[pixel])
+            total[pixel] += value

@@ -13,7 +13,8 @@ from pairscope.processing.kernel import kernel
 from pairscope.processing.sums import Sums
 
 FEWEST_SAMPLED_FRAMES = 4 * MOST_FOLDS * FOLD_FRAMES
-WIDEST_STRIDE = 17
+USUAL_STRIDE, WIDEST_STRIDE = 17, 67
+"""A long recording goes beyond the usual one as far as that leaves four times the fewest frames."""
 
 
 def holds_all_of(full: FullGamma, sums: Sums) -> bool:
@@ -24,7 +25,8 @@ def holds_all_of(full: FullGamma, sums: Sums) -> bool:
 
 def sample_stride(frames: int) -> int:
     """For `Projections.sample_stride`. Odd, so that the sampled runs reach every fold."""
-    stride = int(np.clip(frames // FEWEST_SAMPLED_FRAMES, 1, WIDEST_STRIDE))
+    most = frames // FEWEST_SAMPLED_FRAMES
+    stride = max(min(most, USUAL_STRIDE), min(most // 4, WIDEST_STRIDE), 1)
     return stride if stride % 2 else stride - 1
 
 

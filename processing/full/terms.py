@@ -1,10 +1,12 @@
-"""Differences of frames, in the narrowest type that holds them."""
+"""Sums and differences of frames, in the narrowest type that holds them."""
 
+import itertools
 from typing import Any
 
 import numpy as np
 
-from pairscope.processing.arrays import Frames
+from pairscope.processing.arrays import Frames, Integers
+from pairscope.processing.kernel import kernel
 
 
 def as_whole_numbers(values: Frames) -> Frames:
@@ -28,3 +30,22 @@ def subtract(later: Frames, earlier: Frames, out: Frames) -> None:
     """Into int16, where wrapping around does no harm, or into float32, rounding only the difference."""
     exact: Any = out.dtype if out.dtype == np.int16 else np.result_type(later, earlier, np.float32)
     np.subtract(later, earlier, out=out, dtype=exact, casting="unsafe")
+
+
+def sums_between(values: Frames, ends: Integers) -> Frames:
+    """Of [frames, bins], from each end to before the next. Narrow integers add faster in 32 bits."""
+    narrow = values.dtype.kind in "iu" and values.itemsize <= 2 and len(values) < 2**15
+    sums = np.zeros((len(ends) - 1, values.shape[1]), np.int32 if narrow else np.float64)
+    for total, (start, stop) in zip(sums, itertools.pairwise(ends), strict=True):
+        if narrow and values.dtype == np.uint8:
+            _add_frames(values[start:stop], total)
+        else:
+            values[start:stop].sum(axis=0, dtype=sums.dtype, out=total)
+    return sums
+
+
+@kernel
+def _add_frames(values: Integers, total: Integers) -> None:
+    for frame in range(len(values)):
+        for pixel in range(len(total)):
+            total[pixel] += values[frame, pixel]

@@ -2,8 +2,10 @@
 
 import math
 import threading
+from typing import Any
 
 import numpy as np
+from numpy.typing import DTypeLike, NDArray
 
 from pairscope.processing.arrays import Floats, Integers
 from pairscope.processing.kernel import kernel
@@ -14,6 +16,15 @@ SQUARE_TILES = 8
 SQUARE = SQUARE_TILES * TILE
 """Work is cut into squares of tiles, large enough for BLAS to reach its speed."""
 SQUARES_PER_PART, FEWEST_PARTS = 8, 24
+CACHE_LINE_BYTES = 64
+
+
+def aligned_zeros(shape: tuple[int, ...], dtype: DTypeLike) -> NDArray[Any]:
+    """numpy starts an array anywhere in a cache line, and a vector that spans two lines loads slowly."""
+    size = math.prod(shape) * np.dtype(dtype).itemsize
+    memory = np.zeros(size + CACHE_LINE_BYTES, np.uint8)
+    start = -memory.ctypes.data % CACHE_LINE_BYTES
+    return memory[start : start + size].view(dtype).reshape(shape)
 
 
 def tile_count(size: int) -> int:
@@ -30,7 +41,7 @@ class Triangle:
 
     def __init__(self, size: int) -> None:
         self.size = size
-        self.tiles = np.zeros((tile_count(size), TILE, TILE))
+        self.tiles: Floats = aligned_zeros((tile_count(size), TILE, TILE), np.float64)
         rows = np.arange(math.ceil(size / TILE))
         self.starts = rows * len(rows) - rows * (rows + 1) // 2
         side = math.ceil(size / SQUARE)
@@ -57,8 +68,8 @@ class Triangle:
     def part_of(self, first: Integers, second: Integers) -> Integers:
         return self._part_of[first // SQUARE, second // SQUARE]
 
-    def add_square(self, row: int, column: int, products: Floats) -> None:
-        _add_square(self.tiles, self.starts, row * SQUARE_TILES, column * SQUARE_TILES, products)
+    def add_square(self, row: int, column: int, products: Floats, weight: float) -> None:
+        _add_square(self.tiles, self.starts, row * SQUARE_TILES, column * SQUARE_TILES, products, weight)
 
 
 @kernel
@@ -72,7 +83,9 @@ def _read_block(tiles: Floats, starts: Integers, rows: Integers, columns: Intege
 
 
 @kernel
-def _add_square(tiles: Floats, starts: Integers, first_a: int, first_b: int, products: Floats) -> None:
+def _add_square(
+    tiles: Floats, starts: Integers, first_a: int, first_b: int, products: Floats, weight: float
+) -> None:
     height, width = products.shape
     for top in range(0, height, TILE):
         for left in range(0, width, TILE):
@@ -81,4 +94,4 @@ def _add_square(tiles: Floats, starts: Integers, first_a: int, first_b: int, pro
                 for row in range(min(TILE, height - top)):
                     source, target = products[top + row, left : left + TILE], tiles[starts[a] + b, row]
                     for column in range(len(source)):
-                        target[column] += source[column]
+                        target[column] += weight * source[column]

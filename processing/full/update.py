@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 
 from pairscope.processing.arrays import Floats, Frames, Integers
-from pairscope.processing.full.products import Products
+from pairscope.processing.full.products import Products, add_products
 from pairscope.processing.full.triangle import SQUARE, Triangle
 from pairscope.processing.kernel import kernel
 
@@ -37,8 +37,7 @@ class Update:
         lock = self._triangle.locks[part]
         if lock.acquire(wait):
             try:
-                for products in self._products:
-                    products.add_to(self._triangle, self._triangle.parts[part])
+                add_products(self._products, self._triangle, self._triangle.parts[part])
             finally:
                 lock.release()
             self._added[part] = True
@@ -51,7 +50,7 @@ class Update:
             ahead = self._added[self._triangle.part_of(rows[:, None], some)]
             for products in self._products if ahead.any() else ():
                 batch = _columns(products.left, rows).T @ _columns(products.right, some)
-                block[:, start : start + SQUARE] -= ahead * batch
+                block[:, start : start + SQUARE] -= ahead * (products.weight * batch)
         return block
 
     def pairs(self, first: Integers, second: Integers) -> Floats:
@@ -59,7 +58,7 @@ class Update:
         ahead = self._added[self._triangle.part_of(first, second)]
         first, second = first[ahead].astype(np.uint32), second[ahead].astype(np.uint32)
         for products in self._products:
-            values[ahead] -= _pair_products(products.left, products.right, first, second)
+            values[ahead] -= products.weight * _pair_products(products.left, products.right, first, second)
         return values
 
 

@@ -5,12 +5,14 @@ Frames are packed along time into 32-bit words, as panels [strip, word, plane, p
     COUNTS   d is 0 or 1       32 frames a word   popcount(aᵢ & aⱼ)
     SIGNS    d is −1, 0 or 1   32 frames a word   popcount(both) − 2 popcount(both & (signᵢ ^ signⱼ))
     SHORTS   d is an int16     2 frames a word    one multiply-and-add of pairs
+    BYTES    d is 0 to 127     4 frames a word    one multiply-and-add of fours (VNNI), or of pairs (AVX2)
+    DOUBLES  d is a float64    1 frame in two     plain arithmetic, for the odd few frames of a batch
 
 The innermost loop is written in LLVM's own language, since no compiler keeps a block of sums in
 registers unasked. COUNTS and SIGNS use portable operations only, and so run on any processor.
 """
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from llvmlite import ir
@@ -19,35 +21,67 @@ from numba.core import cgutils
 from numba.core.registry import cpu_target
 from numba.extending import intrinsic
 
-from pairscope.processing.arrays import Floats, Integers
-from pairscope.processing.full.triangle import SQUARE_TILES, TILE
+from pairscope.processing.arrays import Floats, Frames, Integers
+from pairscope.processing.full.triangle import SQUARE_TILES, TILE, aligned_zeros
 from pairscope.processing.kernel import kernel
 
-COUNTS, SIGNS, SHORTS = 0, 1, 2
+COUNTS, SIGNS, SHORTS, BYTES, DOUBLES = range(5)
 STRIP = 32
+TOP_BYTE = 127
+"""The processor takes one of the two bytes that it multiplies as signed."""
 
 # What numba compiles for, which also keys its cache, and need not be all that the processor has.
 _FEATURES = cpu_target.target_context.codegen().magic_tuple()[2].split(",")
 _WIDE = "+avx512bw" in _FEATURES
 HAS_SHORTS = _WIDE or "+avx2" in _FEATURES
+"""BYTES come with them."""
+HAS_VNNI = {"+avx512vnni", "+avx512vl"} <= set(_FEATURES) or (not _WIDE and "+avxvnni" in _FEATURES)
 HAS_VECTOR_POPCOUNT = "+avx512vpopcntdq" in _FEATURES
 
 _LANES = 16 if _WIDE else 8
 _COLUMNS = 2 * _LANES
-_ROWS = (8, 4, 8) if _WIDE else (4, 2, 4)
+_ROWS = (8, 4, 8, 8) if _WIDE else (4, 2, 4, 4)
 """For each method, as many as leave its sums in the registers."""
-_MULTIPLY_PAIRS = "llvm.x86.avx512.pmaddw.d.512" if _WIDE else "llvm.x86.avx2.pmadd.wd"
+_MULTIPLY_SHORTS = "llvm.x86.avx512.pmaddw.d.512" if _WIDE else "llvm.x86.avx2.pmadd.wd"
+_MULTIPLY_BYTES = "llvm.x86.avx512.pmaddubs.w.512" if _WIDE else "llvm.x86.avx2.pmadd.ub.sw"
+_ADD_FOUR_BYTE_PRODUCTS = f"llvm.x86.avx512.vpdpbusd.{32 * _LANES}"
 _WORD = ir.IntType(32)
-_WORDS = ir.VectorType(_WORD, _LANES)
+_WORDS, _HALVES, _QUARTERS = (ir.VectorType(ir.IntType(32 // parts), parts * _LANES) for parts in (1, 2, 4))
 
 
-def pack(terms: Integers, method: int) -> Integers:
-    """The panels of int16 [frames, pixels], padded with zeros to whole words and tiles."""
-    frames_per_word, planes = (2, 1) if method == SHORTS else (32, 1 + method)
-    words, tiles = -(-len(terms) // frames_per_word), -(-terms.shape[1] // TILE)
-    panels = np.empty((tiles * TILE // STRIP, words, planes, STRIP), np.uint32)
-    _pack(terms.view(np.uint16), method, frames_per_word, panels)
-    return panels
+class Layer(NamedTuple):
+    """weight · Σ d dᵀ, ready to be added."""
+
+    panels: Integers
+    method: int
+    weight: float
+    step: int
+    """So many words are summed in the registers at a time."""
+
+
+STEP_WORDS = 128
+"""So many of a strip for the rows and of one for the columns fit the nearest cache together."""
+NO_LAYER = Layer(np.zeros((0, 0, 1, STRIP), np.uint32), COUNTS, 0.0, STEP_WORDS)
+
+
+def pack(terms: Frames, method: int, weight: float = 1.0) -> Layer:
+    """Of [frames, pixels], padded with zeros to whole words and tiles."""
+    frames_per_word, planes = ((32, 1), (32, 2), (2, 1), (4, 1), (1, 2))[method]
+    words, width = -(-len(terms) // frames_per_word), -(-terms.shape[1] // TILE) * TILE
+    panels, step = aligned_zeros((width // STRIP, words, planes, STRIP), np.uint32), STEP_WORDS
+    if method == DOUBLES:
+        padded = np.pad(terms, ((0, 0), (0, width - terms.shape[1]))).reshape(words, -1, STRIP)
+        panels.reshape(-1, words, 2 * STRIP).view(np.float64)[:] = padded.transpose(1, 0, 2)
+    elif method == BYTES:
+        _pack_bytes(np.ascontiguousarray(terms, np.uint8), panels)
+    elif method == COUNTS:
+        _pack(np.ascontiguousarray(terms, np.uint8), method, frames_per_word, panels)
+    else:
+        _pack(np.ascontiguousarray(terms, np.int16).view(np.uint16), method, frames_per_word, panels)
+    # Without VNNI, each half of a word has a sum of 16 bits. None exceeds the largest sum of squares.
+    while method == BYTES and not HAS_VNNI and _largest_half_sum(panels, step) >= 2**16:
+        step //= 2
+    return Layer(panels, method, weight, step)
 
 
 @kernel
@@ -55,17 +89,18 @@ def _pack(terms: Integers, method: int, frames_per_word: int, panels: Integers) 
     line = np.empty((2, len(panels) * STRIP), np.uint32)
     low, signs = line[0], line[1]
     for word in range(panels.shape[1]):
-        line[:] = 0
+        line[: panels.shape[2]] = 0
         for place in range(min(frames_per_word, len(terms) - word * frames_per_word)):
             frame = terms[word * frames_per_word + place]
-            if method == SHORTS:
-                for pixel in range(len(frame)):
-                    low[pixel] |= np.uint32(frame[pixel]) << np.uint32(16 * place)
-            else:
+            if method == SIGNS:
                 bit = np.uint32(1 << place)
                 for pixel in range(len(frame)):
                     low[pixel] |= bit if frame[pixel] else np.uint32(0)
                     signs[pixel] |= bit if frame[pixel] > 1 else np.uint32(0)
+            else:
+                factor = np.uint32(1 << (32 // frames_per_word * place))
+                for pixel in range(len(frame)):
+                    low[pixel] |= np.uint32(frame[pixel] * factor)
         for strip in range(len(panels)):
             for plane in range(panels.shape[2]):
                 source, target = line[plane, strip * STRIP :], panels[strip, word, plane]
@@ -74,28 +109,86 @@ def _pack(terms: Integers, method: int, frames_per_word: int, panels: Integers) 
 
 
 @kernel
-def add_squares(panels: Integers, method: int, squares: Integers, tiles: Floats, starts: Integers) -> None:
-    """Add the products to these squares of a triangle. No sum may exceed 32 bits."""
+def _pack_bytes(terms: Integers, panels: Integers) -> None:
+    """Some words at a time, since a strip's lie side by side and the next strip's far away."""
+    lines, none = np.zeros((16, len(panels) * STRIP), np.uint32), np.zeros(terms.shape[1], np.uint8)
+    for begin in range(0, panels.shape[1], len(lines)):
+        words = min(len(lines), panels.shape[1] - begin)
+        for word in range(words):
+            at, line = 4 * (begin + word), lines[word]
+            a = terms[at]
+            b = terms[at + 1] if at + 1 < len(terms) else none
+            c = terms[at + 2] if at + 2 < len(terms) else none
+            d = terms[at + 3] if at + 3 < len(terms) else none
+            for pixel in range(len(a)):
+                line[pixel] = a[pixel] | b[pixel] << 8 | c[pixel] << 16 | d[pixel] << 24
+        for strip in range(len(panels)):
+            for word in range(words):
+                source, target = lines[word, strip * STRIP :], panels[strip, begin + word, 0]
+                for pixel in range(STRIP):
+                    target[pixel] = source[pixel]
+
+
+@kernel
+def _largest_half_sum(panels: Integers, step: int) -> int:
+    largest, sums = 0, np.empty(4 * STRIP, np.uint32)
+    for strip in range(len(panels)):
+        values = panels[strip].reshape(-1).view(np.uint8).reshape(-1, 4 * STRIP)
+        for begin in range(0, len(values), step):
+            sums[:] = 0
+            for word in range(begin, min(begin + step, len(values))):
+                for place in range(len(sums)):
+                    sums[place] += np.uint32(values[word, place] * values[word, place])
+            for place in range(0, len(sums), 2):
+                largest = max(largest, int(sums[place]) + int(sums[place + 1]))
+    return largest
+
+
+@kernel
+def add_squares(layers: tuple[Layer, ...], squares: Integers, tiles: Floats, starts: Integers) -> None:
+    """Add the layers to these squares of a triangle, each tile fetched once. No sum may exceed 32 bits."""
     for index in range(len(squares)):
         top, left = squares[index, 0] * SQUARE_TILES, squares[index, 1] * SQUARE_TILES
         for a in range(top, min(top + SQUARE_TILES, len(starts))):
             for b in range(max(a, left), min(left + SQUARE_TILES, len(starts))):
-                _add_tile(panels, method, a * TILE, b * TILE, tiles[starts[a] + b])
+                for layer in layers:
+                    if layer.method == DOUBLES:
+                        _add_doubles(layer, a * TILE, b * TILE, tiles[starts[a] + b])
+                    else:
+                        _add_tile(layer, a * TILE, b * TILE, tiles[starts[a] + b])
 
 
 @kernel
-def _add_tile(panels: Integers, method: int, top: int, left: int, tile: Floats) -> None:
-    words = panels.shape[1]
-    for row in range(0, TILE, _ROWS[method]):
-        first = panels[(top + row) // STRIP, 0, 0, row % STRIP :]
+def _add_tile(layer: Layer, top: int, left: int, tile: Floats) -> None:
+    panels, method, weight, step = layer
+    for begin in range(0, panels.shape[1], step):
+        words = min(step, panels.shape[1] - begin)
+        # The columns' words stay in the nearest cache while the rows pass by.
         for column in range(0, TILE, _COLUMNS):
-            second, target = panels[(left + column) // STRIP, 0, 0, column % STRIP :], tile[row, column:]
-            if method == COUNTS:
-                _add_counts(first, second, words, target)
-            elif method == SIGNS:
-                _add_signs(first, second, words, target)
-            else:
-                _add_shorts(first, second, words, target)
+            second = panels[(left + column) // STRIP, begin, 0, column % STRIP :]
+            for row in range(0, TILE, _ROWS[method]):
+                first, target = panels[(top + row) // STRIP, begin, 0, row % STRIP :], tile[row, column:]
+                if method == COUNTS:
+                    _add_counts(first, second, target, words, weight)
+                elif method == SIGNS:
+                    _add_signs(first, second, target, words, weight)
+                elif method == SHORTS:
+                    _add_shorts(first, second, target, words, weight)
+                else:
+                    _add_bytes(first, second, target, words, weight)
+
+
+@kernel
+def _add_doubles(layer: Layer, top: int, left: int, tile: Floats) -> None:
+    values = layer.panels.reshape(len(layer.panels), -1, 2 * STRIP).view(np.float64)
+    second = np.empty(TILE)
+    for word in range(values.shape[1]):
+        for column in range(TILE):
+            second[column] = layer.weight * values[(left + column) // STRIP, word, column % STRIP]
+        for row in range(TILE):
+            first = values[(top + row) // STRIP, word, row % STRIP]
+            for column in range(TILE):
+                tile[row, column] += first * second[column]
 
 
 class _BlockWriter:
@@ -104,8 +197,9 @@ class _BlockWriter:
     def __init__(self, builder: Any, method: int) -> None:
         self._builder, self._method = builder, method
         self._planes = 2 if method == SIGNS else 1
+        self._kind = _HALVES if method == BYTES and not HAS_VNNI else _WORDS
         self._sums = {
-            (row, column): [cgutils.alloca_once_value(builder, _WORDS(None)) for _ in range(self._planes)]
+            (row, column): [cgutils.alloca_once_value(builder, self._kind(None)) for _ in range(self._planes)]
             for row in range(_ROWS[method])
             for column in range(0, _COLUMNS, _LANES)
         }
@@ -118,59 +212,71 @@ class _BlockWriter:
             for (row, column), sums in self._sums.items():
                 a = [self._broadcast(builder.load(self._at(first, row + plane, _WORD))) for plane in planes]
                 b = [builder.load(self._at(second, column + plane, _WORDS), align=4) for plane in planes]
-                for total, product in zip(sums, self._products(a, b), strict=True):
-                    builder.store(builder.add(builder.load(total), product), total)
+                for total, more in zip(sums, self._added(list(map(builder.load, sums)), a, b), strict=True):
+                    builder.store(more, total)
 
-    def add_to(self, target: Any) -> None:
-        builder, doubles = self._builder, ir.VectorType(ir.DoubleType(), _LANES)
+    def add_to(self, target: Any, weight: Any) -> None:
+        builder, weights = self._builder, self._broadcast(weight)
         for (row, column), sums in self._sums.items():
-            total = builder.load(sums[0])
+            total = builder.bitcast(builder.load(sums[0]), _WORDS)
+            if self._kind is _HALVES:
+                low = builder.and_(total, _WORDS([0xFFFF] * _LANES))
+                total = builder.add(low, builder.lshr(total, _WORDS([16] * _LANES)))
             for opposite in map(builder.load, sums[1:]):
                 total = builder.sub(total, builder.add(opposite, opposite))
-            place = self._at(target, row * TILE + column, doubles)
-            added = builder.fadd(builder.load(place, align=8), builder.sitofp(total, doubles))
+            place = self._at(target, row * TILE + column, weights.type)
+            weighted = builder.fmul(builder.sitofp(total, weights.type), weights, flags=["contract"])
+            added = builder.fadd(builder.load(place, align=8), weighted, flags=["contract"])
             builder.store(added, place, align=8)
 
-    def _products(self, a: list[Any], b: list[Any]) -> list[Any]:
+    def _added(self, sums: list[Any], a: list[Any], b: list[Any]) -> list[Any]:
         builder = self._builder
-        if self._method == SHORTS:
-            shorts = ir.VectorType(ir.IntType(16), 2 * _LANES)
-            return [self._call(_MULTIPLY_PAIRS, builder.bitcast(a[0], shorts), builder.bitcast(b[0], shorts))]
-        both = builder.and_(a[0], b[0])
-        bits = [both, builder.and_(both, builder.xor(a[1], b[1]))] if self._method == SIGNS else [both]
-        return [self._call(f"llvm.ctpop.v{_LANES}i32", word) for word in bits]
+        if self._method == BYTES and HAS_VNNI:
+            return [self._call(_ADD_FOUR_BYTE_PRODUCTS, sums[0], a[0], b[0])]
+        if self._method in (BYTES, SHORTS):
+            name, kind = (
+                (_MULTIPLY_BYTES, _QUARTERS) if self._method == BYTES else (_MULTIPLY_SHORTS, _HALVES)
+            )
+            products = [self._call(name, builder.bitcast(a[0], kind), builder.bitcast(b[0], kind))]
+        else:
+            both = builder.and_(a[0], b[0])
+            bits = [both, builder.and_(both, builder.xor(a[1], b[1]))] if self._method == SIGNS else [both]
+            products = [self._call(f"llvm.ctpop.v{_LANES}i32", word) for word in bits]
+        return list(map(builder.add, sums, products))
 
     def _call(self, name: str, *arguments: Any) -> Any:
-        signature = ir.FunctionType(_WORDS, [argument.type for argument in arguments])
+        signature = ir.FunctionType(self._kind, [argument.type for argument in arguments])
         function = cgutils.get_or_insert_function(self._builder.module, signature, name)
         return self._builder.call(function, arguments)
 
     def _at(self, pointer: Any, offset: int, kind: Any) -> Any:
         return self._builder.bitcast(self._builder.gep(pointer, [_WORD(offset)]), kind.as_pointer())
 
-    def _broadcast(self, word: Any) -> Any:
-        single = self._builder.insert_element(_WORDS(ir.Undefined), word, _WORD(0))
+    def _broadcast(self, value: Any) -> Any:
+        single = self._builder.insert_element(
+            ir.VectorType(value.type, _LANES)(ir.Undefined), value, _WORD(0)
+        )
         return self._builder.shuffle_vector(single, single, _WORDS(None))
 
 
 def _block_adder(method: int) -> Any:
-    """A function of (first, second, words, target) that reads on from the start of each array."""
+    """A function of (first, second, target, words, weight) that reads on from the start of each array."""
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         first, second, target = (
             context.make_array(signature.args[index])(context, builder, arguments[index]).data
-            for index in (0, 1, 3)
+            for index in range(3)
         )
-        if method != SHORTS or HAS_SHORTS:
+        if method in (COUNTS, SIGNS) or HAS_SHORTS:
             writer = _BlockWriter(builder, method)
-            writer.sum_words(first, second, arguments[2])
-            writer.add_to(target)
+            writer.sum_words(first, second, arguments[3])
+            writer.add_to(target, arguments[4])
         return context.get_dummy_value()
 
-    def add_block(_: Any, first: Any, second: Any, words: Any, target: Any) -> Any:
-        return types.void(first, second, types.intp, target), emit
+    def add_block(_: Any, first: Any, second: Any, target: Any, words: Any, weight: Any) -> Any:
+        return types.void(first, second, target, types.intp, types.float64), emit
 
     return intrinsic(add_block)
 
 
-_add_counts, _add_signs, _add_shorts = map(_block_adder, (COUNTS, SIGNS, SHORTS))
+_add_counts, _add_signs, _add_shorts, _add_bytes = map(_block_adder, (COUNTS, SIGNS, SHORTS, BYTES))

@@ -1,12 +1,26 @@
 """Recorded runs with gaps, a hot pixel and cosmic rays, and the comparison of their results."""
 
+from functools import cache
+
 import numpy as np
 
+from pairscope.processing.calibration import Calibration
 from pairscope.storage.run.writer import RunWriter
 from pairscope.storage.stack import FrameTable
 from tests.brute_force import assert_close
 
 HOT_PIXEL = (2, 3)
+
+
+@cache
+def preset_calibration(shape=(9, 11), serial_charge=3.35e-5 * 506):
+    """The true figures of the simulator's camera, which small frames would take long to fit."""
+    figures = 485.3, 12.2, 51.5, 0.0123, serial_charge, 486.1, 14.85, 516.0, 0.0149, 0.576
+    return Calibration(*figures, np.full(shape, 486.1), np.zeros(shape, bool), frames=1000)
+
+
+def optimal_choices():
+    return {"mode": "optimal", "estimator": "windowed", "calibration": preset_calibration()}
 
 
 def write_run(folder, count, shape=(9, 11), struck=()):

@@ -15,6 +15,7 @@ from pairscope.app.batch.execution import Execution, FullChoice
 from pairscope.app.cli.main import main
 from pairscope.storage.results.result_file import load_sums
 from tests.batch.recordings import assert_same_result, write_run
+from tests.brute_force import ESTIMATORS
 
 ROUND = 500
 KILLED_AFTER_TWO_CHECKPOINTS = """
@@ -76,7 +77,7 @@ def test_a_process_killed_while_saving_resumes(run, tmp_path, private_home, caps
 
 
 @pytest.mark.parametrize("full", [None, True])
-@pytest.mark.parametrize("estimator", ["successive", "covariance"])
+@pytest.mark.parametrize("estimator", ESTIMATORS)
 def test_resuming_reads_only_the_rest(run, estimator, full):
     expected = api.analyze(run, estimator=estimator, full=full)
     cancel(run, {"estimator": estimator}, full)

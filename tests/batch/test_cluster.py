@@ -12,7 +12,7 @@ from pairscope.app import api
 from pairscope.app.batch import analysis as batch
 from pairscope.app.batch.execution import Execution, FullChoice
 from pairscope.app.cli.main import main
-from tests.batch.recordings import assert_same_result, write_run
+from tests.batch.recordings import assert_same_result, optimal_choices, write_run
 from tests.live.conftest import until
 
 distributed = pytest.importorskip("distributed")
@@ -88,6 +88,9 @@ def run(tmp_path):
         {},
         {"full": True, "estimator": "covariance"},
         {"full": True, "mode": "counting", "threshold": 516},
+        {"full": True, "estimator": "windowed"},
+        {"full": True, **optimal_choices()},
+        optimal_choices(),
         {"full_region": (1, 2, 8, 6), "full_binning": 2},
     ],
 )

@@ -12,7 +12,7 @@ from pairscope.app.batch import execution as batch_plan
 from pairscope.app.cli.main import main
 from tests import brute_force
 from tests.batch.recordings import HOT_PIXEL, assert_same_result, tensor_of, write_run
-from tests.brute_force import assert_close
+from tests.brute_force import ESTIMATORS, assert_close
 
 
 def analyze(*words):
@@ -20,7 +20,7 @@ def analyze(*words):
 
 
 @pytest.mark.parametrize("cores", [1, 5])
-@pytest.mark.parametrize("estimator", ["successive", "covariance"])
+@pytest.mark.parametrize("estimator", ESTIMATORS)
 @pytest.mark.parametrize("threshold", [None, 525])
 def test_the_file_equals_brute_force(tmp_path, monkeypatch, capsys, threshold, estimator, cores):
     monkeypatch.setattr(batch_plan, "usable_cores", lambda: cores)
@@ -83,7 +83,7 @@ def test_figures_are_those_without_the_full_gamma(plane):
         assert 1 / 4 < ours.error / theirs.error < 4
 
 
-@pytest.mark.parametrize("estimator", ["successive", "covariance"])
+@pytest.mark.parametrize("estimator", ESTIMATORS)
 def test_later_runs_are_added_to_the_full_gamma_unasked(tmp_path, estimator):
     first, second, out = tmp_path / "first", tmp_path / "second", tmp_path / "out.h5"
     write_run(first, 400)

@@ -14,16 +14,19 @@ from hypothesis import strategies as st
 from pairscope.processing.errors import InputError
 from pairscope.processing.full import memory, products, vector_kernels
 from pairscope.processing.full.accumulator import FullGamma
+from pairscope.processing.full.estimators import FullWindowed, Tally
 from pairscope.processing.full.region import Region
 from pairscope.processing.full.triangle import Triangle
 from pairscope.processing.full.update import Update
+from pairscope.storage.results.full_sums import load_full, save_full
 from tests import brute_force
-from tests.brute_force import assert_close
+from tests.brute_force import ESTIMATORS, assert_close
 
-ESTIMATORS = ["successive", "covariance"]
 KINDS = {
     "counts": lambda random, size: (random.random(size) < 0.3).astype(np.uint8),
     "dim counts": lambda random, size: (random.random(size) < 0.002).astype(np.uint8),
+    "table values": lambda random, size: random.integers(0, 64, size, np.uint8),
+    "bright bytes": lambda random, size: random.integers(120, 256, size, np.uint8),
     "grey": lambda random, size: random.normal(20_000, 12, size).astype(np.uint16),
     "whole floats": lambda random, size: random.normal(-500, 40, size).round().astype(np.float32),
     "all 16 bits": lambda random, size: random.integers(0, 2**16, size, np.uint16),
@@ -59,7 +62,7 @@ def measurements(draw):
     shape = (top + region.height + draw(st.integers(0, 1)), left + region.width)
     count, random = draw(st.integers(2, 140)), np.random.default_rng(draw(st.integers(0, 2**32)))
     frames = KINDS[draw(st.sampled_from(list(KINDS)))](random, (count, *shape))
-    numbers = np.cumsum(random.choice([1, 1, 1, 1, 2, 7], count))
+    numbers = brute_force.numbers_with_gaps(random, count, draw(st.sampled_from([0, 0.02, 0.3])))
     cuts = [0, *sorted(draw(st.sets(st.integers(1, count - 1), max_size=5))), count]
     arguments = draw(st.sampled_from(ESTIMATORS)), shape, region, random.random(shape) < 0.05
     return frames, numbers, list(itertools.pairwise(cuts)), arguments
@@ -113,6 +116,8 @@ def test_threads_share_a_triangle_of_several_squares(kind, estimator):
     [
         (0, 1, 1, products.PackedProducts),
         (-1, 1, 1, products.PackedProducts),
+        (0, 127, 1, products.PackedProducts),
+        (0, 128, 1, products.PackedProducts),
         (-300, 300, 0.001, products.SparseProducts),
         (-300, 300, 1, products.PackedProducts),
         (-4000, 4000, 1, products.PackedProducts),
@@ -133,29 +138,45 @@ def test_integer_kernels_are_exact(lowest, highest, share, way):
 
 @pytest.mark.parametrize("features", ["", "+avx2"])
 def test_kernels_are_exact_on_plainer_processors(features, tmp_path):
+    """Bytes that are all near their top are the worst case for the 16-bit sums of AVX2."""
     if features and not vector_kernels.HAS_SHORTS:
         pytest.skip("this processor has no AVX2")
     script = """
 import numpy as np
 from pairscope.processing.full import vector_kernels as kernels
 from pairscope.processing.full.triangle import Triangle
-for method, lowest, highest in [(0, 0, 1), (1, -1, 1), (2, -900, 900)][: 2 + kernels.HAS_SHORTS]:
-    terms, triangle = np.random.default_rng().integers(lowest, highest + 1, (77, 99), np.int16), Triangle(99)
-    panels = kernels.pack(terms, method)
-    kernels.add_squares(panels, method, triangle.parts[0], triangle.tiles, triangle.starts)
+cases = [(0, 0, 1), (1, -1, 1), (2, -900, 900), (3, 0, 9), (3, 0, 63), (3, 62, 63), (3, 126, 127)]
+for method, lowest, highest in cases if kernels.HAS_SHORTS else cases[:2]:
+    terms, triangle = np.random.default_rng().integers(lowest, highest + 1, (777, 99), np.int16), Triangle(99)
+    kernels.add_squares((kernels.pack(terms, method),), triangle.parts[0], triangle.tiles, triangle.starts)
     print(np.array_equal(triangle.pairs(*np.indices((99, 99))), terms.T.astype(float) @ terms))
 """
     plain = {"NUMBA_CPU_NAME": "generic", "NUMBA_CPU_FEATURES": features, "NUMBA_CACHE_DIR": str(tmp_path)}
     done = subprocess.run(
         [sys.executable, "-c", script], env=os.environ | plain, capture_output=True, text=True
     )
-    assert done.stdout.split() == ["True"] * (3 if features else 2), done.stderr
+    assert done.stdout.split() == ["True"] * (7 if features else 2), done.stderr
+
+
+@pytest.mark.parametrize(
+    ("kind", "methods"),
+    [
+        ("counts", [vector_kernels.COUNTS, vector_kernels.BYTES]),
+        ("table values", [vector_kernels.BYTES, vector_kernels.SHORTS]),
+    ],
+)
+def test_windows_take_the_narrowest_products(kind, methods):
+    if not vector_kernels.HAS_SHORTS:
+        pytest.skip("this processor multiplies grey values through BLAS")
+    values = KINDS[kind](np.random.default_rng(), (96, 50))
+    chosen, _ = FullWindowed(50).take(values, np.arange(96), Tally(0, 0, np.zeros(50)))
+    assert [(each.layer.method, len(each.left)) for each in chosen] == [(methods[0], 96), (methods[1], 3)]
 
 
 @pytest.mark.parametrize("estimator", ESTIMATORS)
 @pytest.mark.parametrize("kind", ["counts", "grey"])
 def test_totals_stay_exact_beyond_a_hundred_million_frames(kind, estimator):
-    frames, numbers = KINDS[kind](np.random.default_rng(), (400, 3, 4)), np.arange(400)
+    frames, numbers = KINDS[kind](np.random.default_rng(), (416, 3, 4)), np.arange(416)
     full = empty(estimator, (3, 4))
     full.add(frames, numbers)
     once = full.copy()
@@ -179,7 +200,7 @@ def test_a_first_frame_far_from_the_rest_costs_no_precision():
 
 
 @pytest.mark.parametrize("estimator", ESTIMATORS)
-@pytest.mark.parametrize("kind", ["counts", "floats"])
+@pytest.mark.parametrize("kind", ["counts", "table values", "floats"])
 def test_reading_during_a_batch_sees_the_frames_before_it(kind, estimator):
     frames, numbers = KINDS[kind](np.random.default_rng(), (90, 30, 36)), np.arange(90)
     full, seen = empty(estimator, (30, 36)), []
@@ -196,12 +217,27 @@ def test_reading_during_a_batch_sees_the_frames_before_it(kind, estimator):
     assert_matches(full, frames, numbers)
 
 
-def test_sealed_recordings_are_not_paired():
-    frames, full = KINDS["grey"](np.random.default_rng(), (20, 4, 5)), empty("successive", (4, 5))
+@pytest.mark.parametrize("estimator", ESTIMATORS)
+def test_sealed_recordings_are_not_paired(estimator):
+    frames, full = KINDS["grey"](np.random.default_rng(), (20, 4, 5)), empty(estimator, (4, 5))
     full.add(frames[:10], np.arange(10))
     full.seal()
     full.add(frames[10:], np.arange(10, 20))
     assert_matches(full, frames, np.r_[0:10, 11:21])
+
+
+@pytest.mark.parametrize("estimator", ESTIMATORS)
+def test_a_checkpoint_within_a_window_is_whole_and_disturbs_nothing(estimator, tmp_path):
+    frames, numbers = KINDS["table values"](np.random.default_rng(), (90, 4, 5)), np.arange(90)
+    full = empty(estimator, (4, 5))
+    full.add(frames[:45], numbers[:45])
+    save_full(full, tmp_path / "full.h5", lambda: None)
+    resumed = load_full(tmp_path / "full.h5")
+    assert_matches(resumed, frames[:45], numbers[:45])
+    for each in (full, resumed):
+        each.add(frames[45:], numbers[45:])
+    assert_matches(full, frames, numbers)
+    assert_matches(resumed, frames, numbers + 32 * (numbers >= 45))
 
 
 def test_a_region_too_large_is_refused_with_the_largest_that_fits():

@@ -15,15 +15,18 @@ from pairscope.processing.full.region import Region
 from pairscope.processing.gamma import gamma_all_rows, gamma_slice
 from pairscope.processing.geometry import FAR, GEOMETRIES, NEAR
 from pairscope.processing.settings import AnalysisSettings
-from pairscope.processing.sums import Sums
+from pairscope.processing.sums import Sums, learn_screen
 from tests import brute_force
-from tests.brute_force import assert_close
+from tests.batch.recordings import preset_calibration
+from tests.brute_force import ESTIMATORS, assert_close
 
-PLANES, ESTIMATORS = ["far", "near"], ["successive", "covariance"]
+PLANES = ["far", "near"]
 
 
-def summed(frames, region=None, stride=None, **choices):
-    sums = Sums(frames.shape[1:], AnalysisSettings(**choices))
+def summed(frames, region=None, stride=None, calibration=None, **choices):
+    settings = AnalysisSettings(**choices)
+    sums = Sums(frames.shape[1:], settings, calibration and learn_screen(frames, settings, calibration))
+    sums.use(calibration)
     sums.projections.sample_stride = stride
     full = FullGamma.beside(sums, region)
     full.add(*sums.add(frames, np.arange(len(frames))))
@@ -87,11 +90,13 @@ def test_completed_sums_equal_the_light_ones_and_go_on(frames, plane, estimator)
         assert_close(getattr(ours, field.name), getattr(theirs, field.name))
 
 
-def test_sampled_folds_measure_the_true_noise():
+@pytest.mark.parametrize("estimator", ["successive", "windowed"])
+def test_sampled_folds_measure_the_true_noise(estimator):
     """Without pairs the true C is 0, so each bin's square is a sample of its variance."""
     predicted = found = 0
     for _ in range(6):
-        sums, full = summed(np.random.default_rng().integers(0, 99, (5200, 20, 20), np.uint16), stride=5)
+        noise = np.random.default_rng().integers(0, 99, (5200, 20, 20), np.uint16)
+        sums, full = summed(noise, stride=5, estimator=estimator)
         light_views.complete(sums, full)
         counts = sums.projections.fold_counts[:, None, None]
         assert counts[1:].sum() < counts.sum() / 5
@@ -103,7 +108,7 @@ def test_sampled_folds_measure_the_true_noise():
     assert predicted / found == pytest.approx(1, abs=0.15)
 
 
-@pytest.fixture(scope="module", params=["linear", "counting"])
+@pytest.fixture(scope="module", params=["linear", "counting", "optimal"])
 def beam(request):
     frames = api.simulate(
         12_000,
@@ -116,6 +121,8 @@ def beam(request):
         pump_noise=0.3,
     )
     choices = {"mode": request.param, "threshold": 516, "rows": (9, 14)}
+    if request.param == "optimal":
+        choices |= {"estimator": "windowed", "calibration": preset_calibration((24, 24))}
     sums, full = summed(frames, **choices)
     fitted = estimate(sums)
     assert fitted.fit

@@ -9,10 +9,11 @@ from hypothesis import strategies as st
 from pairscope.processing.accumulators.spectra import padded_shape
 from pairscope.processing.errors import InputError
 from pairscope.processing.geometry import GEOMETRIES
+from pairscope.processing.screen import Screen
 from pairscope.processing.settings import AnalysisSettings
 from pairscope.processing.sums import ACCUMULATORS, Sums
 from tests import brute_force
-from tests.brute_force import assert_close
+from tests.brute_force import ESTIMATORS, assert_close
 
 
 @st.composite
@@ -22,21 +23,25 @@ def measurements(draw):
     bias = draw(st.sampled_from([100, 20_000]))
     dtype = draw(st.sampled_from(["uint16", "int32", "float32", "float64"]))
     frames = (bias + random.normal(0, 12, (count, height, width))).astype(dtype)
-    numbers = np.cumsum(draw(st.lists(st.sampled_from([1, 1, 1, 1, 2, 7]), min_size=count, max_size=count)))
+    numbers = brute_force.numbers_with_gaps(random, count, draw(st.sampled_from([0, 0.02, 0.3])))
     cuts = [0, *sorted(draw(st.sets(st.integers(1, count - 1), max_size=8))), count]
-    mode = draw(st.sampled_from(["linear", "counting"]))
+    mode = draw(st.sampled_from(["linear", "counting", "optimal"]))
+    table = np.append(0.1, np.sort(random.normal(bias, 15, 63))) if mode == "optimal" else np.zeros(0)
     analysis = AnalysisSettings(
         mode=mode,
         threshold=bias + 4 if mode == "counting" else None,
-        estimator=draw(st.sampled_from(["successive", "covariance"])),
+        estimator=draw(st.sampled_from(ESTIMATORS)),
         plane=draw(st.sampled_from(["far", "near"])),
         rows=(draw(st.integers(0, height - 1)), draw(st.integers(0, height - 1))),
     )
-    return frames, numbers, [slice(*ends) for ends in itertools.pairwise(cuts)], analysis
+    screen = replace(Screen.open((height, width)), table=table)
+    arguments = (height, width), analysis, screen
+    return frames, numbers, [slice(*ends) for ends in itertools.pairwise(cuts)], arguments
 
 
 def assert_views_match(sums, frames, numbers):
-    analysis = sums.settings
+    analysis, steps = sums.settings, sums.screen.table[1:]
+    frames = brute_force.table_values(frames, steps) if len(steps) else frames
     tensor = brute_force.covariance_tensor(frames, numbers, analysis.estimator, analysis.threshold)
     values = frames if analysis.threshold is None else frames >= analysis.threshold
     views = sums.projections.read(analysis.geometry)
@@ -56,8 +61,8 @@ def assert_views_match(sums, frames, numbers):
 @settings(max_examples=150)
 @given(measurements())
 def test_views_equal_brute_force_however_blocks_are_cut(measurement):
-    frames, numbers, parts, analysis = measurement
-    sums = Sums(frames.shape[1:], analysis)
+    frames, numbers, parts, arguments = measurement
+    sums = Sums(*arguments)
     for part in parts:
         sums.add(frames[part], numbers[part])
     assert_views_match(sums, frames, numbers)
@@ -66,17 +71,34 @@ def test_views_equal_brute_force_however_blocks_are_cut(measurement):
 @settings(max_examples=100)
 @given(measurements(), st.randoms())
 def test_partitions_merge_in_any_order(measurement, shuffler):
-    frames, numbers, parts, analysis = measurement
+    frames, numbers, parts, arguments = measurement
     shuffler.shuffle(parts)
-    total = Sums(frames.shape[1:], analysis)
+    total = Sums(*arguments)
     for part in parts:
-        partition = Sums(frames.shape[1:], analysis)
+        partition = Sums(*arguments)
         partition.add(frames[part], numbers[part])
         total.merge(partition)
     assert_views_match(total, frames, numbers)
 
 
-@pytest.mark.parametrize("estimator", ["successive", "covariance"])
+@settings(max_examples=60)
+@given(measurements(), st.randoms(), st.booleans())
+def test_partitions_that_follow_each_other_merge(measurement, shuffler, sealed):
+    frames, numbers, parts, arguments = measurement
+    shuffler.shuffle(parts)
+    total = Sums(*arguments)
+    for part in parts:
+        partition = Sums(*arguments)
+        for index in range(max(part.start - total.followed_frames, 0), part.start):
+            partition.follow(frames[index : index + 1], numbers[index : index + 1])
+        partition.add(frames[part], numbers[part])
+        if sealed:
+            partition.seal()
+        total.merge(partition)
+    assert_views_match(total, frames, numbers)
+
+
+@pytest.mark.parametrize("estimator", ESTIMATORS)
 def test_long_biased_run_stays_accurate(estimator):
     frames = np.random.default_rng().normal(20_000, 12, (30_000, 6, 10)).astype(np.uint16)
     sums = Sums((6, 10), AnalysisSettings(estimator=estimator))
@@ -101,9 +123,10 @@ def test_ridge_layers_equal_weighted_brute_force(plane, shape):
         assert np.abs(layer - expected).max() < 1e-4 * np.abs(tensor).max()
 
 
-def test_sealed_recordings_are_not_paired():
+@pytest.mark.parametrize("estimator", ESTIMATORS)
+def test_sealed_recordings_are_not_paired(estimator):
     frames = np.random.default_rng().normal(size=(20, 4, 5))
-    sums = Sums((4, 5), AnalysisSettings())
+    sums = Sums((4, 5), AnalysisSettings(estimator=estimator))
     sums.add(frames[:10], np.arange(10))
     sums.seal()
     sums.add(frames[10:], np.arange(10, 20))
