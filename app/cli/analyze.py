@@ -1,6 +1,7 @@
 """`pairscope analyze`: reconstruct Γ from recorded frames."""
 
 import argparse
+import sys
 from dataclasses import asdict
 from pathlib import Path
 
@@ -9,6 +10,7 @@ from pairscope.app.batch.execution import CHECKPOINT_EVERY_S, Execution, FullCho
 from pairscope.app.cli.analysis_options import add_analysis_arguments, analysis_choices, chosen_calibration
 from pairscope.app.cli.inputs import add_read_arguments, open_inputs
 from pairscope.app.cli.output import print_json, print_table, progress_bar, warn
+from pairscope.processing.detector.saving import frame_saving_note
 from pairscope.processing.errors import InputError
 from pairscope.processing.result import Result
 from pairscope.storage.drafts import check_target
@@ -69,6 +71,8 @@ def run(arguments: argparse.Namespace) -> None:
     for note in result.figures.notes:
         if note not in told and note != result.estimate.reason:
             warn(note)
+    if not earlier and (saving := frame_saving_note(result, choices)):
+        print(f"note: {saving}", file=sys.stderr)
     if result.full and not out:
         warn("the full Γ is not kept without --out")
     if out:

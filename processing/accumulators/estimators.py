@@ -41,6 +41,11 @@ class Estimator(ABC):
     def __init__(self, shape: Shape) -> None:
         self.shape = shape
 
+    @staticmethod
+    @abstractmethod
+    def worth(frames: int) -> float:
+        """The independent fluctuations that would give the SNR of so many frames without a gap."""
+
     @abstractmethod
     def take(self, values: Frames, numbers: Integers) -> Fluctuations:
         """The fluctuations that one or more new frames add."""
@@ -81,6 +86,10 @@ class Successive(Estimator):
         self._firsts: dict[int, Frames] = {}
         self._lasts: dict[int, Frames] = {}
         self._latest: int | None = None
+
+    @staticmethod
+    def worth(frames: int) -> float:
+        return 2 * (frames - 1) ** 2 / (3 * frames - 4)
 
     def take(self, values: Frames, numbers: Integers) -> Fluctuations:
         differences = np.empty(values.shape, np.float32)
@@ -132,6 +141,10 @@ class Covariance(Estimator):
         super().__init__(shape)
         self._frames = 0
         self._mean = np.zeros(shape)
+
+    @staticmethod
+    def worth(frames: int) -> float:
+        return frames - 1
 
     def take(self, values: Frames, numbers: Integers) -> Fluctuations:
         flat = np.ascontiguousarray(values, _exact_float(values)).reshape(len(values), -1)
@@ -188,6 +201,10 @@ class Windowed(Estimator):
         super().__init__(shape)
         # Those that a merge may continue. The last is the one that `take` does.
         self._ends: list[_Stretch] = []
+
+    @staticmethod
+    def worth(frames: int) -> float:
+        return frames - math.ceil(frames / WINDOW_FRAMES)
 
     def take(self, values: Frames, numbers: Integers) -> Fluctuations:
         narrow = values.dtype in (np.uint8, np.uint16)

@@ -4,17 +4,20 @@ A table is a rising list of steps. A pixel's value is the number of steps that i
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 from scipy import ndimage
 from scipy.interpolate import CubicSpline
 from scipy.special import gammaln
 
-from pairscope.processing.arrays import Floats, Frames, Integers
+from pairscope.processing.arrays import Floats, Frames, Integers, Shape
 from pairscope.processing.calibration import Calibration
-from pairscope.processing.detector.response import EmccdResponse
+from pairscope.processing.detector.offsets import bias_offsets
+from pairscope.processing.detector.response import EmccdResponse, Response
 from pairscope.processing.kernel import kernel
 from pairscope.processing.values import at_least
 
@@ -22,46 +25,118 @@ TOP_VALUE = 63
 """Of the optimal table. Rounding to it costs under 0.1 % of the SNR, and differences still fit a byte."""
 BRIGHTEST = 12.0
 """Electrons per pixel. Long before this, the best table is a straight line."""
+BRIGHTEST_TABLED = BRIGHTEST / 3
+"""In brighter light optimal mode takes the grey values as they are."""
+DIMMEST = 1e-3
 TAIL_SHARE = 1e-5
 """The table is flat beyond this share of the grey values, so that a cosmic ray does no harm."""
+OFFSET_STEP, SMALLEST_OFFSET = 0.2, 0.02
+"""In read noises: how far apart the biases are that get a curve, and the spread below which none does."""
+LIGHT_KNOTS = BRIGHTEST * np.linspace(0, 1, 25) ** 2
+
+
+class _Share(NamedTuple):
+    """The part that the curve of one bias has in the answers of some pixels."""
+
+    curve: "ResponseCurve"
+    pixels: Integers
+    weights: Floats
 
 
 @dataclass(frozen=True, eq=False)
 class ResponseCurve:
-    """The mean value against the mean number λ of photoelectrons, with its first two derivatives."""
+    """The mean value against the mean number λ of photoelectrons, with its first two derivatives.
+
+    The arrays are those of the average pixel. `light_at` and `slope_at` read an image of the whole frame
+    with each pixel's own bias: a pattern of a quarter of the read noise changes the slope by 5 %.
+    """
 
     light: Floats
     mean: Floats
     slope: Floats
     curvature: Floats
+    frame: Shape | None = None
+    shares: tuple[_Share, ...] = ()
 
     def light_at(self, mean: Floats) -> Floats:
         """Noise below the dark level stays noise: clipping it would bias every sum."""
+        if np.shape(mean) == self.frame:
+            return self._by_pixel(ResponseCurve.light_at, mean)
         below = np.minimum(mean - self.mean[0], 0) / self.slope[0]
         return np.asarray(np.interp(mean, self.mean, self.light) + below)
 
     def slope_at(self, mean: Floats) -> Floats:
+        if np.shape(mean) == self.frame:
+            return self._by_pixel(ResponseCurve.slope_at, mean)
         return np.asarray(np.interp(mean, self.mean, self.slope))
+
+    def _by_pixel(self, read: Callable[["ResponseCurve", Floats], Floats], mean: Floats) -> Floats:
+        answers = np.zeros(mean.size)
+        for curve, pixels, weights in self.shares:
+            answers[pixels] += weights * read(curve, mean.take(pixels))
+        return answers.reshape(mean.shape)
 
     def bend_at(self, mean: float) -> float:
         """How fast the slope falls, per electron. It is 1 for an ideal counter, and 0 for a straight line."""
         return float(np.interp(mean, self.mean, -self.curvature / self.slope))
 
 
+@dataclass(frozen=True, eq=False)
+class TabledResponse:
+    """An EMCCD whose grey values go through a table."""
+
+    emccd: EmccdResponse
+    levels: Floats
+
+    def moments(self, electrons: Integers) -> tuple[Floats, Floats]:
+        reached = self.emccd.chance_above(self.levels, electrons)
+        # The n-th step adds 2n − 1 to the value's square.
+        return reached.sum(axis=1), reached @ (2.0 * np.arange(len(self.levels)) + 1)
+
+
 @lru_cache(maxsize=8)
 def response_curve(calibration: Calibration, steps: tuple[float, ...]) -> ResponseCurve:
-    camera, levels = calibration.response, [calibration.level(step) for step in steps]
-    knots = BRIGHTEST * np.linspace(0, 1, 25) ** 2
-    # Light is Poissonian, like the clock-induced charge, and smears like it.
-    lit = (replace(camera, clock_induced_charge=camera.clock_induced_charge + light) for light in knots)
-    means = np.array([each.chance_above(levels, 0).sum() for each in lit])
+    camera, levels = calibration.response, np.array([calibration.level(step) for step in steps])
+    means = np.array([each.chance_above(levels, 0).sum() for each in _lit(camera)])
     measured_dark = sum(map(calibration.false_counts, steps))
-    means += (measured_dark - means[0]) * (1 - means / len(steps)) / max(1 - means[0] / len(steps), 1e-9)
-    spline, light = CubicSpline(knots, means), BRIGHTEST * np.linspace(0, 1, 400) ** 2
-    slope = spline(light, 1)
-    return ResponseCurve(
-        light, np.maximum.accumulate(spline(light)), np.maximum(slope, 1e-9), spline(light, 2)
+    missed = (measured_dark - means[0]) * (1 - means / len(steps)) / max(1 - means[0] / len(steps), 1e-9)
+    curve, offsets = _curve_through(means + missed), bias_offsets(calibration).ravel()
+    if offsets.std() < SMALLEST_OFFSET * calibration.read_noise:
+        return curve
+    # What is left of the bias's spread is from frame to frame.
+    width = math.sqrt(max(camera.read_noise**2 - offsets.var(), calibration.read_noise**2))
+    shares = _shares(replace(camera, read_noise=width), levels, offsets, missed)
+    return replace(curve, frame=calibration.shape, shares=shares)
+
+
+def _lit(camera: EmccdResponse) -> list[EmccdResponse]:
+    """Light is Poissonian, like the clock-induced charge, and smears like it."""
+    return [
+        replace(camera, clock_induced_charge=camera.clock_induced_charge + light) for light in LIGHT_KNOTS
+    ]
+
+
+def _curve_through(means: Floats) -> ResponseCurve:
+    spline, light = CubicSpline(LIGHT_KNOTS, means), BRIGHTEST * np.linspace(0, 1, 400) ** 2
+    slope = np.maximum(spline(light, 1), 1e-9)
+    return ResponseCurve(light, np.maximum.accumulate(spline(light)), slope, spline(light, 2))
+
+
+def _shares(camera: EmccdResponse, levels: Floats, offsets: Floats, missed: Floats) -> tuple[_Share, ...]:
+    step = OFFSET_STEP * camera.read_noise
+    knots = step * np.arange(math.floor(offsets.min() / step), math.ceil(offsets.max() / step) + 1)
+    # The sum over a table's steps is smooth in the bias, so a few biases give all.
+    few = np.linspace(knots[0], knots[-1], len(knots) // 3 + 3)
+    shifted = (levels - few[:, None]).ravel()
+    means = np.array(
+        [each.chance_above(shifted, 0).reshape(len(few), -1).sum(axis=1) for each in _lit(camera)]
     )
+    shares = []
+    for knot, at_knot in zip(knots, CubicSpline(few, means.T)(knots), strict=True):
+        weights = 1 - np.abs(offsets - knot) / step
+        pixels = np.flatnonzero(weights > 0)
+        shares.append(_Share(_curve_through(at_knot + missed), pixels, weights[pixels]))
+    return tuple(shares)
 
 
 def typical_light(frames: Frames, calibration: Calibration) -> float:
@@ -74,7 +149,14 @@ def weighted_light(light: Floats, calibration: Calibration) -> float:
     smooth = np.maximum(
         ndimage.uniform_filter(np.where(calibration.hot_pixels, np.median(light), light), 5), 0
     )
-    return max(float((smooth**2).sum() / max(smooth.sum(), 1e-9)), 1e-3)
+    return max(float((smooth**2).sum() / max(smooth.sum(), 1e-9)), DIMMEST)
+
+
+def optimal_response(camera: EmccdResponse, light: float) -> Response:
+    """What optimal mode makes of a camera under this light."""
+    if light > BRIGHTEST_TABLED:
+        return camera
+    return TabledResponse(camera, optimal_steps(camera, max(light, DIMMEST)))
 
 
 def optimal_steps(camera: EmccdResponse, light: float) -> Floats:

@@ -1,6 +1,7 @@
 """What a measurement will give, and the threshold and light level that would give most."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 from scipy.optimize import brentq, minimize_scalar
@@ -13,7 +14,7 @@ from pairscope.processing.errors import InputError
 
 FEWEST_ELECTRONS = 1e-3
 MOST_COUNTED_ELECTRONS = 3.0
-"""The range of light, per pixel and frame, in which a recommendation for counting is sought."""
+"""The range of light, per pixel and frame, in which a recommendation for counting or optimal mode is sought."""
 LINEAR_SHARE = 0.9
 """More light always helps linear mode, but ever less. We recommend this share of the most it can give."""
 
@@ -26,7 +27,7 @@ class Forecast:
     electrons_per_pixel: float
     """The pairs' photoelectrons in the brightest pixel, per frame."""
     threshold: float | None
-    """None in linear mode."""
+    """None except in counting mode."""
     peak_snr: float
 
 
@@ -36,9 +37,11 @@ class Plan:
     estimator: str
     linear: Forecast
     counting: Forecast
-    """`linear` and `counting` are at the planned light level."""
+    """`linear`, `counting` and `optimal` are at the planned light level."""
     recommended_linear: Forecast
     recommended_counting: Forecast
+    optimal: Forecast
+    recommended_optimal: Forecast
 
 
 def plan_measurement(
@@ -70,8 +73,19 @@ def plan_measurement(
         replace(planner.linear(electrons), pairs_per_frame=beam.pairs_per_frame),
         replace(planner.counting(electrons, threshold), pairs_per_frame=beam.pairs_per_frame),
         planner.recommended_linear(),
-        planner.recommended_counting(),
+        _at_best_light(planner.counting),
+        replace(planner.optimal(electrons), pairs_per_frame=beam.pairs_per_frame),
+        _at_best_light(planner.optimal),
     )
+
+
+def _at_best_light(forecast: Callable[[float], Forecast]) -> Forecast:
+    found = minimize_scalar(
+        lambda light: -forecast(math.exp(light)).peak_snr,
+        bounds=(math.log(FEWEST_ELECTRONS), math.log(MOST_COUNTED_ELECTRONS)),
+        options={"xatol": 0.02},
+    )
+    return forecast(math.exp(found.x))
 
 
 @dataclass(frozen=True)
@@ -89,6 +103,9 @@ class _Planner:
         level = math.ceil(threshold) - 0.5 if self.whole else threshold
         return self._forecast(electrons, threshold, self.model.snr(electrons, level))
 
+    def optimal(self, electrons: float) -> Forecast:
+        return self._forecast(electrons, None, self.model.optimal_snr(electrons))
+
     def recommended_linear(self) -> Forecast:
         wanted = LINEAR_SHARE * self.model.snr(MOST_ELECTRONS)
         if self.model.snr(FEWEST_ELECTRONS) >= wanted:
@@ -96,14 +113,6 @@ class _Planner:
         bounds = math.log(FEWEST_ELECTRONS), math.log(MOST_ELECTRONS)
         found = brentq(lambda light: self.model.snr(math.exp(light)) - wanted, *bounds, xtol=1e-3)
         return self.linear(math.exp(found))
-
-    def recommended_counting(self) -> Forecast:
-        found = minimize_scalar(
-            lambda light: -self.counting(math.exp(light)).peak_snr,
-            bounds=(math.log(FEWEST_ELECTRONS), math.log(MOST_COUNTED_ELECTRONS)),
-            options={"xatol": 0.02},
-        )
-        return self.counting(math.exp(found.x))
 
     def _forecast(self, electrons: float, threshold: float | None, snr: float) -> Forecast:
         return Forecast(electrons / self.model.electrons_per_pair, electrons, threshold, snr * self.averaging)

@@ -10,6 +10,7 @@ from scipy.signal import fftconvolve
 from pairscope.processing.accumulators.estimators import ESTIMATORS
 from pairscope.processing.arrays import Floats, Mask
 from pairscope.processing.detector.beam import Beam, pixel_shares
+from pairscope.processing.detector.curve import optimal_response
 from pairscope.processing.detector.model import PixelPair, output_moments
 from pairscope.processing.detector.pair_numbers import PoissonPairs
 from pairscope.processing.detector.response import EmccdResponse, Response, ThresholdedResponse
@@ -25,12 +26,12 @@ BRIGHTNESSES = np.linspace(0.02, 1, 12) ** 2
 
 
 def frames_worth(frames: int, estimator: str) -> float:
-    """The SNR grows as the root of this. Neighbouring differences share a frame, which costs a third."""
+    """The SNR grows as the root of this."""
     if estimator not in ESTIMATORS:
         raise InputError(f"the estimator must be one of {', '.join(ESTIMATORS)}, not {estimator!r}")
     if not 2 <= frames <= 1e15:
         raise InputError(f"a measurement needs from 2 to 1e15 frames, not {frames}")
-    return frames - 1 if estimator == "covariance" else 2 * (frames - 1) ** 2 / (3 * frames - 4)
+    return ESTIMATORS[estimator].worth(frames)
 
 
 def surroundings(beam: Beam) -> Mask:
@@ -70,15 +71,24 @@ class PeakModel:
 
     def snr(self, electrons: float, threshold: float | None = None) -> float:
         """For a `frames_worth` of 1: in linear mode, or in counting mode if there is a threshold."""
-        response: Response = self.camera
-        if threshold is not None:
-            response = ThresholdedResponse(self.camera, threshold)
+        return self._snr(
+            electrons, self.camera if threshold is None else ThresholdedResponse(self.camera, threshold)
+        )
+
+    def optimal_snr(self, electrons: float) -> float:
+        """The same in optimal mode, whose table is made for this light."""
+        light = electrons * float(np.average(self._brightness, weights=self._brightness))
+        return self._snr(electrons, optimal_response(self.camera, light))
+
+    def _snr(self, electrons: float, response: Response) -> float:
         pairs = PoissonPairs(electrons / self.electrons_per_pair)
         table = [self._pixel(brightness, pairs, response) for brightness in BRIGHTNESSES]
         covariance_per_gamma, variance = CubicSpline(BRIGHTNESSES, table, axis=0)(self._brightness).T
         height = float(np.sum(self._mirrored * covariance_per_gamma.T))
         noise = self._noise(variance.T)
-        return height / noise if noise > 1e-9 * (self.camera.gain**2 if threshold is None else 1) else 0.0
+        return (
+            height / noise if noise > 1e-9 * (self.camera.gain**2 if response is self.camera else 1) else 0.0
+        )
 
     def _pixel(self, brightness: float, pairs: PoissonPairs, response: Response) -> tuple[float, float]:
         """C_ij / Γ_ij and C_ii, for a pixel and its equally bright mirror image."""

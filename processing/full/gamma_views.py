@@ -1,6 +1,6 @@
 """Readings of the full C as Γ: corrected and normalised. NaN marks what is masked.
 
-`sums` gives only the settings and the kind of sensor, and `estimate` may be that of slightly older sums.
+`sums` gives only the settings and the pixels' response, and `estimate` may be that of slightly older sums.
 """
 
 from dataclasses import replace
@@ -51,10 +51,9 @@ class _Scale:
         self._shares = background.coefficients if background else np.zeros(0)
         kept = self._region.of_frame((~basis.hot_pixels).astype(float))
         shapes = self._region.of_frame(background.images) if background else np.zeros(0)
-        response = self._mode.response(basis.mean / np.maximum(kept, 1))
-        self.images = np.stack([kept, kept * (1 if response is None else response), *shapes]).reshape(
-            -1, self._region.size
-        )
+        response = sums.response()
+        live = kept if response is None else self._region.of_frame(response * ~basis.hot_pixels)
+        self.images = np.stack([kept, live, *shapes]).reshape(-1, self._region.size)
         """For each bin: its pixels, their responses added up, and the shapes of the background."""
 
     def gamma(self, covariance: Floats, products: Floats) -> Floats:
