@@ -1,15 +1,17 @@
-"""The full accumulator against plain matrix products, successive estimator, on all cores."""
+"""The full accumulator against plain matrix products, on all cores."""
 
+import argparse
 import sys
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from benchmarks.machine import has_vector_popcount
-from benchmarks.tools import THRESHOLD, Row, baseline_b_rate, beam, best_time_s, report
+from benchmarks.machine import run_with_only_avx2
+from benchmarks.tools import THRESHOLD, Row, baseline_b_rate, beam, best_time_s, calibration_for, report
 from pairscope.app.batch.spans import usable_cores
 from pairscope.processing.arrays import Frames
+from pairscope.processing.detector.curve import optimal_steps, through_table, typical_light
 from pairscope.processing.full import vector_kernels
 from pairscope.processing.full.accumulator import FullGamma
 from pairscope.processing.full.region import Region
@@ -36,24 +38,25 @@ def float32_peak() -> float:
 
 def kernel_peak(method: int) -> float:
     """Products per second of the innermost loop on data in the cache, on all cores at once."""
-    frames, calls, cores = 512 if method == vector_kernels.SHORTS else 8192, 200, usable_cores()
-    panels = vector_kernels.pack(np.ones((frames, SQUARE), np.int16), method)
+    frames = {vector_kernels.SHORTS: 512, vector_kernels.BYTES: 1024}.get(method, 8192)
+    layer = vector_kernels.pack(np.ones((frames, SQUARE), np.int16), method)
+    calls, cores = 200, usable_cores()
     triangles = [Triangle(SQUARE) for _ in range(cores)]
 
     def work(triangle: Triangle) -> None:
         squares = triangle.parts[0].repeat(calls, axis=0)
-        vector_kernels.add_squares(panels, method, squares, triangle.tiles, triangle.starts)
+        vector_kernels.add_squares((layer,), squares, triangle.tiles, triangle.starts)
 
     with ThreadPoolExecutor(cores) as pool:
         time_s = best_time_s(lambda: list(pool.map(work, triangles)))
     return cores * calls * frames * len(triangles[0].tiles) * TILE**2 / time_s
 
 
-def accumulator_rate(values: Frames) -> float:
+def accumulator_rate(values: Frames, estimator: str) -> float:
     """All of `add`, differences and packing included. Each core takes its share of the frames."""
     shape, cores = (values.shape[1], values.shape[2]), usable_cores()
     full, numbers = (
-        FullGamma("successive", np.zeros(shape, bool), Region.whole(shape)),
+        FullGamma(estimator, np.zeros(shape, bool), Region.whole(shape)),
         np.arange(len(values)),
     )
     with threadpool_limits(1), ThreadPoolExecutor(cores) as pool:
@@ -75,13 +78,22 @@ def rows_for(side: int, peaks: dict[str, float]) -> list[Row]:
             f"{b:,.0f} frames/s, {b * side**4 / peaks['float32']:.0%} of the float32 peak",
         ),
     ]
-    for case, values, peak, target in [
-        ("linear", frames, "int16" if vector_kernels.HAS_SHORTS else "float32", 2),
-        ("linear, fractional values", (frames[: len(frames) // 2] / 3).astype(np.float32), "float32", 0),
-        ("counting", (frames >= THRESHOLD).view(np.uint8), "popcount", 10 * has_vector_popcount()),
-        (f"counting, {DIM_SHARE:.1%} lit", (random.random(frames.shape) < DIM_SHARE).view(np.uint8), "", 0),
+    calibration, counts = calibration_for(side), (frames >= THRESHOLD).view(np.uint8)
+    optimal = through_table(frames, optimal_steps(calibration.response, typical_light(frames, calibration)))
+    fractional = (frames[: len(frames) // 2] / 3).astype(np.float32)
+    dim = (random.random(frames.shape) < DIM_SHARE).view(np.uint8)
+    shorts, in_bytes = ("int16", "byte") if vector_kernels.HAS_SHORTS else ("float32", "float32")
+    popcount_target = 10 * vector_kernels.HAS_VECTOR_POPCOUNT
+    for mode, estimator, values, peak, target in [
+        ("linear", "successive", frames, shorts, 2),
+        ("linear", "windowed", frames, shorts, 2),
+        ("linear, fractional values", "successive", fractional, "float32", 0),
+        ("optimal", "windowed", optimal, in_bytes, 0),
+        ("counting", "successive", counts, "two-popcount", popcount_target),
+        ("counting", "windowed", counts, "one-popcount", popcount_target),
+        (f"counting, {DIM_SHARE:.1%} lit", "successive", dim, "", 0),
     ]:
-        rate = accumulator_rate(values)
+        case, rate = f"{mode}, {estimator}", accumulator_rate(values, estimator)
         share = f", {rate * pairs / peaks[peak]:.0%} of the {peak} peak" if peak else ""
         measured = f"{rate:,.0f} frames/s, {rate / b:.1f} × B, {rate / a:.0f} × A{share}"
         rows.append(Row(f"{name} {case}", measured, f"{target} × B" if target else "", rate >= target * b))
@@ -89,11 +101,21 @@ def rows_for(side: int, peaks: dict[str, float]) -> list[Row]:
 
 
 def main() -> int:
-    peaks = {"float32": float32_peak(), "popcount": kernel_peak(vector_kernels.SIGNS)}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--side", type=int, choices=FRAMES, help="only frames of this size")
+    parser.add_argument("--avx2", action="store_true", help="with every library limited to AVX2")
+    arguments = parser.parse_args()
+    sides = [arguments.side] if arguments.side else FRAMES
+    if arguments.avx2:
+        return run_with_only_avx2(
+            "benchmarks.full_kernels", [f"--side={arguments.side}"] * bool(arguments.side)
+        )
+    methods = {"two-popcount": vector_kernels.SIGNS, "one-popcount": vector_kernels.COUNTS}
     if vector_kernels.HAS_SHORTS:
-        peaks["int16"] = kernel_peak(vector_kernels.SHORTS)
+        methods |= {"int16": vector_kernels.SHORTS, "byte": vector_kernels.BYTES}
+    peaks = {"float32": float32_peak()} | {name: kernel_peak(method) for name, method in methods.items()}
     rows = [Row(f"{name} peak", f"{peak / 1e9:,.0f}·10⁹ products/s") for name, peak in peaks.items()]
-    return report(rows + [row for side in FRAMES for row in rows_for(side, peaks)])
+    return report(rows + [row for side in sides for row in rows_for(side, peaks)])
 
 
 if __name__ == "__main__":

@@ -9,11 +9,12 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import psutil
 
-from benchmarks.tools import scratch_folder
+from benchmarks.tools import calibration_for, scratch_folder
 from pairscope.app.gui.application import start_application
 from pairscope.app.live.full.beside_sums import FullWish
 from pairscope.hardware.simulator.camera import SimulatedCamera
 from pairscope.hardware.simulator.setup import load_preset
+from pairscope.processing.modes import MODES
 
 if TYPE_CHECKING:
     from pairscope.app.gui.main_window import MainWindow
@@ -56,6 +57,8 @@ def running_window(
     from pairscope.app.gui.launch import open_window, tuned_for_streaming
 
     print(f"window on the {application.platformName()} platform", file=sys.stderr)
+    # The window starts on the best choice, and a benchmark must keep to its own.
+    settings = {"mode": "linear", "estimator": "successive"} | settings
     setup = load_preset(shape=(side, side), frame_rate_hz=rate_hz)
     with scratch_folder() as folder:
         window = open_window()
@@ -63,6 +66,8 @@ def running_window(
         window.record_page.folder.setText(str(folder))
         try:
             window.bench.session.keep_full(FullWish(full))
+            if MODES[str(settings["mode"])].needs_calibration:
+                window.bench.session.use_calibration(calibration_for(side))
             window.bench.session.configure(threshold=setup.threshold, **settings)
             window.lifetime.begin(lambda: window.bench.connect_camera("sim", partial(SimulatedCamera, setup)))
             while not window.bench.session.counts.processed:

@@ -2,14 +2,29 @@
 
 import os
 import platform
+import subprocess
+import sys
 from contextlib import suppress
 from pathlib import Path
 
-import numpy  # noqa: F401 (loads the BLAS that is asked about)
+import numpy
 import psutil
-from llvmlite.binding import get_host_cpu_features, get_host_cpu_name
+from llvmlite.binding import get_host_cpu_name
 from threadpoolctl import threadpool_info
 
+from pairscope.processing.full import vector_kernels
+
+ONLY_AVX2 = {
+    "NUMBA_CPU_NAME": "haswell",
+    "NUMBA_CPU_FEATURES": "+avx2,+fma,+bmi2,+popcnt",
+    "OPENBLAS_CORETYPE": "Haswell",
+    "NPY_DISABLE_CPU_FEATURES": " ".join(
+        name
+        for name in numpy._core._multiarray_umath.__cpu_dispatch__
+        if name.startswith(("AVX512", "X86_V4"))
+    ),
+}
+"""The environment in which numba, OpenBLAS and numpy use no more than most lab computers have."""
 _TIMES_AT_START = psutil.cpu_times()
 
 
@@ -21,17 +36,21 @@ def stolen_share() -> float:
 
 
 def describe_machine() -> str:
-    """One line: processor, cores, vector popcount, BLAS kernel, and the time stolen so far."""
-    popcount = "vector" if has_vector_popcount() else "no vector"
+    """One line: processor, cores, the instructions in use, BLAS kernel, and the time stolen so far."""
+    popcount = "vector" if vector_kernels.HAS_VECTOR_POPCOUNT else "no vector"
+    vnni = "VNNI" if vector_kernels.HAS_VNNI else "no VNNI"
     return (
-        f"{_processor()} ({get_host_cpu_name()}), {os.cpu_count()} cores, {popcount} popcount; "
+        f"{_processor()} ({get_host_cpu_name()}), {os.cpu_count()} cores, {popcount} popcount, {vnni}; "
         f"{_blas()}; {platform.system()}, Python {platform.python_version()}; "
         f"{stolen_share():.0%} of the time stolen by the host"
     )
 
 
-def has_vector_popcount() -> bool:
-    return bool(get_host_cpu_features().get("avx512vpopcntdq"))
+def run_with_only_avx2(module: str, words: list[str]) -> int:
+    """In a new process, since the libraries choose their instructions as they load."""
+    if not vector_kernels.HAS_SHORTS:
+        sys.exit("this processor has no AVX2")
+    return subprocess.run([sys.executable, "-m", module, *words], env=os.environ | ONLY_AVX2).returncode
 
 
 def _processor() -> str:

@@ -56,6 +56,11 @@ def beam(side: int, frames: int) -> Frames:
     return api.simulate(frames, shape=(side, side), centre_y_px=side / 2, centre_x_px=side / 2)
 
 
+def calibration_for(side: int) -> api.Calibration:
+    """Fitted to darks of the camera that `beam` has."""
+    return api.calibrate(api.simulate(2**23 // side**2, shape=(side, side), pair_rate_hz=0))
+
+
 def baseline_b_rate(frames: Frames, repeats: int = 3) -> float:
     """Frames per second of one float32 product, Xᵀ(X − X_next), on all cores and into ready memory."""
     x = frames.reshape(len(frames), -1).astype(np.float32)

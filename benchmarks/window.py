@@ -24,12 +24,14 @@ class Case(NamedTuple):
     record: bool = False
     most_mb: float | None = None
     rate_hz: float = 700
+    estimator: str = "successive"
 
 
 CASES = {
     "plain": Case(128, most_mb=600),
     "recording": Case(128, record=True),
     "full-counting": Case(128, "counting", full=True, most_mb=3000),
+    "full-optimal": Case(128, "optimal", full=True, most_mb=3000, estimator="windowed"),
     "full-linear": Case(96, full=True),
 }
 RATES_HZ = (700, 500, 400, 300, 200)
@@ -46,7 +48,9 @@ window.close()
 
 
 def measure(name: str, case: Case, seconds: float) -> list[Row]:
-    with running_window(case.side, case.rate_hz, case.full, mode=case.mode) as window:
+    with running_window(
+        case.side, case.rate_hz, case.full, mode=case.mode, estimator=case.estimator
+    ) as window:
         session = window.bench.session
         if case.record:
             window.record_page.toggle()

@@ -40,8 +40,8 @@ def table_values(frames, steps):
 
 def expected_electrons(grey, light, bias, read_noise, gain, spurious):
     """E[k | x] by Bayes' rule, for an EMCCD whose `spurious` electrons all get the whole gain."""
-    charge, electrons = np.arange(0.05, 60 * gain, 0.1), np.arange(40)
-    blur = stats.norm.pdf(grey[:, None] - bias, charge, read_noise) * 0.1
+    charge, electrons = np.arange(0.5, 40 * gain), np.arange(40)
+    blur = stats.norm.pdf(grey[:, None] - bias, charge, read_noise)
     densities = blur @ stats.gamma.pdf(charge[:, None], electrons[1:], scale=gain)
     densities = np.column_stack([stats.norm.pdf(grey, bias, read_noise), densities])
     joint = densities * stats.poisson.pmf(electrons, light + spurious)

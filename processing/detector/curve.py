@@ -81,17 +81,23 @@ class ResponseCurve:
         return float(np.interp(mean, self.mean, -self.curvature / self.slope))
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True)
 class TabledResponse:
     """An EMCCD whose grey values go through a table."""
 
     emccd: EmccdResponse
-    levels: Floats
+    levels: tuple[float, ...]
 
     def moments(self, electrons: Integers) -> tuple[Floats, Floats]:
-        reached = self.emccd.chance_above(self.levels, electrons)
+        # A model asks for many ranges of electrons, which mostly lie within one.
+        reached = _chances_of_reaching(self, 32 * (int(electrons.max()) // 32 + 1))[electrons]
         # The n-th step adds 2n − 1 to the value's square.
         return reached.sum(axis=1), reached @ (2.0 * np.arange(len(self.levels)) + 1)
+
+
+@lru_cache(maxsize=8)
+def _chances_of_reaching(response: TabledResponse, electrons: int) -> Floats:
+    return response.emccd.chance_above(response.levels, np.arange(electrons))
 
 
 @lru_cache(maxsize=8)
@@ -156,7 +162,7 @@ def optimal_response(camera: EmccdResponse, light: float) -> Response:
     """What optimal mode makes of a camera under this light."""
     if light > BRIGHTEST_TABLED:
         return camera
-    return TabledResponse(camera, optimal_steps(camera, max(light, DIMMEST)))
+    return TabledResponse(camera, tuple(optimal_steps(camera, max(light, DIMMEST))))
 
 
 def optimal_steps(camera: EmccdResponse, light: float) -> Floats:
@@ -165,7 +171,7 @@ def optimal_steps(camera: EmccdResponse, light: float) -> Floats:
     prior = np.exp(electrons * math.log(light) - light - gammaln(electrons + 1))
     top = camera.gain * (electrons[-1] + 8)
     edges = camera.bias + np.append(
-        np.linspace(-5, 8, 66) * camera.read_noise,
+        np.linspace(-5, 8, 131) * camera.read_noise,
         8 * camera.read_noise + top * np.linspace(0, 1, 201)[1:] ** 2,
     )
     joint = prior[:, None] * camera.probabilities(edges, electrons)

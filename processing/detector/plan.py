@@ -14,7 +14,7 @@ from pairscope.processing.errors import InputError
 
 FEWEST_ELECTRONS = 1e-3
 MOST_COUNTED_ELECTRONS = 3.0
-"""The range of light, per pixel and frame, in which a recommendation for counting or optimal mode is sought."""
+"""The range of light, per pixel and frame, in which the best for counting or optimal mode is sought."""
 LINEAR_SHARE = 0.9
 """More light always helps linear mode, but ever less. We recommend this share of the most it can give."""
 

@@ -66,7 +66,7 @@ def _share_in_optimal_mode(sums: Sums, calibration: Calibration) -> float:
     light = (mean - calibration.dark_image) / calibration.gain
     if mode.counts:
         threshold = calibration.threshold if mode.threshold is None else mode.threshold
-        own = TabledResponse(camera, np.array([calibration.level(threshold)]))
+        own = TabledResponse(camera, (calibration.level(threshold),))
         light = response_curve(calibration, (threshold,)).light_at(mean)
     light = np.where(sums.screen.hot_pixels, np.median(light), light)
     if not DIMMEST < (typical := weighted_light(light, calibration)) < MOST_ELECTRONS:

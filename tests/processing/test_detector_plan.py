@@ -11,10 +11,11 @@ from pairscope.hardware.simulator.camera import SimulatedCamera
 from pairscope.hardware.simulator.photons import expose
 from pairscope.hardware.simulator.setup import load_preset
 from pairscope.processing.accumulators.estimators import ESTIMATORS
-from pairscope.processing.detector.beam import Beam
+from pairscope.processing.detector.beam import Beam, pixel_shares
 from pairscope.processing.detector.plan import plan_measurement
 from pairscope.processing.detector.snr import PeakModel, frames_worth, surroundings
 from pairscope.processing.errors import InputError
+from tests import brute_force
 
 CAMERA = simulated_response(load_preset())
 PAPER = Beam((78, 130), 13, 12.06, 926.12, 1500, 0.78)
@@ -24,7 +25,9 @@ SMALL = replace(PAPER, shape=(24, 31))
 def sum_projection(frames, estimator):
     """Up to a factor, which an SNR does not see."""
     frames = frames.astype(np.float32)
-    varying = np.diff(frames, axis=0) if estimator == "successive" else frames - frames.mean(axis=0)
+    groups = brute_force.windows(range(len(frames))) if estimator == "windowed" else [np.s_[:]]
+    deviations = np.concatenate([frames[group] - frames[group].mean(axis=0) for group in groups])
+    varying = np.diff(frames, axis=0) if estimator == "successive" else deviations
     height, width = frames.shape[1:]
     size = fft.next_fast_len(2 * height, True), fft.next_fast_len(2 * width, True)
     sums = fft.irfft2((fft.rfft2(varying, size) ** 2).sum(axis=0), size)[: 2 * height - 1, : 2 * width - 1]
@@ -43,10 +46,21 @@ def measured_snr(beam, frames, threshold, runs):
         stray_rate_hz=beam.stray_electrons * 1e3 / beam.quantum_efficiency,
     )
     settings, random = SimulatedCamera(setup).settings, np.random.default_rng(0)
+    marginal = pixel_shares(beam).marginal
+    light = 2 * beam.quantum_efficiency * beam.pairs_per_frame * np.average(marginal, weights=marginal)
+    table = brute_force.expected_electrons(
+        np.arange(400.0, 2000),
+        light + beam.stray_electrons,
+        CAMERA.bias,
+        CAMERA.read_noise,
+        CAMERA.gain,
+        0.0123,
+    )
     views = {}
     for _ in range(runs):
         grey = expose(setup, settings, frames, random)
-        for mode, values in (("linear", grey), ("counting", grey >= threshold)):
+        optimal = table[np.clip(grey, 400, 1999) - 400]
+        for mode, values in (("linear", grey), ("counting", grey >= threshold), ("optimal", optimal)):
             for estimator in ESTIMATORS:
                 views.setdefault((mode, estimator), []).append(sum_projection(values, estimator))
     peak = tuple(side // 2 * 2 for side in beam.shape)
@@ -80,6 +94,10 @@ def test_two_frames_are_one_difference():
     assert frames_worth(10**6, "successive") == pytest.approx(10**6 / 1.5, rel=1e-5)
 
 
+def test_each_window_costs_one_frame():
+    assert [frames_worth(frames, "windowed") for frames in (2, 32, 33, 34, 320)] == [1, 31, 31, 32, 310]
+
+
 def test_stray_light_raises_the_threshold_to_its_own_level():
     plan = plan_measurement(replace(SMALL, stray_electrons=10), CAMERA, 100)
     assert plan.counting.threshold == pytest.approx(CAMERA.bias + 10 * CAMERA.gain, abs=2 * CAMERA.gain)
@@ -92,6 +110,9 @@ def test_recommendations_are_best():
         for step in (-3, 0, 3):
             snr = model.snr(best.electrons_per_pixel * light, best.threshold - 0.5 + step)
             assert snr <= best.peak_snr * (1 + 1e-12)
+    best = plan.recommended_optimal
+    assert max(model.optimal_snr(best.electrons_per_pixel * light) for light in (0.7, 1.4)) < best.peak_snr
+    assert best.peak_snr > plan.optimal.peak_snr > plan.counting.peak_snr
     assert plan.recommended_linear.peak_snr == pytest.approx(0.9 * model.snr(50), rel=1e-3)
     assert plan.counting.threshold == pytest.approx(516, abs=3)
 
