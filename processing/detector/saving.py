@@ -63,7 +63,7 @@ def _share_in_optimal_mode(sums: Sums, calibration: Calibration) -> float:
     if len(sums.screen.table):
         return 1.0
     own: Response = camera
-    light = (mean - calibration.dark_image) / calibration.gain
+    light: Floats = (mean - calibration.dark_image) / calibration.gain
     if mode.counts:
         threshold = calibration.threshold if mode.threshold is None else mode.threshold
         own = TabledResponse(camera, (calibration.level(threshold),))

@@ -167,7 +167,7 @@ FULL_ESTIMATORS: dict[str, type[FullEstimator]] = {
 
 
 def _total(values: Frames) -> Floats:
-    return sums_between(values, np.array([0, len(values)]))[0].astype(np.float64)
+    return np.asarray(sums_between(values, np.array([0, len(values)]))[0], np.float64)
 
 
 def _within_windows(values: Frames, ends: Integers, sums: Frames) -> list[Products]:
