@@ -71,12 +71,12 @@ def run(arguments: argparse.Namespace) -> None:
     for note in result.figures.notes:
         if note not in told and note != result.estimate.reason:
             warn(note)
-    if not earlier and (saving := frame_saving_note(result, choices)):
-        print(f"note: {saving}", file=sys.stderr)
     if result.full and not out:
         warn("the full Γ is not kept without --out")
     if out:
         save_result(result, out, overwrite=arguments.overwrite)
+    if not earlier and (saving := frame_saving_note(result, choices)):
+        print(f"note: {saving}", file=sys.stderr)
     if arguments.json:
         print_json(result.summary() | {"full": _full_summary(result)})
     else:
