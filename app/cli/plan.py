@@ -89,8 +89,10 @@ def _table(plan: Plan) -> dict[str, object]:
         "frames": f"{plan.frames:,}, {plan.estimator} estimator",
         "linear": _line(plan.linear),
         "counting": _line(plan.counting),
+        "optimal": _line(plan.optimal),
         "recommended, linear": _line(plan.recommended_linear),
         "recommended, counting": _line(plan.recommended_counting),
+        "recommended, optimal": _line(plan.recommended_optimal),
     }
 
 

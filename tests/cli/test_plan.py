@@ -22,12 +22,18 @@ def test_defaults_are_the_papers(capsys):
     text = capsys.readouterr().out
     assert "1,500 pairs a frame" in text
     assert "recommended, counting" in text
+    assert "recommended, optimal" in text
 
 
 def test_four_times_the_frames_double_the_snr(capsys):
     few, many = (planned(capsys, "--frames", count, "--estimator", "covariance") for count in ("101", "401"))
     assert many["linear"]["peak_snr"] == pytest.approx(2 * few["linear"]["peak_snr"])
     assert many["linear"]["threshold"] is None
+
+
+def test_optimal_mode_with_windows_needs_the_fewest_frames(capsys):
+    usual, windowed = planned(capsys), planned(capsys, "--estimator", "windowed")
+    assert (windowed["optimal"]["peak_snr"] / usual["linear"]["peak_snr"]) ** 2 > 2.5
 
 
 def test_a_calibration_replaces_the_camera(capsys, tmp_path):
