@@ -1,6 +1,7 @@
 """The Python API. Names in `__all__` keep working in later releases. See docs/api.md."""
 
 import os
+import threading
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack
 from pathlib import Path
@@ -12,6 +13,7 @@ from pairscope.app.batch.analysis import analyze_stacks
 from pairscope.app.batch.execution import Execution, FullChoice
 from pairscope.app.batch.simulation import check_count, simulated_blocks
 from pairscope.app.control.instrument import Instrument
+from pairscope.app.system.log import log
 from pairscope.hardware.camera import Camera, FrameBlock, Temperature
 from pairscope.hardware.errors import CameraError, LinkLostError, SettingRefusedError
 from pairscope.hardware.settings import CameraSettings, Capabilities, Option, Roi
@@ -20,12 +22,14 @@ from pairscope.hardware.simulator.setup import load_preset
 from pairscope.hardware.sources import DEFAULT_CAMERA, Driver, driver_named
 from pairscope.processing.arrays import Frames
 from pairscope.processing.calibration import Calibration
+from pairscope.processing.detector.saving import frame_saving_note
 from pairscope.processing.epr import epr
 from pairscope.processing.errors import InputError, PairscopeError
+from pairscope.processing.plausible import check_plausible
 from pairscope.processing.result import Result
 from pairscope.processing.views import view_labels
 from pairscope.storage.calibration_file import load_calibration, save_calibration
-from pairscope.storage.darks import calibrate_stack
+from pairscope.storage.darks import add_control_run, calibrate_stack
 from pairscope.storage.readers.arrays.memory import ArrayStack
 from pairscope.storage.readers.open import open_frames
 from pairscope.storage.results.export_csv import export_csv
@@ -72,6 +76,9 @@ __all__ = [
 
 Recording = Frames | FrameStack | str | os.PathLike[str]
 Input = Recording | Result
+
+_told_of_saving = threading.Event()
+"""A script that analyses in a loop hears it once."""
 
 
 def simulate(frames: int, *, preset: str = "paper", seed: int | None = None, **changes: Any) -> Frames:
@@ -128,7 +135,7 @@ def analyze(
     with ExitStack() as opened:
         stacks = _stacks(inputs[1:] if earlier else inputs, opened)
         choices = {name: value for name, value in settings.items() if value is not None}
-        return analyze_stacks(
+        result = analyze_stacks(
             stacks,
             choices,
             earlier=earlier,
@@ -137,6 +144,10 @@ def analyze(
             full=FullChoice(full, full_region, full_binning),
             execution=Execution(scheduler),
         )
+    if not (earlier or _told_of_saving.is_set()) and (saving := frame_saving_note(result, choices)):
+        _told_of_saving.set()
+        log.warning("note: %s; analyze() takes these flags as keywords", saving)
+    return result
 
 
 def calibrate(

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 from pairscope.processing.doubts import DOUBTS
 from pairscope.processing.errors import InputError
 from pairscope.processing.figures import Figure
+from pairscope.processing.plausible import check_plausible
 from pairscope.processing.result import Result
 
 EPR_BOUND = 0.5

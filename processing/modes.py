@@ -4,6 +4,7 @@ With G = 2m̄η²Γ in electrons², every mode has C_ij = gain²·rᵢ·rⱼ·(G
 """
 
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import ClassVar
 
 import numpy as np
@@ -11,7 +12,7 @@ import numpy as np
 from pairscope.processing.arrays import Floats, Frames
 from pairscope.processing.calibration import Calibration
 from pairscope.processing.detector.curve import (
-    BRIGHTEST,
+    BRIGHTEST_TABLED,
     TOP_VALUE,
     ResponseCurve,
     optimal_steps,
@@ -140,27 +141,31 @@ class Binary(Mode):
     def light(self, mean: Floats) -> Floats:
         """Only the electrons that would be counted if they came alone."""
         if curve := self._curve:
-            return curve.light_at(mean) * _counted_share(curve)
+            return curve.light_at(mean) * self._counted_share
         dark = self.calibration.dark_counts(self._threshold(self.calibration)) if self.calibration else 0.0
         return np.asarray(-np.log(np.maximum(1 - mean, 1e-6) / np.maximum(1 - dark, 1e-6)))
 
     def response(self, mean: Floats) -> Floats | None:
         curve = self._curve
-        return curve.slope_at(mean) / _counted_share(curve) if curve else 1 - mean
+        return curve.slope_at(mean) / self._counted_share if curve else 1 - mean
 
     def bend(self, mean: float) -> float:
         curve = self._curve
-        return curve.bend_at(mean) / _counted_share(curve) if curve else 1.0
+        return curve.bend_at(mean) / self._counted_share if curve else 1.0
 
     def chance_variance(self, mean: Floats) -> Floats | str:
         return "a pixel that counts cannot tell one photon from two"
 
+    @cached_property
+    def _counted_share(self) -> float:
+        """The chance that one electron makes its own pixel count. What it smears is no second photon."""
+        assert self.calibration
+        level = self.calibration.level(self._threshold(self.calibration))
+        empty, one = map(float, self.calibration.response.chance_above(level, [0, 1]).ravel())
+        return max((one - empty) / max(1 - empty, 1e-9), 1e-9)
+
     def _threshold(self, calibration: Calibration) -> float:
         return calibration.threshold if self.threshold is None else self.threshold
-
-
-def _counted_share(curve: ResponseCurve) -> float:
-    return float(curve.slope[0] / max(1 - curve.mean[0], 1e-9))
 
 
 class Counting(Binary):
@@ -210,7 +215,7 @@ class Optimal(Mode):
             raise InputError(HOW_TO_CALIBRATE)
         if (
             not self.calibration.is_emccd
-            or (light := typical_light(first_frames, self.calibration)) > BRIGHTEST / 3
+            or (light := typical_light(first_frames, self.calibration)) > BRIGHTEST_TABLED
         ):
             return np.zeros(0)
         return np.append(light, optimal_steps(self.calibration.response, light))

@@ -95,7 +95,8 @@ def _table(result: Result) -> dict[str, object]:
         "frames": frames.format(**summary),
         "masked pixels": summary["masked_pixels"],
         "analysis": f"{settings.mode}, {settings.estimator}, {settings.plane} field, {rows}",
-        "pairs": "detected" if figures.pairs_detected else f"not detected: {result.estimate.reason}",
+        "pairs": "detected" if figures.pairs_detected else "not detected",
+        "verdict": figures.headline,
     }
     if result.full:
         table["full Γ"] = f"{result.full.region}; {result.full.frames} frames"

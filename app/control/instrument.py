@@ -17,8 +17,9 @@ from pairscope.hardware.camera import Camera, Temperature
 from pairscope.hardware.errors import CameraError
 from pairscope.hardware.settings import CameraSettings, Capabilities
 from pairscope.processing.calibration import Calibration
-from pairscope.processing.errors import PairscopeError
+from pairscope.processing.errors import InputError, PairscopeError
 from pairscope.processing.full.region import Region
+from pairscope.processing.plausible import check_plausible
 from pairscope.processing.result import Result
 
 

@@ -24,8 +24,10 @@ def own_calibration(camera: Camera) -> Calibration | None:
         return None
     usual, settings = load_preset(), camera.settings
     # With the usual light, so that a change of the light costs no new darks.
-    setup = replace(camera.setup, **{name: getattr(usual, name) for name in LIGHT} | {"pair_rate_hz": 0})
-    return _of(setup, settings.roi, settings.exposure_s, settings.em_gain, settings.binning)
+    setup = replace(camera.setup, **{name: getattr(usual, name) for name in LIGHT})
+    return _of(
+        replace(setup, pair_rate_hz=0), settings.roi, settings.exposure_s, settings.em_gain, settings.binning
+    )
 
 
 @lru_cache(maxsize=2)

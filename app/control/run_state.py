@@ -9,6 +9,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+from pairscope.app.control.own_darks import own_calibration
 from pairscope.app.control.playback import Playback
 from pairscope.app.live.guards import DeadStreamError, GuardError
 from pairscope.app.live.step1_feed import Feed, Numbering
@@ -20,6 +21,7 @@ from pairscope.hardware.camera import Camera, FrameBlock
 from pairscope.hardware.errors import CameraError, LinkLostError, UnsafeError
 from pairscope.hardware.replay import ReplayCamera
 from pairscope.hardware.settings import SAFE_EM_GAIN, CameraSettings
+from pairscope.processing.calibration import Calibration
 from pairscope.processing.errors import InputError
 from pairscope.storage.provenance import choices_for
 

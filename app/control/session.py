@@ -21,11 +21,12 @@ from pairscope.app.live.step3_recorder import Limit, seconds_of_space
 from pairscope.app.live.step5_readout import Analysis, Snapshot
 from pairscope.app.system.blas import one_blas_thread
 from pairscope.app.system.log import log
-from pairscope.hardware.camera import Camera, Temperature
+from pairscope.hardware.camera import Camera, FrameBlock, Temperature
 from pairscope.hardware.errors import UnsafeError
 from pairscope.hardware.replay import ReplayCamera
 from pairscope.hardware.settings import CameraSettings
 from pairscope.processing.calibration import Calibration
+from pairscope.processing.detector.control_fit import ControlFrames
 from pairscope.processing.detector.dark import DarkFrames, fit_calibration
 from pairscope.processing.errors import InputError
 from pairscope.processing.result import Result, reconstruct

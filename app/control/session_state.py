@@ -17,7 +17,10 @@ from pairscope.hardware.errors import CameraError
 from pairscope.hardware.settings import CameraSettings
 from pairscope.hardware.simulator.bench import HasKnobs
 from pairscope.processing.arrays import Frames, Shape
+from pairscope.processing.calibration import Calibration
 from pairscope.processing.decisions import Choices
+from pairscope.processing.errors import InputError
+from pairscope.processing.modes import HOW_TO_CALIBRATE
 from pairscope.processing.result import Result
 from pairscope.processing.settings import AnalysisSettings
 from pairscope.processing.sums import invalidated

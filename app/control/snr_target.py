@@ -7,6 +7,8 @@ from weakref import ref
 from pairscope.app.control.run_state import RunState
 from pairscope.app.live.step4_measurement import Measurement
 from pairscope.app.system.log import log
+from pairscope.processing.detector.saving import WORTH_TELLING, share_needed_at_best
+from pairscope.processing.result import Result
 
 
 class Remaining(NamedTuple):
@@ -14,6 +16,8 @@ class Remaining(NamedTuple):
     """0 once the target is reached."""
     seconds: float | None
     """None if the source has no frame rate."""
+    frames_at_best: int | None = None
+    """For a new measurement in optimal mode with windows, if that would get there much sooner."""
 
 
 def frames_needed(snr: float, frames: int, target: float) -> int:
@@ -27,6 +31,7 @@ class Target:
         self.snr: float | None = None
         self.stop_there = False
         self._stopped: tuple[ref[Measurement], float] | None = None
+        self._share: tuple[object, float] | None = None
 
     def remaining(self) -> Remaining | None:
         """None without a target, or until pairs are detected."""
@@ -43,7 +48,16 @@ class Target:
         since = max(measurement.counts.processed - result.sums.frames, 0)
         frames = 0 if snr >= self.snr else max(frames_needed(snr, fitted, self.snr) - fitted - since, 1)
         period_s = feed.source.settings.frame_period_s if feed else 0
-        return Remaining(frames, frames * period_s if period_s else None)
+        at_best = math.ceil(frames_needed(snr, fitted, self.snr) * self._share_at_best(result))
+        sooner = at_best < (1 - WORTH_TELLING) * frames
+        return Remaining(frames, frames * period_s if period_s else None, at_best if sooner else None)
+
+    def _share_at_best(self, result: Result) -> float:
+        """It hardly changes within a measurement, and is too slow to find at every look."""
+        key = result.settings, result.calibration, result.sums.frames.bit_length()
+        if self._share is None or self._share[0] != key:
+            self._share = key, share_needed_at_best(result.sums)
+        return self._share[1]
 
     def stop_if_reached(self) -> None:
         """On the camera's thread. Once for a measurement and a target, so that the operator can go on."""

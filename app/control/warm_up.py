@@ -10,6 +10,7 @@ from pairscope.hardware.simulator.setup import load_preset
 from pairscope.processing.accumulators.plain import products_of
 from pairscope.processing.fitting.model import pixel_gaussian
 from pairscope.processing.full.accumulator import FullGamma
+from pairscope.processing.screen import Screen
 from pairscope.processing.settings import AnalysisSettings
 from pairscope.processing.sums import Sums
 

@@ -16,6 +16,7 @@ from pairscope.app.gui.main_window import MainWindow
 from pairscope.app.system.heap import limit_spare_heap
 from pairscope.app.system.log import log, report
 from pairscope.app.system.signals import on_stop_signal
+from pairscope.processing.decisions import FEWEST_FRAMES_CHOICE
 from pairscope.processing.errors import InputError, PairscopeError
 from pairscope.processing.settings import AnalysisSettings
 from pairscope.storage.home import home

@@ -13,6 +13,8 @@ from pairscope.app.system.log import log, reported
 from pairscope.hardware.camera import Camera
 from pairscope.hardware.settings import ASSUMED_PERIOD_S, SAFE_EM_GAIN, CameraSettings, Roi
 from pairscope.hardware.sources import driver_named
+from pairscope.processing.calibration import Calibration
+from pairscope.processing.decisions import FEWEST_FRAMES_CHOICE
 from pairscope.processing.detector.mismatch import setting
 from pairscope.processing.result import Result
 from pairscope.storage.preferences import Preferences, write_preferences
@@ -20,10 +22,8 @@ from pairscope.storage.preferences import Preferences, write_preferences
 PRECIOUS_S = 120
 """Unsaved sums of a longer measurement are not cleared without a question."""
 FIRST_REGION = (256, 256)
-"""A whole sensor is slow to correlate, so a camera starts on its
-middle."""OFFER
-=
-(
+"""A whole sensor is slow to correlate, so a camera starts on its middle."""
+OFFER = (
     "With this calibration, optimal mode and the windowed estimator give the same picture from far fewer "
     "frames. The sums begin anew."
 )
@@ -78,14 +78,16 @@ class Workbench:
             self.tasks.after(self.session.configure(**choices))
 
     def use_calibration(self, calibration: Calibration | None) -> bool:
-        """With its threshold, and the best mode if the operator agrees.
-
-        False if they keep their sums instead.
-        """
+        """With its threshold, and the best mode if the operator agrees. False if they keep their sums."""
         choices: dict[str, Any] = {"threshold": calibration.threshold} if calibration else {}
         chosen, recorder = self.session.status.choices.chosen, self.session.recording
         open_to_it = not chosen.mode_for().needs_calibration and not (recorder and recorder.threshold_bits)
-        if calibration and calibration.is_emccd and open_to_it and prompts.ask(self.window, OFFER, OFFERED) == OFFERED[0]:
+        if (
+            calibration
+            and calibration.is_emccd
+            and open_to_it
+            and prompts.ask(self.window, OFFER, OFFERED) == OFFERED[0]
+        ):
             choices |= FEWEST_FRAMES_CHOICE
         if self.session.clears_gamma(calibration, **choices) and not self.may_clear():
             return False

@@ -1,12 +1,14 @@
 """From a control run to the sensor's kernel, and to the gain where darks could not give it."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from pairscope.processing.accumulators.ceiling import SATURATED_SHARE
-from pairscope.processing.arrays import Floats, Frames, Integers, Mask
+from pairscope.processing.arrays import Floats, Frames, Integers, Mask, Shape
 from pairscope.processing.calibration import Calibration
 from pairscope.processing.control_run import ControlRun
 from pairscope.processing.errors import InputError

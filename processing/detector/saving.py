@@ -9,7 +9,6 @@ from scipy.special import gammaln, xlogy
 
 from pairscope.processing.accumulators.estimators import ESTIMATORS, WINDOW_FRAMES, Windowed
 from pairscope.processing.arrays import Floats
-from pairscope.processing.calibration import Calibration
 from pairscope.processing.detector.curve import (
     DIMMEST,
     TabledResponse,
@@ -37,10 +36,7 @@ def frame_saving_note(result: Result, chosen: Collection[str] = ()) -> str | Non
     # Windows alone save 31 %, so there is something to tell only where the mode can change.
     if "mode" in chosen or not sums.grey or sums.frames < WINDOW_FRAMES:
         return None
-    estimator = ESTIMATORS[sums.settings.estimator]
-    needed = (
-        1.0 if "estimator" in chosen else min(estimator.worth(sums.frames) / Windowed.worth(sums.frames), 1)
-    )
+    needed = 1.0 if "estimator" in chosen else _share_with_windows(sums)
     flags = "--mode optimal" + " --estimator windowed" * (needed < 1)
     if calibration is None:
         if needed == 1:
@@ -50,18 +46,28 @@ def frame_saving_note(result: Result, chosen: Collection[str] = ()) -> str | Non
             "--mode optimal from fewer still, for which take darks with the shutter closed, run "
             "'pairscope calibrate DARK --out FILE' and add --calibration FILE"
         )
-    if calibration.is_emccd:
-        needed *= _share_in_optimal_mode(sums, calibration)
+    needed *= _share_in_optimal_mode(sums)
     if 1 - needed <= WORTH_TELLING:
         return None
     return f"{flags} would give this SNR from about {1 - needed:.0%} fewer frames"
 
 
-def _share_in_optimal_mode(sums: Sums, calibration: Calibration) -> float:
+def share_needed_at_best(sums: Sums) -> float:
+    """Of the frames, in optimal mode with windows."""
+    return _share_with_windows(sums) * _share_in_optimal_mode(sums)
+
+
+def _share_with_windows(sums: Sums) -> float:
+    frames = max(sums.frames, WINDOW_FRAMES)
+    return min(ESTIMATORS[sums.settings.estimator].worth(frames) / Windowed.worth(frames), 1)
+
+
+def _share_in_optimal_mode(sums: Sums) -> float:
     """Of the frames that the sums' own mode needs. It is 1 where their mean shows no usable light."""
-    mode, mean, camera = sums.mode, sums.direct.read(), calibration.response
-    if len(sums.screen.table):
+    calibration = sums.calibration
+    if len(sums.screen.table) or not (sums.grey and calibration and calibration.is_emccd):
         return 1.0
+    mode, mean, camera = sums.mode, sums.direct.read(), calibration.response
     own: Response = camera
     light: Floats = (mean - calibration.dark_image) / calibration.gain
     if mode.counts:

@@ -70,8 +70,14 @@ class _Report:
             formulas[f"centre_{name}_px"] = self._centre(axis)
             formulas[f"separation_{name}_px"] = self._separation(axis)
         known = {key: self._figure(formula) for key, formula in formulas.items()}
+        known["centre_x_px"] = self._with_smear(known["centre_x_px"])
         known |= self._pair_rates(along) | self._rms_widths(across) | self._beam_widths()
         return known, [note for pair in (("σ₊", plus), ("σ₋", minus)) if (note := self._axes_note(*pair))]
+
+    def _with_smear(self, centre: Figure) -> Figure:
+        """Smear moves the image along its rows, in a direction that a calibration does not hold."""
+        smear = self._sums.calibration.smear if self._sums.calibration else 0.0
+        return centre._replace(error=centre.error and math.hypot(centre.error, smear))
 
     def _peak_covariance(self, model: DoubleGaussian) -> Floats:
         """Of (y, x) across the ridge, in pixels², without what pixels and sensor add."""

@@ -12,7 +12,8 @@ from pairscope.hardware.errors import LinkLostError, UnsafeError
 from pairscope.hardware.settings import Roi
 from pairscope.hardware.simulator.setup import load_preset
 from tests.hardware.clock import virtual_clock
-from tests.hardware.fake_sdk import fake_sdk, stamps
+from tests.hardware.fake_sdk import fake_sdk
+from tests.hardware.fake_sdk.ring import stamps
 from tests.setups import SMALL
 
 ULTRA_888 = {"setup": load_preset(shape=(1024, 1024))}

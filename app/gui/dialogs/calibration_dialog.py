@@ -20,7 +20,7 @@ from pairscope.app.system.log import log, report
 from pairscope.processing.calibration import Calibration
 from pairscope.resources.themes import FIT, MEASURED, PINNED
 from pairscope.storage.calibration_file import load_calibration, save_calibration
-from pairscope.storage.darks import calibrate_stack
+from pairscope.storage.darks import add_control_run, calibrate_stack
 from pairscope.storage.readers.open import open_frames
 
 ROWS = (

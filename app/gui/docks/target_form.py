@@ -11,7 +11,9 @@ class TargetForm(Form):
         self.snr = Number((0, 1e5), "The peak SNR to reach, without unit", self._on_change, none="none")
         self.snr.setSingleStep(10)
         self.stop = Switch("Stop there", "Pause at the target, and finish a recording", self._on_change)
-        self.needed = Text(tooltip="Time and frames still to go, if the SNR grows as the root of the time")
+        self.needed = Text(
+            tooltip="Time and frames still to go, if the SNR grows as the root of the time", wrap=True
+        )
         rows = {"Peak SNR": row(self.snr, self.stop, stretch=self.snr), "Still needed": self.needed}
         super().__init__("Target", rows)
         self.refresh()
@@ -27,7 +29,10 @@ class TargetForm(Form):
         if not remaining.frames:
             return "reached"
         frames = f"{remaining.frames:,} frames"
-        return frames if remaining.seconds is None else f"{duration(remaining.seconds)}, {frames}"
+        text = frames if remaining.seconds is None else f"{duration(remaining.seconds)}, {frames}"
+        if remaining.frames_at_best:
+            text += f"; {remaining.frames_at_best:,} if begun anew as Optimal and Windowed"
+        return text
 
     def _on_change(self, _: object) -> None:
         self._target.snr, self._target.stop_there = self.snr.number(), self.stop.isChecked()
