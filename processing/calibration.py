@@ -171,7 +171,9 @@ class Calibration:
             "frames": "{} of {} × {}".format(self.frames, *self.shape),
             "bias": f"{self.bias:.5g} counts, spread {self.bias_spread:.2g}",
             "read noise": f"{self.read_noise:.4g} counts",
-            "gain A": f"{self.gain:.4g} ± {self.gain_error:.2g} counts per electron"
+            "gain A": (
+                f"{self.gain:.4g}{f' ± {self.gain_error:.2g}' * bool(self.gain_error)} counts per electron"
+            )
             if self.gain
             else unknown,
             "clock-induced charge": f"{self.clock_induced_charge:.4f} electrons per pixel",

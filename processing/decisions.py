@@ -43,7 +43,7 @@ class Choices:
     given: Calibration | None = None
     """The user's calibration."""
     brought: Calibration | None = None
-    """The simulator's own, where the user's does not fit it."""
+    """The simulator's own, where the user has none for it."""
     live: bool = False
     """A live source is summed in linear mode for as long as the chosen mode lacks its calibration."""
 
@@ -61,7 +61,7 @@ class Choices:
         """The one to count with, whether or not the mode counts."""
         if self.chosen.threshold is not None:
             return self.chosen.threshold
-        source, calibration = self.source, self.calibration
+        source, calibration = self.source, None if self.brought else self.given
         dtype = np.dtype(source.dtype if source and source.dtype else float)
         highest = np.iinfo(dtype.name).max if dtype.kind in "iu" else np.inf
         offered = (calibration and calibration.threshold, source and source.threshold)

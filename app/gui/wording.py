@@ -10,5 +10,5 @@ def duration(seconds: float) -> str:
 
 def sentence(message: str) -> str:
     """Only a plain first word is capitalised: a path or a symbol must stay as it is."""
-    first = message.split(" ", 1)[0]
+    first = message.split(" ", 1)[0].rstrip(":,")
     return message[:1].upper() + message[1:] if first.isascii() and first.isalpha() else message

@@ -38,7 +38,6 @@ class Pipeline:
         """From an earlier day, for a camera that knows none."""
         self.bring_calibration: Callable[[], Calibration | None] = lambda: None
         """Gives the source's own, if it has one."""
-        self._source: Source | None = None
         self.analysis = analysis
         """None when frames are only recorded."""
         self.notes = ""
@@ -95,13 +94,13 @@ class Pipeline:
         """The source is new, or has new settings."""
         facts = source.facts
         usual = self.usual_threshold if source.capabilities.real_time else None
-        self._source = source
         self.choices = self._calibrated(self.choices.on(facts._replace(threshold=facts.threshold or usual)))
 
     def _calibrated(self, choices: Choices) -> Choices:
         """A calibration that was once brought stays through a change of mode, and so does the verdict."""
-        source, given = self._source, choices.given
-        fits = source and given and not given.mismatches(source.description, source.settings.frame_shape)
+        source, given = choices.source, choices.given
+        # Darks of this camera stay in use when its gain changes, so that the mismatch is told.
+        fits = source and given and (given.camera.get("name", source.name), given.shape) == source[:2]
         wanted = not fits and (choices.brought or choices.chosen.mode_for().needs_calibration)
         return replace(choices, brought=self.bring_calibration() if wanted else None)
 

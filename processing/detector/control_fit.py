@@ -71,7 +71,12 @@ class ControlFrames:
             return replace(darks, control=control)
         if darks.sensor == "counter":
             # A count that fires a neighbour adds one count, and two to the covariance.
-            return replace(darks, control=control, gain=1 + (control.area - control.own) / 2)
+            return replace(
+                darks,
+                control=control,
+                gain=1 + (control.area - control.own) / 2,
+                gain_error=control.area_error / 2,
+            )
         if darks.sensor == "amplified" or control.own < (1 - BLURRED_SHARE) * control.area:
             return replace(darks, control=control, sensor="amplified")
         return replace(darks, control=control, gain=control.area, gain_error=control.area_error)

@@ -110,7 +110,7 @@ def fit_calibration(
         try:
             calibration = _of_emccd(sums, darks.first, camera)
         except dark_checks.NotEmccdError as error:
-            if error.sensor == "linear":
+            if error.sensor != "amplified":
                 dark_checks.check_symmetry(sums)
                 if _number(camera, "em_gain"):
                     raise

@@ -67,9 +67,12 @@ def _in_this_plane(sums: Sums, mismatched: bool) -> tuple[Estimate, Figures]:
         figures = _without_pairs(sums, fitted)
         if against == "classical_copy":
             figures.known["noise_reduction"] = reduction.figure
+        blurs = sums.calibration and sums.calibration.sensor == "amplified" and not sums.control_run()
         return fitted, replace(
             figures,
-            verdict="no_peak" if against in UNDECIDED else "not_pairs",
+            verdict="no_peak"
+            if against in UNDECIDED or (blurs and against != "lasting_peak")
+            else "not_pairs",
             doubts=[against, *figures.doubts],
         )
 

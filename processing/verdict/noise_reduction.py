@@ -28,6 +28,7 @@ GAIN_DRIFT = 0.02
 RESOLVED_PX = 0.5
 """A narrower classical peak would hide in the masked row."""
 WINDOW_DEVIATIONS = 2.0
+NARROW_SHARE = 0.5
 DARK_KURTOSIS = 25
 """The variance of a dark value's square, over that of its variance squared: amplified electrons make it
 large.
@@ -43,10 +44,12 @@ class Comparison(NamedTuple):
     error: float
     significance: float
     """Of the peak between neighbours."""
+    narrower: bool = False
+    """Whether much of that is narrower than the partners' peak, as from a sensor that blurs, and no copy."""
 
     @property
     def is_classical(self) -> bool:
-        return self.significance > 4 and self.ratio + 2 * self.error > 0.8
+        return self.significance > 4 and self.ratio + 2 * self.error > 0.8 and not self.narrower
 
     @property
     def excludes_classical(self) -> bool:
@@ -87,7 +90,19 @@ def compare_shapes(sums: Sums, fitted: Estimate) -> Comparison | None:
     neighbours -= float((weights * _pairs_at_origin(sums, fitted)).sum())
     if not (partners > 0 and error > 0):
         return None
-    return Comparison(neighbours / partners, math.hypot(error, partners_error) / partners, neighbours / error)
+    narrower = not sums.control_run() and _has_narrow_part(origin, model, neighbours)
+    return Comparison(
+        neighbours / partners, math.hypot(error, partners_error) / partners, neighbours / error, narrower
+    )
+
+
+def _has_narrow_part(origin: Neighbourhood, model: DoubleGaussian, whole: float) -> bool:
+    y, x = model.y.across_deviation, model.x.across_deviation
+    narrow, wide = (origin.gaussian((share * y, share * x), model.tilt) for share in (0.6, 1))
+    close = np.hypot(origin.u[:, None], origin.v) < 8 * max(model.blurred_deviations()) + 6
+    weights = origin.solver(np.stack([narrow, wide, np.ones(wide.shape)]), close)[0] * narrow.sum()
+    area, error = _measured(origin, weights)
+    return area > max(4 * error, NARROW_SHARE * whole)
 
 
 def noise_reduction(

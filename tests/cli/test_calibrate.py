@@ -61,7 +61,7 @@ def test_a_file_is_replaced_only_on_request(dark, tmp_path, capsys):
 
 def test_the_frames_are_never_replaced(dark, capsys):
     assert calibrate(dark, "--out", dark, "--overwrite") == 2
-    assert "holds the dark frames" in capsys.readouterr().err
+    assert "holds frames" in capsys.readouterr().err
 
 
 def test_doubts_are_warnings(tmp_path, capsys):

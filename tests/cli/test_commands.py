@@ -15,6 +15,7 @@ from pairscope.app.api import analyze, load_result, open_frames, save_result, si
 from pairscope.app.cli import console
 from pairscope.app.cli.main import windowed
 from pairscope.processing.errors import InputError
+from pairscope.storage.calibration_file import load_calibration
 from pairscope.storage.results.export_csv import export_names
 from tests import brute_force
 from tests.hardware.fake_sdk import fake_sdk
@@ -60,7 +61,7 @@ def test_the_result_file_holds_c(pairscope, estimator, threshold):
         for kind in ("sum", "minus"):
             brute_force.assert_close(file["raw"][kind][()], brute_force.projection(tensor, kind))
         assert (file.attrs["format_version"], file.attrs["estimator"], list(file.attrs["rows"])) == (
-            1,
+            2,
             estimator,
             [1, 4],
         )
@@ -173,7 +174,7 @@ def test_a_damaged_or_newer_result_is_refused(result_file):
     whole = result_file.read_bytes()
     with h5py.File(result_file, "r+") as file:
         offset = file["sums/projections/planes"].id.get_chunk_info(0).byte_offset
-        file.attrs["format_version"] = 2
+        file.attrs["format_version"] = 3
     with pytest.raises(InputError, match="newer pairscope"):
         load_result(result_file)
     for damaged in (whole[: len(whole) // 2], whole[:offset] + b"\x55" * 8 + whole[offset + 8 :]):
@@ -214,10 +215,16 @@ def test_epr_of_two_result_files(pairscope, result_file):
     pairscope(f"simulate near --frames 1500 --seed 2 {SMALL} --set plane=near")
     pairscope("analyze near --out near.h5")
     optics = "--magnification 2 --wavelength-nm 806 --focal-length-mm 100"
+    assert pairscope(f"epr near.h5 {result_file} {optics} --json").json["x"]["violated"] is None
+    pairscope(f"simulate dark --frames 4000 --seed 3 {SMALL} --set pair_rate_hz=0")
+    pairscope("calibrate dark --out dark.json")
+    printed = pairscope(f"analyze {result_file} --calibration dark.json --out {result_file} --overwrite")
+    assert "nonclassical: the noise reduction is" in printed.out
     axis = pairscope(f"epr near.h5 {result_file} {optics} --json").json["x"]
     assert axis["violated"]
     assert axis["product"] == pytest.approx(0.01134, rel=0.25)
-    assert "below ½ in x" in pairscope(f"epr near.h5 {result_file} {optics}").out
+    printed = pairscope(f"epr near.h5 {result_file} {optics}").out
+    assert ("yes" in printed.split(), "ebits or more" in printed, "It is assumed" in printed) == (True,) * 3
 
 
 def test_record_by_count_time_and_bits(pairscope):
@@ -311,3 +318,26 @@ def test_one_command_draws_the_paper_s_figures(pairscope):
     ]
     assert printed["counting"]["efficiency"] == pytest.approx(0.44, rel=0.1)
     assert printed["linear"]["sigma_plus_um"] == pytest.approx(12.06, rel=0.05)
+
+
+def test_a_result_and_a_calibration_of_format_2_open_whole():
+    result, calibration = (
+        load_result(FIXTURES / "result_v2.h5"),
+        load_calibration(FIXTURES / "calibration_v2.json"),
+    )
+    with h5py.File(FIXTURES / "result_v2.h5") as file:
+        assert file.attrs["format_version"] == 2
+        for name in ("slice", "all_rows", "sum", "minus"):
+            brute_force.assert_close(result.raw[name], file["raw"][name][()], 1e-9)
+        for name in ("sigma_plus_um", "noise_reduction"):
+            assert result.figures.named()[name].value == pytest.approx(
+                file["gamma/fit"].attrs[name], rel=1e-3
+            )
+    assert (result.settings.mode, result.settings.estimator, result.sums.frames) == (
+        "optimal",
+        "windowed",
+        4000,
+    )
+    assert (len(result.sums.screen.table), result.figures.nonclassical) == (64, True)
+    assert (calibration.sensor, calibration.control.frames) == ("counter", 4000)
+    assert calibration.gain == pytest.approx(1.08, abs=0.02)

@@ -76,7 +76,7 @@ def test_it_follows_a_change_of_region_mode_plane_and_source(window, view, until
     bench.configure(mode="counting")
     until(lambda: view.worker.stretch.memory.mode.counts and view.worker.reading)
     bench.configure(plane="near")
-    until(lambda: "choose the far field" in view.advice.text())
+    until(lambda: "is this the far field" in view.advice.text())
     until(lambda: "Minus" in view.peak.title.text())
     session.disconnect().result()
     until(lambda: view.shown is None and "No camera" in view.advice.text())

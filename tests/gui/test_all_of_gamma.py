@@ -88,7 +88,7 @@ def test_when_it_falls_behind_the_light_views_stay_complete(window, view, until,
     until(lambda: "cannot keep up" in view.form.state.text())
     assert "100%" not in view.form.state.text()
     assert session.counts.lost == 0
-    assert session.result().sums.projections.count == session.counts.acquired - 1
+    assert session.result().sums.projections.frames == session.counts.acquired
 
 
 def test_the_display_gives_way_only_while_that_can_keep_it_complete(window, until, monkeypatch):

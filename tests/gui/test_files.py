@@ -11,7 +11,7 @@ import pytest
 from PyQt6.QtCore import QMimeData, QPointF, Qt, QUrl
 from PyQt6.QtGui import QDropEvent
 
-from pairscope.app.api import analyze, load_result, save_result, simulate
+from pairscope.app.api import analyze, calibrate, load_result, save_result, simulate
 from pairscope.app.control.recovery import Checkpointer, abandoned_checkpoints, load_checkpoint
 from pairscope.app.gui.dialogs.raw_dialog import RawDialog
 from pairscope.app.gui.saving import PANELS
@@ -132,17 +132,18 @@ def test_save_export_reopen_and_add(window, until, answers, tmp_path):
 def test_the_epr_dialog(window, until, tmp_path):
     window.menus.actions["epr"].trigger()
     dialog = window.dialog
+    darks = calibrate(simulate(4000, seed=1, **vars(SMALL) | {"pair_rate_hz": 0}))
     for plane, field in dialog.paths.items():
-        save_result(
-            analyze(simulate(1500, seed=0, **vars(SMALL) | {"plane": plane}), plane=plane), tmp_path / plane
-        )
+        frames = simulate(1500, seed=0, **vars(SMALL) | {"plane": plane})
+        save_result(analyze(frames, plane=plane, calibration=darks), tmp_path / plane)
         field.setText(f'"{tmp_path / plane}" ')
     dialog.compute.click()
     until(lambda: "magnification must be above 0" in dialog.notes.text())
     for control, value in zip(dialog.optics.values(), (2, 806, 100), strict=True):
         control.setValue(value)
     dialog.compute.click()
-    until(lambda: dialog.cells["x"][-1].text() == "yes")
+    until(lambda: dialog.cells["x"][-2].text() == "yes")
+    assert "ebits" in dialog.cells["x"][-1].text()
     assert "Far field: no pixel size is known" in dialog.notes.text()
     dialog.optics["magnification"].setValue(3)
     assert dialog.cells["x"][-1].text() == "–"

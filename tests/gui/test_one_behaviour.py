@@ -11,7 +11,9 @@ from pairscope.app.cli.main import main
 from pairscope.hardware.simulator.camera import SimulatedCamera
 from pairscope.hardware.simulator.setup import load_preset
 from pairscope.processing.modes import MODES, Mode
+from pairscope.processing.settings import AnalysisSettings
 from pairscope.processing.views import VIEWS, View
+from pairscope.storage.preferences import Preferences, write_preferences
 from tests.gui.test_window import choose, detected, settle
 from tests.results import assert_same_result
 from tests.setups import SMALL
@@ -32,6 +34,7 @@ def test_the_same_frames_give_the_same_result_by_every_way(new_window, until, tm
     assert main(["record", str(tmp_path / "run"), *words, *changes]) == 0
     assert main(["analyze", str(tmp_path / "run"), "--out", str(tmp_path / "commands.h5")]) == 0
 
+    write_preferences(Preferences(analysis=AnalysisSettings().to_dict()))
     window = new_window()
     bench, page = window.bench, window.analysis_page
     opener = partial(SimulatedCamera, load_preset(shape=(32, 40), **LIGHT), seed=5)

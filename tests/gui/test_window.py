@@ -14,6 +14,7 @@ from PyQt6.QtWidgets import QAbstractButton, QAbstractSpinBox, QComboBox, QLineE
 from pairscope.app.gui import workbench
 from pairscope.app.live.full.beside_sums import FullWish
 from pairscope.app.system.log import log
+from pairscope.resources.themes import GOOD
 
 
 def choose(control, value):
@@ -70,7 +71,8 @@ def test_the_anti_diagonal_grows_out_of_the_noise(window, until):
     assert profile.measured.getData()[1][13:20].sum() == pytest.approx(1, abs=0.4)
     figures, frames = window.analysis_page.figures, window.bench.session.counts.processed
     until(lambda: window.status.fields["processed"].text() == f"Processed {frames:,}")
-    assert figures.verdict.text() == "Pairs detected"
+    assert window.verdict.text().startswith("Nonclassical")
+    assert GOOD in window.verdict.styleSheet()
     assert float(figures.values["σ₊"].text().split()[0]) == pytest.approx(12.06, rel=0.1)
     assert float(window.status.fields["light"].text().split()[0]) == pytest.approx(0.08, abs=0.06)
 
@@ -98,7 +100,7 @@ def test_dragging_a_row_clears_the_slices_and_mirror_restores_the_partner(window
     assert session.counts.processed == frames
     qtbot.mouseClick(panel.mirror, Qt.MouseButton.LeftButton)
     until(lambda: panel.lines[1].value() == 21)
-    assert "with pairs" in window.verdict.text()
+    assert window.verdict.text().startswith("Nonclassical")
 
 
 def test_fit_residual_pins_units_and_cursor(window, until):
@@ -186,7 +188,7 @@ def test_a_long_measurement_is_not_cleared_unasked(window, until, answers, monke
     mode = window.analysis_page.controls["mode"]
     window.menus.actions["reset"].trigger()
     choose(mode, "counting")
-    until(lambda: mode.value() == "linear")
+    until(lambda: mode.value() == "optimal")
     assert len(answers.questions) == 2
     assert window.bench.session.status.cleared[0] == 0
 

@@ -1,10 +1,13 @@
 """Optimal mode with windows, from a stream: it gives what a batch analysis and brute force do."""
 
+import threading
 from functools import partial
 
 import numpy as np
+import pytest
 
 from pairscope.app import api
+from pairscope.app.control import run_state
 from pairscope.app.live.full.beside_sums import FullWish
 from pairscope.hardware.simulator.camera import SimulatedCamera
 from pairscope.storage.readers.arrays.memory import ArrayStack
@@ -59,3 +62,26 @@ def test_the_full_gamma_equals_the_light_sums_over_pauses_and_a_reopening(sessio
     assert_close(result.raw["sum"], brute_force.projection(tensor, "sum"))
     session.configure(rows=(3, 20)).result()
     assert_close(session.result().raw["all_rows"], brute_force.all_rows_slice(tensor, "far", (3, 20)))
+
+
+def test_a_script_is_told_how_to_calibrate_and_can_take_a_control_run(monkeypatch):
+    monkeypatch.setattr(run_state, "own_calibration", lambda _: None)
+    with api.open_camera("sim", seed=0, real_time=False, **vars(SMALL) | {"paired": False}) as camera:
+        camera.configure(mode="optimal")
+        with pytest.raises(api.InputError, match="take darks"):
+            camera.acquire(100)
+        with pytest.raises(api.InputError, match="needs darks first"):
+            camera.take_control_run()
+        gain = camera.calibrate(4000).gain
+        assert camera.take_control_run(2000).control.area == pytest.approx(2 * gain, rel=0.06)
+        assert len(camera.acquire(600).sums.screen.table)
+
+
+def test_a_script_hears_once_of_the_frames_that_it_could_save(monkeypatch, caplog):
+    monkeypatch.setattr(api, "_told_of_saving", threading.Event())
+    frames = api.simulate(200, seed=0, **vars(SMALL))
+    api.analyze(frames, mode="linear")
+    assert not caplog.messages
+    for _ in range(2):
+        api.analyze(frames)
+    assert ["fewer frames" in message for message in caplog.messages] == [True]

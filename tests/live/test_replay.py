@@ -57,9 +57,10 @@ def test_a_change_sums_the_replay_again(replay, change):
 
 def test_a_range_and_a_crop(replay):
     play_to_the_end(replay)
-    replay.set_range(100, 500)
+    # From a whole round of the folds, whose scatter is in χ².
+    replay.set_range(256, 656)
     result = settled(replay, replay.apply(replace(replay.source.settings, roi=Roi(2, 4, 20, 24))))
-    assert_same_result(result, analyze(FRAMES[100:500, 2:22, 4:28], rows=result.settings.rows))
+    assert_same_result(result, analyze(FRAMES[256:656, 2:22, 4:28], rows=result.settings.rows))
     with pytest.raises(InputError, match="0 to 699"):
         replay.set_range(800, None).result()
 

@@ -213,3 +213,13 @@ def test_frames_with_nothing_to_fit_give_reasons(shape, plane, spread):
     memory.add(frames, np.arange(80))
     figures = Reader(memory).read().figures
     assert all(figure.value is None and figure.reason for figure in figures.values())
+
+
+@pytest.mark.parametrize("plane", ["far", "near"])
+def test_two_beams_give_their_peak_s_width_and_no_false_advice(plane):
+    setup = load_preset("type2", plane=plane)
+    reading = Table(setup, length=400).look()
+    assert agrees(reading.figures["width"], 12.06)
+    assert reading.figures["width"].error < 1
+    assert reading.centre_px == pytest.approx((39, 65), abs=0.5)
+    assert reading.advice.keys() <= {"dim", "bright"}

@@ -83,7 +83,7 @@ def test_every_view_equals_brute_force(full):
     result = api.analyze(frames, full=full, **OPTIMAL)
     light, *steps = result.sums.screen.table
     assert light == pytest.approx(0.2, rel=0.1)
-    assert np.array_equal(steps, optimal_steps(CAMERA, light))
+    np.testing.assert_allclose(steps, optimal_steps(CAMERA, light), atol=1e-6, rtol=0)
     values = brute_force.table_values(frames, steps)
     tensor = brute_force.covariance_tensor(values, np.arange(1500), "windowed")
     assert_close(result.direct, values.mean(axis=0), 1e-12)

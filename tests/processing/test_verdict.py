@@ -8,7 +8,7 @@ import h5py
 import numpy as np
 import pytest
 
-from pairscope.app.api import analyze, calibrate, epr, export, load_result, save_result
+from pairscope.app.api import analyze, calibrate, epr, export, load_result, save_result, simulate
 from pairscope.processing.errors import InputError
 from pairscope.storage.darks import add_control_run
 from pairscope.storage.readers.arrays.memory import ArrayStack
@@ -302,3 +302,41 @@ def test_verdict_and_doubts_reach_every_file(tmp_path):
     assert (rows["sigma_minus_um"][-1], rows["sigma_plus_um"][-1]) == ("not_gaussian_beam", "")
     export(result, tmp_path / "figure.svg")
     assert "Doubt: the beam is not Gaussian" in (tmp_path / "figure.svg").read_text("utf-8")
+
+
+def test_a_control_run_with_bands_in_it_keeps_its_shot_noise():
+    sensor = emccd(sharing=0.005, bands=1)
+    calibration = calibrate(film(scenes.dark, 1000, sensor), flat=film(laser(260, 12), 3000, sensor, seed=1))
+    assert calibration.control.area == pytest.approx(2 * scenes.GAIN, rel=0.03)
+
+
+@pytest.mark.parametrize(
+    ("preset", "verdict", "doubt"),
+    [
+        ("thermal", "not_pairs", "excess_covariance"),
+        ("type2", "unproved", None),
+        ("ring", "unproved", "not_gaussian_beam"),
+        ("scattering", "unproved", "not_gaussian_peak"),
+        ("intensified", "unproved", "neighbours"),
+        ("spad", "unproved", None),
+    ],
+)
+def test_the_presets_show_what_they_are_named_for(preset, verdict, doubt):
+    frames = simulate(15_000 if preset == "scattering" else 1500, preset=preset, seed=0)
+    found = analyze(frames, plane="near" if preset == "thermal" else "far").figures
+    assert (found.verdict, found.doubts[:1]) == (verdict, [doubt] if doubt else [])
+    if preset == "type2":
+        assert found.separation_px == pytest.approx((0, 56), abs=0.5)
+
+
+def test_absurd_units_are_refused_in_a_script():
+    with pytest.raises(InputError, match="that is 13"):
+        analyze(film(pairs(), 10), pixel_size_um=13e-6)
+    with pytest.raises(InputError, match="that is 806"):
+        epr(clean("near"), clean("far"), **OPTICS | {"wavelength_nm": 806e-9})
+
+
+def test_a_sensor_s_blur_is_not_held_against_the_light():
+    frames = film(pairs(across=0.6, efficiency=0.4), 1500, scenes.intensified)
+    found = analyze(frames, calibration=darks("intensified")).figures
+    assert (found.nonclassical, "control run" in found.grounds) == (None, True)
