@@ -156,9 +156,13 @@ class Setup:
         return replace(setup, sigma_plus_um=plus, sigma_minus_um=minus)
 
 
+def read_presets() -> dict[str, dict[str, Any]]:
+    return tomllib.loads(files("pairscope.resources").joinpath("presets.toml").read_text("utf-8"))
+
+
 def load_preset(name: str = "paper", **changes: Any) -> Setup:
     """The named preset, which lists how it differs from the paper's, with any of `Setup`'s fields changed."""
-    presets = tomllib.loads(files("pairscope.resources").joinpath("presets.toml").read_text("utf-8"))
+    presets = read_presets()
     if name not in presets:
         raise InputError(f"there is no preset {name!r}; choose from {', '.join(presets)}")
     shape = tuple(presets["paper"].pop("shape"))

@@ -7,7 +7,7 @@ import pytest
 from pairscope.app.gui import workbench
 from pairscope.app.live import step2_pipeline
 from pairscope.hardware.simulator.camera import SimulatedCamera
-from pairscope.resources.themes import GOOD
+from pairscope.resources.themes import ERROR, GOOD
 from tests.gui.test_window import choose, detected
 from tests.setups import SMALL
 
@@ -66,3 +66,13 @@ def test_the_guided_control_run_of_a_spad_array(new_window, until):
     middle = len(kernel) // 2, kernel.shape[1] // 2
     assert kernel[middle[0] + 1, middle[1]] == pytest.approx(2 * setup.crosstalk, rel=0.3)
     assert dialog.control.text().startswith("2000 frames")
+
+
+def test_a_preset_is_a_profile_and_speckle_turns_the_banner_red(window, until):
+    page = window.camera_page
+    choose(page.profile, "thermal")
+    page.load_profile()
+    page.apply.click()
+    choose(window.analysis_page.controls["plane"], "near")
+    until(lambda: window.verdict.text().startswith("Not pairs") and ERROR in window.verdict.styleSheet())
+    assert window.analysis_page.figures.values["Schmidt number"].text() == "–"
