@@ -1,5 +1,6 @@
 """Everything that one measurement gives."""
 
+import html
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -34,7 +35,7 @@ class Origin:
     """The operator's."""
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Result:
     """`raw` and `gamma` hold arrays under the names that they have in a result file."""
 
@@ -48,9 +49,9 @@ class Result:
     """For each correction, what was done."""
     origin: Origin
     calibration: Calibration | None
-    sums: Sums = field(repr=False)
-    estimate: Estimate = field(repr=False)
-    full_source: FullGamma | FullLoader | None = field(default=None, repr=False)
+    sums: Sums
+    estimate: Estimate
+    full_source: FullGamma | FullLoader | None = None
 
     @cached_property
     def full(self) -> FullGamma | None:
@@ -86,6 +87,37 @@ class Result:
             axes[f"sum_{name}_um"] = np.arange(2 * side - 1) * self.pixel_size_um
             axes[f"minus_{name}_um"] = np.arange(1 - side, side) * self.pixel_size_um
         return axes
+
+    def labelled(self) -> dict[str, str]:
+        """As people read it."""
+        summary, figures, settings = self.summary(), self.figures, self.settings
+        frames = "{frames} of {shape[0]} × {shape[1]}, {lost_frames} lost, {rejected_frames} rejected"
+        rows = "rows {} and {}".format(*self.sums.rows)
+        return {
+            "frames": frames.format(**summary),
+            "masked pixels": str(summary["masked_pixels"]),
+            "analysis": f"{settings.mode}, {settings.estimator}, {settings.plane} field, {rows}",
+            "pairs": "detected" if figures.pairs_detected else "not detected",
+            "verdict": figures.headline,
+            **(figures.labelled() if figures.pairs_detected else {}),
+        }
+
+    def _lines(self) -> list[tuple[str, str]]:
+        notes = [("note", note) for note in self.figures.notes if note != self.estimate.reason]
+        return [
+            *self.labelled().items(),
+            *notes,
+            *[("your notes", self.origin.notes)] * bool(self.origin.notes),
+        ]
+
+    def __repr__(self) -> str:
+        width = max(len(label) for label, _ in self._lines())
+        return "\n".join(f"{label:{width}}  {text}" for label, text in self._lines())
+
+    def _repr_html_(self) -> str:
+        """For notebooks."""
+        rows = ("<tr><th>{}</th><td>{}</td></tr>".format(*map(html.escape, line)) for line in self._lines())
+        return f"<table>{''.join(rows)}</table>"
 
     def summary(self) -> dict[str, Any]:
         """What `pairscope analyze --json` prints."""

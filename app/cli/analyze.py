@@ -80,24 +80,9 @@ def run(arguments: argparse.Namespace) -> None:
     if arguments.json:
         print_json(result.summary() | {"full": _full_summary(result)})
     else:
-        print_table(_table(result))
+        kept = {"full Γ": f"{result.full.region}; {result.full.frames} frames"} if result.full else {}
+        print_table(result.labelled() | kept)
 
 
 def _full_summary(result: Result) -> dict[str, int] | None:
     return {**asdict(result.full.region), "frames": result.full.frames} if result.full else None
-
-
-def _table(result: Result) -> dict[str, object]:
-    summary, figures, settings = result.summary(), result.figures, result.settings
-    frames = "{frames} of {shape[0]} × {shape[1]}, {lost_frames} lost, {rejected_frames} rejected"
-    rows = "rows {} and {}".format(*result.sums.rows)
-    table: dict[str, object] = {
-        "frames": frames.format(**summary),
-        "masked pixels": summary["masked_pixels"],
-        "analysis": f"{settings.mode}, {settings.estimator}, {settings.plane} field, {rows}",
-        "pairs": "detected" if figures.pairs_detected else "not detected",
-        "verdict": figures.headline,
-    }
-    if result.full:
-        table["full Γ"] = f"{result.full.region}; {result.full.frames} frames"
-    return table | (figures.labelled() if figures.pairs_detected else {})

@@ -1,15 +1,18 @@
 """Light, sensors and states outside the simulator's world, from a generator that shares no code with it."""
 
 import csv
+from dataclasses import replace
 from functools import cache
 from pathlib import Path
 
 import h5py
 import numpy as np
 import pytest
+from scipy import ndimage
 
 from pairscope.app.api import analyze, calibrate, epr, export, load_result, save_result, simulate
 from pairscope.processing.errors import InputError
+from pairscope.processing.result import Origin
 from pairscope.storage.darks import add_control_run
 from pairscope.storage.readers.arrays.memory import ArrayStack
 from tests import scenes
@@ -340,3 +343,61 @@ def test_a_sensor_s_blur_is_not_held_against_the_light():
     frames = film(pairs(across=0.6, efficiency=0.4), 1500, scenes.intensified)
     found = analyze(frames, calibration=darks("intensified")).figures
     assert (found.nonclassical, "control run" in found.grounds) == (None, True)
+
+
+def test_a_result_prints_as_a_table_and_the_notes_stay_text():
+    result = replace(clean("far"), origin=Origin(notes="<b>λ</b>"))
+    assert "nonclassical: the noise reduction" in str(result)
+    assert len(str(result).splitlines()) < 30
+    assert "<td>&lt;b&gt;λ&lt;/b&gt;</td>" in result._repr_html_()
+
+
+def test_a_laser_behind_a_changing_mask_is_not_certified():
+    """The two planes of one classical field, whose product is far below ½."""
+    random = np.random.default_rng(0)
+    y, x = np.indices(scenes.SHAPE) - scenes.CENTRE[:, None, None]
+    masks = ndimage.gaussian_filter(random.normal(size=(1500, *scenes.SHAPE)), (0, 1.3, 1.3), mode="wrap")
+    field = masks * np.exp(-(y**2 + x**2) / (4 * 4.0**2))
+    results = {}
+    for plane, light in (
+        ("near", field**2),
+        ("far", np.abs(np.fft.fftshift(np.fft.fft2(field), (1, 2))) ** 2),
+    ):
+        electrons = random.poisson(60 * light / light.sum(axis=(1, 2)).mean() + scenes.SPURIOUS)
+        frames = scenes.read_out(random.gamma(electrons, scenes.GAIN), random)
+        results[plane] = analyze(frames, plane=plane, calibration=darks())
+    assert results["far"].figures.verdict == "not_pairs"
+    assert [axis.violated for axis in epr(*results.values(), **OPTICS).values()] == [False, False]
+
+
+def test_the_schmidt_number_of_a_weakly_correlated_state_has_both_terms():
+    found = figures(pairs(across=1.5, along=3, rate=30), 6000)
+    plus, minus = found.x.sigma_plus_um.value, found.x.sigma_minus_um.value
+    assert found.x.schmidt_number.value == pytest.approx((plus / minus + minus / plus) / 2)
+    value, error, _ = found.schmidt_number
+    assert value == pytest.approx(found.x.schmidt_number.value * found.y.schmidt_number.value)
+    assert abs(value - 1.25**2) < 3 * error
+
+
+def test_masked_pixels_do_not_lower_the_efficiency():
+    frames, hot = film(pairs(), 3000), np.random.default_rng(0).random(scenes.SHAPE) < 0.15
+    whole, masked = (
+        analyze(frames, calibration=replace(darks(), hot_pixels=hot & each)) for each in (False, True)
+    )
+    assert_within(masked.figures.efficiency, whole.figures.efficiency.value, 0.06)
+
+
+def test_smear_is_in_the_error_of_the_centre():
+    sensor = emccd(smear=0.08)
+    found = figures(pairs(), 3000, sensor, calibration=calibrate(film(scenes.dark, 1000, sensor, seed=1)))
+    for (centre, error, _), truth in zip((found.y.centre_px, found.x.centre_px), scenes.CENTRE, strict=True):
+        assert abs(centre - truth) < 3 * error
+
+
+def test_a_proof_takes_three_errors():
+    result = clean("far")
+    for gain_error, proved in ((0.05, True), (0.25, None)):
+        unsure = replace(darks(), gain_error=gain_error * darks().gain)
+        found = analyze(result, calibration=unsure).figures
+        value, error, _ = found.noise_reduction
+        assert (found.nonclassical, value < 0.5, value + 3 * error < 1) == (proved, True, bool(proved))
