@@ -61,3 +61,16 @@ def test_links_and_anchors_exist(page):
         if anchor:
             headings = re.findall(r"^#+ (.*)", linked.read_text("utf-8"), re.MULTILINE)
             assert anchor in [re.sub(r"[^\w -]", "", title).lower().replace(" ", "-") for title in headings]
+
+
+def test_the_tutorial_leads_to_a_certificate_and_a_figure(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    blocks = re.findall(
+        r"```console\n(.*?)```", (ROOT / "docs" / "tutorial.md").read_text("utf-8"), re.DOTALL
+    )
+    for command in "".join(blocks).splitlines():
+        assert main(command.split()[1:]) == 0, capsys.readouterr()
+    printed = capsys.readouterr().out
+    assert re.findall(r"^verdict +(\w+)", printed, re.MULTILINE) == ["nonclassical", "consistent"]
+    assert printed.count("ebits or more") == 2
+    assert (tmp_path / "figure.pdf").read_bytes().startswith(b"%PDF")

@@ -9,6 +9,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 from pairscope.app.cli.analysis_options import add_analysis_arguments, analysis_choices, chosen_calibration
 from pairscope.app.cli.output import print_json, print_table, progress_bar, warn
@@ -19,9 +20,10 @@ from pairscope.app.live.step1_feed import Source
 from pairscope.app.live.step3_recorder import Limit, Recorder
 from pairscope.app.system.log import log
 from pairscope.app.system.signals import on_stop_signal
+from pairscope.app.typed_values import parse_choice
 from pairscope.hardware.errors import CameraError
 from pairscope.hardware.settings import SAFE_EM_GAIN, CameraSettings, Roi
-from pairscope.hardware.sources import Driver, driver_named
+from pairscope.hardware.sources import Driver, driver_named, drivers
 from pairscope.processing.errors import InputError, PairscopeError
 from pairscope.processing.settings import AnalysisSettings
 from pairscope.storage.preferences import read_preferences
@@ -114,6 +116,7 @@ def _check(arguments: argparse.Namespace) -> None:
 
 
 def _prepare(session: Session, arguments: argparse.Namespace, interrupted: threading.Event) -> Source:
+    arguments.camera = parse_choice(arguments.camera, drivers())
     driver = driver_named(arguments.camera)
     for name in MICRO_MANAGER_FLAGS:
         if getattr(arguments, name) is not None and name not in driver.arguments:
@@ -154,9 +157,21 @@ def _wanted(source: Source, driver: Driver, arguments: argparse.Namespace) -> Ca
         exposure_s=arguments.exposure_ms / 1000 if arguments.exposure_ms else exposure_s,
         em_gain=wanted.em_gain if arguments.gain is None else arguments.gain,
         shutter_open=not arguments.dark,
-    ).with_options(
-        **{name: value for name, value in assignments(arguments).items() if name not in driver.arguments}
-    )
+    ).with_options(**_options(source, driver, arguments))
+
+
+def _options(source: Source, driver: Driver, arguments: argparse.Namespace) -> dict[str, Any]:
+    """Spelt as the camera spells them."""
+    offered = {option.name: option.choices for option in source.capabilities.options}
+    options = {
+        parse_choice(name, offered): value
+        for name, value in assignments(arguments).items()
+        if name not in driver.arguments
+    }
+    return {
+        name: parse_choice(value, map(str, offered.get(name, ()))) if isinstance(value, str) else value
+        for name, value in options.items()
+    }
 
 
 def _source(session: Session) -> Source:

@@ -1,6 +1,7 @@
 """simulate, record, analyze, export and epr, as a user types them."""
 
 import csv
+import json
 import os
 import re
 import subprocess
@@ -341,3 +342,13 @@ def test_a_result_and_a_calibration_of_format_2_open_whole():
     assert (len(result.sums.screen.table), result.figures.nonclassical) == (64, True)
     assert (calibration.sensor, calibration.control.frames) == ("counter", 4000)
     assert calibration.gain == pytest.approx(1.08, abs=0.02)
+
+
+def test_a_camera_and_its_choices_may_be_typed_in_any_case(pairscope):
+    with fake_sdk():
+        assert (
+            pairscope("record run --camera Andor --frames 5 --no-wait --shape 16 16 --set Fan=Low").code == 0
+        )
+    assert (
+        json.loads(Path("run/run.json").read_text("utf-8"))["camera"]["settings"]["options"]["fan"] == "low"
+    )
