@@ -1,5 +1,8 @@
 """The plain sum and minus projections: one transform a frame, and none of the weighted layers."""
 
+import threading
+from functools import lru_cache
+
 import numpy as np
 from scipy import fft
 
@@ -33,7 +36,9 @@ class PlainProjections:
         step = max(CHUNK_PIXELS // (self._shape[0] * self._shape[1]), 1)
         for start in range(0, len(fluctuations), step):
             rows = fft.rfft(fluctuations[start : start + step], self._padded[1])
-            for part, spectra in (("rows", rows), ("plane", fft.fft(rows, self._padded[0], axis=1))):
+            planes = _buffer((step, self._padded[0], rows.shape[2]), threading.get_ident())[: len(rows)]
+            planes[:, : self._shape[0]], planes[:, self._shape[0] :] = rows, 0
+            for part, spectra in (("rows", rows), ("plane", fft.fft(planes, axis=1, overwrite_x=True))):
                 square, power = (self.totals[f"{part}_{name}"].reshape(-1) for name in ("square", "power"))
                 _add_squares(spectra.reshape(len(spectra), -1), square, power)
 
@@ -60,6 +65,12 @@ def products_of(image: Floats) -> PlainProjections:
     products = PlainProjections((image.shape[0], image.shape[1]))
     products.add(image[None].astype(np.float32))
     return products
+
+
+@lru_cache(maxsize=8)
+def _buffer(shape: tuple[int, int, int], thread: int) -> Frames:
+    """Fresh memory costs more than the transform."""
+    return np.empty(shape, np.complex64)
 
 
 @kernel

@@ -28,6 +28,8 @@ BRIGHTEST = 12.0
 BRIGHTEST_TABLED = BRIGHTEST / 3
 """In brighter light optimal mode takes the grey values as they are."""
 DIMMEST = 1e-3
+MOST_ELECTRONS = 50.0
+"""Per pixel and frame. Brighter light wears a gain register out."""
 TAIL_SHARE = 1e-5
 """The table is flat beyond this share of the grey values, so that a cosmic ray does no harm."""
 OFFSET_STEP, SMALLEST_OFFSET = 0.2, 0.02

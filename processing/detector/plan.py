@@ -7,8 +7,9 @@ from dataclasses import dataclass, replace
 from scipy.optimize import brentq, minimize_scalar
 
 from pairscope.processing.detector.beam import Beam
+from pairscope.processing.detector.curve import MOST_ELECTRONS
 from pairscope.processing.detector.response import EmccdResponse
-from pairscope.processing.detector.snr import MOST_ELECTRONS, PeakModel, frames_worth
+from pairscope.processing.detector.snr import PeakModel, frames_worth
 from pairscope.processing.detector.threshold import best_threshold
 from pairscope.processing.errors import InputError
 

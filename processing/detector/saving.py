@@ -11,13 +11,13 @@ from pairscope.processing.accumulators.estimators import ESTIMATORS, WINDOW_FRAM
 from pairscope.processing.arrays import Floats
 from pairscope.processing.detector.curve import (
     DIMMEST,
+    MOST_ELECTRONS,
     TabledResponse,
     optimal_response,
     response_curve,
     weighted_light,
 )
 from pairscope.processing.detector.response import Response
-from pairscope.processing.detector.snr import MOST_ELECTRONS
 from pairscope.processing.result import Result
 from pairscope.processing.sums import Sums
 

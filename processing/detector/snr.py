@@ -16,8 +16,6 @@ from pairscope.processing.detector.pair_numbers import PoissonPairs
 from pairscope.processing.detector.response import EmccdResponse, Response, ThresholdedResponse
 from pairscope.processing.errors import InputError
 
-MOST_ELECTRONS = 50.0
-"""Per pixel and frame. Brighter light wears a gain register out."""
 PEAK_WIDTHS = 4
 RING_PX = 8
 """The surroundings are a square ring this wide, which starts PEAK_WIDTHS standard deviations out."""
