@@ -38,6 +38,8 @@ class Snapshot:
     """What each of `ACCUMULATORS` has summed since it was last cleared."""
     masked_pixels: int
     full: FullImages | None
+    unit: str
+    """Of `direct`."""
 
 
 class Analysis:
@@ -133,6 +135,7 @@ class Analysis:
                 {name: getattr(sums, name).frames for name in ACCUMULATORS},
                 int(sums.screen.hot_pixels.sum()),
                 images_of(full, sums, estimate) if full else None,
+                sums.mode.unit,
             )
 
     def _fit(self) -> None:

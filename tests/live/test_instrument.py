@@ -182,6 +182,7 @@ def test_frames_that_were_never_delivered_are_lost_in_sums_run_and_replay(sessio
     session.stop_recording().result()
     session.recorder.done.wait()
     assert session.counts.lost == json.loads((tmp_path / "run" / "run.json").read_text())["lost_frames"] == 7
+    assert session.recorder.lost == api.analyze(tmp_path / "run").summary()["lost_frames"] == 7
     session.replay(api.open_frames(tmp_path / "run")).result()
     session.start().result()
     until(lambda: not session.running)

@@ -10,7 +10,9 @@ import pytest
 
 from pairscope.app.api import analyze, simulate
 from pairscope.app.live import step4_measurement as measurement
+from pairscope.app.live.step1_feed import Numbering
 from pairscope.app.live.step3_recorder import Limit
+from pairscope.hardware.camera import FrameBlock
 from pairscope.hardware.settings import Roi
 from pairscope.hardware.simulator.camera import SimulatedCamera
 from pairscope.processing.errors import InputError
@@ -74,6 +76,15 @@ def test_a_restart_pairs_no_frames_and_loses_none(live):
     run(live, 30)
     result = run(live, 30)
     assert (result.sums.frames, result.sums.projections.count, live.counts.lost) == (60, 58, 0)
+
+
+def test_a_restart_skips_a_number_even_if_every_frame_was_delivered():
+    numbering, block, numbers = Numbering(), FrameBlock(np.zeros((3, 2, 2)), np.arange(3), np.zeros(3)), []
+    for _ in range(2):
+        numbering.restart()
+        continued = numbering.continued(block)
+        numbers += continued.numbers.tolist()
+    assert (numbers, continued.losses.sum()) == ([0, 1, 2, 4, 5, 6], 0)
 
 
 def test_changes_clear_only_what_they_must(live):

@@ -67,7 +67,7 @@ class CalibrationDialog(QDialog):
         self._set_up_plot()
         self._lay_out()
         colour_plots(bench.preferences.theme, self)
-        self.resize(1060, 740)
+        self.resize(1060, 660)
         self.show_calibration(bench.session.status.choices.calibration)
 
     def _lay_out(self) -> None:

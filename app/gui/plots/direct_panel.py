@@ -67,7 +67,7 @@ class DirectPanel(Panel):
         height = len(image)
         if image is not self.picture.values:
             self._draw(image)
-        unit = self._bench.session.settings.mode_for().unit
+        unit = snapshot.unit if snapshot else "value"
         self.say(f"Mean {unit} of {frames:,} frames" if image is mean else "The newest frame")
         if not self._bench.tasks.commands_pending:
             for line, value in zip(self.lines, self._bench.session.settings.rows or (0, 0), strict=True):
