@@ -63,6 +63,7 @@ def test_links_and_anchors_exist(page):
             assert anchor in [re.sub(r"[^\w -]", "", title).lower().replace(" ", "-") for title in headings]
 
 
+@pytest.mark.slow
 def test_the_tutorial_leads_to_a_certificate_and_a_figure(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     blocks = re.findall(

@@ -89,7 +89,11 @@ def run_and_photograph(
 
     def begin_and_wait(window: MainWindow) -> None:
         begin(window)
-        QTimer.singleShot(round(after_s * 1000), lambda: shoot(window))
+        # The time counts from when the camera has connected.
+        window.bench.tasks.after(
+            window.bench.session.submit(lambda: None),
+            lambda _: QTimer.singleShot(round(after_s * 1000), lambda: shoot(window)),
+        )
 
     run_window(application, begin_and_wait, unattended=True)
     if not picture.size():

@@ -310,6 +310,7 @@ def test_the_launcher_without_a_console_shows_why_it_failed(monkeypatch, private
     assert "none.sif: no such file" in shown[0]
 
 
+@pytest.mark.slow
 def test_one_command_draws_the_paper_s_figures(pairscope):
     printed = pairscope("reproduce paper --frames 2000 --format svg --json").json
     assert sorted(path.name for path in Path("paper").iterdir()) == [

@@ -4,6 +4,7 @@ import math
 from functools import partial
 
 import numpy as np
+import pytest
 
 from pairscope.hardware.simulator.camera import SimulatedCamera
 
@@ -61,6 +62,7 @@ class Operator:
         return -((width or 100) ** 2)
 
 
+@pytest.mark.slow
 def test_the_displayed_figures_lead_to_the_optimum(new_window, until):
     window = new_window()
     window.bench.connect_camera("sim", partial(SimulatedCamera, seed=0, real_time=False), start=False)

@@ -55,6 +55,7 @@ def measure(window, until, answers, **edits):
     return page
 
 
+@pytest.mark.slow
 def test_from_sdk_calls_to_a_fitted_width(window, until, answers):
     with fake_sdk(BEAM) as sdk:
         # At normal voltage the paper's shift loses half the charge, and so most of the pairs.
@@ -124,6 +125,8 @@ def test_the_demo_adapter_in_the_window(window, until, tmp_path):
         page.connections["micromanager"].fields[name].setText(str(value))
     press_connect(page, until)
     until(lambda: page.form and "Mode" in page.form.controls and not window.bench.tasks.commands_pending)
+    # The form is built once more when the window learns the camera's name.
+    page.refresh()
     assert "no shutter property is named" in page.cautions.text()
     assert page.form.minimumSizeHint().width() < page.width()
     assert not {"Gain", "rate_hz", "shutter_open"} & page.form.controls.keys()

@@ -79,6 +79,7 @@ def measured_snr(beam, frames, threshold, runs):
     ],
     ids=["paper's light", "bright", "narrow with stray light"],
 )
+@pytest.mark.slow
 def test_predicted_snr_is_the_simulated_one(beam):
     runs = 10
     plans = {name: plan_measurement(beam, CAMERA, 500, estimator=name, threshold=520) for name in ESTIMATORS}

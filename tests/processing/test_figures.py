@@ -22,6 +22,7 @@ def assert_widths(figures, plus, minus, narrow=0.03, broad=0.08):
     assert figures.sigma_minus_um.value == pytest.approx(minus, rel=broad if plus < minus else narrow)
 
 
+@pytest.mark.slow
 def test_the_paper_s_widths_from_20000_frames():
     frames = simulate(20_000, seed=0)
     for mode in MODES:
@@ -75,6 +76,7 @@ def test_the_figures_survive_every_defect_at_once(plane):
 
 
 @pytest.mark.parametrize("plane", ["far", "near"])
+@pytest.mark.slow
 def test_a_narrow_flickering_beam_is_not_taken_for_the_peak(plane):
     light = {"shape": (24, 24), "sigma_minus_um": 110, "pair_rate_hz": 4e4, "pump_noise": 0.3, "plane": plane}
     frames = simulate(200_000, seed=0, **light)
@@ -84,6 +86,7 @@ def test_a_narrow_flickering_beam_is_not_taken_for_the_peak(plane):
 
 
 @pytest.mark.parametrize("plane", ["far", "near"])
+@pytest.mark.slow
 def test_a_spad_array_with_crosstalk(plane):
     frames = simulate(10_000, seed=0, plane=plane, kind="spad", crosstalk=0.02, hot_pixels=5, **SMALL)
     assert_widths(analyze(frames, plane=plane).figures, *((12.06, 300) if plane == "far" else (300, 12.06)))
@@ -99,6 +102,7 @@ def test_a_spad_array_with_crosstalk(plane):
         {"paired": False, "kind": "spad", "crosstalk": 0.03, "pair_rate_hz": 3e3},
     ],
 )
+@pytest.mark.slow
 def test_no_pairs_are_claimed_without_pairs(light):
     for seed in range(3):
         frames = simulate(1500, seed=seed, **SMALL | light)

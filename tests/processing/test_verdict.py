@@ -105,6 +105,7 @@ def test_a_calibration_rules_out_an_efficiency_above_one_and_speckle_finer_than_
     assert found.noise_reduction.value == pytest.approx(1, abs=0.1)
 
 
+@pytest.mark.slow
 def test_faint_speckle_is_undecided():
     assert figures(speckle(0.1), plane="near", calibration=darks()).verdict == "unproved"
 
@@ -116,6 +117,7 @@ def test_a_gain_that_fell_since_the_darks_proves_nothing():
 
 
 @pytest.mark.parametrize("name", ["colloids.npy", "xray_events.npz"])
+@pytest.mark.slow
 def test_real_films_show_no_pairs_and_always_the_same_figures(name):
     if not (FAILING / name).exists():
         pytest.skip("the folder of failing inputs is absent")
@@ -141,6 +143,7 @@ def test_a_control_run_takes_the_sensor_out(sensor):
 
 
 @pytest.mark.parametrize("sensor", ["intensified", "spad sums", "spad bits", "photon number"])
+@pytest.mark.slow
 def test_any_sensor_proves_pairs_with_a_control_run(sensor):
     result = analyze(film(pairs(), 2000, SENSORS[sensor]), calibration=darks(sensor))
     assert not result.figures.nonclassical
@@ -166,6 +169,7 @@ def test_a_control_run_that_is_none_is_refused(light, cause):
 @pytest.mark.parametrize(
     ("plane", "noise"), [("far", {"bands": 2}), ("near", {"bands": 1}), ("near", {"columns": 1.5})]
 )
+@pytest.mark.slow
 def test_stripes_of_the_read_out_move_no_figure(plane, noise):
     result = analyze(film(pairs(plane), 5000, emccd(**noise)), plane=plane, pixel_size_um=1)
     assert result.corrections["stripes"].startswith(f"{next(iter(noise))} subtracted")
@@ -173,6 +177,7 @@ def test_stripes_of_the_read_out_move_no_figure(plane, noise):
     assert_within(analyze(result, calibration=darks()).figures.efficiency, 0.7, 0.08)
 
 
+@pytest.mark.slow
 def test_saturation_is_counted_and_afterglow_noticed():
     frames = film(pairs(rate=400), 1000, emccd(gain=30_000))
     summary = analyze(frames, screen=False).summary()
@@ -183,6 +188,7 @@ def test_saturation_is_counted_and_afterglow_noticed():
         assert not found.doubts_about("sigma_plus_um")
 
 
+@pytest.mark.slow
 def test_a_halo_has_its_rms_width_and_its_share_of_the_pairs():
     found = figures(pairs(across=scenes.halo), 20_000, calibration=darks())
     assert "not_gaussian_peak" in found.doubts_about("sigma_plus_um")
@@ -191,6 +197,7 @@ def test_a_halo_has_its_rms_width_and_its_share_of_the_pairs():
     assert_within(found.efficiency, 0.7, 0.15)
 
 
+@pytest.mark.slow
 def test_a_scattering_medium_and_long_tails():
     across, rms = scenes.scattered()
     assert_within(figures(pairs(across=across), 10_000).sigma_plus_rms_um, rms, 0.2)
@@ -201,6 +208,7 @@ def test_a_scattering_medium_and_long_tails():
     assert found.sigma_minus_rms_um.value > 1.2 * found.sigma_minus_um.value
 
 
+@pytest.mark.slow
 def test_states_that_are_not_gaussian_get_a_doubt():
     ring = figures(pairs(along=scenes.ring))
     assert ring.doubts == ring.doubts_about("sigma_minus_um") == ["not_gaussian_beam"]
@@ -209,6 +217,7 @@ def test_states_that_are_not_gaussian_get_a_doubt():
     assert "not_gaussian_ridge" in figures(pairs(magnified=1.2), 5000).doubts_about("schmidt_number")
 
 
+@pytest.mark.slow
 def test_a_turned_peak_has_its_angle_and_its_own_schmidt_number():
     found = figures(pairs(across=scenes.turned), 5000)
     assert (found.x.sigma_plus_um.value, found.y.sigma_plus_um.value) == pytest.approx((2.16, 2.16), rel=0.08)
@@ -216,6 +225,7 @@ def test_a_turned_peak_has_its_angle_and_its_own_schmidt_number():
     assert_within(found.schmidt_number, (4 + 1 / 4) * (20 + 1 / 20) / 4, 0.2)
 
 
+@pytest.mark.slow
 def test_a_near_field_peak_beside_zero_separation():
     result = analyze(film(pairs("near", apart=(3, 3)), 5000), plane="near", pixel_size_um=1)
     assert result.figures.separation_px == pytest.approx((3, 3), abs=0.2)
@@ -235,6 +245,7 @@ def test_two_beams(plane, apart):
     assert_within(found.efficiency, 0.7, 0.1)
 
 
+@pytest.mark.slow
 def test_the_user_may_say_how_many_beams_there_are():
     result = analyze(film(pairs(along=5, apart=(0, 20), rate=60), 2000), beams="one")
     assert (result.figures.separation_px, result.figures.doubts_about("sigma_minus_um")[-1]) == (
@@ -244,6 +255,7 @@ def test_the_user_may_say_how_many_beams_there_are():
     assert analyze(result, beams="two", separation_px=(0, 21)).figures.separation_px == (0, 21)
 
 
+@pytest.mark.slow
 def test_counting_allows_for_two_photons_in_one_pixel():
     found = figures(pairs("near", 0.5), 10_000, plane="near", mode="counting", calibration=darks())
     assert_within(found.pairs_per_frame, 150, 0.05)
@@ -251,6 +263,7 @@ def test_counting_allows_for_two_photons_in_one_pixel():
 
 
 @pytest.mark.parametrize("sigma", [0.2, 0.3])
+@pytest.mark.slow
 def test_a_near_field_peak_within_one_row_is_withheld(sigma):
     found = figures(
         pairs("near", sigma), 3000, emccd(smear=0.08), plane="near", calibration=controlled("emccd")
@@ -324,6 +337,7 @@ def test_a_control_run_with_bands_in_it_keeps_its_shot_noise():
         ("spad", "unproved", None),
     ],
 )
+@pytest.mark.slow
 def test_the_presets_show_what_they_are_named_for(preset, verdict, doubt):
     frames = simulate(15_000 if preset == "scattering" else 1500, preset=preset, seed=0)
     found = analyze(frames, plane="near" if preset == "thermal" else "far").figures
@@ -339,6 +353,7 @@ def test_absurd_units_are_refused_in_a_script():
         epr(clean("near"), clean("far"), **OPTICS | {"wavelength_nm": 806e-9})
 
 
+@pytest.mark.slow
 def test_a_sensor_s_blur_is_not_held_against_the_light():
     frames = film(pairs(across=0.6, efficiency=0.4), 1500, scenes.intensified)
     found = analyze(frames, calibration=darks("intensified")).figures
@@ -352,6 +367,7 @@ def test_a_result_prints_as_a_table_and_the_notes_stay_text():
     assert "<td>&lt;b&gt;λ&lt;/b&gt;</td>" in result._repr_html_()
 
 
+@pytest.mark.slow
 def test_a_laser_behind_a_changing_mask_is_not_certified():
     """The two planes of one classical field, whose product is far below ½."""
     random = np.random.default_rng(0)
