@@ -32,6 +32,9 @@ def open_core(config: Path | None, adapters: Path | None) -> Any:
     if adapters is not None and not adapters.is_dir():
         raise SdkNotFoundError(f"there is no folder {adapters} of Micro-Manager's device adapters")
     core = package.CMMCorePlus(mm_path=adapters and str(adapters.absolute()))
+    # We use no events. They run on the core's own thread, where a garbage collection can free the core,
+    # which then waits for that thread and aborts the process.
+    super(package.CMMCorePlus, core).registerCallback(None)
     try:
         _load(core, config)
     except BaseException:

@@ -2,6 +2,7 @@
 
 import json
 import sys
+import threading
 from dataclasses import replace
 from pathlib import Path
 from types import SimpleNamespace
@@ -204,3 +205,12 @@ def test_without_the_extra_it_says_what_to_install(monkeypatch):
     monkeypatch.setitem(sys.modules, "pymmcore_plus", None)
     with pytest.raises(api.CameraError, match=r"pairscope\[micromanager\]"):
         api.open_camera("micromanager", config="lab.cfg")
+
+
+def test_the_core_runs_no_python_on_its_own_thread(tmp_path):
+    """A garbage collection there would free the core from within, and abort the process."""
+    with api.open_camera("micromanager", **demo_arguments(tmp_path)) as camera:
+        called = threading.Event()
+        camera._session._run.feed.camera._core.events.exposureChanged.connect(lambda *_: called.set())
+        assert camera.set(exposure_s=0.007).exposure_s == pytest.approx(0.007)
+        assert not called.wait(0.3)
