@@ -34,6 +34,9 @@ DOUBTS = {
     "afterglow": Doubt(
         "part of the peak lasts into the next frames, as from afterglow, so η reads low",
         ("efficiency", "pairs_per", "noise")),
+    "flicker": Doubt(
+        "a broad peak under the narrow one is too strong for pairs, and is taken for flickering light: "
+        "steady the pump", ("rms_narrow", "efficiency", "pairs_per", "noise")),
     "saturated": Doubt("many values are saturated: dim the light or lower the gain"),
     "neighbours": Doubt(
         f"neighbouring pixels are correlated, by the sensor or by classical light: {CONTROL}",

@@ -40,7 +40,7 @@ class Outline(NamedTuple):
     """Whether the data need no background beside these Gaussians."""
 
 
-def outline_of(fitted: Estimate) -> Outline:
+def outline_of(fitted: Estimate, may_be_steady: bool = True) -> Outline:
     assert fitted.fit
     assert fitted.cleaned
     assert fitted.at_peak
@@ -65,8 +65,12 @@ def outline_of(fitted: Estimate) -> Outline:
     steady = not fitted.background
     if len(mixture.parts) > 1 or fitted.background:
         flickering = grown(background)
-        steady = len(mixture.parts) > 1 and mixture.explained() > flickering.explained() + (
-            BETTER_CHI_SQUARED if len(flickering.parts) == 1 else -SIGNIFICANT_CHI_SQUARED
+        steady = (
+            may_be_steady
+            and len(mixture.parts) > 1
+            and mixture.explained()
+            > flickering.explained()
+            + (BETTER_CHI_SQUARED if len(flickering.parts) == 1 else -SIGNIFICANT_CHI_SQUARED)
         )
         mixture = mixture if steady else flickering
     rings = mixture.grow_window(noise.inflation(3.0) * more_noise)

@@ -9,17 +9,17 @@ from pairscope.processing.doubts import DOUBTS
 from pairscope.processing.figures import FIGURES, Figure, Figures
 from pairscope.processing.fitting.estimate import NO_PEAK, Estimate, estimate
 from pairscope.processing.fitting.evidence import across_rows
-from pairscope.processing.fitting.outline import outline_of
+from pairscope.processing.fitting.outline import Outline, outline_of
 from pairscope.processing.fitting.peak import find_peak
 from pairscope.processing.fitting.report import report
 from pairscope.processing.sums import Sums
 from pairscope.processing.verdict.goodness import goodness
-from pairscope.processing.verdict.lookalikes import lasting_doubt, objection
+from pairscope.processing.verdict.lookalikes import is_impossible, lasting_doubt, objection
 from pairscope.processing.verdict.noise_reduction import NoiseReduction, compare_shapes, noise_reduction
 
 FAINTEST_DEVIATIONS = 3.5
 """Of a fitted peak's area, by the scatter between the folds."""
-SPOIL_PROOF = ("saturated", "afterglow", "calibration", "rejected_frames")
+SPOIL_PROOF = ("saturated", "afterglow", "calibration", "rejected_frames", "flicker")
 UNDECIDED = ("only_neighbours", "sensor_in_this_mode")
 """They withhold the figures, without showing that the light is classical."""
 
@@ -50,12 +50,13 @@ def _in_this_plane(sums: Sums, mismatched: bool) -> tuple[Estimate, Figures]:
             fitted.fit, fitted.total, fitted.reason = None, 1.0, NO_PEAK
     if fitted.fit is None:
         return fitted, _without_pairs(sums, fitted)
-    outline = outline_of(fitted)
-    if outline.skirts and outline.steady and fitted.cleaned:
-        fitted.background, fitted.corrected = None, fitted.cleaned.views
-    if outline.skirts:
-        fitted.total *= max(outline.area.value or 1, 1)
-    known, notes = report(sums, fitted, outline)
+    plain = fitted
+    fitted, outline, (known, notes) = _outlined(sums, plain, may_be_steady=True)
+    flicker = bool(
+        plain.background and outline.skirts and outline.steady and is_impossible(known["efficiency"])
+    )
+    if flicker:
+        fitted, outline, (known, notes) = _outlined(sums, plain, may_be_steady=False)
     shapes, lasting = compare_shapes(sums, fitted), lasting_doubt(sums, fitted)
     reduction = noise_reduction(sums, fitted, outline, shapes, known["efficiency"])
     comparison = shapes or reduction.windows
@@ -79,6 +80,7 @@ def _in_this_plane(sums: Sums, mismatched: bool) -> tuple[Estimate, Figures]:
     known["fit_chi_square"], doubts = goodness(fitted, outline)
     found = {
         "afterglow": lasting,
+        "flicker": flicker,
         "neighbours": shapes and shapes.significance > 5 and shapes.ratio > 0.1,
         "crosstalk": not (sums.grey or sums.settings.geometry.mirrored or sums.control_run())
         and math.hypot(*fitted.fit.model.separation) < 8
@@ -100,6 +102,18 @@ def _in_this_plane(sums: Sums, mismatched: bool) -> tuple[Estimate, Figures]:
     return fitted, Figures(
         True, known, "", notes, verdict, _grounds(reduction), doubts, sums.settings.geometry
     )
+
+
+def _outlined(
+    sums: Sums, plain: Estimate, may_be_steady: bool
+) -> tuple[Estimate, Outline, tuple[dict[str, Figure], list[str]]]:
+    """A copy in which the peak's skirts count as pairs, and its figures."""
+    fitted, outline = copy.copy(plain), outline_of(plain, may_be_steady)
+    if outline.skirts and outline.steady and fitted.cleaned:
+        fitted.background, fitted.corrected = None, fitted.cleaned.views
+    if outline.skirts:
+        fitted.total *= max(outline.area.value or 1, 1)
+    return fitted, outline, report(sums, fitted, outline)
 
 
 def _without_pairs(sums: Sums, fitted: Estimate) -> Figures:

@@ -42,6 +42,10 @@ def lasting_doubt(sums: Sums, fitted: Estimate) -> str | None:
     return "lasting_peak" if slow > LASTING_RATIO * max(quick, 0) + 2 * error else "afterglow"
 
 
+def is_impossible(efficiency: Figure) -> bool:
+    return (efficiency.value or 0) - 3 * (efficiency.error or 0) > LARGEST_EFFICIENCY
+
+
 def objection(sums: Sums, fitted: Estimate, efficiency: Figure) -> str | None:
     """The code of what rules pairs out, by the size and the reach of the peak."""
     assert fitted.fit
@@ -52,7 +56,7 @@ def objection(sums: Sums, fitted: Estimate, efficiency: Figure) -> str | None:
         variance = float(fitted.raw.variance.sum()) * (control.area / control.own if control else 1)
         if (area or 0) - 3 * (error or 0) > variance:
             return "excess_covariance"
-    if efficiency.value and efficiency.value - 3 * (efficiency.error or 0) > LARGEST_EFFICIENCY:
+    if is_impossible(efficiency):
         return "efficiency_above_one"
     if model.y.geometry.mirrored or control:
         return None

@@ -417,3 +417,17 @@ def test_a_proof_takes_three_errors():
         found = analyze(result, calibration=unsure).figures
         value, error, _ = found.noise_reduction
         assert (found.nonclassical, value < 0.5, value + 3 * error < 1) == (proved, True, bool(proved))
+
+
+def test_flicker_that_passes_for_a_halo_does_not_rule_pairs_out(monkeypatch):
+    """The choice between the two is forced to go wrong, as it sometimes does in a narrow beam."""
+    monkeypatch.setattr("pairscope.processing.fitting.outline.BETTER_CHI_SQUARED", -np.inf)
+
+    def flickering(random, frames):
+        frame, y, x = pairs(along=8, rate=200)(random, frames)
+        kept = random.random(len(frame)) < random.uniform(0.6, 1, frames)[frame]
+        return frame[kept], y[kept], x[kept]
+
+    found = figures(flickering, calibration=darks())
+    assert (found.verdict, "flicker" in found.doubts) == ("unproved", True)
+    assert_within(found.sigma_plus_um, 1, 0.1)
