@@ -77,6 +77,7 @@ def _in_this_plane(sums: Sums, mismatched: bool) -> tuple[Estimate, Figures]:
             doubts=[against, *figures.doubts],
         )
 
+    assert fitted.fit
     known["fit_chi_square"], doubts = goodness(fitted, outline)
     found = {
         "afterglow": lasting,
