@@ -19,7 +19,9 @@ def run(*words: object, folder: Path = ROOT) -> str:
 
 def check_contents(wheel: Path) -> None:
     """Subpackages are listed by hand in pyproject.toml, so one can be forgotten."""
-    tree = {f"pairscope/{name}" for name in run("git", "ls-files", *FOLDERS).splitlines()}
+    tree = {
+        f"pairscope/{name.removeprefix('app/top/')}" for name in run("git", "ls-files", *FOLDERS).splitlines()
+    }
     with zipfile.ZipFile(wheel) as archive:
         packed = {name for name in archive.namelist() if name.startswith("pairscope/")}
     if tree != packed:

@@ -14,6 +14,7 @@ from pairscope.app.batch.execution import Execution, FullChoice
 from pairscope.app.batch.simulation import check_count, simulated_blocks
 from pairscope.app.control.instrument import Instrument
 from pairscope.app.system.log import log
+from pairscope.app.system.progress import reporting
 from pairscope.hardware.camera import Camera, FrameBlock, Temperature
 from pairscope.hardware.errors import CameraError, LinkLostError, SettingRefusedError
 from pairscope.hardware.settings import CameraSettings, Capabilities, Option, Roi
@@ -27,7 +28,8 @@ from pairscope.processing.epr import epr
 from pairscope.processing.errors import InputError, PairscopeError
 from pairscope.processing.plausible import check_plausible
 from pairscope.processing.result import Result
-from pairscope.processing.views import view_labels
+from pairscope.processing.settings import SETTINGS
+from pairscope.processing.views import VIEWS
 from pairscope.storage.calibration_file import load_calibration, save_calibration
 from pairscope.storage.darks import add_control_run, calibrate_stack
 from pairscope.storage.readers.arrays.memory import ArrayStack
@@ -40,6 +42,7 @@ from pairscope.storage.results.result_file import (
     load_sums,
     save_result,
 )
+from pairscope.storage.selected import PartChoice
 from pairscope.storage.stack import FrameStack, Header, ReadOptions
 
 __all__ = [
@@ -76,18 +79,43 @@ __all__ = [
 
 Recording = Frames | FrameStack | str | os.PathLike[str]
 Input = Recording | Result
+Progress = Callable[[int, int], None] | bool | None
 
 _told_of_saving = threading.Event()
 """A script that analyses in a loop hears it once."""
 
 
-def simulate(frames: int, *, preset: str = "paper", seed: int | None = None, **changes: Any) -> Frames:
-    """Simulated frames as [frames, rows, columns]. `changes` override the preset, as in `shape=(64, 64)`."""
+def simulate(
+    frames: int, *, preset: str = "paper", seed: int | None = None, progress: Progress = None, **changes: Any
+) -> Frames:
+    """Make frames with the simulator.
+
+    Parameters
+    ----------
+    frames
+        How many.
+    preset
+        The light and the sensor: `paper`, `imaging`, `type2`, `ring`, `scattering`, `thermal`, `intensified`
+        or `spad`.
+    seed
+        The same seed gives the same frames.
+    progress
+        True for a progress bar, or a function of (frames done, frames in all).
+    **changes
+        Values that replace the preset's, such as `shape=(64, 64)` or `sigma_plus_um=20`.
+
+    Returns
+    -------
+    numpy.ndarray
+        Grey values as [frames, rows, columns]: uint16, or uint8 from a SPAD array.
+    """
     check_count(frames)
     camera = SimulatedCamera(load_preset(preset, **changes), seed=seed, real_time=False)
     stack = np.empty((frames, *camera.setup.shape), camera.capabilities.dtype)
-    for block in simulated_blocks(camera, frames):
-        stack[block.numbers] = block.frames
+    with reporting(progress, "simulating") as advance:
+        for block in simulated_blocks(camera, frames):
+            stack[block.numbers] = block.frames
+            advance(int(block.numbers[-1]) + 1, frames)
     return stack
 
 
@@ -97,10 +125,17 @@ def open_camera(
     sdk_folder: str | os.PathLike[str] | None = None,
     **arguments: Any,
 ) -> Instrument:
-    """Connect `sim`, `andor`, `micromanager`, another package's camera, or the one that a function makes.
+    """Connect a camera. Use it in a `with` block, which leaves the sensor safe at its end.
 
-    The simulator also takes the arguments of `simulate`, and `real_time=False` to run flat out.
-    Micro-Manager takes `config`, `gain_property` and `shutter_property`; `sdk_folder` holds its adapters.
+    Parameters
+    ----------
+    camera
+        `sim`, `andor`, `micromanager`, another package's camera, or a function that makes a `Camera`.
+    sdk_folder
+        Where Andor's SDK, or Micro-Manager's adapters, are installed.
+    **arguments
+        The simulator takes those of `simulate`, and `real_time=False` to run flat out. Micro-Manager takes
+        `config`, `gain_property` and `shutter_property`.
     """
     driver = driver_named(camera) if isinstance(camera, str) else Driver("this camera", camera)
     if unknown := arguments.keys() - set(driver.arguments):
@@ -113,26 +148,94 @@ def open_camera(
 def analyze(
     *inputs: Input,
     calibration: Calibration | str | os.PathLike[str] | None = None,
-    progress: Callable[[int, int], None] | None = None,
+    mode: str | None = None,
+    threshold: float | None = None,
+    estimator: str | None = None,
+    plane: str | None = None,
+    rows: tuple[int, int] | None = None,
+    screen: bool | None = None,
+    pixel_size_um: float | None = None,
+    mask_same_row: bool | None = None,
+    crosstalk_px: float | None = None,
+    correct_pump_noise: bool | None = None,
+    low_pass_px: float | None = None,
+    diagonal: bool | None = None,
+    beams: str | None = None,
+    separation_px: tuple[int, int] | None = None,
+    band: bool | int | None = None,
+    band_centre_px: tuple[float, float] | None = None,
+    mask: Frames | str | os.PathLike[str] | None = None,
+    crop: tuple[int, int, int, int] | None = None,
+    binning: int | None = None,
+    frame_range: tuple[int, int] | None = None,
     full: bool | None = None,
     full_region: tuple[int, int, int, int] | None = None,
     full_binning: int | None = None,
     scheduler: str | None = None,
-    **settings: Any,
+    progress: Progress = None,
+    **unknown: Any,
 ) -> Result:
-    """Reconstruct Γ from arrays, files or run folders. A result as the first input is added to.
+    """Reconstruct Γ from frames, fit it and judge it.
 
-    `settings` are those of `pairscope analyze`, such as `mode="counting", threshold=516`.
-    With `full=True` the result's `full` holds all of C; `full_region` is (top, left, height, width).
-    `scheduler` is the address of a Dask scheduler whose workers can open the inputs.
+    A setting that is left as None is that of the run, or else the default named here.
+
+    Parameters
+    ----------
+    *inputs
+        Arrays of [frames, rows, columns], files or run folders. A result as the first input is added to.
+    calibration
+        From `calibrate`, or its file. It gives η, the noise reduction and optimal mode.
+    mode
+        `linear` (default) correlates grey values, `counting` thresholds them, and `optimal` turns them into
+        expected electrons, which needs the fewest frames.
+    threshold
+        In counting mode, a pixel counts from this grey value up. By default the calibration's.
+    estimator
+        `successive` (default), `windowed` (less noise) or `covariance` (for light that does not drift).
+    plane
+        `far` (default), where partners land opposite each other, or `near`, where they land together.
+    rows
+        Y1 and Y2 of the slice. By default, two rows on which partners land.
+    screen
+        Leave out hot pixels and frames with a cosmic ray (default True).
+    pixel_size_um
+        The pitch of the input's pixels, in µm. By default the file's, or else 13.
+    mask_same_row, crosstalk_px
+        Hide pairs within one row (default True), and pairs up to so many pixels apart.
+    correct_pump_noise, low_pass_px
+        Subtract the background of unsteady light (default True), and a copy blurred over so many pixels.
+    diagonal
+        Reconstruct Γ for both photons in one pixel, where that is possible (default True).
+    beams, separation_px
+        `auto` (default), `one` or `two`, and (y, x) between two beams, in pixels.
+    band, band_centre_px
+        True, or a radius in pixels, gives the pair image. The far field's centre (row, column) is found from
+        the first frames unless it is given.
+    mask
+        Pixels to leave out: an array of [rows, columns] that is true on them, or a file.
+    crop, binning, frame_range
+        Use only (top, left, height, width) of each frame, make one pixel of each `binning` × `binning`, and
+        use only frames (first, stop) of each input. Rows and centres then refer to the cropped, binned frame.
+    full, full_region, full_binning
+        Keep all of C as the result's `full`, within (top, left, height, width) and between bins of pixels.
+    scheduler
+        The address of a Dask scheduler whose workers can open the inputs.
+    progress
+        True for a progress bar, or a function of (frames done, frames in all), which may raise to cancel.
+
+    Returns
+    -------
+    Result
     """
+    arguments = locals()
+    settings = {name: arguments[name] for name in SETTINGS} | unknown
     if not inputs:
         raise InputError("there is nothing to analyse: give frames, a file or a run folder")
     check_plausible(**settings)
     if calibration is not None and not isinstance(calibration, Calibration):
         calibration = load_calibration(Path(calibration))
     earlier = _earlier_sums(inputs[0])
-    with ExitStack() as opened:
+    with ExitStack() as opened, reporting(progress, "analysing") as advance:
         stacks = _stacks(inputs[1:] if earlier else inputs, opened)
         choices = {name: value for name, value in settings.items() if value is not None}
         result = analyze_stacks(
@@ -140,7 +243,8 @@ def analyze(
             choices,
             earlier=earlier,
             calibration=calibration,
-            progress=progress,
+            progress=advance,
+            part=PartChoice(crop, binning, frame_range),
             full=FullChoice(full, full_region, full_binning),
             execution=Execution(scheduler),
         )
@@ -153,9 +257,16 @@ def analyze(
 def calibrate(
     darks: Recording, *, threshold: float | None = None, flat: Recording | None = None
 ) -> Calibration:
-    """Fit a sensor's dark frames. Without a `threshold`, the best one is found.
+    """Fit a sensor's dark frames.
 
-    `flat` is a control run: frames with the same settings, under steady classical light.
+    Parameters
+    ----------
+    darks
+        Frames taken with the shutter closed: an array of [frames, rows, columns], a file or a run folder.
+    threshold
+        The grey value from which a pixel counts. By default the best one is found.
+    flat
+        A control run: frames with the same settings, under steady classical light.
     """
     with ExitStack() as opened:
         stacks = _stacks([darks] if flat is None else [darks, flat], opened)
@@ -169,18 +280,36 @@ def export(
     view: str = "slice",
     *,
     column: int | None = None,
+    row: int | None = None,
     overwrite: bool = False,
 ) -> None:
-    """A view's numbers to a .csv file, or the figure of `slice` or `all_rows` to .png, .svg or .pdf."""
-    if Path(path).suffix.lower() == ".csv":
-        export_csv(result, view, Path(path), column=column, overwrite=overwrite)
-        return
-    if view not in view_labels(slices=True):
-        raise InputError(f"a figure shows the view slice or all_rows; {view} goes to a .csv file")
-    # matplotlib takes half a second to load.
-    from pairscope.storage.results.export_figure import export_figure
+    """Write one view of a result as numbers or as a figure.
 
-    export_figure(result, Path(path), view, column=column, overwrite=overwrite)
+    Parameters
+    ----------
+    result
+        From `analyze`, `load_result` or a camera's `acquire`.
+    path
+        A .csv file for the numbers, or .png, .svg or .pdf for what `Result.plot` draws.
+    view
+        `direct`, `conditional` or a key of `result.gamma`. A .csv file also takes `figures`, `timeline`, and
+        a slice's name with `_residual`, `_marginals` or `_profile`.
+    column, row
+        In pixels: the X2 of a profile, or the pixel of a conditional image.
+    overwrite
+        Replace a file that exists.
+    """
+    if Path(path).suffix.lower() == ".csv":
+        export_csv(result, view, Path(path), column=column, row=row, overwrite=overwrite)
+        return
+    if view not in ("direct", "conditional", *VIEWS):
+        raise InputError(
+            f"a figure shows the view slice or all_rows, or an image; {view} goes to a .csv file"
+        )
+    # matplotlib takes half a second to load.
+    from pairscope.storage.results.export_figure import save_figure
+
+    save_figure(result.plot(view, column=column, row=row), Path(path), overwrite)
 
 
 def _earlier_sums(source: Input) -> StoredSums | None:

@@ -28,7 +28,7 @@ class Operator:
     def __init__(self, worker: FullWorker, side: int) -> None:
         self.delays_s: list[float] = []
         self._worker, self._side, self._asked_s = worker, side, 0.0
-        self._request = FullRequest(centre=(side / 2, side / 2))
+        self._request = FullRequest()
 
     def ask(self) -> None:
         if not self._asked_s:

@@ -3,21 +3,25 @@
 import math
 import time
 from dataclasses import replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from pairscope.hardware.camera import Camera, FrameBlock
 from pairscope.hardware.settings import ASSUMED_PERIOD_S, CameraSettings, Capabilities, Roi
+from pairscope.processing.selection import Selection
 from pairscope.storage.blocks import read_frames
 from pairscope.storage.provenance import camera_of, offered_threshold
+from pairscope.storage.selected import holds_counts
 from pairscope.storage.stack import FrameStack
 
 REFRESH_INTERVAL_S = 0.2
+BINNINGS = (2, 3, 4, 8)
 
 
 class ReplayCamera(Camera):
-    """Plays a stack, which it owns. The region is a crop, and a start goes on from `position`.
+    """Plays a stack, which it owns. Region and binning select from it, and a start goes on from `position`.
 
     Frames keep their recorded numbers, so recorded gaps stay gaps.
     """
@@ -25,6 +29,8 @@ class ReplayCamera(Camera):
     def __init__(self, stack: FrameStack, *, flat_out: bool = False) -> None:
         self.stack = stack
         self.flat_out = flat_out
+        self.counted = False
+        """Whether the frames will be thresholded, which decides how they are binned."""
         self.position = 0
         """The index of the next frame."""
         self.stop_at: int | None = None
@@ -47,6 +53,11 @@ class ReplayCamera(Camera):
             stack.shape,
             stack.header.pixel_size_um,
             dtype,
+            binnings=tuple(
+                sorted(
+                    {*(size for size in BINNINGS if 4 * size <= min(stack.shape)), 1, self._settings.binning}
+                )
+            ),
             real_time=False,
             threshold=offered_threshold(stack),
         )
@@ -57,10 +68,21 @@ class ReplayCamera(Camera):
 
     def description(self) -> dict[str, Any]:
         """Of the camera that took the frames, and the crop if there is one."""
-        crop = (
-            {"crop": self._settings.roi._asdict()} if self._settings.frame_shape != self.stack.shape else {}
-        )
-        return camera_of(self.stack) | crop
+        if (selection := self.selection) is None:
+            return camera_of(self.stack)
+        binning = {"replay_binning": selection.region.binning} if selection.region.binning > 1 else {}
+        return camera_of(self.stack) | {"crop": self._settings.roi._asdict()} | binning
+
+    @property
+    def selection(self) -> Selection | None:
+        selection = Selection.of(self.stack.shape, self._settings.roi, self._settings.binning)
+        if selection and selection.region.binning > 1:
+            return replace(selection, counted=self.counted or self._holds_counts)
+        return selection
+
+    @cached_property
+    def _holds_counts(self) -> bool:
+        return holds_counts(self.stack)
 
     @property
     def end(self) -> int:
@@ -68,7 +90,10 @@ class ReplayCamera(Camera):
 
     def apply(self, settings: CameraSettings) -> CameraSettings:
         self.stop()
-        self._settings = replace(self._settings, roi=settings.roi.fitted(self.stack.shape, 1))
+        binning = min(settings.binning, *self.stack.shape)
+        self._settings = replace(
+            self._settings, roi=settings.roi.fitted(self.stack.shape, binning), binning=binning
+        )
         return self._settings
 
     def start(self) -> None:
@@ -93,9 +118,10 @@ class ReplayCamera(Camera):
 
     def peek(self, index: int, count: int = 1) -> FrameBlock:
         """Frames from any place, without moving."""
-        top, left, height, width = self._settings.roi
-        frames = read_frames(self.stack, index, index + count)[:, top : top + height, left : left + width]
-        return FrameBlock(frames, *self.stack.table(index, index + count))
+        frames, selection = read_frames(self.stack, index, index + count), self.selection
+        return FrameBlock(
+            selection.frames(frames) if selection else frames, *self.stack.table(index, index + count)
+        )
 
     def _wait_for(self, most: int, due_at: float, timeout_s: float) -> int:
         period_s = self._settings.frame_period_s

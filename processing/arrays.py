@@ -13,3 +13,35 @@ Integers = NDArray[np.integer[Any]]
 Mask = NDArray[np.bool_]
 Shape = tuple[int, int]
 """(rows, columns)"""
+
+Window = tuple[slice, slice]
+
+LARGE_PIXELS = 256 * 256
+
+
+def is_large(shape: tuple[int, ...]) -> bool:
+    """Whether frames are so large that their totals do not fit the processor's cache."""
+    return shape[0] * shape[1] > LARGE_PIXELS
+
+
+def precision(shape: tuple[int, ...]) -> type[np.floating[Any]]:
+    """Of totals and projections. Single precision rounds far less than the noise of 10⁸ frames."""
+    return np.float32 if is_large(shape) else np.float64
+
+
+def around(middle: tuple[int, int], radius: int, shape: tuple[int, ...]) -> Window:
+    """The bins of an image that lie within so many of one."""
+    rows, columns = (
+        slice(min(max(at - radius, 0), side), min(max(at + radius + 1, 0), side))
+        for at, side in zip(middle, shape, strict=True)
+    )
+    return rows, columns
+
+
+def within(inner: Window, outer: Window) -> Window:
+    """Where one window lies in another that holds it."""
+    rows, columns = (
+        slice(part.start - whole.start, part.stop - whole.start)
+        for part, whole in zip(inner, outer, strict=True)
+    )
+    return rows, columns

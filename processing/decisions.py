@@ -7,16 +7,22 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from pairscope.processing.arrays import Frames, Integers, Shape
+from pairscope.processing.aim import Aim
+from pairscope.processing.arrays import Frames, Integers, Shape, is_large
+from pairscope.processing.band.findings import HELD_SHARE
+from pairscope.processing.band.place import BandPlace
 from pairscope.processing.calibration import Calibration
 from pairscope.processing.fitting.estimate import estimate
 from pairscope.processing.fitting.model import DoubleGaussian
+from pairscope.processing.masks import Rectangles, image_of_mask, rectangles_of
 from pairscope.processing.result import Result
 from pairscope.processing.screen import Screen, pilot_length
+from pairscope.processing.selection import Selection, selected_calibration
 from pairscope.processing.settings import AnalysisSettings
 from pairscope.processing.sums import Sums
 
 FEWEST_FRAMES_CHOICE = {"mode": "optimal", "estimator": "windowed"}
+UNPLACED = {"rows": None, "band_centre_px": None}
 Rows = tuple[int, int]
 Blocks = Callable[[int, int], Iterable[tuple[Frames, Integers]]]
 """Gives the frames from one index to before another, with their numbers."""
@@ -32,6 +38,7 @@ class SourceFacts(NamedTuple):
     pixel_size_um: float | None = None
     """Binning included."""
     threshold: float | None = None
+    selection: Selection | None = None
 
 
 @dataclass(frozen=True)
@@ -49,7 +56,7 @@ class Choices:
 
     @property
     def calibration(self) -> Calibration | None:
-        return self.brought or self.given
+        return self.brought or selected_calibration(self.given, self.source and self.source.selection)
 
     @property
     def lacks_calibration(self) -> bool:
@@ -61,7 +68,7 @@ class Choices:
         """The one to count with, whether or not the mode counts."""
         if self.chosen.threshold is not None:
             return self.chosen.threshold
-        source, calibration = self.source, None if self.brought else self.given
+        source, calibration = self.source, None if self.brought else self.calibration
         dtype = np.dtype(source.dtype if source and source.dtype else float)
         highest = np.iinfo(dtype.name).max if dtype.kind in "iu" else np.inf
         offered = (calibration and calibration.threshold, source and source.threshold)
@@ -69,7 +76,7 @@ class Choices:
 
     @property
     def settings(self) -> AnalysisSettings:
-        """Open rows stay open: `find_rows` needs frames."""
+        """Open rows stay open: `first_look` needs frames."""
         chosen = self.chosen
         return replace(
             chosen,
@@ -87,11 +94,28 @@ class Choices:
         same_sensor = last.name == source.name
         pitch_um = chosen.pixel_size_um and chosen.pixel_size_um * source.binning / last.binning
         kept = chosen.changed(
-            rows=chosen.rows if last.shape == source.shape and chosen.rows_fit(source.shape) else None,
+            **({} if (last.shape, last.selection) == (source.shape, source.selection) else UNPLACED),
+            mask=moved_mask(chosen.mask, last, source) if same_sensor else (),
             threshold=chosen.threshold if same_sensor and last.dtype in (None, source.dtype) else None,
             pixel_size_um=pitch_um if same_sensor else None,
         )
+        kept = kept if kept.rows_fit(source.shape) else kept.changed(rows=None)
         return replace(self, chosen=kept, source=source, live=True)
+
+
+def moved_mask(mask: Rectangles, last: SourceFacts, source: SourceFacts) -> Rectangles:
+    """From one selection of an input's frames to another. It is dropped for frames of another size."""
+    frames = [facts.selection.frame if facts.selection else facts.shape for facts in (last, source)]
+    if not mask or frames[0] != frames[1]:
+        return ()
+    image = image_of_mask(mask, last.shape)
+    if last.selection:
+        image = last.selection.region.on_frame(image.astype(float), frames[0]) == 1
+    return rectangles_of(source.selection.mask(image) if source.selection else image)
+
+
+def needs_first_look(settings: AnalysisSettings, shape: Shape) -> bool:
+    return bool(not settings.rows or settings.band or is_large(shape))
 
 
 def search_lengths(shape: Shape) -> tuple[int, int]:
@@ -99,17 +123,30 @@ def search_lengths(shape: Shape) -> tuple[int, int]:
     return pilot_length(shape) // 2, 8 * pilot_length(shape)
 
 
-def find_rows(blocks: Blocks, frames: int, settings: AnalysisSettings, screen: Screen) -> Rows | None:
-    """Partner rows about the centre that the first of `frames` show, if they show one."""
-    sums = Sums(screen.shape, settings, screen)
+def first_look(
+    blocks: Blocks, frames: int, settings: AnalysisSettings, screen: Screen
+) -> tuple[Rows | None, Aim]:
+    """Where the first of `frames` put the peak, and partner rows about it if they show one."""
+    sums = Sums(screen.shape, replace(settings, band=False), screen)
     for start, stop in itertools.pairwise((0, *search_lengths(sums.shape))):
         if start >= frames:
             break
         for block in blocks(start, min(stop, frames)):
-            sums.add(*block)
+            sums.add(*block, only=["projections"])
         if fit := estimate(sums).fit:
-            return _rows_of(fit.model, sums.shape[0])
-    return None
+            return _rows_of(fit.model, sums.shape[0]), Aim.at_peak(fit.model)
+    return None, Aim.at_light(sums.light())
+
+
+def better_aim(result: Result) -> Aim | None:
+    """If the pairs showed only after the first frames, and not where the band was put."""
+    sums, estimate = result.sums, result.estimate
+    if estimate.fit is None or sums.aim.width_px:
+        return None
+    aim = Aim.at_peak(estimate.fit.model)
+    if sums.band and estimate.band_share >= HELD_SHARE:
+        return None
+    return aim if BandPlace.of(sums.settings, aim, sums.shape) != sums.band_place else None
 
 
 def _rows_of(model: DoubleGaussian, height: int) -> Rows | None:

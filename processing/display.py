@@ -7,15 +7,27 @@ import numpy as np
 from pairscope.processing.arrays import Floats, Frames, Shape
 from pairscope.processing.fitting.fit import peak_position
 from pairscope.processing.fitting.model import DoubleGaussian
-from pairscope.processing.gamma import smoothed
 
 LEVEL_SAMPLES = 40_000
+FILLED_PIXELS = 40_000
+"""With more masked bins than these, they are drawn as 0."""
 
 
 def filled(view: Floats) -> Floats:
     """With masked bins interpolated from their neighbours."""
     masked = ~np.isfinite(view)
-    return np.where(masked, smoothed(view, 0.7), view) if masked.any() else view
+    if not masked.any():
+        return view
+    # A blur of a whole large image would hold the window up.
+    rows, columns = np.nonzero(masked)
+    padded = np.pad(view, 2, constant_values=np.nan)
+    total, weight = np.zeros((2, len(rows)))
+    for dy, dx in np.ndindex(5, 5) if len(rows) < FILLED_PIXELS else ():
+        near, share = padded[rows + dy, columns + dx], math.exp(-((dy - 2) ** 2 + (dx - 2) ** 2))
+        total, weight = total + share * np.nan_to_num(near), weight + share * np.isfinite(near)
+    image = view.copy()
+    image[rows, columns] = total / np.maximum(weight, 1e-12)
+    return image
 
 
 def robust_levels(image: Frames, *, peaked: bool = False, symmetric: bool = False) -> tuple[float, float]:

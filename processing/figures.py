@@ -57,6 +57,8 @@ FIGURES = {
                                     "sigma_plus_rms_{}_um", always=False),
     "sigma_minus_rms_um": FigureKind("σ₋, rms", "µm", "From the second moment, with no model",
                                      "sigma_minus_rms_{}_um", always=False),
+    "sigma_pair_image_um": FigureKind("broad σ, pair image", "µm", "From the pair image's second moment, "
+                                      "with no model and no stray light", always=False),
     "rms_window_px": FigureKind("rms window", "px", "The reach of the narrow rms width", always=False),
     "peak_angle_deg": FigureKind("peak's angle", "°", "Of its long axis, from x towards y", always=False,
                                  signed=True),

@@ -3,13 +3,16 @@
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from scipy import ndimage
 
-from pairscope.processing.arrays import Floats, Integers
+from pairscope.processing.arrays import Floats, Integers, Mask, around, is_large, precision
 from pairscope.processing.fitting.estimate import Estimate
 from pairscope.processing.fitting.evidence import across_rows, separations
 from pairscope.processing.fitting.model import DoubleGaussian
 from pairscope.processing.sums import Sums
+
+MOST_ROW_GROUPS = 32
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,13 +74,14 @@ def gamma_projection(kind: str, sums: Sums, estimate: Estimate) -> Floats:
     if kind == "sum":
         image = across_rows(views, "sum") if settings.mask_same_row else views.sum
     else:
-        dy, dx = separations(sums.shape)
-        masked = (np.hypot(dy, dx) <= estimate.crosstalk_px) | ((dy == 0) & settings.mask_same_row)
-        image = np.where(masked, np.nan, views.minus)
+        image, origin = views.minus.copy(), (sums.shape[0] - 1, sums.shape[1] - 1)
+        rows, columns = near = around(origin, int(min(estimate.crosstalk_px, image.size)), image.shape)
+        distance = np.hypot(np.r_[rows][:, None] - origin[0], np.r_[columns] - origin[1])
+        image[near][distance <= estimate.crosstalk_px] = np.nan
+        image[origin[0]] = np.nan if settings.mask_same_row else image[origin[0]]
     if (response := sums.response()) is not None:
-        image = (
-            image
-            / _response_weights(sums, response, estimate.fit.model if estimate.fit else None)[not peaked]
+        image = image / _response_weights(
+            sums, response, estimate.fit.model if estimate.fit else None, peaked
         )
     return high_pass(image, settings.low_pass_px * peaked) / estimate.total
 
@@ -106,14 +110,13 @@ def _slice_view(
             row_shares / row_shares.sum() if row_shares.sum() > 0 else np.full(len(first), 1 / len(first))
         )
         terms = 1 / (shares**2).sum()
-        covariance = terms * sums.mode.gamma(
-            covariance / terms, (live[first].T * shares) @ live[second], sums.typical_mean()
-        )
-    kept = (~sums.screen.hot_pixels).astype(np.float32)
-    masked = kept[first].T @ kept[second] == 0
-    nearest_rows = np.abs(first - second).min()
-    columns = np.arange(width)
-    masked |= np.hypot(nearest_rows, columns[:, None] - columns) <= (estimate.crosstalk_px if estimate else 0)
+        # A response is smooth, so many pairs of rows are averaged in groups.
+        groups = np.arange(0, len(first), -(-len(first) // MOST_ROW_GROUPS) if is_large(sums.shape) else 1)
+        weights = np.add.reduceat(shares, groups)[:, None]
+        left, right = (np.add.reduceat(live[rows] * shares[:, None], groups) for rows in (first, second))
+        responses = left.T @ (right / np.maximum(weights, 1e-300))
+        covariance = terms * sums.mode.gamma(covariance / terms, responses, sums.typical_mean())
+    masked = _masked(sums.screen.hot_pixels, first, second, estimate.crosstalk_px if estimate else 0)
     total = estimate.total if estimate else 1.0
     measured = high_pass(np.where(masked, np.nan, covariance / total), settings.low_pass_px)
     if model is None:
@@ -128,30 +131,54 @@ def _slice_view(
     return SliceView(measured, high_pass(fit, settings.low_pass_px))
 
 
+def _masked(hot: Mask, first: Integers, second: Integers, crosstalk_px: float) -> Mask:
+    """The bins of a slice that hold no pair of pixels, or pairs within the reach of cross-talk."""
+    width, nearest_rows = hot.shape[1], np.abs(first - second).min()
+    close = np.hypot(nearest_rows, np.arange(1 - width, width)) <= crosstalk_px
+    masked = sliding_window_view(close, width)[::-1].copy()
+    # Only a column that is masked in half of its rows or more can leave a bin empty.
+    for mine, theirs, view in ((hot[first], hot[second], masked), (hot[second], hot[first], masked.T)):
+        if len(columns := np.flatnonzero(2 * mine.sum(axis=0) >= len(first))):
+            view[columns] |= (~mine[:, columns]).T.astype(np.float32) @ (~theirs).astype(np.float32) == 0
+    return masked
+
+
 def _response_weights(
-    sums: Sums, response: Floats, model: DoubleGaussian | None
-) -> tuple[float, Floats | float]:
-    """Both pixels' responses multiplied, for the peaked projection, and for each bin of the other."""
-    live = np.maximum(ndimage.uniform_filter(response, 3), 1e-3)
+    sums: Sums, response: Floats, model: DoubleGaussian | None, peaked: bool
+) -> Floats | float:
+    """Both pixels' responses multiplied: one number for the peaked projection, and an image for the other."""
+    live = np.maximum(ndimage.uniform_filter(response.astype(precision(sums.shape)), 3), 1e-3)
     if model is None:
-        return float(live.mean() ** 2), float(live.mean() ** 2)
-    dy, dx = np.broadcast_arrays(*separations(sums.shape))
-    if sums.settings.geometry.mirrored:
-        places = [(model.y.centre + side * dy / 2, model.x.centre + side * dx / 2) for side in (-1, 1)]
-    else:
-        places = [((dy + sums.shape[0] - 1) / 2, (dx + sums.shape[1] - 1) / 2)] * 2
-    first, second = (ndimage.map_coordinates(live, place, order=1, cval=np.nan) for place in places)
-    along = [2 * (places[0][axis] - centre) for axis, centre in enumerate((model.y.centre, model.x.centre))]
-    products = first * second
-    offsets = model.separation if sums.settings.geometry.mirrored else (0, 0)
-    shares = (
-        model.y.envelope(along[0] - offsets[0])
-        * model.x.envelope(along[1] - offsets[1])
-        * np.isfinite(products)
-        + 1e-300
+        return float(live.mean() ** 2)
+    mirrored, step = sums.settings.geometry.mirrored, 4 if peaked and is_large(sums.shape) else 1
+    axes, centres = (model.y, model.x), (model.y.centre, model.x.centre)
+    spans = [offsets.ravel()[::step] / 2 for offsets in separations(sums.shape)]
+    middles = centres if mirrored else [(side - 1) / 2 for side in sums.shape]
+    places = [middle + span for middle, span in zip(middles, spans, strict=True)]
+    second = _interpolated(_interpolated(live, places[1], 1), places[0], 0)
+    opposite = [middle - span for middle, span in zip(middles, spans, strict=True)]
+    products = second * (
+        _interpolated(_interpolated(live, opposite[1], 1), opposite[0], 0) if mirrored else second
     )
-    products = np.nan_to_num(products, nan=live.mean() ** 2)
-    return float(np.average(products, weights=shares)), products
+    known = np.isfinite(products)
+    products[~known] = live.mean() ** 2
+    if not peaked:
+        return products
+    y, x = (
+        axis.envelope(2 * (centre - at) - axis.separation if mirrored else 2 * (at - centre))
+        for axis, at, centre in zip(axes, places, centres, strict=True)
+    )
+    return float(np.average(products, weights=np.outer(y, x) * known + 1e-300))
+
+
+def _interpolated(image: Floats, places: Floats, axis: int) -> Floats:
+    """Linearly, along one axis. NaN lies outside."""
+    last = image.shape[axis] - 1
+    before = np.clip(np.floor(places).astype(int), 0, last)
+    share = np.where((places >= 0) & (places <= last), places - before, np.nan).astype(image.dtype)
+    values, steps = image.take(before, axis), np.diff(image, axis=axis, append=image.take([last], axis))
+    values += steps.take(before, axis) * np.expand_dims(share, 1 - axis)
+    return np.asarray(values)
 
 
 def high_pass(view: Floats, width_px: float) -> Floats:

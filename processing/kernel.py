@@ -13,5 +13,15 @@ def kernel(function: Function) -> Function:
 
     Keep a kernel and the kernels it calls in one file: numba's cache misses edits made in another.
     """
-    compile_ = numba.njit(nogil=True, cache=True, fastmath={"contract"}, error_model="numpy")
-    return cast(Function, compile_(function))
+    return _compiled(function, {"contract"})
+
+
+def reordering_kernel(function: Function) -> Function:
+    """Like `kernel`, and free to add up in any order, which lets a sum use vectors."""
+    return _compiled(function, {"contract", "reassoc"})
+
+
+def _compiled(function: Function, liberties: set[str]) -> Function:
+    return cast(
+        Function, numba.njit(nogil=True, cache=True, fastmath=liberties, error_model="numpy")(function)
+    )

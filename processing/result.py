@@ -2,25 +2,37 @@
 
 import html
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import astuple, dataclass, field
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from pairscope.processing.accumulators.folds import FOLDS
+from pairscope.processing.accumulators.projections import LARGE_FOLD_FRAMES
+from pairscope.processing.aim import Aim
 from pairscope.processing.arrays import Floats, Shape
+from pairscope.processing.band.findings import band_notes, broad_width, held_share
+from pairscope.processing.band.images import conditional_image, read_images
 from pairscope.processing.calibration import Calibration
+from pairscope.processing.errors import InputError
 from pairscope.processing.figures import Figures
 from pairscope.processing.fitting.estimate import Estimate
 from pairscope.processing.full.accumulator import FullGamma
+from pairscope.processing.full.region import Region
 from pairscope.processing.gamma import SliceView
-from pairscope.processing.settings import DEFAULT_PIXEL_SIZE_UM, AnalysisSettings
+from pairscope.processing.settings import AnalysisSettings
 from pairscope.processing.sums import Sums
+from pairscope.processing.timeline import Timeline
 from pairscope.processing.verdict.judge import judge
 from pairscope.processing.views import VIEWS
 
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure as Drawing
+
 FullLoader = Callable[[], FullGamma]
 """Gives a full Γ of the caller's own, from a file for instance. It is too large to load unasked."""
+NO_FOLDS = "the errors are unknown, since the peak is not where the folds were kept: analyse the frames again"
 
 
 @dataclass(frozen=True)
@@ -33,11 +45,17 @@ class Origin:
     """The camera and its settings, as a run stores them."""
     notes: str = ""
     """The operator's."""
+    timeline: Timeline = field(default_factory=Timeline)
+    """The figures against time, of a measurement or replay in the window."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Result:
-    """`raw` and `gamma` hold arrays under the names that they have in a result file."""
+    """What one measurement gives. Printing it shows the figures, and `plot` draws them.
+
+    `figures` has the verdict and each fitted number with its error. `direct` is the mean image. `raw` (the
+    covariance C) and `gamma` (Γ, corrected and normalised) hold arrays under their names in a result file.
+    """
 
     figures: Figures
     direct: Floats
@@ -68,16 +86,72 @@ class Result:
 
     @property
     def pixel_size_um(self) -> float:
-        return self.settings.pixel_size_um or DEFAULT_PIXEL_SIZE_UM
+        return self.sums.pitch_um
 
     def view_frames(self) -> dict[str, int]:
         """The frames that each view holds: fewer than `direct` if a live change of settings cleared it."""
-        held = {name: getattr(self.sums, view.accumulator).frames for name, view in VIEWS.items()}
-        return {"direct": self.sums.frames, **held}
+        sources = {name: getattr(self.sums, view.accumulator) for name, view in VIEWS.items()}
+        return {"direct": self.sums.frames, **{name: each.frames for name, each in sources.items() if each}}
+
+    def conditional_image(self, row: int, column: int) -> Floats:
+        """Γ between one pixel and every other, from the band.
+
+        Returns
+        -------
+        numpy.ndarray
+            [rows, columns], normalised as `gamma` is. NaN lies outside the band, and marks masked pairs.
+        """
+        return conditional_image(self.sums, self.estimate, row, column)
+
+    @property
+    def aim(self) -> Aim:
+        """Where the peak is, as far as all the frames tell."""
+        return Aim.at_peak(fit.model) if (fit := self.estimate.fit) else Aim.at_light(self.sums.light())
 
     def slice_view(self, name: str) -> SliceView:
         """`slice` or `all_rows`, with its fit."""
         return SliceView(self.gamma[name], self.gamma.get(f"{name}_fit"))
+
+    def plot(self, view: str = "all_rows", *, column: int | None = None, row: int | None = None) -> "Drawing":
+        """Draw a view. A notebook shows the figure, and its `savefig` writes it to a file.
+
+        Parameters
+        ----------
+        view
+            `slice` or `all_rows` for four panels like the paper's Figure 2, `pair_image` for the direct image
+            beside the pairs and the stray light, or `direct`, `conditional` or another key of `gamma`.
+        column, row
+            In pixels: the X2 of a slice's profile, or the pixel of a conditional image.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+        """
+        # matplotlib takes half a second to load.
+        from pairscope.processing.drawing import draw
+
+        return draw(self, view, column, row)
+
+    def image(self, view: str, row: int | None = None, column: int | None = None) -> Floats:
+        """`direct`, `conditional` or a key of `gamma`. A masked one raises `InputError` with the reason."""
+        if view == "conditional":
+            if row is None or column is None:
+                raise InputError("a conditional image needs its pixel's row and column")
+            return self.conditional_image(row, column)
+        if view in self.masked:
+            raise InputError(f"{VIEWS[view].label} is masked: {self.masked[view]}")
+        if view not in ("direct", *self.gamma):
+            raise InputError(
+                f"there is no image {view!r}; choose from direct, conditional, {', '.join(self.gamma)}"
+            )
+        return self.direct if view == "direct" else self.gamma[view]
+
+    def profile_column(self, column: int | None) -> int:
+        """The X2 of a profile: by default the middle one."""
+        width = self.shape[1]
+        if column is not None and not 0 <= column < width:
+            raise InputError(f"X2 must be a column from 0 to {width - 1}, not {column}")
+        return width // 2 if column is None else column
 
     def axes_um(self) -> dict[str, Floats]:
         """The coordinate of each pixel (`y_um`), sum bin (`sum_y_um`) and minus bin, and so for x."""
@@ -95,6 +169,11 @@ class Result:
         rows = "rows {} and {}".format(*self.sums.rows)
         return {
             "frames": frames.format(**summary),
+            **(
+                {"coordinates": f"of the selected frame: {self.sums.selection}"}
+                if self.sums.selection
+                else {}
+            ),
             "masked pixels": str(summary["masked_pixels"]),
             "analysis": f"{settings.mode}, {settings.estimator}, {settings.plane} field, {rows}",
             "pairs": "detected" if figures.pairs_detected else "not detected",
@@ -129,9 +208,24 @@ class Result:
             "masked_pixels": int(self.sums.screen.hot_pixels.sum()),
             "saturated_values": self.sums.ceiling.saturated_values,
             "shape": list(self.shape),
+            **self._coordinates(),
+            "band": self.sums.band and {**self.sums.band.place.summary(), "frames": self.sums.band.frames},
             **self.figures.to_dict(),
             "settings": self.settings.to_dict(),
             "corrections": self.corrections,
+        }
+
+    def _coordinates(self) -> dict[str, Any]:
+        selection, centre = self.sums.selection, self.figures.centre_px
+        top, left, height, width, binning = astuple(
+            selection.region if selection else Region.whole(self.shape)
+        )
+        return {
+            "coordinates": "selected frame" if selection else "input frame",
+            "input_shape": list(selection.frame if selection else self.shape),
+            "crop": [top, left, height, width],
+            "binning": binning,
+            "centre_in_input_px": centre and list(selection.in_input(*centre) if selection else centre),
         }
 
 
@@ -146,7 +240,10 @@ def reconstruct(
     mismatches = calibration.mismatches(origin.camera, sums.shape) if calibration else []
     sums.use(calibration)
     fitted, figures = judge(sums, bool(mismatches))
-    figures.notes.extend(_notes(sums, figures, mismatches))
+    fitted.images, fitted.band_share = read_images(sums, fitted), held_share(sums, fitted)
+    if figures.pairs_detected:
+        figures.known["sigma_pair_image_um"] = broad_width(sums, fitted, fitted.images)
+    figures.notes.extend(_notes(sums, figures, mismatches) + _fit_notes(sums, fitted))
     raw = {name: view.raw(sums, fitted) for name, view in VIEWS.items() if view.raw}
     gamma, masked = dict[str, Floats](), dict[str, str]()
     for name, view in VIEWS.items():
@@ -158,6 +255,7 @@ def reconstruct(
         else:
             gamma[name] = image
     corrections = _corrections(sums, fitted, masked.get("diagonal", ""))
+    fitted.cleaned = None
     return Result(
         figures, sums.direct.read(), raw, gamma, masked, corrections, origin, calibration, sums, fitted, full
     )
@@ -166,7 +264,7 @@ def reconstruct(
 def _notes(sums: Sums, figures: Figures, mismatches: list[str]) -> list[str]:
     notes = [f"the calibration does not match: {'; '.join(mismatches)}"] if mismatches else []
     if figures.pairs_detected and sums.settings.pixel_size_um is None:
-        notes.append(f"no pixel size is known, so {DEFAULT_PIXEL_SIZE_UM:g} µm is assumed")
+        notes.append(f"no pixel size is known, so {sums.pitch_um:g} µm is assumed")
     if sums.rows[0] == sums.rows[1]:
         notes.append("Y1 and Y2 are one row, so the slice includes readout smear")
     _, broad = sums.settings.geometry.swapped(("σ₊", figures.sigma_plus_um), ("σ₋", figures.sigma_minus_um))
@@ -176,8 +274,14 @@ def _notes(sums: Sums, figures: Figures, mismatches: list[str]) -> list[str]:
     return notes
 
 
+def _fit_notes(sums: Sums, fitted: Estimate) -> list[str]:
+    if fitted.fit and not len(fitted.shifts) and sums.projections.count > FOLDS * LARGE_FOLD_FRAMES:
+        return [NO_FOLDS, *band_notes(fitted.band_share)]
+    return band_notes(fitted.band_share)
+
+
 def _corrections(sums: Sums, fitted: Estimate, diagonal_masked: str) -> dict[str, str]:
-    settings, stripes = sums.settings, fitted.cleaned.stripes if fitted.cleaned else ()
+    settings, stripes = sums.settings, fitted.stripes
     pump_noise = "none found" if settings.correct_pump_noise else "off"
     if fitted.background:
         pump_noise = f"subtracted, for an excess variance of about {fitted.background.excess_variance:.2g}"

@@ -41,6 +41,9 @@ class Screen:
     """How far above it only a cosmic ray gets. Infinite where none is looked for."""
     table: Floats = field(default_factory=lambda: np.zeros(0))
 
+    def __deepcopy__(self, memo: object) -> Self:
+        return self
+
     @property
     def shape(self) -> Shape:
         return self.level.shape[0], self.level.shape[1]

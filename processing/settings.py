@@ -1,7 +1,7 @@
 """Every choice that an analysis depends on. Checks, flags and the window's form all follow from here."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import asdict, dataclass, field, fields, replace
 from numbers import Integral, Real
 from typing import Any, NamedTuple, Self
@@ -11,6 +11,7 @@ from pairscope.processing.arrays import Frames, Integers, Shape
 from pairscope.processing.calibration import Calibration
 from pairscope.processing.errors import InputError
 from pairscope.processing.geometry import GEOMETRIES, Geometry
+from pairscope.processing.masks import checked_rectangles
 from pairscope.processing.modes import MODES, Binary, Mode
 from pairscope.processing.screen import Screen
 from pairscope.processing.values import check_range
@@ -27,11 +28,32 @@ class BeamCount(NamedTuple):
 BEAMS = {"auto": BeamCount("Automatic", None), "one": BeamCount("One", 1), "two": BeamCount("Two", 2)}
 
 
+class OwnKind(NamedTuple):
+    """A setting whose flag and control are written by hand."""
+
+    checked: Callable[[Any], Any]
+
+
+def _band(value: Any) -> bool | int:
+    if not (isinstance(value, Integral) and int(value) >= 0):
+        raise InputError(f"band must be true, false or a radius in whole pixels, not {value!r}")
+    return value if isinstance(value, bool) else int(value) or False
+
+
+def _point(value: Any) -> tuple[float, ...] | None:
+    point = tuple(value) if hasattr(value, "__iter__") else ()
+    if value is not None and not (
+        len(point) == 2 and all(isinstance(at, Real) and math.isfinite(at) for at in point)
+    ):
+        raise InputError(f"the band's centre must be a row and a column, not {value!r}")
+    return tuple(map(float, point)) or None
+
+
 class Setting(NamedTuple):
     label: str
     meaning: str
     kind: Any = bool
-    """`bool`, `float`, `tuple` for two whole numbers, or a table of choices that each have a `label`."""
+    """`bool`, `float`, `tuple` for two whole numbers, an `OwnKind`, or a table of labelled choices."""
     summed: bool = False
     """Whether it decides what is summed. The others only change how the sums are read."""
     least: float = -math.inf
@@ -51,6 +73,8 @@ class Setting(NamedTuple):
                 len(pair) == 2 and all(isinstance(each, Integral) for each in pair),
                 "two whole numbers",
             )
+        elif isinstance(self.kind, OwnKind):
+            return self.kind.checked(value)
         elif self.kind is bool:
             valid, wanted = isinstance(value, bool), "true or false"
         else:
@@ -100,6 +124,15 @@ class AnalysisSettings:
     separation_px: tuple[int, int] | None = _setting(
         None, "Separation y, x", "Between two beams, in pixels. Automatic: from the direct image or the peak",
         tuple)
+    band: bool | int = _setting(
+        False, "Band", "Keep Γ within R pixels of each pixel's partner, for the pair image. Without R, the "
+        "peak's width decides", OwnKind(_band))
+    band_centre_px: tuple[float, float] | None = _setting(
+        None, "Band's centre", "Row and column about which far-field partners lie. Automatic: from the first "
+        "frames", OwnKind(_point))
+    mask: tuple[tuple[int, int, int, int], ...] = _setting(
+        (), "Mask", "Pixels to leave out: a .npy file or an image that is not 0 on them, or a text file of "
+        "rows and columns", OwnKind(checked_rectangles), True)
     # fmt: on
 
     def __post_init__(self) -> None:

@@ -1,12 +1,13 @@
 """All the accumulators of one measurement. Live, replay and batch analysis share this."""
 
 import copy
-from collections.abc import Iterable
+from collections.abc import Callable, Collection, Iterable
 from dataclasses import replace
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self, TypeVar, cast
 
 import numpy as np
 
+from pairscope.processing.accumulators.band import Band
 from pairscope.processing.accumulators.base import Accumulator, Correlator
 from pairscope.processing.accumulators.ceiling import Ceiling
 from pairscope.processing.accumulators.direct import DirectImage
@@ -14,19 +15,32 @@ from pairscope.processing.accumulators.estimators import ESTIMATORS, State, Succ
 from pairscope.processing.accumulators.lasting import RUN_FRAMES, Lasting
 from pairscope.processing.accumulators.projections import Projections
 from pairscope.processing.accumulators.slices import AllRowsSlice, Slice
-from pairscope.processing.arrays import Floats, Frames, Integers, Shape
+from pairscope.processing.aim import Aim
+from pairscope.processing.arrays import Floats, Frames, Integers, Shape, is_large
+from pairscope.processing.band.place import BandPlace
 from pairscope.processing.calibration import Calibration
 from pairscope.processing.control_run import ControlRun
 from pairscope.processing.errors import InputError
+from pairscope.processing.masks import filled_in, image_of_mask
 from pairscope.processing.modes import Mode
 from pairscope.processing.screen import Screen, pilot_length
-from pairscope.processing.settings import AnalysisSettings
+from pairscope.processing.selection import Selection
+from pairscope.processing.settings import DEFAULT_PIXEL_SIZE_UM, AnalysisSettings
 from pairscope.processing.values import check_range, is_binary
+
+Value = TypeVar("Value")
 
 ACCUMULATORS = ("direct", "slice", "all_rows", "projections")
 
 STEP_PIXELS = 32 * 128 * 128
 """Long blocks are added in steps that stay in the processor's cache."""
+LARGE_STEP_FRAMES, LARGE_STEP_PIXELS = 16, 2**23
+"""Each step passes over the totals once, which takes longer than a few large frames do."""
+
+
+def step_length(shape: Shape) -> int:
+    pixels = shape[0] * shape[1]
+    return min(max(STEP_PIXELS // pixels, min(LARGE_STEP_PIXELS // pixels, LARGE_STEP_FRAMES), 1), 256)
 
 
 class Screened(NamedTuple):
@@ -41,7 +55,12 @@ def invalidated(old: AnalysisSettings, new: AnalysisSettings, shape: Shape) -> t
     old, new = old.for_shape(shape), new.for_shape(shape)
     assert old.rows
     assert new.rows
-    if (old.mode, old.screen, old.counted_from) != (new.mode, new.screen, new.counted_from):
+    if (old.mode, old.screen, old.counted_from, old.mask) != (
+        new.mode,
+        new.screen,
+        new.counted_from,
+        new.mask,
+    ):
         return ACCUMULATORS
     if old.estimator != new.estimator:
         return ACCUMULATORS[1:]
@@ -65,8 +84,17 @@ def learn_screen(
     screen = Screen.learn(mode.values(pilot)) if settings.screen else Screen.open(shape)
     if calibration and settings.screen:
         screen = screen.with_hot_pixels(calibration.hot_pixels)
+    screen = _with_mask(screen, settings)
     # A table's top clips cosmic rays, so no frame need be rejected.
     return replace(Screen.open(shape), hot_pixels=screen.hot_pixels, table=table) if len(table) else screen
+
+
+def _with_mask(screen: Screen, settings: AnalysisSettings) -> Screen:
+    if not settings.mask:
+        return screen
+    if (mask := image_of_mask(settings.mask, screen.shape)).all():
+        raise InputError("the mask leaves no pixel of the frame")
+    return screen.with_hot_pixels(mask)
 
 
 class Sums:
@@ -78,11 +106,23 @@ class Sums:
     projections: Projections
     lasting: Lasting
     ceiling: Ceiling
+    band: Band | None = None
 
-    def __init__(self, shape: Shape, settings: AnalysisSettings, screen: Screen | None = None) -> None:
+    def __init__(
+        self,
+        shape: Shape,
+        settings: AnalysisSettings,
+        screen: Screen | None = None,
+        aim: Aim | None = None,
+        place: BandPlace | None = None,
+    ) -> None:
         self.shape = shape
         self.settings = settings.for_shape(shape)
-        self.screen = screen or Screen.open(shape)
+        self.screen = screen or _with_mask(Screen.open(shape), settings)
+        self.aim = aim or Aim.middle(shape)
+        self.selection: Selection | None = None
+        """The part of the input's frames that these are, if they are not the whole."""
+        self._readings: tuple[object, dict[str, Any]] = (None, {})
         self.calibration: Calibration | None = None
         """For reading the sums. It changes nothing that is summed, and is not part of their state."""
         self.rejected: list[int] = []
@@ -90,6 +130,8 @@ class Sums:
         self.grey = False
         """Whether the sensor gave anything but 0 and 1."""
         self._renew(ACCUMULATORS)
+        place = place or BandPlace.of(settings, self.aim, shape)
+        self.band = place and Band(settings.estimator, shape, place)
 
     @property
     def frames(self) -> int:
@@ -99,6 +141,22 @@ class Sums:
     @property
     def mode(self) -> Mode:
         return self.settings.mode_for(self.grey, self.calibration, self.screen)
+
+    @property
+    def band_place(self) -> BandPlace | None:
+        return self.band.place if self.band else None
+
+    @property
+    def pitch_um(self) -> float:
+        """Of a pixel, or what is assumed for it."""
+        binning = self.selection.region.binning if self.selection else 1
+        return self.settings.pixel_size_um or DEFAULT_PIXEL_SIZE_UM * binning
+
+    def empty_like(self) -> Self:
+        """For other frames of the same measurement, to be merged with these."""
+        empty = type(self)(self.shape, self.settings, self.screen, self.aim, self.band_place)
+        empty.projections.sample_stride = self.projections.sample_stride
+        return empty
 
     def use(self, calibration: Calibration | None) -> None:
         self.calibration = calibration if calibration and calibration.shape == self.shape else None
@@ -114,20 +172,46 @@ class Sums:
         return self.calibration.control if self.calibration and own_values else None
 
     def typical_mean(self) -> float:
-        return float(np.quantile(self.direct.read(), 0.75))
+        return self._once("typical", lambda mean: float(np.quantile(_sample(mean), 0.75)))
+
+    def light(self) -> Floats:
+        """The mode's, with masked pixels filled in."""
+
+        def read(mean: Floats) -> Floats:
+            light, hot = self.mode.light(mean), self.screen.hot_pixels
+            return np.where(hot, filled_in(light, hot), light) if hot.any() else light
+
+        return self._once("light", read)
 
     def response(self) -> Floats | None:
         """The mode's, for each pixel. Masked pixels get the usual value."""
-        response = self.mode.response(self.direct.read())
-        return None if response is None else np.where(self.screen.hot_pixels, np.median(response), response)
+
+        def read(mean: Floats) -> Floats | None:
+            if (response := self.mode.response(mean)) is None:
+                return None
+            return np.where(self.screen.hot_pixels, np.median(_sample(response)), response)
+
+        return self._once("response", read)
+
+    def _once(self, name: str, read: Callable[[Floats], Value]) -> Value:
+        """What follows from the direct image is asked for many times in one fit."""
+        key = self.direct, self.direct.count, self.settings, self.calibration, self.screen, self.grey
+        if self._readings[0] != key:
+            self._readings = key, {}
+        if name not in self._readings[1]:
+            self._readings[1][name] = read(self.direct.read())
+        return cast(Value, self._readings[1][name])
 
     @property
     def rows(self) -> tuple[int, int]:
         assert self.settings.rows
         return self.settings.rows
 
-    def add(self, frames: Frames, numbers: Integers) -> Screened:
-        """Add [frames, rows, columns]. Frames are paired only where their numbers differ by 1."""
+    def add(self, frames: Frames, numbers: Integers, *, only: Collection[str] | None = None) -> Screened:
+        """Add [frames, rows, columns]. Frames are paired only where their numbers differ by 1.
+
+        `only` names the correlators to add to, for sums that are dropped soon.
+        """
         if frames.shape[1:] != self.shape:
             raise InputError(f"frames of shape {frames.shape[1:]} cannot join a measurement of {self.shape}")
         values = self.settings.values_of(frames, numbers, self.screen)
@@ -136,9 +220,9 @@ class Sums:
         if struck.any():
             self.rejected += numbers[struck].tolist()
             values, numbers = values[~struck], numbers[~struck]
-        step = int(np.clip(STEP_PIXELS // (self.shape[0] * self.shape[1]), 1, 256))
+        step = step_length(self.shape)
         for start in range(0, len(values), step):
-            self._add_values(values[start : start + step], numbers[start : start + step])
+            self._add_values(values[start : start + step], numbers[start : start + step], only)
         return Screened(values, numbers)
 
     def follow(self, frames: Frames, numbers: Integers) -> Screened:
@@ -151,20 +235,21 @@ class Sums:
                 correlator.follow(masked, numbers[kept])
         return Screened(values[kept], numbers[kept])
 
-    def _add_values(self, values: Frames, numbers: Integers) -> None:
+    def _add_values(self, values: Frames, numbers: Integers, only: Collection[str] | None) -> None:
         self.direct.add(values, numbers)
         if self.screen.hot_pixels.any():
             values = values * ~self.screen.hot_pixels
         # Counts and tables have a top of their own, which saturation does not move.
         if not (len(self.screen.table) or self.settings.mode_for().counts):
             self.ceiling.add(values, numbers)
-        for correlator in self._correlators():
+        for correlator in self._correlators() if only is None else (getattr(self, name) for name in only):
             correlator.add(values, numbers)
 
     def _correlators(self) -> tuple[Correlator | Lasting, ...]:
-        """While the projections only sample, the slices too are left to the full Γ."""
+        """While the projections only sample, the slices and the band too are left to the full Γ."""
         sampling = self.projections.sample_stride is not None
-        return (self.projections, self.lasting, *(() if sampling else (self.slice, self.all_rows)))
+        others = (self.slice, self.all_rows, *([self.band] if self.band else []))
+        return (self.projections, self.lasting, *(() if sampling else others))
 
     def merge(self, other: Self) -> None:
         """Take in the sums of other frames, in any order. `other` stays as it is."""
@@ -172,6 +257,7 @@ class Sums:
         if (
             other.shape != self.shape
             or not same_table
+            or self.band_place != other.band_place
             or invalidated(self.settings, other.settings, self.shape)
         ):
             raise InputError("sums made with different settings or frame shapes cannot be merged")
@@ -185,18 +271,30 @@ class Sums:
         for accumulator in self._accumulators().values():
             accumulator.seal()
 
-    def change(self, settings: AnalysisSettings) -> tuple[str, ...]:
+    def change(self, settings: AnalysisSettings, aim: Aim | None = None) -> tuple[str, ...]:
         """Take new settings, clear the accumulators that they make invalid, and name those."""
         cleared = invalidated(self.settings, settings, self.shape)
-        self.settings = settings.for_shape(self.shape)
+        screen = _with_mask(Screen.open(self.shape), settings) if cleared == ACCUMULATORS else self.screen
+        # A width that was found in one plane says nothing of the other.
+        aim = aim or (self.aim if settings.plane == self.settings.plane else Aim(self.aim.total))
+        last, keep, place = self.band, "projections" not in cleared, BandPlace.of(settings, aim, self.shape)
+        if not (keep and place == BandPlace.of(self.settings, self.aim, self.shape)):
+            self.band = place and Band(settings.estimator, self.shape, place)
+        self.settings, self.screen, self.aim = settings.for_shape(self.shape), screen, aim
         self._renew(cleared)
         if cleared == ACCUMULATORS:
-            self.rejected, self.screen = [], Screen.open(self.shape)
-        return cleared
+            self.rejected = []
+        return cleared + ("band",) * bool(keep and last and self.band and self.band is not last)
 
-    def move_rows(self, rows: tuple[int, int], history: Iterable[tuple[Frames, Integers]]) -> None:
-        """Sum the slices again for other rows. `history` is every block that was added so far."""
-        cleared = self.change(replace(self.settings, rows=rows))
+    def move(
+        self, rows: tuple[int, int], aim: Aim, history: Iterable[tuple[Frames, Integers]]
+    ) -> tuple[str, ...]:
+        """To other rows and another aim. Names what that clears, and sums it again from `history`.
+
+        That is every block that was added so far, or nothing.
+        """
+        self.projections.aim_at(aim)
+        cleared = self.change(replace(self.settings, rows=rows), aim)
         for frames, numbers in history if cleared else ():
             kept = ~np.isin(numbers, self.rejected)
             values = (
@@ -204,14 +302,27 @@ class Sums:
             )
             for name in cleared if kept.any() else ():
                 getattr(self, name).add(values, numbers[kept])
+        return cleared
 
     def copy(self) -> Self:
-        return copy.deepcopy(self)
+        return copy.deepcopy(self, {id(self._readings): (None, {})})
 
-    def state(self) -> State:
-        """What `restored` needs, beside the settings. Restored sums are sealed."""
+    def release(self) -> None:
+        """Free the large totals, once a copy has been read out."""
+        for accumulator in (self.projections, self.lasting, self.slice, self.all_rows, self.band):
+            if accumulator:
+                accumulator.release()
+
+    def state(self, around: Aim | None = None) -> State:
+        """What `restored` needs, beside the settings. Restored sums are sealed.
+
+        With an aim, the folds are kept only around it.
+        """
+        compact = {"projections": self.projections.compacted(around)} if around else {}
         return {
-            **{name: accumulator.state() for name, accumulator in self._accumulators().items()},
+            **{name: accumulator.state() for name, accumulator in (self._accumulators() | compact).items()},
+            **({"selection": self.selection.to_array()} if self.selection else {}),
+            "aim": self.aim.to_array(),
             "screen": dict(vars(self.screen)),
             "rejected": np.array(self.rejected, np.int64),
             "grey": np.array(self.grey),
@@ -220,16 +331,21 @@ class Sums:
     @classmethod
     def restored(cls, settings: AnalysisSettings, state: State) -> Self:
         screen = Screen(**state["screen"])
-        sums = cls(screen.shape, settings, screen)
+        aim = Aim.from_array(state["aim"]) if "aim" in state else None
+        sums = cls(
+            screen.shape, settings, screen, aim, Band.place_in(state["band"]) if "band" in state else None
+        )
+        sums.selection = Selection.from_array(state["selection"]) if "selection" in state else None
         for name, accumulator in sums._accumulators().items():
-            # Results of format 1 lack the last two, which then hold no frames.
+            # Results of format 1 lack some, which then hold no frames.
             if name in state or name in ACCUMULATORS:
                 accumulator.restore(state[name])
         sums.rejected, sums.grey = state["rejected"].tolist(), bool(state["grey"])
         return sums
 
     def _accumulators(self) -> dict[str, Accumulator]:
-        return {name: getattr(self, name) for name in (*ACCUMULATORS, "lasting", "ceiling")}
+        names = (*ACCUMULATORS, "lasting", "ceiling", *["band"] * bool(self.band))
+        return {name: getattr(self, name) for name in names}
 
     def _renew(self, names: tuple[str, ...]) -> None:
         estimator = self.settings.estimator
@@ -241,6 +357,11 @@ class Sums:
             self.all_rows = AllRowsSlice(estimator, self.shape, self.settings.geometry, self.rows)
         if "projections" in names:
             self.projections, self.lasting = (
-                Projections(estimator, self.shape),
+                Projections(estimator, self.shape, self.aim),
                 Lasting(self.shape, slow=ESTIMATORS[estimator] is Successive),
             )
+
+
+def _sample(image: Floats) -> Floats:
+    """Enough of its pixels for a quantile."""
+    return image.ravel()[:: 7 if is_large(image.shape) else 1]

@@ -30,6 +30,9 @@ class View(NamedTuple):
     centred: bool = False
     """Whether its coordinates are 0 in the middle, and not in the corner."""
 
+    meaning: str = ""
+    colours: str = "inferno"
+
     @property
     def is_slice(self) -> bool:
         return self.axes == ("X1", "X2")
@@ -37,6 +40,16 @@ class View(NamedTuple):
     def corner(self, shape: Shape) -> tuple[int, int]:
         """The coordinates of the first bin, for frames of this shape."""
         return (1 - shape[0], 1 - shape[1]) if self.centred else (0, 0)
+
+
+def _of_band(
+    name: str, label: str, meaning: str, colours: str = "inferno", axes: tuple[str, str] = ("Y", "X")
+) -> dict[str, View]:
+    return {
+        name: View(
+            label, "band", axes, lambda _, fit: getattr(fit.images, name), meaning=meaning, colours=colours
+        )
+    }
 
 
 # fmt: off
@@ -51,10 +64,21 @@ VIEWS = {
                   lambda sums, fit: gamma_projection("minus", sums, fit), lambda _, fit: fit.raw.minus,
                   centred=True),
     "diagonal": View("Γ(i, i)", "projections", ("Y", "X"), gamma_diagonal),
+    **_of_band("pair_image", "Pair image", "Γ summed over each pixel's partners"),
+    **_of_band("stray_light", "Stray light", "The direct image less the pairs' share", "viridis"),
+    **_of_band("local_width_um", "Local width", "The narrow σ in µm, which shows defocus", "plasma"),
+    **_of_band("local_shift_y_px", "Local shift in y", "The centre here less the beam's, in px", "plasma"),
+    **_of_band("local_shift_x_px", "Local shift in x", "The centre here less the beam's, in px", "plasma"),
+    **_of_band("half_pixel_image", "Half-pixel image", "Each pair at its midpoint",
+               axes=("Y1 + Y2", "X1 + X2")),
 }
 # fmt: on
 
 
-def view_labels(slices: bool) -> dict[str, str]:
-    """Of the slices, or of the other views."""
-    return {name: view.label for name, view in VIEWS.items() if view.is_slice == slices}
+def view_labels(slices: bool = False, band: bool = False) -> dict[str, str]:
+    """Of the slices, of the band's images, or of the other views."""
+    return {
+        name: view.label
+        for name, view in VIEWS.items()
+        if (view.is_slice, view.accumulator == "band") == (slices, band)
+    }

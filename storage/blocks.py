@@ -6,10 +6,13 @@ from pairscope.processing.arrays import Frames, Integers, Shape
 from pairscope.storage.stack import FrameStack
 
 BLOCK_PIXELS = 2**21
+LARGE_BLOCK_PIXELS = 2**24
+"""Large frames are summed several at a time, so their blocks may be larger."""
 
 
 def block_length(shape: Shape) -> int:
-    return min(max(BLOCK_PIXELS // (shape[0] * shape[1]), 1), 4096)
+    pixels = shape[0] * shape[1]
+    return min(max(BLOCK_PIXELS // pixels, min(LARGE_BLOCK_PIXELS // pixels, 16), 1), 4096)
 
 
 def read_frames(stack: FrameStack, start: int, stop: int) -> Frames:

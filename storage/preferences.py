@@ -32,6 +32,7 @@ class Preferences:
     theme: str = "dark"
     micrometres: bool = False
     full_gamma: bool = True
+    band: bool = True
     geometry: str = ""
     layout: str = ""
 

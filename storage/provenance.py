@@ -10,6 +10,7 @@ from pairscope.processing.settings import AnalysisSettings
 from pairscope.storage.calibration_file import calibration_from_dict
 from pairscope.storage.readers.checks import positive
 from pairscope.storage.run.reader import RunStack
+from pairscope.storage.selected import SelectedStack
 from pairscope.storage.stack import FrameStack
 
 OFFERED_THRESHOLD = "offered_threshold"
@@ -22,6 +23,7 @@ def offered_threshold(stack: FrameStack) -> float | None:
 
 def camera_of(stack: FrameStack) -> dict[str, Any]:
     """A run's own record of its camera, or as much as another file's header tells."""
+    stack = stack.whole if isinstance(stack, SelectedStack) else stack
     if isinstance(stack, RunStack) and isinstance(camera := stack.description.get("camera"), dict):
         return camera
     header = stack.header
@@ -33,6 +35,8 @@ def camera_of(stack: FrameStack) -> dict[str, Any]:
 
 
 def calibration_of(stack: FrameStack) -> Calibration | None:
+    """Of the whole frames."""
+    stack = stack.whole if isinstance(stack, SelectedStack) else stack
     stored = stack.description.get("calibration") if isinstance(stack, RunStack) else None
     return calibration_from_dict(stored) if stored else None
 
@@ -51,5 +55,8 @@ def choices_for(
             )
         # These bits come from grey values, so they have none of a SPAD array's cross-talk.
         chosen = chosen.changed(mode="counting", threshold=stored, crosstalk_px=chosen.crosstalk_px or 0.0)
-    facts = SourceFacts(stack.path.name, stack.shape, None, 1, header.pixel_size_um, offered_threshold(stack))
+    selection = stack.selection if isinstance(stack, SelectedStack) else None
+    facts = SourceFacts(
+        stack.path.name, stack.shape, None, 1, header.pixel_size_um, offered_threshold(stack), selection
+    )
     return Choices(chosen, facts, calibration)

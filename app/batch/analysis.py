@@ -9,24 +9,29 @@ from typing import Any
 
 from pairscope.app.batch.checkpoint import Checkpoint, job_key
 from pairscope.app.batch.execution import Execution, FullChoice, sum_here
+from pairscope.app.batch.inputs import in_selected_frame, origin_of, selection_for
 from pairscope.app.batch.spans import Span, Totals
 from pairscope.app.system.blas import one_blas_thread
+from pairscope.processing.aim import Aim
+from pairscope.processing.arrays import is_large
 from pairscope.processing.calibration import Calibration
-from pairscope.processing.decisions import find_rows
+from pairscope.processing.decisions import better_aim, first_look, needs_first_look
 from pairscope.processing.detector.mismatch import camera_mismatches
 from pairscope.processing.errors import InputError
+from pairscope.processing.fitting.estimate import estimate
 from pairscope.processing.full import light_views
 from pairscope.processing.full.accumulator import FullGamma
 from pairscope.processing.full.memory import check_fits
 from pairscope.processing.full.region import Region
 from pairscope.processing.result import Origin, Result, reconstruct
 from pairscope.processing.screen import pilot_length
+from pairscope.processing.selection import NOT_BINNED, selected_calibration
 from pairscope.processing.settings import SUMMED_SETTINGS
 from pairscope.processing.sums import Sums, invalidated, learn_screen
 from pairscope.storage.blocks import read_blocks, read_frames
 from pairscope.storage.provenance import calibration_of, camera_of, choices_for
-from pairscope.storage.readers.arrays.memory import ArrayStack
 from pairscope.storage.results.result_file import StoredSums
+from pairscope.storage.selected import PartChoice, selected
 from pairscope.storage.stack import FrameStack
 
 Progress = Callable[[int, int], None]
@@ -46,24 +51,53 @@ def analyze_stacks(
     progress: Progress | None = None,
     full: FullChoice | None = None,
     execution: Execution | None = None,
+    part: PartChoice | None = None,
 ) -> Result:
     """Sum the stacks, on top of the `earlier` sums if given (which this changes), and reconstruct."""
-    full, execution = full or FullChoice(), execution or Execution()
-    calibration = calibration or (earlier.calibration if earlier else calibration_of(stacks[0]))
-    origin, summer = _origin(stacks, earlier), _summer(execution)
+    full, execution, part = full or FullChoice(), execution or Execution(), part or PartChoice()
+    given = calibration or (earlier.calibration if earlier else calibration_of(stacks[0]))
+    selection = selection_for(stacks, part, choices, earlier)
+    stacks = [selected(stack, selection, part.range_in(stack)) for stack in stacks]
+    choices = in_selected_frame(choices, earlier.sums.shape if earlier else stacks[0].shape, selection)
+    calibration, origin, summer = (
+        selected_calibration(given, selection),
+        origin_of(stacks, earlier),
+        _summer(execution),
+    )
     region = _new_region(full, earlier, stacks)
-    with one_blas_thread():
-        sums = _continued(earlier.sums, choices) if earlier else _begin(stacks[0], choices, calibration)
-        for stack in stacks:
-            _check_agrees(stack, sums, choices, origin)
-        key = job_key(stacks, sums, full, bool(earlier and earlier.full))
+
+    def summed(sums: Sums, stored_full: FullGamma | None) -> Result:
+        sums.selection = selection
+        key = job_key(stacks, sums, full, bool(stored_full), selection, part.frame_range)
         checkpoint = Checkpoint(key, execution.checkpoint_every_s, execution.notify)
         totals = checkpoint.load(sums.settings) or Totals(
-            sums, FullGamma.beside(sums, region) if region else _continued_full(earlier, full)
+            sums, FullGamma.beside(sums, region) if region else stored_full
         )
         _accumulate(stacks, totals, summer, checkpoint, execution, progress)
         result = reconstruct(totals.sums, origin, calibration, totals.full)
-    checkpoint.remove()
+        checkpoint.remove()
+        return result
+
+    with one_blas_thread():
+        stored_full = _continued_full(earlier, full)
+        sums = (
+            _continued(earlier.sums, choices, stored_full, bool(stacks))
+            if earlier
+            else _begin(stacks[0], choices, given)
+        )
+        for stack in stacks:
+            _check_agrees(stack, sums, choices, origin)
+        result = summed(sums, stored_full)
+        aim = better_aim(result) or (
+            result.estimate.fit and not sums.projections.is_aimed_at(result.aim) and result.aim
+        )
+        if aim and not earlier:
+            execution.notify("summing again, since the first frames did not show where the peak is")
+            sums = Sums(sums.shape, sums.settings, sums.screen, aim)
+            del result
+            result = summed(sums, None)
+    if given and not calibration:
+        result.figures.notes.append(NOT_BINNED)
     result.figures.notes.extend(warning for stack in stacks for warning in stack.warnings)
     return result
 
@@ -92,7 +126,7 @@ def _accumulate(
     lengths = [len(stack) for stack in stacks]
     if not (spans := checkpoint.remaining(lengths)):
         return
-    if full and light_views.holds_all_of(full, sums):
+    if full and light_views.holds_all_of(full, sums) and not is_large(sums.shape):
         sums.projections.sample_stride = light_views.sample_stride(sum(lengths))
     left = sum(span.frames for span in spans)
     advance = _counter(sum(lengths) - left, sum(lengths), progress)
@@ -127,36 +161,39 @@ def _continued_full(earlier: StoredSums | None, choice: FullChoice) -> FullGamma
     return full
 
 
-def _origin(stacks: Sequence[FrameStack], earlier: StoredSums | None) -> Origin:
-    origin = earlier.origin if earlier else Origin(camera=camera_of(stacks[0]))
-    for stack in stacks:
-        in_memory = isinstance(stack, ArrayStack)
-        name = "(array)" if in_memory else str(stack.path.resolve())
-        if name in origin.inputs and not in_memory:
-            raise InputError(f"{stack.path} is in this result already, and its frames would count twice")
-        notes = "\n".join(filter(None, (origin.notes, stack.header.notes)))
-        origin = Origin((*origin.inputs, name), origin.lost_frames + stack.lost_frames, origin.camera, notes)
-    return origin
-
-
 def _begin(stack: FrameStack, choices: Mapping[str, Any], calibration: Calibration | None) -> Sums:
-    settings = choices_for(stack, choices, calibration).settings
+    decided = choices_for(stack, choices, calibration)
+    settings = decided.settings
     settings.for_shape(stack.shape)
     pilot = read_frames(stack, 0, min(pilot_length(stack.shape), len(stack)))
-    screen = learn_screen(pilot, settings, calibration)
-    rows = settings.rows or find_rows(partial(read_blocks, stack), len(stack), settings, screen)
-    return Sums(stack.shape, replace(settings, rows=rows), screen)
+    screen = learn_screen(pilot, settings, decided.calibration)
+    if not needs_first_look(settings, stack.shape):
+        return Sums(stack.shape, settings, screen)
+    rows, aim = first_look(partial(read_blocks, stack), len(stack), settings, screen)
+    return Sums(stack.shape, replace(settings, rows=settings.rows or rows), screen, aim)
 
 
-def _continued(sums: Sums, choices: Mapping[str, Any]) -> Sums:
-    stored = sums.settings.to_dict()
+def _continued(sums: Sums, choices: Mapping[str, Any], full: FullGamma | None, more_frames: bool) -> Sums:
+    stored, band = sums.settings.to_dict(), sums.band
+    if band and choices.get("band") is True:
+        choices = {**choices, "band": sums.settings.band}
     settings = sums.settings.changed(**choices)
     if invalidated(sums.settings, settings, sums.shape):
         name = next(
             name for name in SUMMED_SETTINGS if name in choices and getattr(settings, name) != stored[name]
         )
+        if name == "mask":
+            raise InputError("the result was summed with another mask; analyse all of its inputs again")
         raise InputError(f"the result was summed with {name} {stored[name]}, not {getattr(settings, name)}")
-    sums.change(settings)
+    fit = estimate(sums).fit if settings.band and not band else None
+    sums.change(settings, Aim.at_peak(fit.model) if fit else None)
+    if sums.band and sums.band is not band:
+        if full and light_views.holds_all_of(full, sums):
+            light_views.read_band(sums, full)
+        elif band or not more_frames:
+            raise InputError(
+                f"the result has {'another' if band else 'no'} band; analyse all of its inputs again"
+            )
     return sums
 
 

@@ -11,6 +11,7 @@ from typing import Any
 import h5py
 import numpy as np
 
+from pairscope.app.batch.inputs import in_memory
 from pairscope.app.batch.spans import Span, Totals
 from pairscope.processing.errors import PairscopeError
 from pairscope.processing.settings import SUMMED_SETTINGS, AnalysisSettings
@@ -18,7 +19,6 @@ from pairscope.processing.sums import Sums
 from pairscope.resources.version import VERSION
 from pairscope.storage.drafts import draft_of
 from pairscope.storage.home import home
-from pairscope.storage.readers.arrays.memory import ArrayStack
 from pairscope.storage.results.full_sums import read_full, read_state, write_full, write_state
 from pairscope.storage.stack import FrameStack
 
@@ -31,11 +31,13 @@ FORGOTTEN_AFTER_S = 30 * 24 * 3600
 
 def job_key(stacks: Sequence[FrameStack], start: Sums, *more: object) -> str | None:
     """Differs wherever the totals would. None for frames in memory, which cannot be recognised again."""
-    if not stacks or any(isinstance(stack, ArrayStack) for stack in stacks):
+    if not stacks or any(map(in_memory, stacks)):
         return None
     facts = [
         VERSION,
         [getattr(start.settings, name) for name in SUMMED_SETTINGS],
+        start.aim,
+        start.band and (start.band.place, start.band.count),
         [digest(array) for array in (*vars(start.screen).values(), *start.direct.totals.values())],
         [(len(stack), stack.options, digest(stack.read(0, 1)), _stamps(stack)) for stack in stacks],
         more,

@@ -13,11 +13,12 @@ import distributed
 from pairscope.app.batch.checkpoint import digest
 from pairscope.app.batch.cluster_task import Order, state_of, sum_part, tiles_of
 from pairscope.app.batch.execution import Execution
+from pairscope.app.batch.inputs import in_memory
 from pairscope.app.batch.spans import Span, Totals
 from pairscope.processing.errors import InputError, PairscopeError
 from pairscope.processing.sums import Sums
 from pairscope.resources.version import VERSION
-from pairscope.storage.readers.arrays.memory import ArrayStack
+from pairscope.storage.selected import SelectedStack
 from pairscope.storage.stack import FrameStack
 
 CONNECT_S = 10.0
@@ -41,7 +42,7 @@ def sum_on_cluster(
 
     Dask runs a lost part again. Only this loop merges, and it takes each part once.
     """
-    if any(isinstance(stack, ArrayStack) for stack in stacks):
+    if any(map(in_memory, stacks)):
         raise InputError("a cluster's workers read the frames themselves, so give files, not arrays")
     with _without_dask_logs(), _connect(execution.scheduler or "") as client:
         cluster = _Cluster(client, execution, lambda: advance(0))
@@ -109,6 +110,9 @@ def _order(stack: FrameStack, span: Span, totals: Totals) -> Order:
         sums.screen,
         full.region if full else None,
         sums.projections.sample_stride,
+        sums.aim,
+        sums.band_place,
+        (stack.selection, stack.frames) if isinstance(stack, SelectedStack) else None,
     )
 
 

@@ -1,5 +1,7 @@
 """What a cluster's worker does: read one span from shared storage, and sum it."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -9,15 +11,19 @@ from pairscope.app.batch.checkpoint import digest
 from pairscope.app.batch.spans import Span, Totals, add_span
 from pairscope.app.system.blas import one_blas_thread
 from pairscope.processing.accumulators.estimators import State
+from pairscope.processing.aim import Aim
 from pairscope.processing.arrays import Floats
+from pairscope.processing.band.place import BandPlace
 from pairscope.processing.errors import InputError, PairscopeError
 from pairscope.processing.full.accumulator import FullGamma
 from pairscope.processing.full.region import Region
 from pairscope.processing.screen import Screen
+from pairscope.processing.selection import Selection
 from pairscope.processing.settings import AnalysisSettings
 from pairscope.processing.sums import Sums
 from pairscope.resources.version import VERSION
 from pairscope.storage.readers.open import open_frames
+from pairscope.storage.selected import selected
 from pairscope.storage.stack import FrameStack, ReadOptions
 
 
@@ -34,6 +40,9 @@ class Order:
     screen: Screen
     region: Region | None
     sample_stride: int | None
+    aim: Aim
+    band: BandPlace | None
+    part: tuple[Selection | None, tuple[int, int]] | None
 
 
 @dataclass(frozen=True)
@@ -55,7 +64,7 @@ def sum_part(order: Order) -> SummedSpan:
         if order.version != VERSION:
             raise InputError(f"it has pairscope {VERSION}, not {order.version}")
         with _open(order) as stack, one_blas_thread():
-            sums = Sums(stack.shape, order.settings, order.screen)
+            sums = Sums(stack.shape, order.settings, order.screen, order.aim, order.band)
             sums.projections.sample_stride = order.sample_stride
             full = FullGamma.beside(sums, order.region) if order.region else None
             add_span(stack, order.span, Totals(sums, full), worker.state.nthreads, lambda frames: None)
@@ -75,14 +84,17 @@ def tiles_of(part: SummedSpan, start: int, stop: int) -> Floats:
     return part.tiles[start:stop]
 
 
-def _open(order: Order) -> FrameStack:
+@contextmanager
+def _open(order: Order) -> Iterator[FrameStack]:
     advice = "every worker needs the inputs under the same path"
     try:
-        stack = open_frames(Path(order.path), order.read_options)
+        whole = open_frames(Path(order.path), order.read_options)
     except (PairscopeError, OSError) as error:
         raise InputError(f"it cannot see the files ({error}); {advice}") from error
     _, start, stop = order.span
-    if len(stack) < stop or digest(stack.read(start, start + 1)) != order.first_frame:
-        stack.close()
-        raise InputError(f"it sees other frames in {order.path}; {advice}")
-    return stack
+    with whole:
+        long_enough = len(whole) >= (order.part[1][1] if order.part else stop)
+        stack = selected(whole, *order.part) if order.part and long_enough else whole
+        if not long_enough or digest(stack.read(start, start + 1)) != order.first_frame:
+            raise InputError(f"it sees other frames in {order.path}; {advice}")
+        yield stack

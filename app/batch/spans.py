@@ -14,7 +14,7 @@ from pairscope.storage.blocks import block_length, read_blocks
 from pairscope.storage.stack import FrameStack
 
 MOST_READERS, MOST_READERS_WITH_FULL = 32, 8
-THREAD_BUDGET_PIXELS = 2**21
+THREAD_BUDGET_PIXELS = 2**23
 """Each reader has light sums of its own, so large frames get fewer."""
 
 
@@ -49,11 +49,11 @@ def add_span(
     limits = (
         MOST_READERS_WITH_FULL if full else MOST_READERS,
         THREAD_BUDGET_PIXELS // math.prod(stack.shape),
-        span.frames // (4 * block_length(stack.shape)),
+        span.frames // (2 * block_length(stack.shape)),
     )
     readers, ended = max(min(cores, *limits), 1), threading.Event()
     parts = [
-        Totals(_empty_like(sums) if index else sums, full and full.branch(math.ceil(cores / readers)))
+        Totals(sums.empty_like() if index else sums, full and full.branch(math.ceil(cores / readers)))
         for index in range(readers)
     ]
 
@@ -75,12 +75,6 @@ def add_span(
             sums.merge(part.sums)
         if full and part.full:
             full.merge(part.full)
-
-
-def _empty_like(sums: Sums) -> Sums:
-    empty = Sums(sums.shape, sums.settings, sums.screen)
-    empty.projections.sample_stride = sums.projections.sample_stride
-    return empty
 
 
 def _read(

@@ -7,9 +7,16 @@ from pathlib import Path
 
 from pairscope.app.batch.analysis import analyze_stacks
 from pairscope.app.batch.execution import CHECKPOINT_EVERY_S, Execution, FullChoice
-from pairscope.app.cli.analysis_options import add_analysis_arguments, analysis_choices, chosen_calibration
+from pairscope.app.cli.analysis_options import (
+    add_analysis_arguments,
+    add_part_arguments,
+    analysis_choices,
+    chosen_calibration,
+    chosen_part,
+)
 from pairscope.app.cli.inputs import add_read_arguments, open_inputs
-from pairscope.app.cli.output import print_json, print_table, progress_bar, warn
+from pairscope.app.cli.output import print_json, print_table, warn
+from pairscope.app.system.progress import progress_bar
 from pairscope.processing.detector.saving import frame_saving_note
 from pairscope.processing.errors import InputError
 from pairscope.processing.result import Result
@@ -24,6 +31,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--overwrite", action="store_true", help="let --out replace an earlier result")
     add("--json", action="store_true", help="print one JSON object")
     add_analysis_arguments(parser)
+    add_part_arguments(parser)
     add = parser.add_argument_group("full Γ").add_argument
     add("--full", action=argparse.BooleanOptionalAction, help="keep C between every two pixels, or drop it")
     add("--full-region", type=int, nargs=4, metavar=("TOP", "LEFT", "H", "W"), help="only within this part")
@@ -64,6 +72,7 @@ def run(arguments: argparse.Namespace) -> None:
             progress=advance,
             full=full,
             execution=execution,
+            part=chosen_part(arguments),
         )
         told = {warning for stack in stacks for warning in stack.warnings}
     if arguments.threshold is not None and result.settings.counted_from is None:
@@ -73,6 +82,8 @@ def run(arguments: argparse.Namespace) -> None:
             warn(note)
     if result.full and not out:
         warn("the full Γ is not kept without --out")
+    if arguments.band and not out:
+        warn("the band's images are not kept without --out")
     if out:
         save_result(result, out, overwrite=arguments.overwrite)
     if not earlier and (saving := frame_saving_note(result, choices)):

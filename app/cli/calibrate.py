@@ -6,7 +6,8 @@ from pathlib import Path
 from typing import Any
 
 from pairscope.app.cli.inputs import add_read_arguments, open_input
-from pairscope.app.cli.output import print_json, print_table, progress_bar, warn
+from pairscope.app.cli.output import print_json, print_table, warn
+from pairscope.app.system.progress import progress_bar
 from pairscope.processing.calibration import SENSORS, Calibration
 from pairscope.processing.errors import InputError
 from pairscope.storage.calibration_file import FIGURES, save_calibration

@@ -15,9 +15,17 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--view", choices=export_names(), default="slice", metavar="VIEW", help="%(choices)s (default: slice)"
     )
     add("--column", type=int, metavar="X2", help="the profile's column (default: the middle one)")
+    add("--row", type=int, metavar="Y", help="with --column, the pixel of a conditional image")
     add("--overwrite", action="store_true", help="replace OUT if it exists")
 
 
 def run(arguments: argparse.Namespace) -> None:
     result = load_result(arguments.result)
-    export(result, arguments.out, arguments.view, column=arguments.column, overwrite=arguments.overwrite)
+    export(
+        result,
+        arguments.out,
+        arguments.view,
+        column=arguments.column,
+        row=arguments.row,
+        overwrite=arguments.overwrite,
+    )

@@ -2,8 +2,7 @@
 
 import json
 import sys
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Mapping
 from typing import Any
 
 from tqdm import tqdm
@@ -24,15 +23,3 @@ def print_table(values: Mapping[str, object]) -> None:
 
 def warn(message: str) -> None:
     tqdm.write(f"warning: {message}", file=sys.stderr)
-
-
-@contextmanager
-def progress_bar(action: str) -> Iterator[Callable[[int, int | None], None]]:
-    """Gives a function of (frames done, frames in all). Quick jobs show no bar."""
-    with tqdm(desc=action, unit=" frames", delay=1, leave=False, disable=None, file=sys.stderr) as bar:
-
-        def advance(done: int, total: int | None) -> None:
-            bar.total = total
-            bar.update(done - bar.n)
-
-        yield advance

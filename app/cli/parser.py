@@ -19,6 +19,7 @@ from pairscope.processing.errors import InputError, PairscopeError
 from pairscope.processing.plausible import check_plausible
 
 _UNITS_BY_METAVAR = {"SECONDS": "s", "BYTES": "bytes"}
+_LEFT_OUT = "auto"
 _LIKE_A_FLAG = re.compile(r"--|--[a-zA-Z][\w-]*(=.*)?")
 
 
@@ -45,6 +46,9 @@ class CommandParser(argparse.ArgumentParser):
             if action and isinstance(action.nargs, int) and action.nargs > 1 and action.type in (int, float):
                 words[:0] = [attached] if equals else []
                 yield from (flag, *_take_numbers(words, action.nargs))
+            elif action and action.nargs == "?" and not equals and not (words and _is_number(words[0])):
+                # In `--band run.tif` the file is no radius.
+                yield f"{flag}={_LEFT_OUT}"
             elif action and action.nargs is None and not equals and words and self._is_value(words[0]):
                 value = words.pop(0)
                 if action.type in (int, float) and words and _is_loose_unit(words[0], _unit(action)):
@@ -75,6 +79,10 @@ def _take_numbers(words: list[str], count: int) -> list[str]:
     return []
 
 
+def _is_number(word: str) -> bool:
+    return word.lower() == _LEFT_OUT or (bool(re.match(r"[-+]?[0-9]", word)) and not Path(word).exists())
+
+
 def _is_loose_unit(word: str, unit: str) -> bool:
     """As in `--pixel-size-um 13 um`. An input or an output may be called `frames`, `s` or `b`."""
     return len(word) in (2, 3) and is_unit(word, unit) and not Path(word).exists()
@@ -87,6 +95,10 @@ def _unit(action: argparse.Action) -> str:
 
 
 def _converter(action: argparse.Action) -> Callable[[str], Any] | None:
+    if action.type is int and action.nargs == "?":
+        return lambda text: (
+            action.const if text.lower() == _LEFT_OUT else _number(parse_whole, action.dest, "px", text)
+        )
     if action.type in (int, float):
         return partial(
             _number, parse_whole if action.type is int else parse_number, action.dest, _unit(action)

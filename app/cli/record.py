@@ -12,13 +12,14 @@ from pathlib import Path
 from typing import Any
 
 from pairscope.app.cli.analysis_options import add_analysis_arguments, analysis_choices, chosen_calibration
-from pairscope.app.cli.output import print_json, print_table, progress_bar, warn
+from pairscope.app.cli.output import print_json, print_table, warn
 from pairscope.app.cli.simulate import add_simulator_arguments, assignments
 from pairscope.app.control.profiles import load_profile
 from pairscope.app.control.session import Session
 from pairscope.app.live.step1_feed import Source
 from pairscope.app.live.step3_recorder import Limit, Recorder
 from pairscope.app.system.log import log
+from pairscope.app.system.progress import progress_bar
 from pairscope.app.system.signals import on_stop_signal
 from pairscope.app.typed_values import parse_choice
 from pairscope.hardware.errors import CameraError
@@ -69,14 +70,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> None:
     limit = Limit(arguments.frames, arguments.seconds)
     _check(arguments)
-    settings, calibration = AnalysisSettings(**analysis_choices(arguments)), chosen_calibration(arguments)
+    settings, calibration = _settings(arguments), chosen_calibration(arguments)
     interrupted = threading.Event()
     with on_stop_signal(interrupted.set), _warnings_shown(), Session(analyse=False) as session:
         session.use_calibration(calibration)
         session.set_notes(arguments.notes)
         source = _prepare(session, arguments, interrupted)
         settings.for_shape(source.settings.frame_shape)
-        session.outcome(session.configure(**settings.to_dict()))
+        session.outcome(session.configure(**settings.to_dict() | {"mask": arguments.mask}))
         session.check_calibration()
         if calibration and (
             differences := calibration.mismatches(source.description, source.settings.frame_shape)
@@ -102,6 +103,11 @@ def run(arguments: argparse.Namespace) -> None:
         raise KeyboardInterrupt
 
 
+def _settings(arguments: argparse.Namespace) -> AnalysisSettings:
+    """Without the mask, which can be read only once the frames' shape is known."""
+    return AnalysisSettings.from_dict(analysis_choices(arguments) | {"mask": ()})
+
+
 def _check(arguments: argparse.Namespace) -> None:
     """Before the camera is cooled, which takes minutes."""
     for flag in ("fps", "exposure_ms", "binning"):
@@ -111,7 +117,9 @@ def _check(arguments: argparse.Namespace) -> None:
         raise InputError(f"--gain must be 0 or more, not {arguments.gain}")
     if arguments.run.exists() and (arguments.run.is_file() or any(arguments.run.iterdir())):
         raise InputError(f"{arguments.run} already exists and is not empty; nothing is ever overwritten")
-    if arguments.bits and AnalysisSettings(**analysis_choices(arguments)).counted_from is None:
+    if arguments.mask and not arguments.mask.is_file():
+        raise InputError(f"{arguments.mask}: no such file")
+    if arguments.bits and _settings(arguments).counted_from is None:
         raise InputError("--bits takes --mode counting and a --threshold")
 
 

@@ -5,7 +5,8 @@ from dataclasses import replace
 from pathlib import Path
 
 from pairscope.app.batch.simulation import check_count, simulated_blocks
-from pairscope.app.cli.output import print_json, print_table, progress_bar
+from pairscope.app.cli.output import print_json, print_table
+from pairscope.app.system.progress import progress_bar
 from pairscope.hardware.simulator.camera import SimulatedCamera
 from pairscope.processing.calibration import Calibration
 from pairscope.processing.detector.dark import DarkFrames, fit_calibration
@@ -13,7 +14,7 @@ from pairscope.processing.result import Result, reconstruct
 from pairscope.processing.settings import AnalysisSettings
 from pairscope.processing.sums import Sums
 from pairscope.storage.drafts import check_target
-from pairscope.storage.results.export_figure import export_figure, export_response_figure
+from pairscope.storage.results.export_figure import export_response_figure, save_figure
 
 ROWS, COLUMN = (33, 45), 65
 DARK_FRAMES = 5000
@@ -43,7 +44,7 @@ def run(arguments: argparse.Namespace) -> None:
     results = _measure(camera, arguments.frames, calibration)
     export_response_figure(calibration, paths["response"], overwrite=True)
     for name, mode in FIGURES.items():
-        export_figure(results[mode], paths[name], column=COLUMN, overwrite=True)
+        save_figure(results[mode].plot("slice", column=COLUMN), paths[name], overwrite=True)
     if arguments.json:
         print_json({mode: result.summary() for mode, result in results.items()})
         return

@@ -7,7 +7,8 @@ from typing import Any
 
 from pairscope.app.batch.simulation import write_simulation
 from pairscope.app.cli.assignments import parse_assignments
-from pairscope.app.cli.output import print_json, print_table, progress_bar
+from pairscope.app.cli.output import print_json, print_table
+from pairscope.app.system.progress import progress_bar
 from pairscope.hardware.simulator.camera import SimulatedCamera
 from pairscope.hardware.simulator.setup import load_preset
 

@@ -3,11 +3,15 @@
 import argparse
 from pathlib import Path
 
+from pairscope.app.cli.analysis_options import add_part_arguments, chosen_part
 from pairscope.app.cli.inputs import add_read_arguments, read_options
 from pairscope.app.gui.application import start_application
 from pairscope.hardware.sources import DEFAULT_CAMERA
 from pairscope.processing.errors import InputError
+from pairscope.processing.selection import Selection
 from pairscope.storage.drafts import draft_of
+from pairscope.storage.mask_file import with_mask_read
+from pairscope.storage.selected import PartChoice
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -15,6 +19,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("input", nargs="?", type=Path, metavar="INPUT", help="a run or file to replay, or a result to show")
     add("--screenshot", type=Path, metavar="PNG", help="save a picture of the window, and close it")
     add("--after", type=float, default=5.0, metavar="SECONDS", help="how long to run first (default: 5)")
+    add("--mask", type=Path, metavar="FILE", help="pixels to leave out of the replay")
+    add_part_arguments(parser)
     add_read_arguments(parser)
 
 
@@ -24,6 +30,8 @@ def run(arguments: argparse.Namespace) -> None:
         raise InputError(f"{path}: no such file, folder or command (see 'pairscope --help')")
     if not 0 <= arguments.after < 1e6:
         raise InputError(f"--after must be 0 or more seconds, not {arguments.after}")
+    if (arguments.mask or chosen_part(arguments) != PartChoice()) and not path:
+        raise InputError("--crop, --binning, --frame-range and --mask are for a replay: give its INPUT")
     if picture and path:
         _check_readable(path, arguments)
     application = start_application(may_be_hidden=picture is not None)
@@ -33,7 +41,7 @@ def run(arguments: argparse.Namespace) -> None:
 
     def begin(window: MainWindow) -> None:
         if path:
-            window.opening.open(path, read_options(arguments))
+            window.opening.open(path, read_options(arguments), chosen_part(arguments), arguments.mask)
         else:
             window.bench.connect_camera(DEFAULT_CAMERA)
 
@@ -50,4 +58,7 @@ def _check_readable(path: Path, arguments: argparse.Namespace) -> None:
     from pairscope.storage.results.result_file import is_result_file
 
     if not is_result_file(path):
-        open_frames(path, read_options(arguments)).close()
+        with open_frames(path, read_options(arguments)) as stack:
+            chosen_part(arguments).range_in(stack)
+            Selection.of(stack.shape, arguments.crop, arguments.binning)
+            with_mask_read({"mask": arguments.mask}, stack.shape)

@@ -12,6 +12,7 @@ from pairscope.app.control.session import FLUSH_TIMEOUT_S, Session
 from pairscope.app.live.full.beside_sums import FullWish
 from pairscope.app.live.step1_feed import Source
 from pairscope.app.live.step3_recorder import Limit
+from pairscope.app.system.progress import Advance, reporting
 from pairscope.app.system.signals import exit_on_deadly_signal, on_main_thread
 from pairscope.hardware.camera import Camera, Temperature
 from pairscope.hardware.errors import CameraError
@@ -78,9 +79,26 @@ class Instrument:
         return self._use(self._session.take_control_run(darks, frames))
 
     def acquire(
-        self, frames: int, *, record: str | os.PathLike[str] | None = None, notes: str = ""
+        self,
+        frames: int,
+        *,
+        record: str | os.PathLike[str] | None = None,
+        notes: str = "",
+        progress: Advance | bool | None = None,
     ) -> Result:
-        """Measure frames taken after this call, and record them too if given a new folder."""
+        """Measure frames taken after this call.
+
+        Parameters
+        ----------
+        frames
+            How many.
+        record
+            A new folder in which to record them too.
+        notes
+            Stored with the run and the result.
+        progress
+            True for a progress bar, or a function of (frames done, frames in all).
+        """
         session, limit = self._session, Limit(frames)
         session.check_calibration()
         self._outcome(session.pause())
@@ -90,7 +108,8 @@ class Instrument:
             self._keep_full(True)
         try:
             self._outcome(session.record(Path(record), limit) if record else session.start(limit))
-            session.wait_for_limit()
+            with reporting(progress, "acquiring") as advance:
+                session.wait_for_limit(lambda: advance(min(session.counts.acquired, frames), frames))
         finally:
             # Their errors are logged, and must not hide the one that ended the run.
             session.stop_recording("interrupted")

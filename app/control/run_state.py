@@ -21,6 +21,7 @@ from pairscope.hardware.camera import Camera, FrameBlock
 from pairscope.hardware.errors import CameraError, LinkLostError, UnsafeError
 from pairscope.hardware.replay import ReplayCamera
 from pairscope.hardware.settings import SAFE_EM_GAIN, CameraSettings
+from pairscope.processing.band.place import BandPlace
 from pairscope.processing.calibration import Calibration
 from pairscope.processing.errors import InputError
 from pairscope.storage.provenance import choices_for
@@ -98,14 +99,14 @@ class RunState:
         feed.apply(settings)
         self.pipeline.expect(feed.source)
         if self.playback and not self.pipeline.continues_with(feed.source):
-            self.recompute("the crop changed", was_running)
+            self.recompute("the crop or the binning changed", was_running)
         elif was_running:
             self.start()
         return feed.source.settings
 
     def configure(self, **changes: Any) -> None:
         if self.playback:
-            chosen = self.pipeline.choices.chosen.changed(**changes)
+            chosen = self.pipeline.choices.chosen.changed(**changes | {"mask": ()})
             choices_for(self.playback.camera.stack, {"mode": chosen.mode, "threshold": chosen.threshold})
         self.use_calibration(self.pipeline.choices.given, **changes)
 
@@ -151,6 +152,9 @@ class RunState:
         feed, playback = self.connected(), self.playback
         if playback:
             playback.rewind()
+            playback.camera.counted = self.pipeline.choices.settings.mode_for().counts
+            if playback.camera.selection != feed.source.selection:
+                feed.publish()
         self.pipeline.expect(feed.source)
         self.pipeline.begin(feed.source, why, playback.camera.stack.path if playback else None)
 
@@ -244,9 +248,11 @@ class RunState:
         feed.check_temperature()
         if not feed.running:
             return IDLE_S
-        if self.pipeline.follow_centre() and self.playback and measurement:
+        if (moved := self.pipeline.follow_centre()) and self.playback and measurement:
             # As a choice, or a beam that moves would have the replay summed for ever.
-            self.configure(rows=measurement.found_rows)
+            aim, settings = measurement.aim, measurement.settings
+            place = "band" in moved and BandPlace.of(settings, aim, measurement.shape)
+            self.configure(rows=settings.rows, **(place.as_choices() if place else {}))
             self.recompute("summing the replay again")
         if not feed.source.capabilities.real_time and measurement and measurement.busy:
             return BACK_OFF_S

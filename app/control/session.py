@@ -6,6 +6,7 @@ import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future
 from contextlib import ExitStack, contextmanager
+from dataclasses import astuple, replace
 from pathlib import Path
 from typing import Any, Self, TypeVar
 
@@ -24,15 +25,18 @@ from pairscope.app.system.log import log
 from pairscope.hardware.camera import Camera, FrameBlock, Temperature
 from pairscope.hardware.errors import UnsafeError
 from pairscope.hardware.replay import ReplayCamera
-from pairscope.hardware.settings import CameraSettings
+from pairscope.hardware.settings import CameraSettings, Roi
 from pairscope.processing.calibration import Calibration
 from pairscope.processing.detector.control_fit import ControlFrames
 from pairscope.processing.detector.dark import DarkFrames, fit_calibration
 from pairscope.processing.errors import InputError
 from pairscope.processing.result import Result, reconstruct
+from pairscope.processing.selection import Selection
 from pairscope.processing.settings import AnalysisSettings
+from pairscope.storage.mask_file import with_mask_read
 from pairscope.storage.provenance import calibration_of, choices_for
 from pairscope.storage.results.result_file import StoredSums, save_result
+from pairscope.storage.selected import PartChoice
 from pairscope.storage.stack import FrameStack
 
 __all__ = [
@@ -128,10 +132,11 @@ class Session(SessionState):
     def set_notes(self, notes: str) -> Future[None]:
         return self.submit(lambda: self._pipeline.set_notes(notes))
 
-    def watch(self, watched: bool, request: FullRequest) -> None:
-        """Whether anyone looks at the totals, and at which images of the full Γ."""
+    def watch(self, watched: bool, request: FullRequest, pixel: tuple[int, int] | None = None) -> None:
+        """Whether anyone looks at the totals, and at which conditional images."""
         if self._analysis:
             self._analysis.watched, self._analysis.looking_at = watched, request
+            self._analysis.pixel = pixel
 
     def remember(self, threshold: float | None) -> None:
         """From an earlier day, for a camera that knows no threshold of its own."""
@@ -146,18 +151,28 @@ class Session(SessionState):
     def stop_recording(self, reason: str = "stopped by hand") -> Future[None]:
         return self.submit(lambda: self._run.stop_recording(reason))
 
-    def replay(self, stack: FrameStack, **choices: Any) -> Future[None]:
+    def replay(self, stack: FrameStack, part: PartChoice | None = None, **choices: Any) -> Future[None]:
         """Make a stack the source, with the settings that it was recorded with. The session closes it."""
 
         def command() -> None:
             try:
-                decided = choices_for(stack, choices, calibration_of(stack))
+                first, stop = (part or PartChoice()).range_in(stack)
+                selection = part and Selection.of(stack.shape, part.crop, part.binning)
+                decided = choices_for(stack, with_mask_read(choices, stack.shape), calibration_of(stack))
             except InputError:
                 stack.close()
                 raise
             self._release("the source changed")
             self._pipeline.choices, self._pipeline.notes = decided, stack.header.notes
             self._run.connect(lambda: ReplayCamera(stack))
+            if part and part.frame_range and self._run.playback:
+                self._run.playback.set_range(first, stop)
+                self._run.reset("the range changed")
+            if selection:
+                *crop, binning = astuple(selection.region)
+                self._run.apply(
+                    replace(self._run.connected().source.settings, roi=Roi(*crop), binning=binning), False
+                )
             for warning in stack.warnings:
                 log.warning("%s", warning)
 
@@ -281,10 +296,11 @@ class Session(SessionState):
         if measurement:
             measurement.saved_frames = result.sums.frames
 
-    def wait_for_limit(self) -> None:
+    def wait_for_limit(self, meanwhile: Callable[[], None] = lambda: None) -> None:
         """Raises what ends the stream sooner. A pause only delays the end."""
         while self._run.counting_down and not self.running_problem():
             time.sleep(0.01)
+            meanwhile()
         if problem := self.outcome(self.submit(self.problem)):
             raise problem
 

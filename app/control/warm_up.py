@@ -10,6 +10,7 @@ from pairscope.hardware.simulator.setup import load_preset
 from pairscope.processing.accumulators.plain import products_of
 from pairscope.processing.fitting.model import pixel_gaussian
 from pairscope.processing.full.accumulator import FullGamma
+from pairscope.processing.result import reconstruct
 from pairscope.processing.screen import Screen
 from pairscope.processing.settings import AnalysisSettings
 from pairscope.processing.sums import Sums
@@ -26,12 +27,13 @@ def warm_up(settings: AnalysisSettings, full: bool, progress: Callable[[float], 
         block = camera.read(FRAMES, 0)
     assert block
     progress(0.45)
-    settings = AnalysisSettings(settings.mode, setup.threshold, settings.estimator)
+    settings = AnalysisSettings(settings.mode, setup.threshold, settings.estimator, band=bool(settings.band))
     steps = np.arange(2.0) + setup.threshold if settings.mode_for().needs_calibration else np.zeros(0)
     sums = Sums(SHAPE, settings, replace(Screen.open(SHAPE), table=steps))
     screened = sums.add(block.frames, block.numbers)
     progress(0.7)
-    products_of(sums.direct.read())
+    products_of(sums.direct.read()).projection("sum")
+    reconstruct(sums.copy())
     pixel_gaussian(0.0, 1, 1.0)
     if full:
         FullGamma.beside(sums).add(*screened)

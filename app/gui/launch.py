@@ -38,7 +38,7 @@ def open_window(session: Session | None = None) -> MainWindow:
             f"{error}; the defaults are used, and the file is kept as {set_aside_preferences().name}",
         )
     settings = AnalysisSettings.from_dict(
-        (preferences.analysis or FEWEST_FRAMES_CHOICE) | {"threshold": None}
+        (preferences.analysis or FEWEST_FRAMES_CHOICE) | {"threshold": None, "band": preferences.band}
     )
     window = MainWindow(session or Session(settings), preferences)
     window.lifetime.owns_session = session is None

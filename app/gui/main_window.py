@@ -16,16 +16,21 @@ from pairscope.app.gui.dialogs.calibration_dialog import CalibrationDialog
 from pairscope.app.gui.dialogs.epr_dialog import EprDialog
 from pairscope.app.gui.docks.analysis_page import AnalysisPage
 from pairscope.app.gui.docks.camera_page import CameraPage
-from pairscope.app.gui.docks.figures_form import VerdictBanner
+from pairscope.app.gui.docks.figures_form import FiguresForm, VerdictBanner
+from pairscope.app.gui.docks.headline import Headline
 from pairscope.app.gui.docks.log_view import LogView
+from pairscope.app.gui.docks.page import Page
 from pairscope.app.gui.docks.record_page import RecordPage
 from pairscope.app.gui.docks.replay_bar import ReplayBar
 from pairscope.app.gui.docks.status_bar import StatusBar
+from pairscope.app.gui.docks.steps_form import StepsForm
 from pairscope.app.gui.lifetime import Lifetime
 from pairscope.app.gui.menus import Menus
 from pairscope.app.gui.opening import Opening
 from pairscope.app.gui.plots.full_view import FullView
 from pairscope.app.gui.plots.measure_view import MeasureView
+from pairscope.app.gui.plots.pair_view import PairView
+from pairscope.app.gui.plots.timeline_view import TimelineView
 from pairscope.app.gui.saving import Saving
 from pairscope.app.gui.theme import apply_theme
 from pairscope.app.gui.workbench import Workbench
@@ -58,11 +63,27 @@ class MainWindow(QMainWindow):
         self.views.addTab(self.align, "Align")
         self.full = FullView(bench)
         self.views.addTab(self.full, "Full Γ")
+        self.pairs, self.timeline = PairView(bench), TimelineView(bench)
+        self.views.addTab(self.pairs, "Pair image")
+        self.views.addTab(self.timeline, "Timeline")
         calibrate = partial(self._open_dialog, CalibrationDialog)
-        self.analysis_page, self.record_page = AnalysisPage(bench, calibrate), RecordPage(bench)
+        go_to: dict[str, Callable[[], object]] = {
+            "cool": partial(self._show_dock, "Camera"),
+            "darks": calibrate,
+            "control": calibrate,
+            "align": partial(self.views.setCurrentWidget, self.align),
+            "record": partial(self._show_dock, "Record"),
+        }
+        self.steps, self.figures, self.headline = StepsForm(bench, go_to), FiguresForm(go_to), Headline(go_to)
+        self.analysis_page = AnalysisPage(bench, calibrate, self.measure.direct.mask_tool.buttons)
+        self.measure.direct.mask_tool.draw.clicked.connect(lambda: self.views.setCurrentWidget(self.measure))
+        self.record_page = RecordPage(bench)
         self.camera_page = CameraPage(bench, self.measure.direct.draw_region)
         self.replay_bar, self.status = ReplayBar(bench), StatusBar(bench)
-        self.opening, self.saving = Opening(bench, self.camera_page.propose), Saving(bench, self.measure)
+        self.opening, self.saving = (
+            Opening(bench, self.camera_page.propose),
+            Saving(bench, self.measure, self.pairs),
+        )
         self.lifetime = Lifetime(bench, self.opening, self.saving)
         self.docks: dict[str, QDockWidget] = {}
         self.dialog: QDialog | None = None
@@ -88,7 +109,11 @@ class MainWindow(QMainWindow):
         self._default_layout = self.saveState(LAYOUT_VERSION)
         self._windowed_layout: QByteArray | None = None
         self.restoreGeometry(QByteArray.fromBase64(preferences.geometry.encode(errors="replace")))
-        self.restoreState(QByteArray.fromBase64(preferences.layout.encode(errors="replace")), LAYOUT_VERSION)
+        layout: QByteArray = QByteArray.fromBase64(preferences.layout.encode(errors="replace"))
+        self.restoreState(layout, LAYOUT_VERSION)
+        if preferences.layout and "Figures".encode("utf-16-be") not in layout.data():
+            # A layout from before this dock would leave it on its own.
+            self.tabifyDockWidget(self.docks["Analysis"], self.docks["Figures"])
         self.set_theme(preferences.theme)
         self._timers = [
             self._every(PLOTS_MS, self._refresh_plots),
@@ -103,22 +128,28 @@ class MainWindow(QMainWindow):
         layout.setSpacing(0)
         layout.addWidget(self.log_view.banner)
         layout.addWidget(self.verdict)
+        layout.addWidget(self.headline)
         layout.addWidget(self.views, 1)
         self.views.setDocumentMode(True)
         self.setCentralWidget(centre)
         self.setStatusBar(self.status)
         self.addToolBar(Qt.ToolBarArea.BottomToolBarArea, self.replay_bar)
         self.setTabPosition(Qt.DockWidgetArea.AllDockWidgetAreas, QTabWidget.TabPosition.North)
-        pages = {"Analysis": self.analysis_page, "Camera": self.camera_page, "Record": self.record_page}
+        pages = {
+            "Figures": Page(self.steps, self.figures),
+            "Analysis": self.analysis_page,
+            "Camera": self.camera_page,
+            "Record": self.record_page,
+        }
         for name, page in pages.items():
             dock = self._dock(name, page, Qt.DockWidgetArea.LeftDockWidgetArea)
-            if name != "Analysis":
-                self.tabifyDockWidget(self.docks["Analysis"], dock)
+            if name != "Figures":
+                self.tabifyDockWidget(self.docks["Figures"], dock)
         self._dock("Log", self.log_view, Qt.DockWidgetArea.BottomDockWidgetArea).hide()
-        self.docks["Analysis"].raise_()
+        self.docks["Figures"].raise_()
         self.resize(*SIZE)
         self.resizeDocks(
-            [self.docks["Analysis"]],
+            [self.docks["Figures"]],
             [self.fontMetrics().horizontalAdvance("0") * 42],
             Qt.Orientation.Horizontal,
         )
@@ -129,6 +160,10 @@ class MainWindow(QMainWindow):
         dock.setWidget(page)
         self.addDockWidget(area, dock)
         return dock
+
+    def _show_dock(self, name: str) -> None:
+        self.docks[name].show()
+        self.docks[name].raise_()
 
     def _every(self, interval_ms: int, action: Callable[[], None]) -> QTimer:
         timer = QTimer(self)
@@ -141,18 +176,22 @@ class MainWindow(QMainWindow):
         # Not from within this timer's call: a question asked there would stop the plots until it is answered.
         QTimer.singleShot(0, self.bench.tasks.poll)
         request = self.full.request if self.full.isVisible() else FullRequest()
-        self.bench.session.watch(not (self.isMinimized() or self.align.isVisible()), request)
+        pixel = self.pairs.pixel if self.pairs.isVisible() else None
+        self.bench.session.watch(not (self.isMinimized() or self.align.isVisible()), request, pixel)
         if not self.isMinimized():
             cast(Tab, self.views.currentWidget()).refresh()
 
     def _refresh_controls(self) -> None:
         # The verdict is about the totals, and Align shows the last moment.
-        self.verdict.setVisible(not self.align.isVisible())
-        self.verdict.refresh(self.bench.result)
+        for totals in (self.verdict, self.headline):
+            totals.setVisible(not self.align.isVisible())
+            totals.refresh(self.bench.result)
+        self.figures.refresh(self.bench.result)
         parts = (
             self.log_view,
             self.menus,
             self.status,
+            self.steps,
             self.analysis_page,
             self.camera_page,
             self.record_page,
@@ -191,7 +230,7 @@ class MainWindow(QMainWindow):
         self.set_theme(Preferences().theme)
         self.menus.actions["units"].setChecked(False)
         self.bench.preferences.micrometres = False
-        kept = ("rows", "pixel_size_um", "threshold")
+        kept = ("rows", "pixel_size_um", "threshold", "mask", "band")
         self.bench.configure(
             **{name: value for name, value in AnalysisSettings().to_dict().items() if name not in kept}
         )

@@ -3,6 +3,7 @@
 import textwrap
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -18,6 +19,7 @@ from pairscope.processing.full.accumulator import FullGamma
 from pairscope.processing.result import Result
 from pairscope.storage.readers.open import FILE_SUFFIXES, open_frames
 from pairscope.storage.results.result_file import StoredSums, is_result_file, load_sums
+from pairscope.storage.selected import PartChoice
 from pairscope.storage.stack import AmbiguousInputError, FrameStack, ReadOptions
 
 MOST_RECENT = 10
@@ -39,7 +41,13 @@ class Opening:
         if path := prompts.folder(self._bench.window, "Open a run or a folder of frames", self._last_folder):
             self.open(path)
 
-    def open(self, path: Path, options: ReadOptions | None = None) -> None:
+    def open(
+        self,
+        path: Path,
+        options: ReadOptions | None = None,
+        part: PartChoice | None = None,
+        mask: Path | None = None,
+    ) -> None:
         bench = self._bench
         if bench.session.recording:
             log.warning("stop the recording first; a second window can follow it meanwhile")
@@ -52,7 +60,7 @@ class Opening:
                 lambda stored: self._show(stored, path),
             )
         elif self._may_disconnect():
-            self._open_frames(path, options or ReadOptions(), self._replay)
+            self._open_frames(path, options or ReadOptions(), partial(self._replay, part, mask))
 
     def _may_disconnect(self) -> bool:
         """A stray drop on the window must not let a cold sensor warm up."""
@@ -134,11 +142,14 @@ class Opening:
         answer: dict[str, Any] = {question.option: question.choices.get(choice or "")}
         return None if choice is None else replace(options, **answer)
 
-    def _replay(self, stack: FrameStack) -> None:
+    def _replay(self, part: PartChoice | None, mask: Path | None, stack: FrameStack) -> None:
         bench = self._bench
         bench.remember_analysis()
         self._remember(stack.path)
-        bench.tasks.after(bench.session.replay(stack), lambda _: bench.tasks.after(bench.session.start()))
+        # A run that was recorded without the band may still show its pair image.
+        band = {"band": True} if bench.preferences.band and not stack.header.analysis.get("band") else {}
+        replaying = bench.session.replay(stack, part, **band, **({"mask": mask} if mask else {}))
+        bench.tasks.after(replaying, lambda _: bench.tasks.after(bench.session.start()))
 
     def _show(self, stored: StoredSums, path: Path) -> None:
         self._remember(path)

@@ -7,6 +7,7 @@ from pathlib import Path
 from pairscope.app.api import export
 from pairscope.app.gui import prompts
 from pairscope.app.gui.plots.measure_view import MeasureView
+from pairscope.app.gui.plots.pair_view import PairView
 from pairscope.app.gui.tasks import Task
 from pairscope.app.gui.workbench import Workbench
 from pairscope.app.system.log import log
@@ -19,13 +20,17 @@ PANELS = {
     "marginals": "Its marginals",
     "profile": "Conditional profile",
     "projection": "Projection",
+    "pair_image": "Pair image",
+    "other": "The image below it",
+    "conditional": "Conditional image",
     "figures": "Figures",
+    "timeline": "Timeline",
 }
 
 
 class Saving:
-    def __init__(self, bench: Workbench, view: MeasureView) -> None:
-        self._bench, self._view = bench, view
+    def __init__(self, bench: Workbench, view: MeasureView, pairs: PairView) -> None:
+        self._bench, self._view, self._pairs = bench, view, pairs
         self._folder: Path | None = None
 
     def save_result(self, then: Callable[[], object] | None = None) -> None:
@@ -47,7 +52,9 @@ class Saving:
             "marginals": f"{rows}_marginals",
             "profile": f"{rows}_profile",
             "projection": view.projection.kind.value(),
+            "other": self._pairs.kind.value(),
         }.get(panel, panel)
+        row, column = self._pairs.pixel if panel == "conditional" and self._pairs.pixel else (None, column)
         frame = (
             self._bench.session.status.newest_frame
             if (panel, view.direct.view.value()) == ("direct", "newest")
@@ -61,6 +68,7 @@ class Saving:
                     name,
                     path,
                     column=column if column >= 0 else None,
+                    row=row,
                     overwrite=True,
                 )
             else:
@@ -69,7 +77,8 @@ class Saving:
         self._save("Export numbers", name if frame is None else "frame", (".csv",), write)
 
     def export_figure(self) -> None:
-        view, column = self._view.slice.rows.value(), self._view.slice.column
+        view = "pair_image" if self._pairs.isVisible() else self._view.slice.rows.value()
+        column = self._view.slice.column
 
         def write(path: Path) -> None:
             export(

@@ -153,7 +153,7 @@ class Workbench:
         self.tasks.after(self.session.apply(settings, high_gain_agreed=high), lambda _: then and then())
 
     def remember_analysis(self) -> None:
-        """Rows and pixel size belong to one measurement, and a replay's settings to its file."""
+        """Rows, mask and pixel size belong to one measurement, and a replay's settings to its file."""
         if self.replaying or not self.camera_name:
             return
         choices, threshold = self.session.status.choices, self.preferences.analysis.get("threshold")
@@ -161,7 +161,7 @@ class Workbench:
         if choices.source and choices.source.threshold in (None, threshold):
             self.session.remember(threshold := choices.threshold)
         self.preferences.analysis = replace(
-            choices.chosen, rows=None, pixel_size_um=None, threshold=threshold
+            choices.chosen, rows=None, pixel_size_um=None, threshold=threshold, band_centre_px=None, mask=()
         ).to_dict()
 
     def save_preferences(self) -> None:

@@ -1,11 +1,17 @@
 """The bounded queue between the camera's thread and each of its consumers."""
 
 import threading
+import time
 from collections import deque
+from collections.abc import Iterator
 
 import numpy as np
 
 from pairscope.hardware.camera import FrameBlock
+from pairscope.processing.arrays import Frames, Integers
+from pairscope.processing.sums import step_length
+
+FLOWING_S = 1.0
 
 
 class BlockQueue:
@@ -15,25 +21,35 @@ class BlockQueue:
         self._capacity = capacity_bytes
         self._blocks: deque[FrameBlock] = deque()
         self._bytes = 0
+        self._put_at = 0.0
         self._changed = threading.Condition()
 
     @property
     def fill(self) -> float:
         return min(self._bytes / self._capacity, 1.0)
 
+    @property
+    def is_flowing(self) -> bool:
+        return bool(self._blocks) or time.monotonic() - self._put_at < FLOWING_S
+
     def put(self, block: FrameBlock, *, force: bool = False) -> bool:
         with self._changed:
             if self._bytes >= self._capacity and not force:
                 return False
             self._blocks.append(block)
+            self._put_at = time.monotonic()
             self._bytes += block.frames.nbytes
             self._changed.notify()
             return True
 
-    def take(self, about_bytes: int, timeout_s: float) -> FrameBlock | None:
-        """The oldest blocks as one, so that a consumer that falls behind works more efficiently."""
+    def take(self, about_bytes: int, timeout_s: float, gather_s: float = 0.0) -> FrameBlock | None:
+        """The oldest blocks as one, so that a consumer that falls behind works more efficiently.
+
+        Once there is one, it waits up to `gather_s` for more.
+        """
         with self._changed:
-            self._changed.wait_for(lambda: self._blocks, timeout_s)
+            if self._changed.wait_for(lambda: self._blocks, timeout_s):
+                self._changed.wait_for(lambda: self._bytes >= about_bytes, gather_s)
             blocks, size = [], 0
             while self._blocks and size < about_bytes:
                 blocks.append(self._blocks.popleft())
@@ -47,3 +63,15 @@ def joined(blocks: list[FrameBlock]) -> FrameBlock:
         return blocks[0]
     parts = ((block.frames, block.numbers, block.times_s, block.losses) for block in blocks)
     return FrameBlock(*map(np.concatenate, zip(*parts, strict=True)))
+
+
+def between(blocks: list[FrameBlock], start: int, stop: int) -> Iterator[tuple[Frames, Integers]]:
+    """Frames `start` to `stop` − 1 of the blocks with their numbers, in steps that are quick to sum."""
+    parts, first = [], 0
+    for block in blocks:
+        if len(part := block[max(start - first, 0) : max(stop - first, 0)]):
+            parts.append(part)
+        first += len(block)
+        if parts and (block is blocks[-1] or sum(map(len, parts)) >= step_length(block.frames.shape[1:])):
+            whole, parts = joined(parts), []
+            yield whole.frames, whole.numbers

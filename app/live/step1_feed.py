@@ -16,6 +16,7 @@ from pairscope.hardware.replay import ReplayCamera
 from pairscope.hardware.settings import CameraSettings, Capabilities
 from pairscope.processing.decisions import SourceFacts
 from pairscope.processing.detector.mismatch import TOLERANCE
+from pairscope.processing.selection import Selection
 
 READ_PIXELS = 2**20
 READ_TIMEOUT_S = 0.05
@@ -38,13 +39,21 @@ class Source:
     stalled_since: float | None
     """On the monotonic clock."""
     temperature: Temperature | None
+    selection: Selection | None = None
+    """Of a replay's frames."""
 
     @property
     def facts(self) -> SourceFacts:
         offers, binning = self.capabilities, self.settings.binning
         pitch_um = offers.pixel_size_um and offers.pixel_size_um * binning
         return SourceFacts(
-            offers.name, self.settings.frame_shape, offers.dtype, binning, pitch_um, offers.threshold
+            offers.name,
+            self.settings.frame_shape,
+            offers.dtype,
+            binning,
+            pitch_um,
+            offers.threshold,
+            self.selection,
         )
 
     @property
@@ -140,7 +149,7 @@ class Feed:
         self._read_at = self._temperature_at = 0.0
         self._guard = SaturationGuard()
         self._alarm: GuardError | None = None
-        self._publish()
+        self.publish()
         self._warn_of_cautions(())
 
     def apply(self, settings: CameraSettings) -> None:
@@ -151,7 +160,7 @@ class Feed:
             self.camera.apply(settings)
             self._requested = settings
         finally:
-            self._publish()
+            self.publish()
             self._warn_of_cautions(known)
 
     def start(self) -> None:
@@ -163,7 +172,7 @@ class Feed:
         self._guard.watch(self.camera.capabilities.saturation_level, settings)
         self._watchdog = Watchdog(settings)
         self.running, self._stalled_since = True, None
-        self._publish()
+        self.publish()
 
     def read(self, most_frames: int | None = None) -> FrameBlock | None:
         """If a guard trips, the sensor is made safe at once. Hand the block on, then call `raise_alarm`."""
@@ -189,7 +198,7 @@ class Feed:
     def stop(self) -> Iterator[FrameBlock]:
         """Gives the frames that were still in the ring, for as long as a prompt stop allows."""
         self.running, self._stalled_since = False, None
-        self._publish()
+        self.publish()
         self.camera.stop()
         deadline = time.monotonic() + DRAIN_S
         while time.monotonic() < deadline and (block := self.camera.read(self._block_frames, 0)):
@@ -216,7 +225,7 @@ class Feed:
             log.warning(
                 "the sensor's temperature has drifted to %.1f °C, which changes the gain", now.celsius
             )
-        self._publish()
+        self.publish()
 
     def _numbered(self, block: FrameBlock) -> FrameBlock:
         """A replay keeps its recorded numbers, so that recorded gaps stay gaps."""
@@ -234,7 +243,7 @@ class Feed:
         else:
             self._alarm = kind(cause, f"{cause}, so {_protection(self.source.capabilities)}. {advice}")
         self._requested = replace(self._requested, em_gain=0, shutter_open=False)
-        self._publish()
+        self.publish()
 
     def _watch(self, block: FrameBlock | None) -> None:
         watchdog = self._watchdog
@@ -248,7 +257,7 @@ class Feed:
                 log.warning("no frame for %.0f s: the stream has stalled", watchdog.patience_s)
             else:
                 log.info("frames are arriving again")
-            self._publish()
+            self.publish()
 
     def _warn_of_cautions(self, known: tuple[str, ...]) -> None:
         # The first matters most, and the window's banner shows the last line of the log.
@@ -256,7 +265,7 @@ class Feed:
             if caution not in known:
                 log.warning("%s", caution)
 
-    def _publish(self) -> None:
+    def publish(self) -> None:
         camera = self.camera
         self.source = Source(
             camera.capabilities,
@@ -266,4 +275,5 @@ class Feed:
             self.running,
             self._stalled_since,
             self._temperature,
+            camera.selection if isinstance(camera, ReplayCamera) else None,
         )

@@ -15,7 +15,7 @@ from pairscope.app.system.log import log
 from pairscope.hardware.camera import FrameBlock
 from pairscope.processing.arrays import Frames
 from pairscope.processing.calibration import Calibration
-from pairscope.processing.decisions import Choices, Rows, SourceFacts, followed_rows
+from pairscope.processing.decisions import Choices, Rows, SourceFacts, better_aim, followed_rows
 from pairscope.processing.detector.mismatch import TOLERANCE, setting
 from pairscope.processing.errors import InputError
 from pairscope.processing.full.memory import check_fits, memory_available, memory_needed
@@ -24,10 +24,16 @@ from pairscope.processing.settings import SETTINGS, AnalysisSettings
 from pairscope.processing.sums import ACCUMULATORS, Sums
 from pairscope.processing.values import suggested_threshold
 from pairscope.storage.calibration_file import calibration_to_dict
+from pairscope.storage.mask_file import with_mask_read
 from pairscope.storage.provenance import OFFERED_THRESHOLD
 from pairscope.storage.results.result_file import StoredSums
 
-IN_WORDS = {"slice": "the slice", "all_rows": "the all-rows slice", "projections": "the projections"}
+IN_WORDS = {
+    "slice": "the slice",
+    "all_rows": "the all-rows slice",
+    "projections": "the projections",
+    "band": "the band",
+}
 
 
 class Pipeline:
@@ -119,7 +125,9 @@ class Pipeline:
         if self.analysis:
             # Faint pairs may not show in the first frames, so the last rows stand until others are found.
             found = last.found_rows if last and continues and last.shape == shape and not replayed else None
-            sums = Sums(shape, replace(settings, rows=settings.rows or found))
+            aim = last.aim._replace(width_px=0.0) if last and found else None
+            sums = Sums(shape, replace(settings, rows=settings.rows or found), aim=aim)
+            sums.selection = source.selection
             measurement = Measurement(
                 sums, Origin(inputs, 0, self.camera, self.notes), self.choices, self.full_wish
             )
@@ -132,7 +140,10 @@ class Pipeline:
         assert self.analysis
         self.camera, self.notes, self.newest = stored.origin.camera, stored.origin.notes, None
         facts = SourceFacts(
-            self.camera.get("name", ""), stored.sums.shape, binning=setting(self.camera, "binning") or 1
+            self.camera.get("name", ""),
+            stored.sums.shape,
+            binning=setting(self.camera, "binning") or 1,
+            selection=stored.sums.selection,
         )
         self.choices = Choices(stored.sums.settings, facts, stored.calibration)
         self.pre_trigger.take()
@@ -145,6 +156,8 @@ class Pipeline:
     def configure(self, calibration: Calibration | None, **changes: Any) -> tuple[str, ...]:
         """Names the accumulators that lose their frames by it."""
         recorder, measurement = self.recording, self.measurement
+        if facts := self.choices.source:
+            changes = with_mask_read(changes, facts.shape, facts.selection)
         choices = self._calibrated(replace(self.choices.changed(**changes), given=calibration))
         if choices.chosen.mode_for().counts and choices.threshold is None and self.newest is not None:
             changes["threshold"] = guess = suggested_threshold(self.newest)
@@ -171,17 +184,20 @@ class Pipeline:
         return self._lost(cleared if had_frames else (), f"{' and '.join(changed)} changed")
 
     def follow_centre(self) -> tuple[str, ...]:
-        """Until someone chooses rows, they go where the pairs are."""
+        """Until someone chooses rows, they go where the pairs are. So does a band that was only guessed."""
         measurement, result = self.measurement, self.analysis and self.analysis.result
-        if not (measurement and result) or measurement.choices.chosen.rows:
+        if not (measurement and result and (now := measurement.settings.rows)):
             return ()
-        now = measurement.settings.rows
-        if now is None or (rows := followed_rows(result, now)) == now:
+        rows = now if measurement.choices.chosen.rows else followed_rows(result, now)
+        current = result.sums.aim == measurement.aim and result.settings.band == measurement.settings.band
+        aim = better_aim(result) if current else None
+        if rows == now and aim is None:
             return ()
-        return self._lost(measurement.move_rows(rows), "the rows followed the centre")
+        why = "the band moved to the peak" if rows == now else "the rows followed the centre"
+        return self._lost(measurement.move(None if rows == now else rows, aim), why)
 
     def _lost(self, cleared: tuple[str, ...], why: str) -> tuple[str, ...]:
-        if not cleared or ("projections" not in cleared and self._history_is_kept()):
+        if not cleared or (not {"projections", "band"} & set(cleared) and self._history_is_kept()):
             return ()
         self._announce(cleared, why)
         return cleared

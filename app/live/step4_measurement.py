@@ -1,13 +1,17 @@
 """One live measurement: its queue, its sums, and the fate of every frame."""
 
+import math
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass, replace
+from functools import partial
 
-from pairscope.app.live.block_queue import BlockQueue, joined
+from pairscope.app.live.block_queue import BlockQueue, between, joined
+from pairscope.app.live.chronicle import Chronicle
 from pairscope.app.live.full.beside_sums import (
     FullWish,
+    band_cut_short,
     cut_short,
     start_worker,
     with_exact_history,
@@ -16,16 +20,21 @@ from pairscope.app.live.full.beside_sums import (
 from pairscope.app.live.full.request import FullViews
 from pairscope.app.live.full.worker import FullWorker
 from pairscope.hardware.camera import FrameBlock
+from pairscope.processing.aim import Aim
+from pairscope.processing.arrays import is_large
 from pairscope.processing.calibration import Calibration
-from pairscope.processing.decisions import Choices, Rows, find_rows, search_lengths
+from pairscope.processing.decisions import Choices, Rows, first_look, needs_first_look, search_lengths
 from pairscope.processing.full.accumulator import FullGamma
 from pairscope.processing.result import Origin
 from pairscope.processing.screen import pilot_length
 from pairscope.processing.settings import AnalysisSettings
-from pairscope.processing.sums import ACCUMULATORS, Screened, Sums, invalidated, learn_screen
+from pairscope.processing.sums import ACCUMULATORS, Screened, Sums, learn_screen, step_length
+from pairscope.processing.timeline import Timeline
 
 QUEUE_BYTES = 96 * 2**20
 STEP_BYTES = 2**21
+QUEUED_STEPS, GATHER_S = 24, 0.4
+"""Large frames are summed several at a time, since each step passes over all the totals."""
 HELD_BYTES = 2**28
 """The first frames are held until they have decided the rows, but no more than these."""
 WAITING_FILL, BEHIND_FILL = 0.05, 0.1
@@ -59,7 +68,9 @@ class Measurement:
         self.found_rows: Rows | None = None
         self.failure: Exception | None = None
         """Why frames could not be summed, if some could not."""
-        self.queue = BlockQueue(QUEUE_BYTES)
+        self._step_bytes = 2 * step_length(sums.shape) * math.prod(sums.shape) if is_large(sums.shape) else 0
+        self.queue = BlockQueue(max(QUEUE_BYTES, QUEUED_STEPS * self._step_bytes))
+        self.chronicle = Chronicle(origin.timeline, bool(sums.frames))
         frames, lost, rejected = sums.frames, origin.lost_frames, len(sums.rejected)
         self.counts = Counts(frames + lost + rejected, frames, lost, rejected)
         self.generation = 0
@@ -105,7 +116,7 @@ class Measurement:
 
     def process(self, timeout_s: float) -> FrameBlock | None:
         """Add what is waiting, and return it. If that fails, its frames count as lost."""
-        block = self.queue.take(STEP_BYTES, timeout_s)
+        block = self.queue.take(self._step_bytes or STEP_BYTES, timeout_s, GATHER_S * bool(self._step_bytes))
         if block is None:
             return None
         with self.sums():
@@ -122,7 +133,8 @@ class Measurement:
         """Names the accumulators that this cleared."""
         with self.sums() as sums:
             settings = choices.settings
-            found = self.found_rows if settings.plane == sums.settings.plane else None
+            turned = settings.plane != sums.settings.plane
+            found = None if turned else self.found_rows
             cleared = sums.change(replace(settings, rows=settings.rows or found))
             self.choices, self.found_rows = choices, found
             self.generation += 1
@@ -131,36 +143,49 @@ class Measurement:
                 self._first, self._screen_learnt, self._searched, self.saved_frames = [], False, 0, 0
                 with self._counts_lock:
                     self.counts = Counts(acquired=self.counts.queued, queued=self.counts.queued)
+            if "projections" in cleared or turned:
+                self.chronicle = Chronicle(Timeline(), bool(sums.projections.count))
             if "projections" in cleared:
                 self._renew_full()
             return cleared
 
-    def search_rows(self, to_the_end: bool = False) -> None:
-        """Decide open rows as `analyze` does. It takes a fit or two, so it is not for the worker's thread."""
+    @property
+    def is_young(self) -> bool:
+        """Whether large frames have yet to be looked at. A fit would take the time that this needs."""
+        return bool(self._step_bytes and self._first and not self._searched and self.queue.is_flowing)
+
+    def look(self, to_the_end: bool = False) -> None:
+        """Decide open rows and the aim as `analyze` does. It takes a fit or two, so the worker must not."""
         if not (self._search_due() or (to_the_end and self._first)):
             return
         with self.sums() as sums:
             first, settings, screen = self._first, self.choices.settings, self._screen_learnt and sums.screen
             blocks, frames = list(first or ()), self._held_frames() if to_the_end else self._search_due()
-        if not (blocks and frames) or settings.rows:
+        if not (blocks and frames and needs_first_look(settings, self.shape)):
             return
-        block = joined(blocks)
-        screen = screen or learn_screen(block.frames, settings, self.choices.calibration)
-        rows = find_rows(lambda a, b: [(block.frames[a:b], block.numbers[a:b])], frames, settings, screen)
+        screen = screen or learn_screen(joined(blocks).frames, settings, self.choices.calibration)
+        rows, aim = first_look(partial(between, blocks), frames, settings, screen)
         with self.sums():
             if first is self._first and settings == self.choices.settings:
-                if rows:
-                    self._move_rows(rows)
+                self._move(None if settings.rows else rows, aim)
                 if not to_the_end:
                     self._searched = frames
-                    self._first = None if rows or frames == search_lengths(self.shape)[1] else first
+                    self._first = None if aim.width_px or frames == search_lengths(self.shape)[1] else first
 
-    def move_rows(self, rows: Rows) -> tuple[str, ...]:
-        """Open rows, to where the pairs are. Names the accumulators that lose their frames by it."""
+    def move(self, rows: Rows | None, aim: Aim | None) -> tuple[str, ...]:
+        """Open rows or the aim, to where the pairs are. Names the accumulators that lose their frames."""
         with self.sums() as sums:
-            cleared = invalidated(sums.settings, replace(sums.settings, rows=rows), self.shape)
-            self._move_rows(rows)
+            cleared = self._move(rows, aim or sums.aim)
             return () if self._first else cleared
+
+    def aim_folds(self, aim: Aim) -> None:
+        if not self._sums.projections.is_aimed_at(aim):
+            with self.sums() as sums:
+                sums.projections.aim_at(aim)
+
+    @property
+    def aim(self) -> Aim:
+        return self._sums.aim
 
     @property
     def settled_rows(self) -> Rows | None:
@@ -195,11 +220,11 @@ class Measurement:
     @contextmanager
     def held(self, with_full: bool) -> Iterator[tuple[Sums, Origin, Calibration | None, FullGamma | None]]:
         """Like `copy`, with the full Γ of the same frames, which is kept still meanwhile."""
-        self.search_rows(to_the_end=True)
+        self.look(to_the_end=True)
         with self.sums():
             sums, origin, calibration = self._copy()
             young = self._young_full() if with_full and self._first and not self._screen_learnt else None
-            helps = self.full and cut_short(sums) and not self.full.status.error
+            helps = self.full and (cut_short(sums) or band_cut_short(sums)) and not self.full.status.error
             holding = self.full.held() if self.full and (with_full or helps) else nullcontext()
         with holding as full:
             if full:
@@ -226,7 +251,11 @@ class Measurement:
 
     def _copy(self) -> tuple[Sums, Origin, Calibration | None]:
         copied = self._screened()[0] if self._first and not self._screen_learnt else self._sums.copy()
-        return copied, replace(self.origin, lost_frames=self.counts.lost), self.choices.calibration
+        return (
+            copied,
+            replace(self.origin, lost_frames=self.counts.lost, timeline=self.chronicle.timeline),
+            self.choices.calibration,
+        )
 
     def _renew_full(self) -> None:
         if self.full:
@@ -238,7 +267,10 @@ class Measurement:
     def _add(self, block: FrameBlock) -> None:
         if self._first == [] and self.settings.mode_for().needs_calibration:
             self._sums.screen = learn_screen(block.frames[:16], self.settings, self.choices.calibration)
-        screened = self._sums.add(block.frames, block.numbers)
+        # Large first frames would cost too much to correlate twice.
+        waiting = self._step_bytes and not self._screen_learnt
+        screened = self._sums.add(block.frames, block.numbers, only=() if waiting else None)
+        self.chronicle.saw(block.times_s)
         if self._first is not None:
             self._first.append(block)
             # The first frames are shown at once, and summed again when they have taught the screen.
@@ -246,7 +278,7 @@ class Measurement:
                 (self._sums, screened), self._screen_learnt = self._screened(), True
                 self._renew_full()
             too_many = self._held_frames() * block.frames[0].nbytes > HELD_BYTES
-            if self._screen_learnt and (self.choices.chosen.rows or too_many):
+            if self._screen_learnt and (too_many or not needs_first_look(self.choices.chosen, self.shape)):
                 self._first = None
         if self._full_waits_for_frames:
             self._renew_full()
@@ -255,9 +287,9 @@ class Measurement:
 
     def _screened(self) -> tuple[Sums, Screened]:
         first = joined(self._first or [])
-        sums = Sums(
-            self.shape, self.settings, learn_screen(first.frames, self.settings, self.choices.calibration)
-        )
+        screen = learn_screen(first.frames, self.settings, self.choices.calibration)
+        sums = Sums(self.shape, self.settings, screen, self.aim)
+        sums.selection = self._sums.selection
         return sums, sums.add(first.frames, first.numbers)
 
     def _young_full(self) -> FullGamma | None:
@@ -272,15 +304,20 @@ class Measurement:
 
     def _search_due(self) -> int:
         """In so many first frames, or 0."""
-        held = self._held_frames() if self._screen_learnt and not self.choices.chosen.rows else 0
+        held = self._held_frames() * (
+            self._screen_learnt and needs_first_look(self.choices.chosen, self.shape)
+        )
         return max(
             (length for length in search_lengths(self.shape) if self._searched < length <= held), default=0
         )
 
-    def _move_rows(self, rows: Rows) -> None:
-        self._sums.move_rows(rows, ((block.frames, block.numbers) for block in self._first or ()))
-        self.found_rows = rows
+    def _move(self, rows: Rows | None, aim: Aim) -> tuple[str, ...]:
+        cleared = self._sums.move(
+            rows or self._sums.rows, aim, between(self._first or [], 0, self._held_frames())
+        )
+        self.found_rows = rows or self.found_rows
         self.revision += 1
+        return cleared
 
     def _settle(self, taken: int) -> None:
         with self._counts_lock:

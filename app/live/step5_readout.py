@@ -4,21 +4,27 @@ import copy
 import threading
 import time
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+
+import numpy as np
 
 from pairscope.app.live.full.beside_sums import FullImages, images_of, request_for, with_history
 from pairscope.app.live.full.request import FullRequest
 from pairscope.app.live.step4_measurement import Measurement
 from pairscope.app.system.heap import trim_heap
 from pairscope.app.system.log import report, reported
-from pairscope.processing.arrays import Floats
+from pairscope.processing.accumulators.projections import ProjectionViews
+from pairscope.processing.arrays import Floats, is_large
+from pairscope.processing.band.images import conditional_image
 from pairscope.processing.gamma import SliceView, gamma_all_rows, gamma_slice
 from pairscope.processing.result import Result, reconstruct
 from pairscope.processing.settings import AnalysisSettings
 from pairscope.processing.sums import ACCUMULATORS
+from pairscope.processing.timeline import Timeline
 
 SNAPSHOT_INTERVAL_S = 0.02
 FIT_INTERVAL_S, TRIM_INTERVAL_S = 0.3, 5.0
+OLDEST_FIGURES_S = 2.0
 REST_PER_WORK = 5
 """Read-outs of large frames get slower, so that they take a fixed share of a core."""
 LONG_REST = 8
@@ -40,6 +46,8 @@ class Snapshot:
     full: FullImages | None
     unit: str
     """Of `direct`."""
+    conditional: tuple[tuple[int, int], Floats] | None = None
+    """A pixel, and its image from the band."""
 
 
 class Analysis:
@@ -47,6 +55,10 @@ class Analysis:
         self.measurement: Measurement | None = None
         self.looking_at = FullRequest()
         """The images of the full Γ that the window shows."""
+        self.pixel: tuple[int, int] | None = None
+        """The one whose conditional image from the band it shows."""
+        self.fitted_frames_at = 0.0
+        """When the sums of `result` were copied, on the monotonic clock."""
         self.watched = True
         self._on_failure = on_failure
         self._snapshot: tuple[Measurement, Snapshot] | None = None
@@ -67,7 +79,7 @@ class Analysis:
 
     @property
     def result(self) -> Result | None:
-        """The newest fit, to look at. Its sums lack the projections' totals, to spare their memory."""
+        """The newest fit, to look at. It lacks the totals and the raw views, to spare their memory."""
         fitted = self._fitted
         return fitted[1] if fitted and fitted[0] is self.measurement else None
 
@@ -111,12 +123,14 @@ class Analysis:
                     report(error)
                 failure = type(error).__name__
                 self._on_failure(error)
-            state = measurement.revision, self.result, self.looking_at, measurement.full_views
+            state = measurement.revision, self.result, self.looking_at, self.pixel, measurement.full_views
             if (state != shown or self.snapshot is None) and (began := time.monotonic()) >= due:
                 cost_s = time.thread_time()
                 with reported():
                     self._snapshot = measurement, self._read_out(measurement)
-                rest_s = (time.thread_time() - cost_s) * REST_PER_WORK
+                rest_s = (
+                    (time.thread_time() - cost_s) * REST_PER_WORK * (3 if is_large(measurement.shape) else 1)
+                )
                 shown, due = state, began + max(SNAPSHOT_INTERVAL_S, rest_s) * self._slowing(measurement)
 
     def _read_out(self, measurement: Measurement) -> Snapshot:
@@ -128,6 +142,11 @@ class Analysis:
             if full:
                 full.want(request_for(sums, full.gamma, self.looking_at))
                 with_history(sums, views.slices if (views := full.newest) else None)
+            pixel = (
+                self.pixel
+                if sums.band and self.pixel and all(map(int.__lt__, self.pixel, sums.shape))
+                else None
+            )
             return Snapshot(
                 sums.settings,
                 sums.direct.read(),
@@ -136,34 +155,53 @@ class Analysis:
                 int(sums.screen.hot_pixels.sum()),
                 images_of(full, sums, estimate) if full else None,
                 sums.mode.unit,
+                pixel and (pixel, conditional_image(sums, estimate, *pixel)),
             )
 
     def _fit(self) -> None:
         tried: tuple[Measurement, int] | None = None
-        fitted_at = trimmed_at = rest_s = 0.0
+        fitted_at = trimmed_at = rest_s = fresh_rest_s = 0.0
         while not self._closing.wait(0.05):
             measurement = self.measurement
             if measurement is None or not measurement.counts.processed:
                 continue
             with reported():
-                measurement.search_rows()
-            if self.result and time.monotonic() - fitted_at < rest_s * self._slowing(measurement):
+                measurement.look()
+            slowing = self._slowing(measurement)
+            due_s = rest_s * slowing if slowing > 1 else min(rest_s, fresh_rest_s)
+            if measurement.is_young or (self.result and time.monotonic() - fitted_at < due_s):
                 continue
             if tried != (tried := (measurement, measurement.revision)):
-                began = time.thread_time()
+                began, began_at = time.thread_time(), time.monotonic()
                 with reported():
                     self._publish_fit(measurement)
                 rest_s = max(FIT_INTERVAL_S, (time.thread_time() - began) * REST_PER_WORK)
                 fitted_at = time.monotonic()
+                # Figures age by a rest and two fits before the next ones show.
+                fresh_rest_s = OLDEST_FIGURES_S - 2 * (fitted_at - began_at)
                 if fitted_at - trimmed_at > TRIM_INTERVAL_S:
                     trim_heap()
                     trimmed_at = fitted_at
 
     def _publish_fit(self, measurement: Measurement) -> None:
         generation = measurement.generation
-        result = reconstruct(*measurement.copy())
-        result.sums.projections.release()
-        result.sums.lasting.release()
+        chronicle, copied = measurement.chronicle, measurement.copy()
+        copied_at, time_s = time.monotonic(), chronicle.time_s
+        result = reconstruct(*copied)
+        result.sums.release()
+        if generation == measurement.generation:
+            chronicle.add(result, time_s)
+            if result.estimate.fit:
+                measurement.aim_folds(result.aim)
+        result = slimmed(result, chronicle.timeline)
         with self._fitted_lock:
             if generation == measurement.generation:
-                self._fitted = measurement, result
+                self._fitted, self.fitted_frames_at = (measurement, result), copied_at
+
+
+def slimmed(result: Result, timeline: Timeline) -> Result:
+    """With only what the window shows."""
+    estimate, nothing = result.estimate, ProjectionViews(*[np.zeros(0)] * 5)
+    background = estimate.background and replace(estimate.background, projections=nothing)
+    estimate = replace(estimate, raw=nothing, corrected=nothing, background=background, images=None)
+    return replace(result, raw={}, estimate=estimate, origin=replace(result.origin, timeline=timeline))

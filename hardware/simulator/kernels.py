@@ -10,6 +10,9 @@ from pairscope.processing.kernel import kernel
 
 FULL_SCALE = 65535
 GRAIN_PHOTONS = 4.0
+TRIANGLE_ROWS, TRIANGLE_COLUMN, TRIANGLE_SLOPE = (0.2, 1.3), -0.6, 0.5
+RING_CENTRE, RING_RADII = (0.35, 0.35), (0.7, 1.05)
+"""The object and the lamp's image, in deviations of the beam from its centre."""
 
 
 class Light(NamedTuple):
@@ -30,6 +33,8 @@ class Light(NamedTuple):
     ring: float
     grains: Floats
     """[grains, 2]: a scattering medium moves the peak to any one of these."""
+    object: bool
+    lamp: float
 
 
 class Sensor(NamedTuple):
@@ -72,6 +77,8 @@ def fill_frames(
             _add_speckle(electrons, light, pump, random)
         else:
             _add_pairs(electrons, light, pump, random)
+        if light.lamp:
+            _add_lamp(electrons, light, random)
         _add_even(flat, light.stray_photons * light.efficiency + sensor.dark_electrons, random)
         for hot in range(len(sensor.hot_places)):
             flat[sensor.hot_places[hot]] += random.poisson(sensor.hot_electrons[hot])
@@ -121,9 +128,37 @@ def _add_pairs(electrons: Integers, light: Light, pump: float, random: np.random
             x = mid_x + side * half_x * light.half_separation_deviation[1]
             turn = 1 if light.far else side
             y, x = y + turn * shift_y, x + turn * shift_x + side * light.separation / 2
-            blocked = light.half_blocked and x > light.centre[1]
+            blocked = (light.half_blocked and x > light.centre[1]) or (
+                light.object and _in_triangle(y, x, light)
+            )
             if 0 <= y < height and 0 <= x < width and not blocked and random.random() < light.efficiency:
                 electrons[int(y), int(x)] += 1
+
+
+@kernel
+def _beam_deviation(light: Light) -> float:
+    return math.hypot(light.midpoint_deviation[0], light.half_separation_deviation[0])
+
+
+@kernel
+def _in_triangle(y: float, x: float, light: Light) -> bool:
+    up, across = (
+        (y - light.centre[0]) / _beam_deviation(light),
+        (x - light.centre[1]) / _beam_deviation(light),
+    )
+    return up > TRIANGLE_ROWS[0] and abs(across - TRIANGLE_COLUMN) < TRIANGLE_SLOPE * (TRIANGLE_ROWS[1] - up)
+
+
+@kernel
+def _add_lamp(electrons: Integers, light: Light, random: np.random.Generator) -> None:
+    """The beam's middle gets `pairs` / π photons in a square of its deviation."""
+    inner, outer = RING_RADII
+    for _ in range(random.poisson(light.lamp * light.pairs * light.efficiency * (outer**2 - inner**2))):
+        radius, angle = math.sqrt(random.uniform(inner**2, outer**2)), random.uniform(0, 2 * math.pi)
+        y = light.centre[0] + _beam_deviation(light) * (RING_CENTRE[0] + radius * math.sin(angle))
+        x = light.centre[1] + _beam_deviation(light) * (RING_CENTRE[1] + radius * math.cos(angle))
+        if 0 <= y < electrons.shape[0] and 0 <= x < electrons.shape[1]:
+            electrons[int(y), int(x)] += 1
 
 
 @kernel

@@ -86,6 +86,8 @@ def _light(setup: Setup, settings: CameraSettings, bench: Bench) -> Light:
         separation=setup.separation_x_px / binning,
         ring=float(setup.ring),
         grains=setup.scattering_um * scale * _GRAINS[: len(_GRAINS) if setup.scattering_um else 0],
+        object=setup.object,
+        lamp=float(setup.lamp),
     )
 
 

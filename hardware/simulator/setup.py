@@ -37,6 +37,10 @@ OPTIONS = (
            "Light", limits=(0, 20), decimals=2),
     Option("scattering_um", "Scattering", "A medium speckles the peak, under an envelope of this σ", "Light",
            limits=(0, 1e4), unit="µm", decimals=1),
+    Option("object", "Object", "An opaque triangle in one half of the beam. It casts two shadows in the far "
+           "field's pair image.", "Light"),
+    Option("lamp", "Lamp", "A ring of classical light over the beam, this many times as bright as its middle",
+           "Light", limits=(0, 100), unit="×", decimals=1),
     Option("kind", "Sensor", "An EMCCD, or an ideal SPAD array that gives 0 or 1", "Sensor",
            choices=("emccd", "spad")),
     Option("blob_px", "Intensifier's blur", "Each electron lands as a blob of this deviation", "Sensor",
@@ -117,6 +121,8 @@ class Setup:
     scattering_um: float = 0.0
     blob_px: float = 0.0
     dark_counts: float = 0.0
+    object: bool = False
+    lamp: float = 0.0
 
     def __post_init__(self) -> None:
         if np.shape(self.shape) != (2,) or not all(

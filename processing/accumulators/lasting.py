@@ -12,7 +12,7 @@ import numpy as np
 
 from pairscope.processing.accumulators.base import Accumulator
 from pairscope.processing.accumulators.plain import PlainProjections
-from pairscope.processing.arrays import Floats, Frames, Integers, Shape
+from pairscope.processing.arrays import Floats, Frames, Integers, Shape, Window
 from pairscope.processing.kernel import kernel
 
 RUN_FRAMES = 8
@@ -36,9 +36,9 @@ class Lasting(Accumulator):
     def follow(self, values: Frames, numbers: Integers) -> None:
         list(self._whole_runs(values, numbers))
 
-    def read(self, kind: str) -> Floats:
-        """A projection without the pairs that share a row."""
-        return PlainProjections(self._shape, self.totals, max(self.count, 1)).projection(kind)
+    def read(self, kind: str, window: Window) -> Floats:
+        """Some bins of a projection without the pairs that share a row."""
+        return PlainProjections(self._shape, self.totals, max(self.count, 1)).part(kind, window)
 
     def seal(self) -> None:
         self._next = None

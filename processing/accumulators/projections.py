@@ -1,26 +1,28 @@
 """The sum and minus projections of C, kept in folds so that their noise can be measured."""
 
+import copy
 import itertools
-import threading
 from dataclasses import dataclass
-from functools import lru_cache
+from typing import Self
 
 import numpy as np
-from scipy import fft
 
 from pairscope.processing.accumulators import spectra
 from pairscope.processing.accumulators.base import Correlator
-from pairscope.processing.accumulators.estimators import Fluctuations
-from pairscope.processing.arrays import Floats, Integers, Shape
+from pairscope.processing.accumulators.estimators import Fluctuations, State
+from pairscope.processing.accumulators.folds import FOLDS, LAYERS, Cut, FoldCuts, cuts_for
+from pairscope.processing.accumulators.unfolding import Spectra
+from pairscope.processing.aim import Aim
+from pairscope.processing.arrays import Floats, Shape, is_large, precision
 from pairscope.processing.geometry import Geometry
 from pairscope.processing.kernel import kernel
 
 FOLD_FRAMES = 16
 """Frames are dealt to the folds in runs this long, since neighbouring differences share a frame."""
-MOST_FOLDS, FEWEST_FOLDS = 16, 4
-FOLD_BUDGET_PIXELS = 16 * 256 * 256
-CHUNK_PIXELS = 8 * 128 * 128
-"""Transformed at a time. More falls out of the cache, and fewer pass over the totals too often."""
+LARGE_FOLD_FRAMES = 64
+"""Once every fold has had a run. Cutting one out of large totals costs as much as five frames."""
+FOLDED = ("fold_counts", "planes", "row_planes", "squares")
+REST = -1
 
 
 @dataclass(frozen=True)
@@ -40,55 +42,61 @@ class ProjectionViews:
         return ProjectionViews(*(mine - getattr(other, name) for name, mine in vars(self).items()))
 
     def zeroed(self) -> "ProjectionViews":
-        return ProjectionViews(*map(np.zeros_like, vars(self).values()))
-
-
-def folds_for(shape: Shape) -> int:
-    return int(np.clip(FOLD_BUDGET_PIXELS // (shape[0] * shape[1]), FEWEST_FOLDS, MOST_FOLDS))
+        return ProjectionViews(*(np.zeros(view.shape, view.dtype) for view in vars(self).values()))
 
 
 class Projections(Correlator):
-    """Sums spectra, and transforms back only when read."""
+    """Sums spectra, and transforms back only when read.
 
-    def __init__(self, estimator: str, shape: Shape, folds: int | None = None) -> None:
+    Each of the `FOLDED` totals has an entry for each whole fold, and a last one for the rest: the frames of
+    a stored result, and all large frames. Of those, the folds are known only around the peak.
+    """
+
+    def __init__(self, estimator: str, shape: Shape, aim: Aim | None = None, folded: bool = True) -> None:
         self.shape = shape
         self.sample_stride: int | None = None
-        """If set, only one run in so many goes to its fold. The rest go to fold 0, which gets no
-        spectra until `complete` gives it what the others lack."""
-        folds = folds or folds_for(shape)
-        self._padded = spectra.padded_shape(shape)
-        frequencies = self._padded[1] // 2 + 1
+        """If set, only one run in so many goes to its fold. The others go to fold 0, which gets no
+        spectra until `complete` gives it what the rest lack."""
+        entries, padded = 1 + FOLDS * (folded and not is_large(shape)), spectra.padded_shape(shape)
+        frequencies = padded[1] // 2 + 1
         super().__init__(
             estimator,
             shape,
-            fold_counts=np.zeros(folds, np.int64),
-            planes=np.zeros((folds, self._padded[0], spectra.PLANES, frequencies)),
-            row_planes=np.zeros((folds, shape[0], spectra.ROW_PLANES, frequencies)),
-            squares=np.zeros((folds, *shape)),
+            fold_counts=np.zeros(entries, np.int64),
+            planes=np.zeros((entries, padded[0], spectra.PLANES, frequencies), precision(shape)),
+            row_planes=np.zeros((entries, shape[0], spectra.ROW_PLANES, frequencies), precision(shape)),
+            squares=np.zeros((entries, *shape)),
             fourth_powers=np.zeros(shape),
         )
+        self._cut_folds: list[FoldCuts] = []
+        self._wanted = cuts_for(aim or Aim.middle(shape), shape) if folded and is_large(shape) else []
+        self._run: tuple[int, int, list[Floats]] | None = None
+        """Of the run that is being added to the rest: its fold, and the rest's count and cuts before it."""
 
-    @property
-    def fold_counts(self) -> Integers:
-        return self.totals["fold_counts"]
+    def aim_at(self, aim: Aim) -> None:
+        """For the next frames. The errors then come from the frames whose cuts hold the peak."""
+        if self._wanted and not self.is_aimed_at(aim):
+            self._end_run()
+            self._wanted, self._cut_folds = cuts_for(aim, self.shape), self._cut_folds[-1:]
+
+    def is_aimed_at(self, aim: Aim) -> bool:
+        needed = cuts_for(aim, self.shape, 2) if self._wanted else []
+        return all(any(mine.holds(cut) for mine in self._wanted) for cut in needed)
 
     def _add_products(self, fluctuations: Fluctuations) -> None:
         frames, numbers = fluctuations
-        runs = numbers // FOLD_FRAMES
-        folds = np.where(runs % (self.sample_stride or 1), 0, runs % len(self.fold_counts))
-        # A thread that only fits transforms single images, and need not keep buffers for more.
-        capacity = int(np.clip(CHUNK_PIXELS // frames[0].size, 1, FOLD_FRAMES if len(frames) > 1 else 1))
-        workspace = _workspace(self.shape, capacity, threading.get_ident())
-        totals = self.totals
+        totals, runs = self.totals, numbers // FOLD_FRAMES
+        if self._wanted:
+            runs = np.where(runs < FOLDS, runs, numbers // LARGE_FOLD_FRAMES)
+        folds = np.where(runs % (self.sample_stride or 1), 0, runs % FOLDS)
         for begin, end in itertools.pairwise([0, *(np.flatnonzero(np.diff(folds)) + 1), len(folds)]):
-            fold = folds[begin]
-            self.fold_counts[fold] += end - begin
-            _add_powers(frames[begin:end], totals["squares"][fold], totals["fourth_powers"])
-            if self.sample_stride and fold == 0:
-                continue
-            for start in range(begin, end, capacity):
-                chunk = frames[start : min(start + capacity, end)]
-                workspace.add_products(chunk, totals["planes"][fold], totals["row_planes"][fold])
+            entry = REST if self._wanted or len(totals["planes"]) == 1 else folds[begin]
+            if self._wanted and not (self._run and self._run[0] == folds[begin]):
+                self._run = int(folds[begin]), *(self._end_run() or self._cut_rest())
+            totals["fold_counts"][entry] += end - begin
+            _add_powers(frames[begin:end], totals["squares"][entry], totals["fourth_powers"])
+            if not (self.sample_stride and entry == 0):
+                spectra.add_products(frames[begin:end], totals["planes"][entry], totals["row_planes"][entry])
 
     def complete(self, planes: Floats, row_planes: Floats) -> None:
         """Take the spectra of C over all the frames, known from elsewhere, and end the sampling."""
@@ -97,64 +105,124 @@ class Projections(Correlator):
         self.sample_stride = None
 
     def read(self, geometry: Geometry) -> ProjectionViews:
-        planes, row_planes, variance = (
-            self._mean(self.totals[name].sum(axis=0)) for name in ("planes", "row_planes", "squares")
+        planes, row_planes, squares = (self._total(name) for name in FOLDED[1:])
+        total, (height, width) = Spectra(planes, row_planes, self.shape[1]), self.shape
+        plain = {kind: total.cut(Cut(layers[0], total.everything)) for kind, layers in LAYERS.items()}
+        ridge = np.empty((len(geometry.ridge_weights), *plain["sum"].shape), planes.dtype)
+        scale = 1 / max(self.count, 1)
+        for index, layer in enumerate(LAYERS[geometry.peaked]):
+            image = total.cut(Cut(layer, total.everything)) if index else plain[geometry.peaked]
+            np.multiply(image, scale, out=ridge[index])
+        if not geometry.mirrored:
+            ridge[0, height - 1] = 0
+        same_row = np.zeros(ridge.shape[1:], ridge.dtype)
+        same_row[::2] = total.within_rows(spectra.SUM, total.everything) * scale
+        same_row[::2, ::2] -= squares * scale
+        plain["minus"] *= scale
+        plain["minus"][height - 1, width - 1] = 0
+        return ProjectionViews(
+            plain["sum"] * scale + same_row, plain["minus"], same_row, ridge, squares * scale
         )
-        same_row = self._within_rows(row_planes, spectra.SUM)
-        total = self._at_sums(planes, spectra.SUM)
-        minus = self._at_differences(planes[:, spectra.MINUS])
-        total[::2, ::2] -= variance
-        minus[self.shape[0] - 1, self.shape[1] - 1] = 0
-        same_row[::2, ::2] -= variance
-        return ProjectionViews(total, minus, same_row, self._ridge(planes, row_planes, geometry), variance)
 
-    def read_fold(self, fold: int, geometry: Geometry) -> tuple[Floats, Floats, Floats]:
-        """As sums: one fold's `ridge`, its other projection without same-row pairs, and all of its minus
-        one.
-        """
-        planes, row_planes = self.totals["planes"][fold], self.totals["row_planes"][fold]
-        minus = self._at_differences(planes[:, spectra.MINUS])
-        if geometry.mirrored:
-            other = minus * (np.arange(len(minus)) != self.shape[0] - 1)[:, None]
-        else:
-            other = self._ridge(planes, row_planes, geometry.other, layers=1)[0]
-        return self._ridge(planes, row_planes, geometry), other, minus
+    def read_folds(self, cuts: list[Cut]) -> FoldCuts:
+        """As sums, of all the frames for which these cuts are known."""
+        self._end_run()
+        folds = self._cut_whole_folds(cuts)
+        for kept in self._cut_folds:
+            if kept.holds(cuts):
+                folds.add(kept)
+        return folds
 
     def read_fourth_moment(self) -> Floats:
         return self._mean(self.totals["fourth_powers"])
 
-    def _ridge(
-        self, planes: Floats, row_planes: Floats, geometry: Geometry, layers: int | None = None
-    ) -> Floats:
-        if geometry.mirrored:
-            sources = ((spectra.SUM,) * 2, (spectra.SUM_X,) * 2, (spectra.SUM_Y, spectra.SUM))[:layers]
-            return np.stack([self._at_sums(planes, a) - self._within_rows(row_planes, b) for a, b in sources])
-        order = [spectra.MINUS, spectra.MINUS_X, spectra.MINUS_Y, spectra.MINUS_X + 1, spectra.MINUS_Y + 1]
-        ridge = np.stack([self._at_differences(planes[:, index]) for index in order[:layers]])
-        ridge[3:] *= -1
-        ridge[:, self.shape[0] - 1] = 0
-        return ridge
+    def merge(self, other: Self) -> None:
+        self._end_run()
+        other._end_run()
+        for kept in other._cut_folds:
+            self._cuts_like(kept.cuts).add(kept)
+        for name, total in self.totals.items():
+            if name not in FOLDED:
+                total += other.totals[name]
+                continue
+            for entry in np.flatnonzero(other.totals["fold_counts"]):
+                total[REST if entry == len(other.totals[name]) - 1 else entry] += other.totals[name][entry]
+        self.add_fluctuations(self._estimator.merge(other._estimator))
 
-    def _at_sums(self, planes: Floats, index: int) -> Floats:
-        image: Floats = fft.irfft2(planes[:, index] + 1j * planes[:, index + 1], self._padded)
-        return image[: 2 * self.shape[0] - 1, : 2 * self.shape[1] - 1]
+    def seal(self) -> None:
+        super().seal()
+        self._end_run()
 
-    def _at_differences(self, spectrum: Floats) -> Floats:
-        height, width = self.shape
-        image: Floats = np.roll(fft.irfft2(spectrum, self._padded), (height - 1, width - 1), (0, 1))
-        return image[: 2 * height - 1, : 2 * width - 1]
+    def release(self) -> None:
+        super().release()
+        self._cut_folds, self._run = [], None
 
-    def _within_rows(self, row_planes: Floats, index: int) -> Floats:
-        image = np.zeros((2 * self.shape[0] - 1, 2 * self.shape[1] - 1))
-        rows = fft.irfft(row_planes[:, index] + 1j * row_planes[:, index + 1], self._padded[1])
-        image[::2] = rows[:, : image.shape[1]]
-        return image
+    def compacted(self, aim: Aim) -> Self:
+        """A view of these sums, to store, whose folds are kept only around the peak."""
+        self._end_run()
+        needed = cuts_for(aim, self.shape, 0)
+        roomy = next((kept.cuts for kept in self._cut_folds[::-1] if kept.holds(needed)), None)
+        compact = copy.copy(self)
+        compact.totals = self.totals | {name: self._total(name)[None] for name in FOLDED}
+        compact._cut_folds = [self.read_folds(roomy or cuts_for(aim, self.shape))]
+        return compact
 
+    def state(self) -> State:
+        self._end_run()
+        cuts = {str(index): kept.state() for index, kept in enumerate(self._cut_folds)}
+        return {**super().state(), "cut_folds": cuts}
 
-@lru_cache(maxsize=16)
-def _workspace(shape: Shape, capacity: int, thread: int) -> spectra.SpectrumWorkspace:
-    """Kept outside the accumulator, which is copied, stored and sent to other processes."""
-    return spectra.SpectrumWorkspace(shape, capacity)
+    def restore(self, state: State) -> None:
+        # Format 1 has whole folds, also of large frames, and no rest.
+        whole = len(state["fold_counts"]) - ("cut_folds" in state)
+        entries = max(whole + 1, len(self.totals["planes"]))
+        folded = {}
+        for name in FOLDED:
+            stored = state[name]
+            folded[name] = np.zeros((entries, *self.totals[name].shape[1:]), self.totals.pop(name).dtype)
+            folded[name][:whole], folded[name][entries - (len(stored) - whole) :] = (
+                stored[:whole],
+                stored[whole:],
+            )
+        super().restore(state)
+        self.totals |= folded
+        self._cut_folds = [FoldCuts.restored(kept) for kept in state.get("cut_folds", {}).values()]
+
+    def _total(self, name: str) -> Floats:
+        total = self.totals[name]
+        return np.asarray(total[0] if len(total) == 1 else total.sum(axis=0))
+
+    def _cut(self, entry: int, cuts: list[Cut]) -> list[Floats]:
+        total = Spectra(self.totals["planes"][entry], self.totals["row_planes"][entry], self.shape[1])
+        return [total.cut(cut).copy() for cut in cuts]
+
+    def _cut_whole_folds(self, cuts: list[Cut]) -> FoldCuts:
+        folds, counts = FoldCuts.empty(cuts), self.totals["fold_counts"]
+        for fold in map(int, np.flatnonzero(counts[:REST])):
+            folds.add_fold(fold, counts[fold], self._cut(fold, cuts))
+        return folds
+
+    def _cut_rest(self) -> tuple[int, list[Floats]]:
+        count = int(self.totals["fold_counts"][REST])
+        return count, self._cut(REST, self._wanted) if count else [
+            np.zeros(cut.shape) for cut in self._wanted
+        ]
+
+    def _end_run(self) -> tuple[int, list[Floats]] | None:
+        """Gives the rest's count and cuts, if a run was open."""
+        if self._run is None:
+            return None
+        (fold, count_before, before), self._run = self._run, None
+        count, now = self._cut_rest()
+        self._cuts_like(self._wanted).add_fold(
+            fold, count - count_before, list(map(np.subtract, now, before))
+        )
+        return count, now
+
+    def _cuts_like(self, cuts: list[Cut]) -> FoldCuts:
+        if not any(kept.cuts == cuts for kept in self._cut_folds):
+            self._cut_folds.append(FoldCuts.empty(cuts))
+        return next(kept for kept in self._cut_folds if kept.cuts == cuts)
 
 
 @kernel

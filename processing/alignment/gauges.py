@@ -65,7 +65,7 @@ def gauges_for(geometry: Geometry, micrometres: bool, calibrated: bool) -> dict[
         "width_x": width("x"),
         "width_y": width("y"),
         "width": Gauge("Width, both", unit, decimals, "low", both, f"width_{suffix}"),
-        "snr": Gauge("Peak SNR", "", 1, "high", snr, "peak_snr"),
+        "snr": Gauge("Recent SNR", "", 1, "high", snr, "peak_snr"),
         "offset_x": offset("x"),
         "offset_y": offset("y"),
         "signal": Gauge("Efficiency η", "%", 1, "high", efficiency, "efficiency_percent")

@@ -12,7 +12,7 @@ from pairscope.processing.arrays import Floats
 from pairscope.processing.figures import Figure
 
 CAPACITY = 2**15
-STRIP_S, STRIP_READINGS = 30.0, 1024
+SHORTEST_STRIP_S, STRIP_S, STRIP_READINGS = 5.0, 30.0, 1024
 BEST_OVER_MEMORIES = 3
 """The best of single readings would be the luckiest, which no alignment could match."""
 TIME, FRAMES, SUMMED, FIRST_FIGURE = range(4)
@@ -76,7 +76,9 @@ class History:
             rows = self._newest(STRIP_READINGS)
         if not len(rows):
             return {}
-        times = 1 + (rows[:, TIME] - rows[-1, TIME]) / STRIP_S
+        # A young history fills the chart's width too.
+        span_s = float(np.clip(rows[-1, TIME] - rows[0, TIME], SHORTEST_STRIP_S, STRIP_S))
+        times = 1 + (rows[:, TIME] - rows[-1, TIME]) / span_s
         return {name: self._strip(name, times[times >= 0], rows[times >= 0]) for name in NAMES}
 
     def table(self) -> list[list[object]]:
@@ -118,7 +120,7 @@ class History:
             best = math.copysign(best, values[known][-1])
         shown = np.append(values[known], [mark for mark in (best, reference) if mark is not None])
         # Never so tight that noise alone fills the chart.
-        span = max(1.1 * float(np.ptp(shown)), 12 * float(np.median(errors[known])), 1e-12)
+        span = max(1.1 * float(np.ptp(shown)), 6 * float(np.median(errors[known])), 1e-12)
         low = float(shown.min() + shown.max() - span) / 2
         best, reference = (None if mark is None else (mark - low) / span for mark in (best, reference))
         return Strip(times, (values - low) / span, float(np.nan_to_num(errors[-1])) / span, best, reference)

@@ -7,15 +7,19 @@ background removal). For a pair number of variance v, the share of I⊗I is (v �
 import copy
 from collections.abc import Callable
 from dataclasses import dataclass, fields
+from functools import cached_property
 from typing import Self
 
 import numpy as np
 
 from pairscope.processing.accumulators.estimators import Fluctuations
+from pairscope.processing.accumulators.folds import LAYERS
+from pairscope.processing.accumulators.plain import products_of
 from pairscope.processing.accumulators.projections import Projections, ProjectionViews
 from pairscope.processing.arrays import Floats, Integers
 from pairscope.processing.fitting.evidence import across_rows
 from pairscope.processing.geometry import Geometry
+from pairscope.processing.kernel import reordering_kernel
 
 LEAST_LEFT = 0.01
 
@@ -48,7 +52,13 @@ class BackgroundShapes:
         self._spread = float(np.sqrt(np.average((light - mean) ** 2, weights=unit))) or 1.0
         profile = unit * (light - mean) / self._spread
         self._images = np.stack([profile, unit, profile + unit])
-        self._views = [_projections_of(image, geometry) for image in self._images]
+        self._geometry = geometry
+        self._columns: dict[str, Floats] = {}
+
+    @cached_property
+    def _views(self) -> list[ProjectionViews]:
+        """Dear for large frames, and needed only where there is a background or there are stripes."""
+        return [_projections_of(image, self._geometry) for image in self._images]
 
     def changed(self, change: Callable[[ProjectionViews], ProjectionViews]) -> Self:
         """With each projection treated as the measured one was."""
@@ -58,10 +68,22 @@ class BackgroundShapes:
             left if np.linalg.norm(left.minus) > LEAST_LEFT * np.linalg.norm(whole.minus) else left.zeroed()
             for whole, left in zip(self._views, map(change, self._views), strict=True)
         ]
+        changed._columns = {
+            kind: np.stack([across_rows(views, kind) for views in changed._views]) for kind in LAYERS
+        }
         return changed
 
     def columns(self, kind: str) -> Floats:
-        return np.stack([across_rows(views, kind) for views in self._views])
+        """[3, rows, columns], without the pairs that share a row."""
+        if not self._columns:
+            (height, width), products = self._images.shape[1:], map(products_of, self._images)
+            self._columns = {
+                name: np.empty((3, 2 * height - 1, 2 * width - 1), np.float32) for name in LAYERS
+            }
+            for index, each in enumerate(products):
+                for name, columns in self._columns.items():
+                    columns[index] = each.part(name)
+        return self._columns[kind]
 
     def background(self, coefficients: Floats) -> Background:
         # Light alone gives ε·(mean + spread·profile)⊗(the same). Its two best-known terms fix ε.
@@ -72,23 +94,56 @@ class BackgroundShapes:
 
 def regress(columns: Floats, image: Floats, deviation: Floats) -> tuple[Floats, float]:
     """The weighted least-squares shares of [terms, ...] in an image, and the χ² that they remove."""
-    design, target = (columns / deviation).reshape(len(columns), -1), (image / deviation).ravel()
-    norms = np.linalg.norm(design, axis=1)
+    return solve(*normal_equations(columns, image, deviation))
+
+
+def normal_equations(columns: Floats, image: Floats, deviation: Floats) -> tuple[Floats, Floats]:
+    """Row by row and in double precision, so that large projections need no copies."""
+    products = np.zeros((len(columns), len(columns) + 1))
+    _add_products(
+        np.ascontiguousarray(columns), np.ascontiguousarray(image), np.ascontiguousarray(deviation), products
+    )
+    return products[:, :-1], products[:, -1]
+
+
+def solve(normal: Floats, overlaps: Floats) -> tuple[Floats, float]:
+    norms = np.sqrt(normal.diagonal())
     norms[norms == 0] = 1
-    design /= norms[:, None]
-    overlaps = design @ target
-    shares = np.linalg.lstsq(design @ design.T, overlaps, rcond=1e-10)[0]
-    return shares / norms, float(shares @ overlaps)
+    shares = np.linalg.lstsq(normal / np.outer(norms, norms), overlaps / norms, rcond=1e-10)[0] / norms
+    return shares, float(shares @ overlaps)
+
+
+@reordering_kernel
+def _add_products(columns: Floats, image: Floats, deviation: Floats, products: Floats) -> None:
+    terms, (rows, width) = len(columns), image.shape
+    whitened, weights = np.empty((terms + 1, width)), np.empty(width)
+    for y in range(rows):
+        for x in range(width):
+            weights[x] = 1 / deviation[y, x]
+            whitened[terms, x] = image[y, x] * weights[x]
+        for term in range(terms):
+            for x in range(width):
+                whitened[term, x] = columns[term, y, x] * weights[x]
+        for first in range(terms):
+            for second in range(first, terms + 1):
+                total = 0.0
+                for x in range(width):
+                    total += whitened[first, x] * whitened[second, x]
+                products[first, second] += total
+    for first in range(terms):
+        products[first, :first] = products[:first, first]
 
 
 def _projections_of(image: Floats, geometry: Geometry) -> ProjectionViews:
-    projections = Projections("successive", (image.shape[0], image.shape[1]), folds=1)
+    projections = Projections("successive", (image.shape[0], image.shape[1]), folded=False)
     projections.add_fluctuations(Fluctuations(image[None].astype(np.float32), np.zeros(1, np.int64)))
     return projections.read(geometry)
 
 
 def _mixed(views: list[ProjectionViews], shares: Floats) -> ProjectionViews:
     names = [field.name for field in fields(ProjectionViews)]
-    return ProjectionViews(
-        *(np.tensordot(shares, [getattr(view, name) for view in views], 1) for name in names)
+    terms = (
+        [float(share) * getattr(view, name) for share, view in zip(shares, views, strict=True)]
+        for name in names
     )
+    return ProjectionViews(*(first + second + third for first, second, third in terms))

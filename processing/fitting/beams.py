@@ -9,16 +9,18 @@ import numpy as np
 from scipy import ndimage
 from scipy.optimize import least_squares
 
-from pairscope.processing.arrays import Floats
+from pairscope.processing.arrays import Floats, Mask
 from pairscope.processing.cells import cell_size, coarse
 from pairscope.processing.figures import Figure
-from pairscope.processing.sums import Sums
 
 CELLS = 40
 MISFIT = 0.05
 """The rms residual within the beam, as a share of its height, from which it is not Gaussian."""
 EDGE_SHARE = 0.1
 """With more of its height at the frame's edge, the beam's rms width cannot be known."""
+CUT_OFF = "the frame cuts the beam off"
+MOMENT_SIDE_PX = 256
+"""Larger images are binned before their moments are taken."""
 
 
 class Beams(NamedTuple):
@@ -42,12 +44,6 @@ class Beams(NamedTuple):
         """(y, x), pointing down or else to the right."""
         step = self.shapes[-1, 1:3] - self.shapes[0, 1:3]
         return np.asarray(step * (np.sign(step[np.abs(step).argmax()]) or 1))
-
-
-def light_of(sums: Sums) -> Floats:
-    """With masked pixels filled in."""
-    light, hot = sums.mode.light(sums.direct.read()), sums.screen.hot_pixels
-    return np.where(hot, ndimage.median_filter(light, 3), light) if hot.any() else light
 
 
 def find_beams(light: Floats, count: int | None = None) -> Beams:
@@ -76,13 +72,14 @@ def find_beams(light: Floats, count: int | None = None) -> Beams:
 
 def beam_variances(light: Floats) -> tuple[Figure, Figure] | str:
     """The second moments in y and x, above the level that surrounds the beam."""
+    size = cell_size((light.shape[0], light.shape[1]), MOMENT_SIDE_PX)
+    light = coarse(light, MOMENT_SIDE_PX)
     smooth = ndimage.uniform_filter(light, 2 * cell_size((light.shape[0], light.shape[1]), CELLS) + 1)
     floor, top = np.quantile(smooth, 0.05), smooth.max()
     edge = np.concatenate([smooth[0], smooth[-1], smooth[:, 0], smooth[:, -1]])
     if (cut_off := (np.quantile(edge, 0.98) - floor) / ((top - floor) or 1)) >= EDGE_SHARE or top == floor:
-        return "the frame cuts the beam off"
-    outside = ndimage.distance_transform_edt(smooth - floor < 0.2 * (top - floor))
-    inside = outside <= 1.3 * math.sqrt(np.count_nonzero(outside == 0) / math.pi)
+        return CUT_OFF
+    inside, outside = beam_window((smooth - floor) / (top - floor))
     dark = ~inside if np.mean(~inside) > 0.1 else outside >= np.quantile(outside, 0.9)
     beam, noise = (light - light[dark].mean()) * inside, float(light[dark].std())
     figures = []
@@ -92,8 +89,16 @@ def beam_variances(light: Floats) -> tuple[Figure, Figure] | str:
         lever = (squares - variance)[inside] / beam.sum()
         error = noise * math.sqrt((lever**2).sum() + lever.sum() ** 2 / dark.sum())
         # A Gaussian that the frame cuts off at 2 % of its height loses 5 % of its variance.
-        figures.append(Figure(variance - 1 / 12, math.hypot(error, 2.5 * cut_off * variance)))
+        figures.append(
+            Figure(size**2 * (variance - 1 / 12), size**2 * math.hypot(error, 2.5 * cut_off * variance))
+        )
     return figures[0], figures[1]
+
+
+def beam_window(heights: Floats) -> tuple[Mask, Floats]:
+    """From a smooth image whose top is 1: the beam's pixels, and each pixel's distance from its core."""
+    outside = ndimage.distance_transform_edt(heights < 0.2)
+    return outside <= 1.3 * math.sqrt(np.count_nonzero(outside == 0) / math.pi), outside
 
 
 def _fit(cells: Floats, start: Floats) -> Beams:

@@ -10,10 +10,10 @@ from scipy import ndimage
 from pairscope.processing.accumulators.estimators import ESTIMATORS
 from pairscope.processing.accumulators.projections import ProjectionViews
 from pairscope.processing.accumulators.spectra import padded_shape
-from pairscope.processing.arrays import Floats
+from pairscope.processing.arrays import Floats, around
 from pairscope.processing.control_run import ControlRun, spreading_light
 from pairscope.processing.fitting.background import BackgroundShapes, regress
-from pairscope.processing.fitting.evidence import Noise, across_rows, around, separations
+from pairscope.processing.fitting.evidence import Noise, across_rows, separations
 from pairscope.processing.fitting.peak import Peak, find_peak
 from pairscope.processing.fitting.stripes import Stripes
 from pairscope.processing.geometry import Geometry
@@ -40,14 +40,17 @@ def clean(sums: Sums, raw: ProjectionViews) -> Cleaned:
     )
     response, unmasked = sums.response(), (~sums.screen.hot_pixels).astype(float)
     unit = unmasked if response is None else np.maximum(response, 1e-6) * unmasked
-    shapes = BackgroundShapes(sums.mode.light(sums.direct.read()), unit, geometry)
+    shapes = BackgroundShapes(sums.light(), unit, geometry)
     noise, views = replace(noise, neighbours=_neighbours(raw, noise, shapes)), raw
     if control := sums.control_run():
         light = sensor_light(sums)
         own, total = _sensor_projections(control, light, raw, geometry), float(light.sum())
         doubt = np.hypot(NONLINEARITY * own.minus, control.error * total * (own.minus != 0))
         noise = replace(
-            noise, sensor_doubt=doubt, sensor_neighbours=_about_origin(own.minus) / raw.variance.sum()
+            noise,
+            deviations={},
+            sensor_doubt=doubt,
+            sensor_neighbours=_about_origin(own.minus) / raw.variance.sum(),
         )
         views = raw.less(own)
 
@@ -96,10 +99,12 @@ def _sensor_projections(
 def _neighbours(views: ProjectionViews, noise: Noise, shapes: BackgroundShapes) -> Floats:
     """Only what stands out of the noise, so that independent pixels give exactly nothing."""
     deviation, columns = noise.deviation("minus"), shapes.columns("minus")
-    far = np.where(np.hypot(*separations(noise.variance.shape)) > NEIGHBOURS_PX / 2, deviation, np.inf)
-    level = np.tensordot(regress(columns, views.minus, far)[0], columns, 1)
+    far, usual = deviation.copy(), _about_origin(deviation)
+    dy, dx = separations((len(usual) // 2 + 1, usual.shape[1] // 2 + 1))
+    _about_origin(far)[np.hypot(dy, dx) <= NEIGHBOURS_PX / 2] = np.inf
+    level = np.tensordot(regress(columns, views.minus, far)[0], [*map(_about_origin, columns)], 1)
     level[len(level) // 2] = level[len(level) // 2 + 1]
-    near, usual = _about_origin(views.minus - level), _about_origin(deviation)
+    near = _about_origin(views.minus) - level
     near[len(near) // 2, near.shape[1] // 2] = 0
     limit = float(np.median(usual))
     return np.asarray(

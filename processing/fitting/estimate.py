@@ -2,21 +2,26 @@
 
 import math
 from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
 
 import numpy as np
 
+from pairscope.processing.accumulators.folds import LAYERS, Cut, FoldCuts, neighbourhood_radius
 from pairscope.processing.accumulators.projections import ProjectionViews
-from pairscope.processing.arrays import Floats
+from pairscope.processing.arrays import Floats, Window, around, within
 from pairscope.processing.fitting.background import Background
-from pairscope.processing.fitting.beams import Beams, find_beams, light_of
+from pairscope.processing.fitting.beams import Beams, find_beams
 from pairscope.processing.fitting.cleaning import Cleaned, clean
-from pairscope.processing.fitting.evidence import Noise, around
+from pairscope.processing.fitting.evidence import Noise
 from pairscope.processing.fitting.fit import Fit, peak_position
 from pairscope.processing.fitting.model import Live, live_factors
-from pairscope.processing.fitting.neighbourhood import RADIUS_PX, Neighbourhood
+from pairscope.processing.fitting.neighbourhood import Neighbourhood
 from pairscope.processing.fitting.peak import peak_height
 from pairscope.processing.fitting.ridge import RidgeSearch, is_correlated, shifts_from_beams
 from pairscope.processing.sums import Sums
+
+if TYPE_CHECKING:
+    from pairscope.processing.band.images import BandImages
 
 SMALLEST_SIDE_PX = 4
 FEWEST_FLUCTUATIONS = 4
@@ -34,6 +39,8 @@ class Estimate:
     reason: str = ""
     """Why there is no fit."""
     cleaned: Cleaned | None = None
+    """Dropped once the result is read out."""
+    stripes: tuple[str, ...] = ()
     background: Background | None = None
     peak_snr: float | None = None
     peak_snr_error: float | None = None
@@ -45,8 +52,13 @@ class Estimate:
     shifts: Floats = field(default_factory=lambda: np.zeros((0, 0)))
     """Shifts of the model's vector, one for each fold. Their squares add up to its variance."""
     at_peak: Neighbourhood | None = None
+    ridge_folds: Floats | None = None
+    """Like the `folds` of `at_peak`, for the fitted bins of every layer."""
     at_origin: Neighbourhood | None = None
     """Of the minus projection, with the pixels' variances added up at zero separation."""
+    images: "BandImages | None" = None
+    band_share: float = 1.0
+    """How much of the peak the band holds."""
 
 
 def estimate(sums: Sums) -> Estimate:
@@ -56,10 +68,11 @@ def estimate(sums: Sums) -> Estimate:
     if result.reason:
         return result
     result.cleaned = cleaned = clean(sums, raw)
+    result.stripes = cleaned.stripes
     if (response := sums.response()) is not None:
         result.live = live_factors(response, sums.mode.bend(sums.typical_mean()))
     if cleaned.peak.significant:
-        result.beams = find_beams(light_of(sums), settings.beam_count)
+        result.beams = find_beams(sums.light(), settings.beam_count)
     fit, result.background, result.corrected = RidgeSearch(cleaned, settings, result.live, result.beams).run()
     result.reason = _flaw(fit, sums) if fit else NO_PEAK
     if fit and not result.reason:
@@ -106,7 +119,7 @@ def _accept(result: Estimate, fit: Fit, noise: Noise, sums: Sums) -> None:
     result.shifts = shifts[:, :-1]
     if len(shifts) and result.peak_snr:
         # The deviation of the surroundings is itself a sample. Mirrored bins halve a minus projection's.
-        samples = np.count_nonzero(weights) / (1 if kind == "sum" else 2)
+        samples = np.count_nonzero(weights[1]) / (1 if kind == "sum" else 2)
         result.peak_snr_error = math.hypot(*shifts[:, -1], result.peak_snr / math.sqrt(2 * samples))
     if len(shifts) and result.beams and sums.settings.geometry.mirrored and any(model.separation):
         result.shifts = np.concatenate([result.shifts, shifts_from_beams(model, result.beams)])
@@ -114,51 +127,76 @@ def _accept(result: Estimate, fit: Fit, noise: Noise, sums: Sums) -> None:
 
 def _measure_height(
     result: Estimate, deviation: Floats, position: tuple[int, int], width_px: float
-) -> Floats:
+) -> tuple[Window, Floats]:
     """Set the peak's SNR, and give the weights of the bins that it is the sum of."""
-    image = result.corrected.ridge[0]
-    weights, surroundings = peak_height(image, deviation, position, width_px)
+    window = around(position, math.ceil(4 * width_px) + 13, deviation.shape)
+    image, place = (
+        result.corrected.ridge[0][window],
+        (position[0] - window[0].start, position[1] - window[1].start),
+    )
+    weights, surroundings = peak_height(image, deviation[window], place, width_px)
     if surroundings > 0:
         weights /= surroundings
         result.peak_snr = float((weights * image).sum())
-    return weights
+    return window, weights
 
 
-def _jackknife(result: Estimate, fit: Fit, noise: Noise, sums: Sums, snr_weights: Floats) -> Floats:
+def _jackknife(
+    result: Estimate, fit: Fit, noise: Noise, sums: Sums, snr_weights: tuple[Window, Floats]
+) -> Floats:
     """The delete-one-fold jackknife, linearised so that nothing is fitted again.
 
     It sets both neighbourhoods.
     """
     projections, geometry, views = sums.projections, sums.settings.geometry, result.corrected
-    origin, radius = (
-        (sums.shape[0] - 1, sums.shape[1] - 1),
-        max(RADIUS_PX, math.ceil(5 * max(fit.model.blurred_deviations())) + 3),
+    origin, widest = (sums.shape[0] - 1, sums.shape[1] - 1), max(fit.model.blurred_deviations())
+    at_peak, at_origin = (
+        around(place, neighbourhood_radius(widest), views.minus.shape)
+        for place in (peak_position(fit.model, sums.shape, geometry.peaked), origin)
     )
-    at_peak = around(peak_position(fit.model, sums.shape, geometry.peaked), radius, views.minus.shape)
-    at_origin = around(origin, radius, views.minus.shape)
-    folds = np.flatnonzero(projections.fold_counts)
-    folds = folds if len(folds) >= FEWEST_FOLDS else folds[:0]
-    answers = np.zeros((len(folds), len(fit.model.vector()) + 1))
-    ridges = np.zeros((len(folds), *views.ridge[:, *at_peak].shape))
-    minuses = np.zeros((len(folds), 1, *views.minus[at_origin].shape))
-    for index, fold in enumerate(folds):
-        ridge, other, minus = projections.read_fold(int(fold), geometry)
-        answers[index] = np.append(fit.shift(ridge, other), (snr_weights * ridge[0]).sum())
-        ridges[index], minuses[index] = ridge[:, *at_peak], minus[at_origin]
-    for totals in (answers, ridges, minuses) if len(folds) else ():
-        counts = projections.fold_counts[folds].reshape(-1, *[1] * (totals.ndim - 1))
-        totals[:] = totals / counts - totals.sum(axis=0) / projections.count
-        totals *= np.sqrt(counts / ((len(folds) - 1) * projections.count))
+    plain, *weighted = LAYERS[geometry.peaked]
+    cuts = [Cut(LAYERS["minus"][0], at_origin), Cut(plain, at_peak), Cut(plain, fit.patches[0].window)]
+    cuts += [Cut(layer, fit.patches[0].window) for layer in weighted]
+    cuts += [Cut(LAYERS[geometry.other.peaked][0], patch.window) for patch in fit.patches[1:]]
+    minuses, wide, *fitted = _fold_shifts(projections.read_folds(cuts), projections.count)
+    for cut, shifts in zip(cuts[1:], (wide, *fitted), strict=True):
+        if cut.layer == LAYERS["minus"][0]:
+            shifts[:, np.r_[cut.window[0]] == origin[0]] = 0
+    ridge, others = np.stack(fitted[: len(views.ridge)], axis=1), fitted[len(views.ridge) :]
+    answers = np.zeros((len(wide), len(fit.model.vector()) + 1))
+    for fold, answer in enumerate(answers):
+        answer[:-1] = fit.shift([ridge[fold], *(other[fold, None] for other in others)])
+        answer[-1] = (snr_weights[1] * wide[fold][within(snr_weights[0], at_peak)]).sum()
 
     def near(
         window: tuple[slice, slice], place: tuple[float, float], layers: Floats, kind: str, shifts: Floats
     ) -> Neighbourhood:
         u, v = (np.r_[bins] - float(at) for bins, at in zip(window, place, strict=True))
-        return Neighbourhood(window, u, v, layers[:, *window].copy(), noise.deviation(kind)[window], shifts)
+        return Neighbourhood(
+            window,
+            u,
+            v,
+            layers[:, *window].astype(float),
+            noise.deviation(kind)[window].astype(float),
+            shifts[:, None],
+        )
 
-    result.at_peak = near(at_peak, fit.model.peak(sums.shape), views.ridge, geometry.peaked, ridges)
+    result.at_peak = near(at_peak, fit.model.peak(sums.shape), views.ridge[:1], geometry.peaked, wide)
+    result.ridge_folds = ridge
     result.at_origin = near(at_origin, origin, views.minus[None], "minus", minuses)
     result.at_origin.layers[0, origin[0] - at_origin[0].start, origin[1] - at_origin[1].start] = (
         views.variance.sum()
     )
     return answers
+
+
+def _fold_shifts(folds: FoldCuts, count: int) -> list[Floats]:
+    """The squares of a linear function of these add up to its variance over `count` fluctuations."""
+    used = np.flatnonzero(folds.counts)
+    used = used if len(used) >= FEWEST_FOLDS else used[:0]
+    counts = folds.counts[used, None, None]
+    scale = np.sqrt(counts / (max(len(used) - 1, 1) * count))
+    return [
+        scale * (totals[used] / counts - totals[used].sum(axis=0, dtype=float) / max(counts.sum(), 1))
+        for totals in folds.totals
+    ]

@@ -1,37 +1,30 @@
 """What the fits work from: the projections of C, with the noise of each bin."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
 from scipy import fft
 
+from pairscope.processing.accumulators.plain import products_of
 from pairscope.processing.accumulators.projections import ProjectionViews
 from pairscope.processing.accumulators.spectra import padded_shape
-from pairscope.processing.arrays import Floats, Mask, Shape
+from pairscope.processing.arrays import Floats, Shape, Window, around, is_large
 
 
-def across_rows(views: ProjectionViews, kind: str) -> Floats:
+def across_rows(views: ProjectionViews, kind: str, window: Window = np.s_[:, :]) -> Floats:
     """The sum or the minus projection without the pairs that share a row."""
     if kind == "sum":
-        return views.sum - views.same_row_sum
-    minus = views.minus.copy()
-    minus[len(minus) // 2] = 0
+        return views.sum[window] - views.same_row_sum[window]
+    minus = views.minus[window].copy()
+    minus[np.arange(len(views.minus))[window[0]] == len(views.minus) // 2] = 0
     return minus
 
 
 def separations(shape: Shape) -> tuple[Floats, Floats]:
     """y₁ − y₂ and x₁ − x₂ of the minus projection's bins, ready to broadcast."""
     return np.arange(1.0 - shape[0], shape[0])[:, None], np.arange(1.0 - shape[1], shape[1])[None, :]
-
-
-def around(middle: tuple[int, int], radius: int, shape: tuple[int, ...]) -> tuple[slice, slice]:
-    """The bins of an image that lie within so many of one."""
-    rows, columns = (
-        slice(max(at - radius, 0), min(at + radius + 1, side)) for at, side in zip(middle, shape, strict=True)
-    )
-    return rows, columns
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,6 +43,8 @@ class Noise:
     """The part of that which the sensor is known to make."""
     sensor_doubt: Floats | float = 0.0
     """How far each bin of the minus projection may be off, after the sensor's part is taken out."""
+    deviations: dict[str, Floats] = field(default_factory=dict)
+    """Those worked out so far. Copies share them, so give one with another `sensor_doubt` its own."""
 
     def inflation(self, width_px: float, sensor_only: bool = False) -> float:
         """How many times noisier the area under a Gaussian this wide is, than if bins were independent."""
@@ -65,7 +60,9 @@ class Noise:
 
     def deviation(self, kind: str) -> Floats:
         """Of each bin of `across_rows`. Infinite where a bin says nothing about pairs."""
-        return self._deviations[kind]
+        if kind not in self.deviations:
+            self.deviations[kind] = self._deviation(kind)
+        return self.deviations[kind]
 
     @cached_property
     def coincidence_size(self) -> float:
@@ -73,22 +70,38 @@ class Noise:
         cumulant = max(float((self.fourth_moment - 3 * self.variance**2).sum()), 0)
         return (2 if self.estimator_noise == 1 else 4) * cumulant / float(self.variance.sum()) / self.count
 
-    @cached_property
-    def _deviations(self) -> dict[str, Floats]:
-        height, width = self.variance.shape
-        padded = padded_shape((height, width))
-        spectrum = fft.rfft2(self.variance, padded)
-        at_sums = fft.irfft2(spectrum**2, padded)
-        at_sums[: 2 * height : 2] -= fft.irfft(fft.rfft(self.variance, padded[1]) ** 2, padded[1])
-        at_differences = np.roll(fft.irfft2(np.abs(spectrum) ** 2, padded), (height - 1, width - 1), (0, 1))
-        dy, dx = separations((height, width))
-        usable = (dy != 0) & (np.hypot(dy, dx) > self.crosstalk_px)
-        crop = np.s_[: 2 * height - 1, : 2 * width - 1]
+    def _deviation(self, kind: str) -> Floats:
+        typical = float(self.variance.sum()) ** 2 / self.variance.size
+        if is_large(self.variance.shape):
+            # The scale keeps the squares of spectra within single precision, whose rounding sets the floor.
+            products, floor = products_of(self.variance / math.sqrt(typical)).projection(kind), 1e-6
+        else:
+            products, floor = _products(self.variance / math.sqrt(typical), kind), 1e-9
+        products[products <= floor] = np.inf
         # A sum bin holds each pair twice. So does the minus projection, in two bins that count as one.
-        minus = np.hypot(self._scaled(at_differences[crop], usable), self.sensor_doubt)
-        return {"sum": self._scaled(at_sums[crop], True), "minus": minus}
+        deviation = np.sqrt(products, out=products)
+        deviation *= math.sqrt(typical * 2 * self.estimator_noise / self.count)
+        if kind == "minus":
+            origin = len(deviation) // 2, deviation.shape[1] // 2
+            rows, columns = near = around(
+                origin, int(min(self.crosstalk_px, deviation.size)), deviation.shape
+            )
+            distance = np.hypot(np.r_[rows][:, None] - origin[0], np.r_[columns] - origin[1])
+            deviation[near][distance <= self.crosstalk_px] = deviation[origin[0]] = np.inf
+        return (
+            np.hypot(deviation, self.sensor_doubt)
+            if kind == "minus" and np.any(self.sensor_doubt)
+            else deviation
+        )
 
-    def _scaled(self, products: Floats, usable: Mask | bool) -> Floats:
-        usable = usable & (products > 1e-9 * float(self.variance.sum()) ** 2 / self.variance.size)
-        variance = products * 2 * self.estimator_noise / self.count
-        return np.sqrt(np.where(usable, variance, np.inf))
+
+def _products(image: Floats, kind: str) -> Floats:
+    """A projection of image ⊗ image, in double precision: a small frame's dark corners hold real bins."""
+    (height, width), padded = image.shape, padded_shape((len(image), image.shape[1]))
+    spectrum = fft.rfft2(image, padded)
+    if kind == "sum":
+        products = fft.irfft2(spectrum**2, padded)
+        products[: 2 * height : 2] -= fft.irfft(fft.rfft(image, padded[1]) ** 2, padded[1])
+    else:
+        products = np.roll(fft.irfft2(np.abs(spectrum) ** 2, padded), (height - 1, width - 1), (0, 1))
+    return np.ascontiguousarray(products[: 2 * height - 1, : 2 * width - 1])

@@ -8,9 +8,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import least_squares
 
+from pairscope.processing.accumulators.folds import fitted_radius
 from pairscope.processing.accumulators.projections import ProjectionViews
 from pairscope.processing.accumulators.spectra import padded_shape
-from pairscope.processing.arrays import Floats, Shape
+from pairscope.processing.arrays import Floats, Shape, around
 from pairscope.processing.fitting.evidence import Noise, across_rows
 from pairscope.processing.fitting.model import (
     ACROSS,
@@ -62,9 +63,9 @@ class Fit:
     chi_square: float
     converged: bool
 
-    def shift(self, ridge: Floats, other: Floats) -> Floats:
-        """The vector's answer to these projections, to first order and up to a constant."""
-        return self.sensitivity @ _whitened(self.patches, ridge, other)
+    def shift(self, cuts: list[Floats]) -> Floats:
+        """The vector's answer to these layers of each patch, to first order and up to a constant."""
+        return self.sensitivity @ _whitened(self.patches, cuts)
 
     def nominal_error(self, figure: Callable[[DoubleGaussian], float]) -> float:
         """As if bins were independent: a little low, but steady enough to decide what is supported."""
@@ -81,9 +82,10 @@ class Fit:
 def first_guess(views: ProjectionViews, geometry: Geometry, peak: Peak) -> DoubleGaussian:
     """From how far each weighted sum of the peak falls short of the plain one."""
     shape = _shape(views)
-    y, x = np.indices(views.sum.shape)
+    window = around(peak.position, math.ceil(8 * peak.width_px), views.sum.shape)
+    y, x = np.ogrid[window]
     nearness = np.exp(-((y - peak.position[0]) ** 2 + (x - peak.position[1]) ** 2) / (2 * peak.width_px**2))
-    sums = np.tensordot(views.ridge, nearness, 2)
+    sums = np.tensordot(views.ridge[:, *window], nearness, 2)
     axes = []
     for axis, (cosine, sine) in enumerate([(2, 4), (1, 3)]):
         step = 2 * math.pi / padded_shape(shape)[axis]
@@ -107,7 +109,8 @@ def fit_model(
     """
     geometry, shape = guess.y.geometry, _shape(views)
     patches = _patches(shape, noise, live, guess)[: 1 if peak_alone else 2]
-    data = _whitened(patches, views.ridge, across_rows(views, geometry.other.peaked))
+    others = [across_rows(views, geometry.other.peaked, patch.window)[None] for patch in patches[1:]]
+    data = _whitened(patches, [patches[0].cut(views.ridge), *others])
     lower, upper = _bounds(shape)
     free, vector, scale = _free(guess), np.clip(guess.vector(), lower, upper), np.ones(len(lower))
     scale[AMPLITUDE], scale[ALONG] = abs(guess.amplitude), np.maximum(vector[ALONG], np.array(shape) ** -2.0)
@@ -153,13 +156,13 @@ def peak_position(model: DoubleGaussian, shape: Shape, kind: str) -> tuple[int, 
 
 def _patches(shape: Shape, noise: Noise, live: Live | None, guess: DoubleGaussian) -> tuple[Patch, ...]:
     def patch(kind: str, deviations: list[float], weights: tuple[tuple[str, str], ...]) -> Patch:
-        middles, radii = peak_position(guess, shape, kind), [math.ceil(4.5 * d) + 3 for d in deviations]
+        middles, radii = peak_position(guess, shape, kind), map(fitted_radius, deviations)
         rows, columns = (
             slice(max(middle - radius, 0), min(middle + radius + 1, 2 * side - 1))
             for middle, radius, side in zip(middles, radii, shape, strict=True)
         )
         model = ProjectedModel(shape, kind, (np.r_[rows], np.r_[columns]), weights, live)
-        return Patch((rows, columns), model, 1 / noise.deviation(kind)[rows, columns])
+        return Patch((rows, columns), model, 1 / noise.deviation(kind)[rows, columns].astype(float))
 
     geometry, axes = guess.y.geometry, (guess.y, guess.x)
     patches = [patch(geometry.peaked, list(guess.blurred_deviations()), geometry.ridge_weights)]
@@ -169,9 +172,8 @@ def _patches(shape: Shape, noise: Noise, live: Live | None, guess: DoubleGaussia
     return tuple(patch for patch in patches if patch.weights.any())
 
 
-def _whitened(patches: tuple[Patch, ...], ridge: Floats, other: Floats) -> Floats:
-    layers = (ridge, other[None])
-    return np.concatenate([p.whitened(p.cut(image)) for p, image in zip(patches, layers, strict=False)])
+def _whitened(patches: tuple[Patch, ...], cuts: list[Floats]) -> Floats:
+    return np.concatenate([patch.whitened(cut) for patch, cut in zip(patches, cuts, strict=True)])
 
 
 def _bounds(shape: Shape) -> tuple[Floats, Floats]:

@@ -5,9 +5,10 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from pairscope.processing.accumulators.spectra import padded_shape
-from pairscope.processing.arrays import Floats, Integers, Shape
+from pairscope.processing.arrays import Floats, Integers, Shape, is_large
 from pairscope.processing.geometry import Geometry
 from pairscope.processing.kernel import kernel
 
@@ -44,8 +45,13 @@ class Axis(NamedTuple):
         return np.asarray(np.exp(-0.5 * self.along_precision * along**2))
 
     def matrix(self, side: int) -> Floats:
-        positions = np.arange(side)
-        return self.joint(positions[:, None], positions[None, :])
+        totals, differences = np.arange(2 * side - 1), np.arange(side - 1, -side, -1)
+        across, along = self.geometry.swapped(totals - 2 * self.centre, differences - self.separation)
+        table = pixel_gaussian(float(across.min()), len(across), float(self.across_deviation))
+        plus, minus = self.geometry.swapped(
+            table[:: 1 if self.geometry.mirrored else -1], self.envelope(along)
+        )
+        return np.asarray(sliding_window_view(plus, side) * sliding_window_view(minus, side)[::-1])
 
 
 AMPLITUDE, ACROSS, ALONG, CENTRES, TILT, SEPARATION = [0], [1, 4], [2, 5], [3, 6], [7], [8, 9]
@@ -159,7 +165,15 @@ class ProjectedModel:
 
 
 def live_factors(live: Floats, bend: float) -> Live:
-    left, strengths, right = np.linalg.svd(live, full_matrices=False)
+    if is_large(live.shape):
+        # A response is smooth, so a few broad stripes of it span the same rows as all of its own.
+        basis = np.linalg.qr(
+            np.stack([part.mean(axis=0) for part in np.array_split(live, min(16, len(live)))]).T
+        )[0]
+        left, strengths, right = np.linalg.svd(live @ basis, full_matrices=False)
+        right = right @ basis.T
+    else:
+        left, strengths, right = np.linalg.svd(live, full_matrices=False)
     return Live((left * strengths).T[:LIVE_RANK], right[:LIVE_RANK], bend)
 
 

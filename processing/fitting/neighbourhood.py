@@ -9,8 +9,6 @@ from pairscope.processing.arrays import Floats, Mask
 from pairscope.processing.figures import Figure
 from pairscope.processing.fitting.model import PIXEL_VARIANCE, DoubleGaussian, pixel_gaussian, tilted
 
-RADIUS_PX = 64
-
 
 @dataclass(frozen=True, eq=False)
 class Neighbourhood:

@@ -4,11 +4,13 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy import fft, ndimage
+from scipy import fft
 
-from pairscope.processing.arrays import Floats
+from pairscope.processing.accumulators.strips import image_of
+from pairscope.processing.arrays import Floats, Frames
 from pairscope.processing.fitting.background import regress
 from pairscope.processing.fitting.evidence import Noise
+from pairscope.processing.kernel import kernel
 
 SIGNIFICANT = 6.0
 """Standard deviations. High enough for 10⁶ bins, looked at again and again."""
@@ -37,42 +39,41 @@ def find_peak(image: Floats, kind: str, noise: Noise, background_columns: Floats
     Anything shaped like the background is taken out first, since flickering classical light makes it.
     """
     deviation = noise.deviation(kind)
-    background = np.tensordot(regress(background_columns, image, deviation)[0], background_columns, 1)
-    padded = [fft.next_fast_len(side + 8, real=True) for side in image.shape]
+    shares = regress(background_columns, image, deviation)[0].astype(image.dtype)
+    background = np.tensordot(shares, background_columns, 1)
+    padded = fft.next_fast_len(len(image) + 8, real=True), fft.next_fast_len(image.shape[1] + 8, real=True)
     spectrum = fft.rfft2((image - background) / deviation, padded)
-    squared_frequency = fft.fftfreq(padded[0])[:, None] ** 2 + fft.rfftfreq(padded[1]) ** 2
+    filtered = np.empty((2, *spectrum.shape), image.dtype)
     centre = (image.shape[0] // 2, image.shape[1] // 2)
-    # Near a corner few pixels meet in a bin, and the filter reaches bins where one coincidence is huge.
-    least = ndimage.minimum_filter(deviation, 5)
+    # The masked middle takes the noise of the nearest bins that count.
+    outwards = deviation[centre[0] :, centre[1]]
+    central_deviation = outwards[np.isfinite(outwards).argmax()]
+    # The other half of a minus projection is this one's mirror image.
+    first_row = centre[0] if kind == "minus" else 0
+    deviation = _least_nearby(deviation, first_row, kind == "sum")
     if kind == "minus":
-        # The masked middle takes the noise of the nearest bins that count.
-        outwards = deviation[centre[0] :, centre[1]]
-        least[centre] = outwards[np.isfinite(outwards).argmax()]
-        # The other half is this one's mirror image.
-        least[: centre[0]] = least[centre[0], : centre[1]] = np.inf
-        deviation = least
-    else:
-        deviation = np.where(np.isfinite(deviation), least, np.inf)
+        deviation[0, : centre[1]], deviation[0, centre[1]] = np.inf, central_deviation
+    rows, background = np.arange(first_row, len(image)), background[first_row:]
     best = central = Peak(centre, WIDTHS_PX[0], 0.0)
     for width in (width for width in WIDTHS_PX if width <= max(max(image.shape) / 12, WIDTHS_PX[0])):
-        narrow = np.exp(-2 * math.pi**2 * width**2 * squared_frequency)
-        response = narrow - narrow ** (SURROUND**2)
-        response /= math.sqrt(np.mean(response**2))
-        score = fft.irfft2(spectrum * response, padded)[: image.shape[0], : image.shape[1]]
+        along_y, along_x = _passed(width, fft.fftfreq(padded[0])), _passed(width, fft.rfftfreq(padded[1]))
+        _filter(spectrum, along_y, along_x, filtered)
+        score = image_of(filtered[0], filtered[1], padded, rows)
         # A Gaussian filter of unit noise has this height, and this sum.
         height, area = 1 / (width * math.sqrt(math.pi)), 2 * width * math.sqrt(math.pi)
-        own_shot_noise = np.abs(score) * height * noise.coincidence_size / deviation / 2
-        more_noise = own_shot_noise + (BACKGROUND_DOUBT * area * background / deviation) ** 2
-        # A peak at zero separation correlates neighbours itself, so only the sensor's part is its noise.
-        at_centre = score[centre] / math.sqrt(
-            noise.inflation(width, sensor_only=True) ** 2 + more_noise[centre]
-        )
-        if at_centre > central.significance and np.isfinite(deviation[centre]):
-            central = Peak(centre, width, float(at_centre))
-        score *= np.isfinite(deviation) / np.sqrt(noise.inflation(width) ** 2 + more_noise)
-        row, column = divmod(int(score.argmax()), score.shape[1])
-        if score[row, column] > best.significance:
-            best = Peak((row, column), width, float(score[row, column]))
+        noises = height * noise.coincidence_size / 2, BACKGROUND_DOUBT * area
+        if kind == "minus":
+            # A peak at zero separation correlates neighbours itself, so only the sensor's part is its noise.
+            middle = np.s_[:1, centre[1] : centre[1] + 1]
+            own_score, own_background, own_deviation = (
+                each[middle].copy() for each in (score, background, deviation)
+            )
+            inflation = noise.inflation(width, sensor_only=True)
+            at_centre = _highest(own_score, own_background, own_deviation, inflation, *noises)[2]
+            central = Peak(centre, width, at_centre) if at_centre > central.significance else central
+        row, column, significance = _highest(score, background, deviation, noise.inflation(width), *noises)
+        if significance > best.significance:
+            best = Peak((first_row + row, column), width, significance)
     if kind == "sum":
         return best
     away = math.dist(best.position, centre)
@@ -81,6 +82,66 @@ def find_peak(image: Floats, kind: str, noise: Noise, background_columns: Floats
     if central.significant and (beside or central.significance > 1.5 * best.significance):
         return central._replace(aside=best.position if away > 1.2 and best.significant else None)
     return best if best.significance > central.significance else central
+
+
+def _passed(width_px: float, frequencies: Floats) -> Floats:
+    """By the narrow and by the wide Gaussian, along one axis."""
+    passed = np.exp(-2 * math.pi**2 * (np.outer((1, SURROUND), frequencies) * width_px) ** 2)
+    # Denormal numbers would slow the transform tenfold.
+    return np.where(passed > 1e-9, passed, 0)
+
+
+@kernel
+def _filter(spectrum: Frames, rows: Floats, columns: Floats, filtered: Floats) -> None:
+    """Scaled so that white noise keeps its variance."""
+    narrow, wide = (
+        (rows[0] ** 2).mean() * (columns[0] ** 2).mean(),
+        (rows[1] ** 2).mean() * (columns[1] ** 2).mean(),
+    )
+    mixed = (rows[0] * rows[1]).mean() * (columns[0] * columns[1]).mean()
+    scale = 1 / math.sqrt(narrow + wide - 2 * mixed)
+    for y in range(len(spectrum)):
+        for x in range(spectrum.shape[1]):
+            response = scale * (rows[0, y] * columns[0, x] - rows[1, y] * columns[1, x])
+            filtered[0, y, x], filtered[1, y, x] = (
+                response * spectrum[y, x].real,
+                response * spectrum[y, x].imag,
+            )
+
+
+@kernel
+def _least_nearby(deviation: Floats, first_row: int, keep_masked: bool) -> Floats:
+    """Near a corner few pixels meet in a bin, and the filter reaches bins where one coincidence is huge."""
+    height, width = deviation.shape
+    least, line = np.empty((height - first_row, width), deviation.dtype), np.empty(width + 4, deviation.dtype)
+    for y in range(first_row, height):
+        line[:] = np.inf
+        inner, target = line[2:], least[y - first_row]
+        for row in deviation[max(y - 2, 0) : y + 3]:
+            for x in range(width):
+                inner[x] = min(inner[x], row[x])
+        for x in range(width):
+            lowest = min(line[x], line[x + 1], line[x + 2], line[x + 3], line[x + 4])
+            target[x] = np.inf if keep_masked and deviation[y, x] == np.inf else lowest
+    return least
+
+
+@kernel
+def _highest(
+    score: Floats, background: Floats, deviation: Floats, inflation: float, shot: float, doubt: float
+) -> tuple[int, int, float]:
+    """The place and the significance of the best score, given its shot noise and the background's doubt."""
+    row, column, best = 0, 0, np.zeros(1)
+    for y in range(len(deviation)):
+        for x in range(deviation.shape[1]):
+            if score[y, x] > best[0] * inflation and deviation[y, x] < np.inf:
+                more = (
+                    score[y, x] * shot / deviation[y, x] + (doubt * background[y, x] / deviation[y, x]) ** 2
+                )
+                significance = score[y, x] / math.sqrt(inflation**2 + more)
+                if significance > best[0]:
+                    row, column, best[0] = y, x, significance
+    return row, column, best[0]
 
 
 def peak_height(

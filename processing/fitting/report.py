@@ -9,13 +9,12 @@ import numpy as np
 from pairscope.processing.arrays import Floats, Shape
 from pairscope.processing.calibration import NEEDS_CONTROL
 from pairscope.processing.figures import FIGURES, Figure
-from pairscope.processing.fitting.beams import beam_variances, light_of
+from pairscope.processing.fitting.beams import beam_variances
 from pairscope.processing.fitting.estimate import Estimate
 from pairscope.processing.fitting.evidence import separations
 from pairscope.processing.fitting.fit import Fit
 from pairscope.processing.fitting.model import PIXEL_VARIANCE, Axis, DoubleGaussian, ProjectedModel
 from pairscope.processing.fitting.outline import Outline
-from pairscope.processing.settings import DEFAULT_PIXEL_SIZE_UM
 from pairscope.processing.sums import Sums
 
 NARROWEST_SIGMA_PX = 0.15
@@ -44,7 +43,7 @@ def report(sums: Sums, estimate: Estimate, outline: Outline) -> tuple[dict[str, 
 class _Report:
     def __init__(self, sums: Sums, estimate: Estimate, fit: Fit, outline: Outline) -> None:
         self._sums, self._estimate, self._fit, self._outline = sums, estimate, fit, outline
-        self._pitch_um = sums.settings.pixel_size_um or DEFAULT_PIXEL_SIZE_UM
+        self._pitch_um = sums.pitch_um
         self._blur = cache(_sensor_blur(sums, estimate))
         self._geometry = sums.settings.geometry
 
@@ -99,7 +98,7 @@ class _Report:
         return (lambda model: model.separation[axis]) if any(self._fit.model.separation) else ONE_BEAM
 
     def _rms_widths(self, across: list[Supported]) -> dict[str, Figure]:
-        model, of_beam = self._fit.model, beam_variances(light_of(self._sums))
+        model, of_beam = self._fit.model, beam_variances(self._sums.light())
         narrow, broad = [], []
         for axis, (variance, error, _) in enumerate(self._outline.variances):
             variance = (variance or 0) - self._blur(model)[axis]
@@ -297,11 +296,15 @@ def detected_light(sums: Sums, estimate: Estimate) -> float:
     """
     assert estimate.fit
     model, kept = estimate.fit.model, ~sums.screen.hot_pixels
-    light = float(sums.mode.light(sums.direct.read())[kept].sum())
+    light = float(sums.light()[kept].sum())
     if estimate.live:
         # Two photons in one pixel add less than two apart would.
         together = sum(
-            lobe.amplitude * np.trace(lobe.y.matrix(sums.shape[0])) * np.trace(lobe.x.matrix(sums.shape[1]))
+            lobe.amplitude
+            * math.prod(
+                axis.joint(*[np.arange(side)] * 2).sum()
+                for axis, side in zip((lobe.y, lobe.x), sums.shape, strict=True)
+            )
             for lobe in model.lobes()
         )
         light += estimate.live.bend * float(together) / 2

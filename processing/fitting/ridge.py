@@ -4,12 +4,13 @@ them.
 
 import math
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
 from pairscope.processing.accumulators.projections import ProjectionViews
-from pairscope.processing.arrays import Floats
-from pairscope.processing.fitting.background import Background, regress
+from pairscope.processing.arrays import Floats, Window, within
+from pairscope.processing.fitting.background import Background, normal_equations, solve
 from pairscope.processing.fitting.beams import Beams
 from pairscope.processing.fitting.cleaning import Cleaned
 from pairscope.processing.fitting.fit import Fit, first_guess, fit_model
@@ -91,25 +92,42 @@ class RidgeSearch:
         views, noise, shapes, _, _ = self.cleaned
         if not self.settings.correct_pump_noise:
             return None, views
-        image, deviation = views.ridge[0], noise.deviation(self.settings.geometry.peaked)
-        columns, explained = shapes.columns(self.settings.geometry.peaked), 0.0
+        kind, explained = self.settings.geometry.peaked, 0.0
+        normal, overlaps = self._equations
         if fit:
-            peak_columns = np.zeros((3, *image.shape))
-            for column, index in zip(peak_columns, AMPLITUDE + ACROSS, strict=True):
-                vector = fit.model.vector()
-                vector[index] *= 1.05
-                column[fit.patches[0].window] = fit.patches[0].model(
-                    DoubleGaussian.from_vector(fit.model.y.geometry, vector)
-                )[0]
-                if self.settings.geometry.peaked == "minus":
-                    column[:] = np.maximum(column, column[::-1, ::-1])
-            explained = regress(peak_columns, image, deviation)[1]
-            columns = np.concatenate([columns, peak_columns])
-        shares, explained_by_all = regress(columns, image, deviation)
+            window, peak_columns = self._peak_columns(fit)
+            columns = np.concatenate([shapes.columns(kind)[:, *window], peak_columns])
+            normal, overlaps = normal_equations(
+                columns, views.ridge[0][window], noise.deviation(kind)[window]
+            )
+            explained = solve(normal[3:, 3:], overlaps[3:])[1]
+            normal[:3, :3], overlaps[:3] = self._equations
+        shares, explained_by_all = solve(normal, overlaps)
         if explained_by_all - explained <= BACKGROUND_CHI_SQUARED * noise.inflation(8.0) ** 2:
             return None, views
         background = shapes.background(shares[:3])
         return background, background.removed_from(views)
+
+    @cached_property
+    def _equations(self) -> tuple[Floats, Floats]:
+        """Of the background alone, over the whole projection."""
+        (views, noise, shapes, _, _), kind = self.cleaned, self.settings.geometry.peaked
+        return normal_equations(shapes.columns(kind), views.ridge[0], noise.deviation(kind))
+
+    def _peak_columns(self, fit: Fit) -> tuple[Window, Floats]:
+        """The peak, made a little higher and wider, in a window that also holds its mirror image."""
+        patch, mirrored = fit.patches[0], self.settings.geometry.peaked == "minus"
+        rows, columns = (
+            slice(min(part.start, side - part.stop), max(part.stop, side - part.start)) if mirrored else part
+            for part, side in zip(patch.window, self.cleaned.views.minus.shape, strict=True)
+        )
+        images = np.zeros((3, rows.stop - rows.start, columns.stop - columns.start))
+        for image, index in zip(images, AMPLITUDE + ACROSS, strict=True):
+            vector = fit.model.vector()
+            vector[index] *= 1.05
+            varied = DoubleGaussian.from_vector(fit.model.y.geometry, vector)
+            image[within(patch.window, (rows, columns))] = patch.model(varied)[0]
+        return (rows, columns), np.maximum(images, images[:, ::-1, ::-1]) if mirrored else images
 
     def _in_beams(self, guess: DoubleGaussian) -> DoubleGaussian:
         """In the far field the sum peak is the same for two beams as for one, so the direct image must

@@ -3,13 +3,11 @@
 `sums` gives only the settings and the pixels' response, and `estimate` may be that of slightly older sums.
 """
 
-from dataclasses import replace
-
 import numpy as np
 
 from pairscope.processing.arrays import Floats, Integers, Mask
 from pairscope.processing.fitting.estimate import Estimate
-from pairscope.processing.full.readings import Basis, Conditional, Partners
+from pairscope.processing.full.readings import Basis, Conditional
 from pairscope.processing.gamma import high_pass
 from pairscope.processing.sums import Sums
 
@@ -27,16 +25,6 @@ def conditional_image(reading: Conditional, sums: Sums, estimate: Estimate | Non
     )
     image = np.where(scale.masked(dy[:, None], dx), np.nan, gamma.reshape(region.shape))
     return high_pass(image, sums.settings.low_pass_px / region.binning)
-
-
-def partner_image(reading: Partners, sums: Sums, estimate: Estimate | None) -> Floats:
-    """The anti-correlation image, or in the near field the correlation image."""
-    gamma = _Scale(reading.basis, sums, estimate).pairs(reading.values, reading.first, reading.second)
-    if reading.geometry.mirrored:
-        # A bin that lacks only some of its partners would pass for a shadow, so it is masked whole.
-        return reading.summed(gamma)
-    known = np.isfinite(gamma)
-    return replace(reading, first=reading.first[known]).summed(gamma[known])
 
 
 class _Scale:
@@ -68,11 +56,6 @@ class _Scale:
     def masked(self, dy: Integers, dx: Integers) -> Mask:
         """Of bins this far apart. i = j always is."""
         return np.asarray(self._touching(dy, dx) | ((dy == 0) & self._settings.mask_same_row))
-
-    def pairs(self, covariance: Floats, first: Integers, second: Integers) -> Floats:
-        (y1, x1), (y2, x2) = (np.divmod(bins, self._region.shape[1]) for bins in (first, second))
-        gamma = self.gamma(covariance, self.images[:, first] * self.images[:, second])
-        return np.where(self.masked(y1 - y2, x1 - x2), np.nan, gamma)
 
     def _touching(self, dy: Integers, dx: Integers) -> Mask:
         """Whether the nearest pixels of two bins are within reach of cross-talk."""

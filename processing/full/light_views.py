@@ -4,7 +4,9 @@ import numpy as np
 from scipy import fft
 
 from pairscope.processing.accumulators import spectra
-from pairscope.processing.accumulators.projections import FOLD_FRAMES, MOST_FOLDS
+from pairscope.processing.accumulators.band import Band
+from pairscope.processing.accumulators.folds import FOLDS
+from pairscope.processing.accumulators.projections import FOLD_FRAMES
 from pairscope.processing.accumulators.slices import AllRowsSlice, Slice
 from pairscope.processing.arrays import Floats
 from pairscope.processing.full.accumulator import FullGamma
@@ -12,7 +14,7 @@ from pairscope.processing.full.readings import Slices, read_slices
 from pairscope.processing.kernel import kernel
 from pairscope.processing.sums import Sums
 
-FEWEST_SAMPLED_FRAMES = 4 * MOST_FOLDS * FOLD_FRAMES
+FEWEST_SAMPLED_FRAMES = 4 * FOLDS * FOLD_FRAMES
 USUAL_STRIDE, WIDEST_STRIDE = 17, 67
 """A long recording goes beyond the usual one as far as that leaves four times the fewest frames."""
 
@@ -36,6 +38,20 @@ def complete(sums: Sums, full: FullGamma) -> None:
     reading = read_slices(full, sums.rows, sums.settings.geometry)
     sums.slice, sums.all_rows = slice_accumulators(reading, full.estimator)
     sums.projections.complete(*_spectra(full))
+    read_band(sums, full)
+
+
+def read_band(sums: Sums, full: FullGamma) -> None:
+    """Give the sums a band that holds the frames of a full Γ of the whole frame."""
+    if sums.band:
+        sums.band = band = Band(full.estimator, sums.shape, sums.band.place)
+        for offset in band.place.offsets():
+            first, second = band.place.pairs(offset, sums.shape)
+            plane = np.zeros(sums.shape)
+            plane.flat[first] = full.pairs(first, second) * full.count
+            band.fill(offset, plane)
+        state = {"frames": full.frames, "mean": full.mean}
+        band.restore({"count": full.count, "frames": full.frames, "estimator": state})
 
 
 def slice_accumulators(reading: Slices, estimator: str) -> tuple[Slice, AllRowsSlice]:

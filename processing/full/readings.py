@@ -55,27 +55,6 @@ class Conditional:
     image: Floats
 
 
-@dataclass(frozen=True, eq=False)
-class Partners:
-    """C between each bin and those where its partner should land, as a list of pairs."""
-
-    basis: Basis
-    geometry: Geometry
-    first: Integers
-    second: Integers
-    values: Floats
-
-    @property
-    def image(self) -> Floats:
-        """Without i = j. NaN where every partner lies outside the region."""
-        return self.summed(np.where(self.first == self.second, 0, self.values))
-
-    def summed(self, values: Floats) -> Floats:
-        region = self.basis.region
-        sums, terms = (np.bincount(self.first, weights, region.size) for weights in (values, None))
-        return np.where(terms > 0, sums, np.nan).reshape(region.shape)
-
-
 def read_slices(full: FullGamma, rows: tuple[int, int], geometry: Geometry) -> Slices:
     region = full.region
     height, width = region.shape
@@ -111,21 +90,3 @@ def read_conditional(full: FullGamma, spot: Region) -> Conditional:
     for start in range(0, len(touched), SPOT_STEP_BINS):
         image += full.block(touched[start : start + SPOT_STEP_BINS], bins).sum(axis=0)
     return Conditional(Basis.of(full), touched, image.reshape(region.shape))
-
-
-def read_partners(
-    full: FullGamma, geometry: Geometry, centre: tuple[float, float], reach: int = 0
-) -> Partners:
-    """Each bin with its partner, given the beam's `centre` (y, x), and with bins up to `reach` from that."""
-    region = full.region
-    offsets = np.arange(-reach, reach + 1)
-    partners = []
-    for axis, (side, corner) in enumerate(zip(region.shape, (region.top, region.left), strict=True)):
-        in_bins = (centre[axis] - corner - (region.binning - 1) / 2) / region.binning
-        partners.append(offsets[:, None] + geometry.partner(np.arange(side), in_bins))
-    y, x = partners[0][:, None, :, None], partners[1][None, :, None, :]
-    height, width = region.shape
-    inside = (y >= 0) & (y < height) & (x >= 0) & (x < width)
-    first = np.broadcast_to(np.arange(region.size).reshape(region.shape), inside.shape)[inside]
-    second = (y * width + x)[inside]
-    return Partners(Basis.of(full), geometry, first, second, full.pairs(first, second))

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from pairscope.processing.arrays import Floats
+from pairscope.processing.arrays import Floats, within
 from pairscope.processing.figures import Figure
 from pairscope.processing.fitting.estimate import Estimate
 from pairscope.processing.fitting.model import DoubleGaussian
@@ -23,14 +23,12 @@ def goodness(fitted: Estimate, outline: Outline) -> tuple[Figure, list[str]]:
     assert fitted.fit
     assert fitted.cleaned
     assert fitted.at_peak
+    assert fitted.ridge_folds is not None
     model, patch, near, noise = fitted.fit.model, fitted.fit.patches[0], fitted.at_peak, fitted.cleaned.noise
-    inner = tuple(
-        slice(part.start - whole.start, part.stop - whole.start)
-        for part, whole in zip(patch.window, near.window, strict=True)
-    )
+    rows, columns = within(patch.window, near.window)
     modelled, seen = patch.model(model), patch.weights > 0
     residuals = patch.cut(fitted.corrected.ridge) - modelled
-    residuals, folds = residuals - patch.level(residuals), near.folds[:, :, inner[0], inner[1]]
+    residuals, folds = residuals - patch.level(residuals), fitted.ridge_folds
     # The scatter between the folds sets the scale of the noise. With too few, theory does.
     folds = folds - patch.level(folds) if len(folds) else folds
     scale = float(((folds[:, 0] * patch.weights) ** 2).sum() / seen.sum()) or (
@@ -51,7 +49,7 @@ def goodness(fitted: Estimate, outline: Outline) -> tuple[Figure, list[str]]:
         "not_gaussian_peak": wider or (chi_square > 1 + MISFIT_DEVIATIONS * chance and share > MISFIT_SHARE),
         "long_tails": wider and not outline.complete,
         "not_gaussian_ridge": len(folds) >= 8
-        and _width_changes(model, near.u[inner[0]], near.v[inner[1]], modelled * seen, residuals, folds),
+        and _width_changes(model, near.u[rows], near.v[columns], modelled * seen, residuals, folds),
         "not_gaussian_beam": fitted.beams and not fitted.beams.gaussian,
     }
     return Figure(chi_square), [code for code, holds in found.items() if holds]

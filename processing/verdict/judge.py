@@ -37,8 +37,7 @@ def judge(sums: Sums, mismatched: bool = False) -> tuple[Estimate, Figures]:
             f"plane, choose the {other.name} field"
         )
         figures = _without_pairs(sums, fitted)
-    fitted.cleaned = fitted.cleaned and fitted.cleaned._replace(views=fitted.corrected)
-    fitted.at_peak = fitted.at_origin = None
+    fitted.at_peak = fitted.at_origin = fitted.ridge_folds = None
     return fitted, figures
 
 

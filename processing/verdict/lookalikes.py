@@ -31,8 +31,8 @@ def lasting_doubt(sums: Sums, fitted: Estimate) -> str | None:
         np.stack([shape, np.ones(shape.shape), *fitted.cleaned.shapes.columns(kind)[:, *near.window]]), close
     )[0]
     sampled, whole = (
-        float((weights * image[near.window]).sum())
-        for image in (sums.lasting.read(kind), fitted.raw.ridge[0])
+        float((weights * image).sum())
+        for image in (sums.lasting.read(kind, near.window), fitted.raw.ridge[0][near.window])
     )
     slow, quick = (sampled, whole) if sums.lasting.slow else (whole, sampled)
     error = near.nominal_error(weights) * math.sqrt(noise.count / noise.estimator_noise / runs)

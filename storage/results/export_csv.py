@@ -26,16 +26,26 @@ _FORMULA_START = re.compile(r"(?:^|(?<=[;\t]))(?=[\s\"]*[-+=@])")
 def export_names() -> list[str]:
     parts = ("", "_fit", "_residual", "_marginals", "_profile")
     views = (name + part for name, view in VIEWS.items() for part in (parts if view.is_slice else ("",)))
-    return ["direct", *views, "figures"]
+    return ["direct", *views, "conditional", "figures", "timeline"]
 
 
 def export_csv(
-    result: Result, view: str, path: Path, *, column: int | None = None, overwrite: bool = False
+    result: Result,
+    view: str,
+    path: Path,
+    *,
+    column: int | None = None,
+    row: int | None = None,
+    overwrite: bool = False,
 ) -> None:
-    """`view` is one of `export_names`. `column` is the X2 of a profile, by default the middle one."""
+    """`view` is one of `export_names`. `column` is a profile's X2, or with `row` a conditional's pixel."""
     if view not in export_names():
         raise InputError(f"there is no view {view!r}; choose from {', '.join(export_names())}")
-    write_csv(path, [*preamble(result, view), *_table(result, view, column)], overwrite)
+    if view == "conditional":
+        table = [("# pixel", row, column), *image_table(result.image(view, row, column), "y \\ x")]
+    else:
+        table = _table(result, view, column)
+    write_csv(path, [*preamble(result, view), *table], overwrite)
 
 
 def write_csv(path: Path, rows: Iterable[Row], overwrite: bool = True) -> None:
@@ -47,13 +57,20 @@ def write_csv(path: Path, rows: Iterable[Row], overwrite: bool = True) -> None:
 def preamble(result: Result, view: str) -> list[Row]:
     """Every line begins with #, so that `comments="#"` skips them all."""
     settings = result.settings
-    frames = result.view_frames().get(_base(view), result.sums.projections.frames)
+    frames = result.view_frames().get(
+        "pair_image" if view == "conditional" else _base(view), result.sums.projections.frames
+    )
     facts = {"view": view, "frames": frames, "pixel_size_um": result.pixel_size_um}
     facts |= {name: getattr(settings, name) for name in ("mode", "threshold", "estimator", "plane")}
     rows: list[Row] = [(f"# {name}", value) for name, value in facts.items()]
     return [
         *rows,
         ("# rows", *result.sums.rows),
+        *(
+            [("# coordinates", f"of the selected frame: {result.sums.selection}")]
+            if result.sums.selection
+            else []
+        ),
         ("# verdict", result.figures.headline),
         *(("# doubt", code, DOUBTS[code].sentence) for code in result.figures.doubts),
         *(("# notes", line) for line in result.origin.notes.splitlines()),
@@ -64,13 +81,6 @@ def image_table(image: Floats, corner: str, first: tuple[int, int] = (0, 0)) -> 
     """With the row's coordinate in the first column, and the columns' in the first row."""
     header = [corner, *range(first[1], first[1] + image.shape[1])]
     return [header, *([first[0] + index, *row] for index, row in enumerate(image.tolist()))]
-
-
-def profile_column(result: Result, column: int | None) -> int:
-    width = result.shape[1]
-    if column is not None and not 0 <= column < width:
-        raise InputError(f"X2 must be a column from 0 to {width - 1}, not {column}")
-    return width // 2 if column is None else column
 
 
 def _base(view: str) -> str:
@@ -84,16 +94,16 @@ def _table(result: Result, view: str, column: int | None) -> list[Row]:
         return [("figure", "value", "error", "unknown because", "doubts"), *_figure_rows(result)]
     if view == "direct":
         return image_table(result.direct, "y \\ x")
-    if name in result.masked:
-        raise InputError(f"{VIEWS[name].label} is masked: {result.masked[name]}")
+    if view == "timeline":
+        return [*result.origin.timeline.table()]
     corner = " \\ ".join(axis.lower().replace(" ", "").replace("−", "-") for axis in VIEWS[name].axes)
     if not VIEWS[name].is_slice:
-        return image_table(result.gamma[name], corner, VIEWS[name].corner(result.shape))
+        return image_table(result.image(name), corner, VIEWS[name].corner(result.shape))
     part, gamma = view.removeprefix(name).lstrip("_"), result.slice_view(name)
     if part == "marginals":
         return [("x", "gamma_x1", "gamma_x2"), *zip(range(width), *marginals(gamma.measured), strict=True)]
     if part == "profile":
-        profile = gamma.profile(profile_column(result, column))
+        profile = gamma.profile(result.profile_column(column))
         fit = np.full(width, np.nan) if profile.fit is None else profile.fit
         header: list[Row] = [
             ("# x2", profile.column),

@@ -19,13 +19,16 @@ from pairscope.processing.full.accumulator import FullGamma
 from pairscope.processing.result import FullLoader, Origin, Result, reconstruct
 from pairscope.processing.settings import AnalysisSettings
 from pairscope.processing.sums import Sums
+from pairscope.processing.timeline import Timeline
 from pairscope.resources.version import VERSION
 from pairscope.storage.calibration_file import calibration_from_dict, calibration_to_dict
 from pairscope.storage.drafts import draft_of
+from pairscope.storage.results.band_dataset import read_band, write_band
 from pairscope.storage.results.full_sums import read_full, read_state, write_full, write_state, write_tensor
 
 FORMAT = "pairscope result"
 FORMAT_VERSION = 2
+COORDINATES = ("coordinates", "input_shape", "crop", "binning")
 
 
 class StoredSums(NamedTuple):
@@ -38,7 +41,17 @@ class StoredSums(NamedTuple):
 
 
 def save_result(result: Result, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
-    """Write an HDF5 file, which appears under its name only once it is whole."""
+    """Write a result as an HDF5 file, which appears under its name only once it is whole.
+
+    Parameters
+    ----------
+    result
+        From `analyze`, `load_result` or a camera's `acquire`.
+    path
+        The file, usually ending in .h5.
+    overwrite
+        Replace a file that exists.
+    """
     full = result.full
     # Through a Python file, a full disk is an ordinary OSError and leaves no HDF5 handle half closed.
     with (
@@ -48,6 +61,8 @@ def save_result(result: Result, path: str | os.PathLike[str], *, overwrite: bool
     ):
         file.attrs.update(_attributes(result))
         write_state(file, _contents(result))
+        if result.sums.band:
+            write_band(file["raw"], result.sums.band)
         for name, frames in result.view_frames().items():
             for dataset in (name, f"raw/{name}", f"gamma/{name}"):
                 if dataset in file:
@@ -61,21 +76,29 @@ def save_result(result: Result, path: str | os.PathLike[str], *, overwrite: bool
 
 
 def load_result(path: str | os.PathLike[str]) -> Result:
-    """Open a result file. Γ and the figures are computed again from its sums."""
+    """Open a result file. Γ and the figures are computed again from its sums.
+
+    Parameters
+    ----------
+    path
+        A file from `save_result`, `pairscope analyze --out` or the window.
+    """
     return reconstruct(*load_sums(Path(path)))
 
 
 def load_sums(path: Path) -> StoredSums:
     with _opened(path) as file:
         attributes = file.attrs
-        sums = Sums.restored(
-            AnalysisSettings.from_dict(json.loads(attributes["settings"])), read_state(file["sums"])
-        )
+        state = read_state(file["sums"])
+        sums = Sums.restored(AnalysisSettings.from_dict(json.loads(attributes["settings"])), state)
+        if sums.band:
+            read_band(file["raw"], sums.band)
         origin = Origin(
             tuple(json.loads(attributes["inputs"])),
             int(attributes["lost_frames"]),
             json.loads(attributes["camera"]),
             attributes["notes"],
+            Timeline.from_columns(read_state(file["timeline"]) if "timeline" in file else {}),
         )
         calibration = (
             calibration_from_dict(json.loads(file["calibration"][()])) if "calibration" in file else None
@@ -134,21 +157,26 @@ def _attributes(result: Result) -> dict[str, Any]:
         "notes": origin.notes.replace("\0", ""),
         **{
             name: summary[name]
-            for name in ("frames", "lost_frames", "rejected_frames", "settings", "corrections")
+            for name in ("frames", "lost_frames", "rejected_frames", "settings", "corrections", *COORDINATES)
         },
         **summary["settings"],
+        "mask": json.dumps(result.settings.mask),
     }
     return {name: _plain(value) for name, value in values.items()}
 
 
 def _contents(result: Result) -> State:
+    state = result.sums.state(around=result.aim)
+    # raw/band holds them.
+    state.get("band", {}).pop("products", None)
     contents: State = {
         "direct": result.direct,
         "raw": result.raw,
         "gamma": {**result.gamma, "axes": result.axes_um()},
         "hot_pixels": np.argwhere(result.sums.screen.hot_pixels),
         "rejected_frames": np.array(sorted(result.sums.rejected), np.int64),
-        "sums": result.sums.state(),
+        "sums": state,
+        "timeline": result.origin.timeline.columns(),
     }
     if result.calibration:
         contents["calibration"] = json.dumps(calibration_to_dict(result.calibration))

@@ -47,18 +47,8 @@ def test_a_click_shows_the_pixel_s_partner(window, view, until, qtbot, tmp_path)
     until(lambda: "row 6, column 10" in view.conditional.caption.text())
     image = view.conditional.picture.values
     assert np.abs(np.subtract(np.unravel_index(np.nanargmax(image), image.shape), (17, 21))).max() <= 2
-    assert not view.follow.isChecked()
+    assert not view.direct.follow.isChecked()
     assert "100% of the frames" in view.form.state.text()
-
-
-def test_an_object_in_one_half_of_the_beam_shows_in_both(window, view, until, tmp_path):
-    frames = simulate(12_000, seed=0, **vars(SMALL))
-    frames[:, 4:10, 8:16] = simulate(12_000, seed=1, shape=(6, 8), pair_rate_hz=0)
-    save_result(analyze(frames, full=True), tmp_path / "r.h5")
-    window.opening.open(tmp_path / "r.h5")
-    until(lambda: "12,000 frames" in view.partners.caption.text())
-    image = view.partners.picture.values
-    assert image[16:20, 18:24].mean() < 0.2 * image[16:20, 9:15].mean()
 
 
 def test_a_region_shows_its_memory_and_one_too_large_is_refused(window, view, until, monkeypatch):

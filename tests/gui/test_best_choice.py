@@ -75,4 +75,4 @@ def test_a_preset_is_a_profile_and_speckle_turns_the_banner_red(window, until):
     page.apply.click()
     choose(window.analysis_page.controls["plane"], "near")
     until(lambda: window.verdict.text().startswith("Not pairs") and ERROR in window.verdict.styleSheet())
-    assert window.analysis_page.figures.values["Schmidt number"].text() == "–"
+    assert window.figures.values["Schmidt number"].text() == "–"

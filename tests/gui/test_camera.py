@@ -63,9 +63,7 @@ def test_from_sdk_calls_to_a_fitted_width(window, until, answers):
         assert window.bench.session.source.settings.frame_period_s < 0.002
         detected(window, until, 6000)
         until(lambda: "with pairs" in window.verdict.text())
-        assert float(window.analysis_page.figures.values["σ₊"].text().split()[0]) == pytest.approx(
-            12.06, rel=0.05
-        )
+        assert float(window.figures.values["σ₊"].text().split()[0]) == pytest.approx(12.06, rel=0.05)
         until(lambda: "°C" in page.temperature.reading.text())
         window.opening.open(Path("frames.npy"))
         assert "disconnects Andor" in answers.questions[-1]

@@ -69,7 +69,7 @@ def test_the_anti_diagonal_grows_out_of_the_noise(window, until):
     profile = window.measure.profile
     assert profile.fit.getData()[1].argmax() == 16
     assert profile.measured.getData()[1][13:20].sum() == pytest.approx(1, abs=0.4)
-    figures, frames = window.analysis_page.figures, window.bench.session.counts.processed
+    figures, frames = window.figures, window.bench.session.counts.processed
     until(lambda: window.status.fields["processed"].text() == f"Processed {frames:,}")
     assert window.verdict.text().startswith("Nonclassical")
     assert GOOD in window.verdict.styleSheet()
@@ -210,7 +210,7 @@ def test_calibration_from_darks_to_efficiency(window, until, answers, tmp_path):
     assert efficiency == pytest.approx(0.78, rel=0.2)
     window.camera_page.form.controls["em_gain"].setValue(500)
     window.camera_page.apply.click()
-    until(lambda: "EM gain 500, calibrated at 978" in window.analysis_page.figures.notes.text())
+    until(lambda: "EM gain 500, calibrated at 978" in window.figures.notes.text())
 
 
 def test_an_error_in_a_thread_is_shown_and_the_window_goes_on(window, until, caplog):

@@ -84,14 +84,13 @@ def assert_holds(worker, kept, frames=FRAMES):
 
 
 def test_a_partial_batch_is_summed_and_shown_unasked(worker):
-    worker.want(FullRequest(FAR, (3, 20), Region(4, 5, 1, 1), (14.5, 17.5), reach=0))
+    worker.want(FullRequest(FAR, (3, 20), Region(4, 5, 1, 1)))
     for start in range(0, 120, 7):
         offer(worker, start, start + 7)
     wait_until(lambda: worker.status.held == 120)
     views, tensor = worker.newest, covariance_tensor(FRAMES, NUMBERS, "successive")
     assert_close(views.slices.slice, tensor[3, :, 20])
     assert_close(views.conditional.image, tensor[4, 5])
-    assert_close(views.partners.image, np.einsum("yxyx->yx", tensor[:, :, ::-1, ::-1]))
 
 
 def test_views_are_served_within_a_batch(worker, gate):

@@ -7,13 +7,14 @@ import pytest
 
 from pairscope.app import api
 from pairscope.app.live.full.beside_sums import with_exact_history
+from pairscope.processing.accumulators.folds import Cut
 from pairscope.processing.errors import InputError
 from pairscope.processing.fitting.estimate import estimate
 from pairscope.processing.full import gamma_views, light_views, readings
 from pairscope.processing.full.accumulator import FullGamma
 from pairscope.processing.full.region import Region
 from pairscope.processing.gamma import gamma_all_rows, gamma_slice
-from pairscope.processing.geometry import FAR, GEOMETRIES, NEAR
+from pairscope.processing.geometry import FAR, GEOMETRIES
 from pairscope.processing.settings import AnalysisSettings
 from pairscope.processing.sums import Sums, learn_screen
 from tests import brute_force
@@ -54,16 +55,6 @@ def test_raw_readings_equal_brute_force(frames, plane):
     assert_close(readings.read_conditional(full, Region(0, 7, 3, 3)).image, tensor[:2, 5:].sum(axis=(0, 1)))
 
 
-@pytest.mark.parametrize(("centre", "reach"), [((2.5, 4.0), 0), ((3.0, 5.5), 1), (None, 2)])
-def test_partner_image_equals_brute_force(frames, centre, reach):
-    y1, x1, y2, x2 = np.indices((7, 10, 7, 10))
-    dy, dx = (y1 - y2, x1 - x2) if centre is None else (y1 + y2 - 2 * centre[0], x1 + x2 - 2 * centre[1])
-    near = (abs(dy) <= reach) & (abs(dx) <= reach)
-    expected = (tensor_of(frames) * near * ((y1 != y2) | (x1 != x2))).sum(axis=(2, 3))
-    image = readings.read_partners(summed(frames)[1], FAR if centre else NEAR, centre or (0, 0), reach).image
-    np.testing.assert_allclose(image, np.where(near.any(axis=(2, 3)), expected, np.nan), atol=1e-9)
-
-
 def test_places_outside_the_region_are_refused(frames):
     _, full = summed(frames, Region(2, 2, 4, 4, 2))
     with pytest.raises(InputError, match="rows 1 and 3"):
@@ -98,9 +89,10 @@ def test_sampled_folds_measure_the_true_noise(estimator):
         noise = np.random.default_rng().integers(0, 99, (5200, 20, 20), np.uint16)
         sums, full = summed(noise, stride=5, estimator=estimator)
         light_views.complete(sums, full)
-        counts = sums.projections.fold_counts[:, None, None]
+        kept = sums.projections.read_folds([Cut(0, np.s_[0:39, 0:39])])
+        counts = kept.counts[:, None, None]
         assert counts[1:].sum() < counts.sum() / 5
-        folds = np.array([sums.projections.read_fold(fold, FAR)[0][0] for fold in range(16)]) / counts
+        folds = kept.totals[0] / counts
         whole = sums.projections.read(FAR).ridge[0]
         predicted += (counts * (folds - whole) ** 2).sum() / (15 * counts.sum())
         found += (whole**2).sum()
@@ -151,8 +143,6 @@ def test_every_view_agrees_with_the_slice_of_gamma(beam):
     image = gamma_views.conditional_image(readings.read_conditional(full, Region(14, 10, 1, 1)), sums, fitted)
     assert_close(image[9], expected[:, 10])
     assert np.array_equal(np.isnan(image), np.indices(image.shape)[0] == 14)
-    mirrored = gamma_views.partner_image(readings.read_partners(full, FAR, (11.5, 12)), sums, fitted)
-    assert_close(mirrored[9, 1:], expected[np.arange(1, 24), np.arange(23, 0, -1)])
 
 
 def test_binned_gamma_is_the_sum_of_the_pixels_gamma(beam):

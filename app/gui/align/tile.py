@@ -17,7 +17,7 @@ LEFT = Qt.AlignmentFlag.AlignLeft | Qt.AlignmentFlag.AlignVCenter
 RIGHT = Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignVCenter
 VERDICTS = {"better": "✔ better", "worse": "✘ worse", "same": "≈ same", "": ""}
 BEST_COLOUR, REFERENCE_COLOUR = PINNED[0], FIT
-LEGEND = "± is one standard deviation. The chart shows 30 s; dashed is the best so far, dotted the reference."
+LEGEND = "± is one standard deviation. The chart shows up to 30 s; dashed is the best, dotted the reference."
 
 
 class Texts(NamedTuple):
@@ -73,14 +73,14 @@ class Tile(QWidget):
             painter.drawRect(self.rect().adjusted(1, 1, -1, -1))
             self._write(painter, (0, 0, 0.6, 0.17), texts.title, ink, LEFT)
             self._write(painter, (0.6, 0, 0.4, 0.17), texts.best, self._dimmed(BEST_COLOUR), RIGHT)
-            self._write(painter, (0, 0.15, 0.68, 0.56), texts.value, ink, LEFT, large=True)
-            self._write(painter, (0, 0.28, 0.66, 0.3), texts.reason, palette.placeholderText().color(), LEFT)
-            self._write(painter, (0.68, 0.18, 0.32, 0.19), texts.noise, ink, RIGHT)
+            self._write(painter, (0, 0.15, 0.68, 0.42), texts.value, ink, LEFT, large=True)
+            self._write(painter, (0, 0.22, 0.66, 0.26), texts.reason, palette.placeholderText().color(), LEFT)
+            self._write(painter, (0.68, 0.16, 0.32, 0.15), texts.noise, ink, RIGHT)
             held = self._dimmed(REFERENCE_COLOUR)
-            self._write(painter, (0.68, 0.37, 0.32, 0.15), texts.reference, held, RIGHT)
-            self._write(painter, (0.68, 0.52, 0.32, 0.19), texts.verdict, ink, RIGHT)
+            self._write(painter, (0.68, 0.3, 0.32, 0.13), texts.reference, held, RIGHT)
+            self._write(painter, (0.68, 0.42, 0.32, 0.15), texts.verdict, ink, RIGHT)
             if self._strip:
-                self._draw_strip(painter, self._strip, self._box((0, 0.72, 1, 0.28)))
+                self._draw_strip(painter, self._strip, self._box((0, 0.57, 1, 0.43)))
 
     def _box(self, shares: tuple[float, float, float, float]) -> QRectF:
         inner = QRectF(self.rect()).adjusted(8, 4, -8, -5)

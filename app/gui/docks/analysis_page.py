@@ -1,4 +1,4 @@
-"""The analysis settings, and the figures that they give."""
+"""The analysis settings."""
 
 from collections.abc import Callable
 from typing import Any
@@ -6,33 +6,32 @@ from typing import Any
 from PyQt6.QtWidgets import QWidget
 
 from pairscope.app.gui.controls import Choice, Form, Number, Switch, Text, button, row
-from pairscope.app.gui.docks.figures_form import FiguresForm
 from pairscope.app.gui.docks.page import Page
 from pairscope.app.gui.docks.target_form import TargetForm
 from pairscope.app.gui.workbench import Workbench
-from pairscope.processing.settings import SETTINGS, AnalysisSettings, Setting
+from pairscope.processing.settings import SETTINGS, AnalysisSettings, OwnKind, Setting
 
 LARGEST = 2**32
 
 
 class AnalysisPage(Page):
-    def __init__(self, bench: Workbench, calibrate: Callable[[], object]) -> None:
+    def __init__(self, bench: Workbench, calibrate: Callable[[], object], mask_buttons: QWidget) -> None:
         self._bench = bench
         self.controls: dict[str, Choice | Number | Switch] = {}
         self.pairs: dict[str, list[Number]] = {}
-        self.figures, self.applied, self.target = FiguresForm(), Text(wrap=True), TargetForm(bench)
+        self.applied, self.target = Text(wrap=True), TargetForm(bench)
         summing: dict[str, QWidget] = {}
         corrections: dict[str, QWidget] = {}
         for name, setting in SETTINGS.items():
+            if isinstance(setting.kind, OwnKind):
+                continue
             rows = corrections if setting.kind is bool or setting.unit == "px" else summing
             rows[f"_{name}" if setting.kind is bool else setting.label] = self._control(name, setting)
         self.take_darks = button("Take darks…", "Open the calibration", calibrate)
         self.lacking = row(Text("Linear for now: optimal mode needs darks.", wrap=True), self.take_darks)
-        summing = {"_lacking": self.lacking, **summing}
+        summing = {"_lacking": self.lacking, **summing, "Mask": mask_buttons}
         corrections["_applied"] = self.applied
-        super().__init__(
-            self.figures, Form("What is summed", summing), self.target, Form("Corrections", corrections)
-        )
+        super().__init__(Form("What is summed", summing), self.target, Form("Corrections", corrections))
 
     def _control(self, name: str, setting: Setting) -> QWidget:
         default = getattr(AnalysisSettings, name)
@@ -68,7 +67,7 @@ class AnalysisPage(Page):
 
     def refresh(self) -> None:
         session, status = self._bench.session, self._bench.session.status
-        self.figures.refresh(result := status.fitted)
+        result = status.fitted
         self.target.refresh()
         self.lacking.setVisible(status.choices.lacks_calibration)
         if result:

@@ -1,15 +1,21 @@
 """The verdict, and the fitted figures with their doubts."""
 
+from collections.abc import Callable, Mapping
+
 from PyQt6.QtCore import Qt
 
+from pairscope.app.control.checklist import step_for
 from pairscope.app.gui.controls import Form, Text
 from pairscope.app.gui.wording import sentence
 from pairscope.processing.doubts import DOUBTS
-from pairscope.processing.figures import Figures, Line
+from pairscope.processing.figures import FigureKind, Figures, Line
 from pairscope.processing.result import Result
-from pairscope.resources.themes import ERROR, GOOD, WARNING
+from pairscope.resources.themes import ERROR, GOOD, MEASURED, WARNING
 
 ERRORS = "The error is one standard deviation, from a jackknife over the frames."
+LONGEST_REASON = 48
+"""A reason as long as the verdict's would push the other figures out of sight."""
+LINKS = {"darks": "take darks…", "control": "control run…", "align": "align…"}
 COLOURS = {"nonclassical": GOOD, "unproved": WARNING, "not_pairs": ERROR}
 
 
@@ -29,12 +35,30 @@ class VerdictBanner(Text):
             self.setStyleSheet(style)
 
 
+class FigureLabel(Text):
+    """A figure, or why it is missing. Where a step would give it, that is a link."""
+
+    def __init__(self, go_to: Mapping[str, Callable[[], object]], longest: int = LONGEST_REASON) -> None:
+        super().__init__(wrap=True)
+        self._longest = longest
+        self.setTextInteractionFlags(Qt.TextInteractionFlag.TextBrowserInteraction)
+        self.linkActivated.connect(lambda step: go_to[step]())
+
+    def show_figure(self, kind: FigureKind, text: str, doubts: list[str], known: bool) -> None:
+        step = None if known else step_for(text)
+        self.setTextFormat(Qt.TextFormat.RichText if step else Qt.TextFormat.PlainText)
+        if step:
+            self.setText(f'<a href="{step}" style="color: {MEASURED}">{LINKS[step]}</a>')
+        else:
+            self.setText((text if known or len(text) < self._longest else "unknown") + " ⚠" * bool(doubts))
+        reasons = [DOUBTS[code].sentence for code in doubts] + [text] * (not known)
+        self.setToolTip("\n".join([f"{kind.meaning}. {ERRORS}", *map(sentence, reasons)]))
+
+
 class FiguresForm(Form):
-    def __init__(self) -> None:
+    def __init__(self, go_to: Mapping[str, Callable[[], object]]) -> None:
         self._lines = list(Figures(False, {}).lines(every=True))
-        self.values, self.notes = {line.label: Text(wrap=True) for line in self._lines}, Text(wrap=True)
-        for value in self.values.values():
-            value.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
+        self.values, self.notes = {line.label: FigureLabel(go_to) for line in self._lines}, Text(wrap=True)
         rows = {
             sentence(label) + "*" * bool(kind.assumes): self.values[label] for label, kind, *_ in self._lines
         }
@@ -56,9 +80,6 @@ class FiguresForm(Form):
         for label, kind, *_ in self._lines:
             value, (_, _, text, doubts) = self.values[label], shown.get(label, Line(label, kind, "–", []))
             self.rows.setRowVisible(value, kind.always or label in shown)
-            # A reason as long as the verdict's would push the other figures out of sight.
-            value.setText((text if len(text) < 48 else "unknown") + "  ⚠" * bool(doubts))
-            reasons = [DOUBTS[code].sentence for code in doubts] + [text] * (len(text) >= 48)
-            value.setToolTip("\n".join([f"{kind.meaning}. {ERRORS}", *map(sentence, reasons)]))
+            value.show_figure(kind, text, doubts, known=text == "–" or text.lstrip("-")[:1].isdigit())
         notes = [note for note in result.figures.notes if note != result.estimate.reason] if result else []
         self.notes.show_text("\n".join(f"⚠ {sentence(note)}" for note in notes))

@@ -56,7 +56,6 @@ class FullForm(Form):
         self.setEnabled(status.shape is not None)
         if status.shape is None or self._bench.tasks.commands_pending:
             return
-        self.on.show_value(status.full_wish.on)
         if self._filled_for != (wanted := (status.shape, status.full_wish)):
             self._filled_for = wanted
             region = status.full.region if status.full else status.full_wish.region_for(status.shape)
@@ -64,6 +63,7 @@ class FullForm(Form):
                 self.fields[name].show_value(value)
             self._show_memory(None)
             self._too_large = status.full_wish.on and region is None
+        self.on.show_value(status.full_wish.on and not self._too_large)
         self.state.setText(self._state_text())
 
     def _state_text(self) -> str:
@@ -75,14 +75,19 @@ class FullForm(Form):
             holds = f"{status.region}: it holds {share}% of the frames{waiting}."
             return status.error or holds + behind * bool(status.dropped)
         if self._too_large:
-            return "The whole frame is too large to keep unasked: choose a region or a binning."
+            return (
+                "Nothing is kept, since the whole frame is too large. Tick the box to keep the region above."
+            )
         return "It begins with the next frames, once hot pixels are known." if self.on.isChecked() else ""
 
     def _show_memory(self, _: object) -> None:
         self.memory.setText(gigabytes(memory_needed(self.region)))
 
     def _on_switch(self, on: bool) -> None:
-        self._wish(FullWish(on, self._bench.session.status.full_wish.region))
+        status = self._bench.session.status
+        wish = FullWish(on, status.full_wish.region)
+        fits = not (on and status.shape) or wish.region_for(status.shape)
+        self._wish(wish if fits else FullWish(True, self.region))
 
     def _on_apply(self) -> None:
         self._wish(FullWish(True, self.region))

@@ -8,6 +8,7 @@ import pyqtgraph as pg
 from pairscope.app.control.session import Snapshot
 from pairscope.app.gui.controls import Choice, Switch, button
 from pairscope.app.gui.plots.levels_histogram import LevelsHistogram
+from pairscope.app.gui.plots.mask_tool import MaskTool
 from pairscope.app.gui.plots.panel import Panel, label_axis, marker, place_marker
 from pairscope.app.gui.plots.picture import Levels, Picture
 from pairscope.app.gui.workbench import Workbench
@@ -38,8 +39,8 @@ class DirectPanel(Panel):
         super().__init__("Direct image", self.view, self.automatic, self.mirror)
         self.plot = self.add_plot(0, 0)
         self.picture = Picture(self.plot, "viridis")
-        self.histogram = LevelsHistogram(self.add_plot(0, 1), self._on_levels)
-        self.picture.add_colour_bar(self.canvas, 0, 2)
+        self.histogram = LevelsHistogram(self.add_plot(0, 1), "viridis", self._on_levels)
+        self.mask_tool = MaskTool(bench, self.plot)
         self.lines = [
             marker(self.plot, 0, "Y1", 0.08, lambda value: self._on_row(0, value)),
             marker(self.plot, 0, "Y2", 0.92, lambda value: self._on_row(1, value)),
@@ -65,6 +66,7 @@ class DirectPanel(Panel):
             self.say("No frames yet")
             return
         height = len(image)
+        self.mask_tool.refresh((height, image.shape[1]))
         if image is not self.picture.values:
             self._draw(image)
         unit = snapshot.unit if snapshot else "value"

@@ -20,6 +20,8 @@ class Picture:
         self.values: Frames | None = None
         self.levels: Levels | None = None
         self.bar: Any = None
+        self.fills_gaps = True
+        """Whether masked bins are drawn from their neighbours, or left empty."""
         self._rectangle = QRectF()
         self._first = (0, 0)
         self._colour_map = ""
@@ -48,7 +50,9 @@ class Picture:
         if levels and (levels := steadied(self.levels, levels)) != self.levels:
             self.set_levels(levels)
         self.item.setImage(
-            np.asarray(filled(values), np.float32), autoLevels=False, levels=self.levels or (0, 1)
+            np.asarray(filled(values) if self.fills_gaps else values, np.float32),
+            autoLevels=False,
+            levels=self.levels or (0, 1),
         )
         rectangle = QRectF(first[1] - 0.5, first[0] - 0.5, values.shape[1], values.shape[0])
         if rectangle != self._rectangle:
@@ -80,7 +84,11 @@ class Picture:
         ):
             return ""
         value = float(self.values[row, column])
-        text = f"{value:.5g}" if math.isfinite(value) else "masked (drawn from its neighbours)"
+        text = (
+            f"{value:.5g}"
+            if math.isfinite(value)
+            else "masked" + " (drawn from its neighbours)" * self.fills_gaps
+        )
         return f"{names[0]} = {round(x)}, {names[1]} = {round(y)}: {text}"
 
     def _on_click(self, event: Any) -> None:

@@ -12,7 +12,7 @@ from pairscope.processing.errors import InputError
 from pairscope.processing.fitting.estimate import Estimate
 from pairscope.processing.full import gamma_views
 from pairscope.processing.full.accumulator import FullGamma
-from pairscope.processing.full.light_views import slice_accumulators
+from pairscope.processing.full.light_views import holds_all_of, read_band, slice_accumulators
 from pairscope.processing.full.memory import memory_available, memory_needed
 from pairscope.processing.full.readings import Slices, read_slices
 from pairscope.processing.full.region import Region
@@ -38,12 +38,11 @@ class FullWish:
 
 
 class FullImages(NamedTuple):
-    """On the frame's pixels. None where one is not asked for, or lies outside the region."""
+    """On the frame's pixels. None if it is not asked for, or lies outside the region."""
 
     request: FullRequest
     frames: int
     conditional: Floats | None
-    partners: Floats | None
 
 
 def start_worker(wish: FullWish, sums: Sums, must_wait: Callable[[], bool]) -> FullWorker | None:
@@ -75,21 +74,18 @@ def with_history(sums: Sums, reading: Slices | None) -> None:
 def with_exact_history(sums: Sums, full: FullGamma) -> None:
     if _can_restore(sums, full):
         with_history(sums, read_slices(full, sums.rows, sums.settings.geometry))
+    if band_cut_short(sums) and holds_all_of(full, sums):
+        read_band(sums, full)
 
 
 def images_of(worker: FullWorker, sums: Sums, estimate: Estimate | None) -> FullImages | None:
     views = worker.newest
     if views is None:
         return None
-    conditional = (
-        gamma_views.conditional_image(views.conditional, sums, estimate) if views.conditional else None
+    image = gamma_views.conditional_image(views.conditional, sums, estimate) if views.conditional else None
+    return FullImages(
+        views.request, views.frames, None if image is None else worker.region.on_frame(image, sums.shape)
     )
-    partners = gamma_views.partner_image(views.partners, sums, estimate) if views.partners else None
-    laid = (
-        None if image is None else worker.region.on_frame(image, sums.shape)
-        for image in (conditional, partners)
-    )
-    return FullImages(views.request, views.frames, *laid)
 
 
 def _can_restore(sums: Sums, full: FullGamma) -> bool:
@@ -99,3 +95,7 @@ def _can_restore(sums: Sums, full: FullGamma) -> bool:
 def cut_short(sums: Sums) -> bool:
     """Whether the slices began later than the projections."""
     return min(sums.slice.count, sums.all_rows.count) < sums.projections.count
+
+
+def band_cut_short(sums: Sums) -> bool:
+    return bool(sums.band and sums.band.count < sums.projections.count)

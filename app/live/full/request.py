@@ -8,10 +8,8 @@ from pairscope.processing.errors import InputError
 from pairscope.processing.full.accumulator import FullGamma
 from pairscope.processing.full.readings import (
     Conditional,
-    Partners,
     Slices,
     read_conditional,
-    read_partners,
     read_slices,
 )
 from pairscope.processing.full.region import Region
@@ -28,10 +26,6 @@ class FullRequest:
     rows: tuple[int, int] | None = None
     spot: Region | None = None
     """Of the conditional image. One pixel is `Region(y, x, 1, 1)`."""
-    centre: tuple[float, float] | None = None
-    """(y, x) of the beam, for the image of each pixel with its partner. The near field takes any."""
-    reach: int = 1
-    """Partners count up to so many bins from their ideal place."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,22 +36,19 @@ class FullViews:
     frames: int
     slices: Slices | None
     conditional: Conditional | None
-    partners: Partners | None
 
 
 def read_views(full: FullGamma, request: FullRequest, last: FullViews | None) -> FullViews:
     """Those of `last` that still hold are not read again."""
     rows, spot, geometry = request.rows, request.spot, request.geometry
     if last is None or (last.frames, last.request.geometry) != (full.frames, geometry):
-        last = FullViews(FullRequest(), 0, None, None, None)
-    slices, conditional, partners = last.slices, last.conditional, last.partners
+        last = FullViews(FullRequest(), 0, None, None)
+    slices, conditional = last.slices, last.conditional
     if rows != last.request.rows:
         slices = _if_inside(lambda: read_slices(full, rows, geometry)) if rows else None
     if spot != last.request.spot:
         conditional = _if_inside(lambda: read_conditional(full, spot)) if spot else None
-    if (request.centre, request.reach) != (last.request.centre, last.request.reach):
-        partners = read_partners(full, geometry, request.centre, request.reach) if request.centre else None
-    return FullViews(request, full.frames, slices, conditional, partners)
+    return FullViews(request, full.frames, slices, conditional)
 
 
 def _if_inside(read: Callable[[], Reading]) -> Reading | None:

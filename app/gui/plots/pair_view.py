@@ -1,0 +1,92 @@
+"""The images that the band gives, at any frame size."""
+
+import numpy as np
+from PyQt6.QtWidgets import QGridLayout, QWidget
+
+from pairscope.app.control.session import Snapshot
+from pairscope.app.gui.controls import Choice
+from pairscope.app.gui.docks.band_bar import BandBar
+from pairscope.app.gui.plots.image_panel import ImagePanel, PixelChooser, trace
+from pairscope.app.gui.wording import sentence
+from pairscope.app.gui.workbench import Workbench
+from pairscope.processing.full.region import Region
+from pairscope.processing.result import Result
+from pairscope.processing.views import VIEWS, view_labels
+
+OFF = "The band is off: tick “Keep the band”"
+
+
+class PairView(QWidget):
+    def __init__(self, bench: Workbench) -> None:
+        super().__init__()
+        self._bench = bench
+        others = {name: label for name, label in view_labels(band=True).items() if name != "pair_image"}
+        self.kind = Choice(
+            others, "Which other image of the band to show", lambda _: self.other.picture.clear()
+        )
+        self.bar, self.direct = BandBar(bench), PixelChooser("Direct image")
+        self.pairs, self.other = ImagePanel("Pair image", "inferno"), ImagePanel("", "viridis", self.kind)
+        self.conditional = ImagePanel("Conditional image Γ(·, j)", "inferno", peaked=True)
+        self.other.picture.fills_gaps = self.conditional.picture.fills_gaps = False
+        self.pixel: tuple[int, int] | None = None
+        self._outline = self.direct.outline("#ffffff")
+        self._shown: Snapshot | None = None
+        grid = QGridLayout(self)
+        grid.setContentsMargins(0, 0, 0, 0)
+        grid.setSpacing(2)
+        grid.addWidget(self.bar, 0, 0, 1, 2)
+        for index, panel in enumerate((self.direct, self.pairs, self.conditional, self.other)):
+            grid.addWidget(panel, 1 + index // 2, index % 2)
+            grid.setRowStretch(1 + index // 2, 1)
+            grid.setColumnStretch(index % 2, 1)
+
+    def refresh(self) -> None:
+        status, pitch_um = self._bench.session.status, self._bench.pitch_um
+        snapshot = status.snapshot if status.snapshot and status.snapshot.frames["direct"] else None
+        self.bar.refresh()
+        self.direct.refresh(
+            snapshot.direct if snapshot else None, "Hover or click to choose pixel j", pitch_um
+        )
+        if snapshot:
+            self.pixel = self.direct.pixel((len(snapshot.direct), snapshot.direct.shape[1]))
+            trace(self._outline, Region(*self.pixel, 1, 1))
+        if snapshot is not self._shown or snapshot is None:
+            self._shown = snapshot
+            self._show_conditional(snapshot, pitch_um)
+        for panel, name in ((self.pairs, "pair_image"), (self.other, self.kind.value())):
+            self._show(panel, name, status.fitted, pitch_um)
+
+    def _show(self, panel: ImagePanel, name: str, result: Result | None, pitch_um: float | None) -> None:
+        view = VIEWS[name]
+        panel.title.setText(f"<b>{view.label}</b>")
+        panel.picture.use_colour_map(view.colours)
+        panel.axes = view.axes
+        if result is None or name not in result.gamma:
+            panel.refresh(
+                None, self._why_not(result.masked[name] if result and result.sums.band else ""), pitch_um
+            )
+        else:
+            holds = f"{view.meaning}; {result.view_frames()[name]:,} frames"
+            panel.refresh(result.gamma[name], holds, pitch_um)
+
+    def _show_conditional(self, snapshot: Snapshot | None, pitch_um: float | None) -> None:
+        if not (snapshot and snapshot.conditional):
+            self.conditional.refresh(None, self._why_not(""), pitch_um)
+            return
+        (row, column), image = snapshot.conditional
+        rows, columns = (np.flatnonzero(np.isfinite(image).any(axis=axis)) for axis in (1, 0))
+        if not len(rows):
+            self.conditional.refresh(
+                None, "This pixel is masked, or its partner lies off the frame", pitch_um
+            )
+            return
+        holds = f"Around the partner of j at row {row}, column {column}"
+        part = image[rows[0] : rows[-1] + 1, columns[0] : columns[-1] + 1]
+        self.conditional.refresh(part, holds, pitch_um, (int(rows[0]), int(columns[0])))
+
+    def _why_not(self, reason: str) -> str:
+        return (
+            (sentence(reason) if reason else "Waiting for frames")
+            if self._bench.session.settings.band
+            else OFF
+        )

@@ -1,0 +1,128 @@
+"""C between each pixel and those around its partner."""
+
+import numpy as np
+
+from pairscope.processing.accumulators.base import Correlator
+from pairscope.processing.accumulators.estimators import Fluctuations, State
+from pairscope.processing.accumulators.strips import thread_buffer
+from pairscope.processing.arrays import Floats, Shape, precision
+from pairscope.processing.band.place import BandPlace, Offset
+from pairscope.processing.errors import InputError
+from pairscope.processing.full.memory import gigabytes, memory_available
+from pairscope.processing.kernel import kernel
+from pairscope.processing.lanes import LANES, add_to, load, prefetch, splat
+
+COPIES = 4
+"""In memory at once: those of the threads that sum, and the one that is read."""
+STRIPE_ROWS = 32
+"""The partners of so many rows are laid out at a time, and stay in the cache."""
+
+
+class Band(Correlator):
+    """Each pair of pixels is summed once, apart from a few where the two halves meet."""
+
+    def __init__(self, estimator: str, shape: Shape, place: BandPlace) -> None:
+        if place.radius > max(shape):
+            raise InputError(
+                "a band of radius {} is wider than the frame of {} × {}".format(place.radius, *shape)
+            )
+        if (needed := COPIES * place.bytes_for(shape)) > 2**30 and needed > memory_available():
+            raise InputError(
+                f"a band of radius {place.radius} takes {gigabytes(needed)}, and only "
+                f"{gigabytes(memory_available())} is free: choose a smaller one, a crop or a binning"
+            )
+        super().__init__(estimator, shape, products=np.zeros(place.totals_shape(shape), precision(shape)))
+        self.shape, self.place = shape, place
+
+    def _add_products(self, fluctuations: Fluctuations) -> None:
+        frames, totals, place = fluctuations.frames, self.totals["products"], self.place
+        width = -(-(self.shape[1] + 2 * place.radius + 2) // LANES) * LANES + LANES
+        for top in range(0, len(totals), STRIPE_ROWS):
+            part = totals[top : top + STRIPE_ROWS]
+            extent = len(part) + 2 * place.radius, width
+            moved = place._replace(anchor=(place.anchor[0] + place.sign * top, place.anchor[1]))
+            (rows, columns), theirs = moved.facing(self.shape, extent)
+            partners = thread_buffer("partners", extent[0], len(frames), width)
+            partners[: rows.start] = partners[rows.stop :] = 0
+            partners[..., : columns.start] = partners[..., columns.stop :] = 0
+            partners[rows, :, columns] = frames[:, *theirs].swapaxes(0, 1)
+            own = thread_buffer("own", len(frames), width)
+            _add_rows(frames, top, partners[place.first_line :], own, part)
+
+    def state(self) -> State:
+        place = self.place
+        return {**super().state(), "place": np.array([place.mirrored, *place.anchor, place.radius], np.int64)}
+
+    def restore(self, state: State) -> None:
+        """Without the products, if those are to come through `fill`."""
+        super().restore({"products": self.totals["products"], **state})
+
+    @staticmethod
+    def place_in(state: State) -> BandPlace:
+        mirrored, y, x, radius = state["place"].tolist()
+        return BandPlace(bool(mirrored), (y, x), radius)
+
+    def plane(self, offset: Offset) -> Floats:
+        """Σ products of each pixel with the one at its partner's place plus δ, or 0 if there is none."""
+        place, totals = self.place, self.totals["products"]
+        image, (line, column) = np.zeros(self.shape, totals.dtype), self._indices(offset)
+        if line >= 0:
+            image[: len(totals)] = totals[:, line, column]
+        if line < 0 or place.mirrored:
+            first, second = place.pairs(offset, self.shape)
+            missing = first >= len(totals) * self.shape[1] * (line >= 0)
+            line, column = (line, column) if place.mirrored else self._indices((-offset[0], -offset[1]))
+            image.flat[first[missing]] = totals[:, line, column].flat[second[missing]]
+        return image
+
+    def fill(self, offset: Offset, plane: Floats) -> None:
+        """The reverse of `plane`."""
+        totals, (line, column) = self.totals["products"], self._indices(offset)
+        if line >= 0:
+            totals[:, line, column] = plane[: len(totals)]
+
+    def around_partner(self, row: int, column: int) -> list[tuple[int, int, float]]:
+        """The row, the column and C of every pixel that the band pairs with this one."""
+        place, totals, found = self.place, self.totals["products"], {}
+        for offset in place.offsets():
+            line, index = self._indices(offset)
+            forwards = [
+                at + step + place.sign * own
+                for at, step, own in zip(place.anchor, offset, (row, column), strict=True)
+            ]
+            backwards = forwards if place.mirrored else [2 * row - forwards[0], 2 * column - forwards[1]]
+            for (y, x), (first_y, first_x) in ((forwards, (row, column)), (backwards, backwards)):
+                if 0 <= y < self.shape[0] and 0 <= x < self.shape[1] and line >= 0 and first_y < len(totals):
+                    found[y, x] = float(totals[first_y, line, index, first_x]) / max(self.count, 1)
+        return [(y, x, value) for (y, x), value in found.items()]
+
+    def _indices(self, offset: Offset) -> Offset:
+        place = self.place
+        return place.radius + place.sign * offset[0] - place.first_line, place.radius + place.sign * offset[1]
+
+
+@kernel
+def _add_rows(frames: Floats, top: int, partners: Floats, own: Floats, totals: Floats) -> None:
+    """Three columns around the partner at a time, which share what they load."""
+    (rows, lines, side, width), (count, pitch) = totals.shape, own.shape
+    own[:, width:] = 0
+    for y in range(rows):
+        for frame in range(count):
+            source, target = frames[frame, top + y], own[frame]
+            for x in range(width):
+                target[x] = source[x]
+        for line in range(lines):
+            for x in range(0, width, LANES):
+                for column in range(0, side, 3):
+                    first = second = third = splat(0.0)
+                    start = (y + line) * count * pitch + column
+                    for at in range(x, count * pitch, pitch):
+                        value = load(own, at)
+                        first += value * load(partners, start + at)
+                        second += value * load(partners, start + at + 1)
+                        third += value * load(partners, start + at + 2)
+                    sums = first, second, third
+                    for step in range(min(3, side - column)):
+                        at = ((y * lines + line) * side + column + step) * width + x
+                        prefetch(totals, at + side * width)
+                        add_to(totals, at, sums[step], 0, width - x)

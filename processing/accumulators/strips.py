@@ -1,0 +1,184 @@
+"""Fourier transforms down the columns of narrow strips, which stay in the processor's cache.
+
+SciPy gathers a few columns at a time from the whole image, and takes four times as long on large frames.
+Here neighbouring columns are the lanes of a vector, so nothing is gathered. A strip is float32
+[rows, 2, WIDTH]: each row's real parts, then its imaginary ones.
+"""
+
+import math
+import threading
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+from scipy import fft
+
+from pairscope.processing.arrays import Floats, Frames, Integers, Shape
+from pairscope.processing.kernel import kernel
+from pairscope.processing.lanes import LANES, imaginary, join, load, real, splat, store
+
+WIDTH = 3 * LANES
+ROW = 2 * WIDTH
+
+_buffers = threading.local()
+
+
+def thread_buffer(name: str, *shape: int) -> Floats:
+    """float32 that is used again, since fresh memory costs more than a transform. It holds old numbers.
+
+    It begins on a line of the cache, with room to read a vector beyond either end.
+    """
+    size, kept = math.prod(shape), getattr(_buffers, name, None)
+    if kept is None or not size <= len(kept) <= 64 * size:
+        room = np.zeros(size + 3 * LANES, np.float32)
+        start = LANES + -room.ctypes.data % 64 // 4
+        setattr(_buffers, name, kept := room[start : start + size])
+    return np.asarray(kept[:size].reshape(shape))
+
+
+def transform(sources: Floats, strips: Floats, length: int) -> None:
+    """Of each source, padded with zeros to `length` rows. Frequency k ends up in row `places(length)[k]`."""
+    for source, strip in zip(sources, strips, strict=True):
+        strip[: len(source)], strip[len(source) : length] = source, 0
+        _transform(strip[:length], *_plan(length))
+
+
+@lru_cache
+def places(length: int) -> Integers:
+    rows, rest = np.zeros(length, np.int64), np.arange(length)
+    for radix in _plan(length)[0]:
+        length //= radix
+        rows, rest = rows + rest % radix * length, rest // radix
+    return rows
+
+
+def image_of(
+    reals: Floats, imaginaries: Floats | None, padded: Shape, rows: Integers | None = None
+) -> Floats:
+    """Some rows of the image that has this half spectrum, in the spectrum's precision."""
+    rows = np.arange(padded[0]) if rows is None else rows
+    if reals.dtype != np.float32:
+        columns = fft.ifft(reals if imaginaries is None else reals + 1j * imaginaries, axis=0)[rows]
+    else:
+        columns, strip = (
+            np.empty((len(rows), reals.shape[1]), np.complex64),
+            thread_buffer("strip", len(reals), 2, WIDTH),
+        )
+        for start in range(0, reals.shape[1], WIDTH):
+            part, width = np.s_[:, start : start + WIDTH], min(WIDTH, reals.shape[1] - start)
+            strip[:, 0, :width], strip[:, 1, :width] = (
+                reals[part],
+                0 if imaginaries is None else imaginaries[part],
+            )
+            strip[:, :, width:] = 0
+            _transform(strip, *_plan(len(strip)))
+            # The inverse transform is the forward one, read backwards.
+            _interleave(strip, places(len(reals))[-rows], columns.view(np.float32), start, width)
+    return np.asarray(fft.irfft(columns, padded[1], overwrite_x=True))
+
+
+@lru_cache
+def _plan(length: int) -> tuple[Integers, Frames]:
+    radices, rest = [], length
+    for radix in (5, 3, 4, 2):
+        while rest % radix == 0:
+            radices.append(radix)
+            rest //= radix
+    assert rest == 1, "the length must come from next_fast_len"
+    return np.array(radices), np.exp(-2j * np.pi * np.arange(length) / length).astype(np.complex64)
+
+
+@kernel
+def _interleave(strip: Floats, rows: Integers, columns: Floats, start: int, width: int) -> None:
+    scale = np.float32(1 / len(strip))
+    for index in range(len(rows)):
+        source, target = strip[rows[index]], columns[index, 2 * start :]
+        for k in range(width):
+            target[2 * k], target[2 * k + 1] = scale * source[0, k], scale * source[1, k]
+
+
+@kernel
+def _transform(strip: Floats, radices: Integers, turns: Frames) -> None:
+    """Decimation in frequency."""
+    length = len(strip)
+    for radix in radices:
+        blocks, step = len(strip) // length, length // radix * ROW
+        for block in range(blocks):
+            for row in range(length // radix):
+                first, turn = (block * length + row) * ROW, row * blocks
+                if radix == 4:
+                    _four(strip, first, step, turns, turn)
+                elif radix == 2:
+                    _two(strip, first, step, turns, turn)
+                elif radix == 3:
+                    _three(strip, first, step, turns, turn)
+                else:
+                    _five(strip, first, step, turns, turn)
+        length //= radix
+
+
+@kernel
+def _two(strip: Floats, first: int, step: int, turns: Frames, turn: int) -> None:
+    for at in range(first, first + WIDTH, LANES):
+        a, b = _get(strip, at), _get(strip, at + step)
+        _put(strip, at, a + b)
+        _put(strip, at + step, (a - b) * _factor(turns[turn]))
+
+
+@kernel
+def _three(strip: Floats, first: int, step: int, turns: Frames, turn: int) -> None:
+    for at in range(first, first + WIDTH, LANES):
+        a, b, c = _get(strip, at), _get(strip, at + step), _get(strip, at + 2 * step)
+        even, odd = a - (b + c) * splat(0.5), _turned(b - c) * splat(math.sin(2 * math.pi / 3))
+        _put(strip, at, a + (b + c))
+        _put(strip, at + step, (even + odd) * _factor(turns[turn]))
+        _put(strip, at + 2 * step, (even - odd) * _factor(turns[2 * turn]))
+
+
+@kernel
+def _four(strip: Floats, first: int, step: int, turns: Frames, turn: int) -> None:
+    once, twice, thrice = _factor(turns[turn]), _factor(turns[2 * turn]), _factor(turns[3 * turn])
+    for at in range(first, first + WIDTH, LANES):
+        a, b = _get(strip, at), _get(strip, at + step)
+        c, d = _get(strip, at + 2 * step), _get(strip, at + 3 * step)
+        even, odd = a - c, _turned(b - d)
+        _put(strip, at, (a + c) + (b + d))
+        _put(strip, at + step, (even + odd) * once)
+        _put(strip, at + 2 * step, ((a + c) - (b + d)) * twice)
+        _put(strip, at + 3 * step, (even - odd) * thrice)
+
+
+@kernel
+def _five(strip: Floats, first: int, step: int, turns: Frames, turn: int) -> None:
+    for at in range(first, first + WIDTH, LANES):
+        a, b, c = _get(strip, at), _get(strip, at + step), _get(strip, at + 2 * step)
+        d, e = _get(strip, at + 3 * step), _get(strip, at + 4 * step)
+        _put(strip, at, a + (b + e) + (c + d))
+        for k in range(1, 3):
+            angle = 2 * math.pi / 5 * k
+            even = a + (b + e) * splat(math.cos(angle)) + (c + d) * splat(math.cos(2 * angle))
+            odd = _turned((b - e) * splat(math.sin(angle)) + (c - d) * splat(math.sin(2 * angle)))
+            _put(strip, at + k * step, (even + odd) * _factor(turns[k * turn]))
+            _put(strip, at + (5 - k) * step, (even - odd) * _factor(turns[(5 - k) * turn]))
+
+
+@kernel
+def _get(strip: Floats, at: int) -> Any:
+    return join(load(strip, at), load(strip, at + WIDTH))
+
+
+@kernel
+def _put(strip: Floats, at: int, value: Any) -> None:
+    store(strip, at, real(value))
+    store(strip, at + WIDTH, imaginary(value))
+
+
+@kernel
+def _factor(value: complex) -> Any:
+    return join(splat(value.real), splat(value.imag))
+
+
+@kernel
+def _turned(value: Any) -> Any:
+    """Times −i."""
+    return join(imaginary(value), splat(0.0) - real(value))

@@ -1,0 +1,1 @@
+"""Γ between each pixel and those around its partner, and the images that follow. See docs/pair-images.md."""

@@ -1,0 +1,115 @@
+"""The user's mask, from an array, an image file or a list of pixels."""
+
+import os
+import re
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from pairscope.processing.arrays import Frames, Mask, Shape
+from pairscope.processing.errors import InputError
+from pairscope.processing.masks import rectangles_of
+from pairscope.processing.selection import Selection
+from pairscope.storage.drafts import draft_of
+from pairscope.storage.readers.open import open_frames
+
+TEXT_SUFFIXES = (".txt", ".csv", ".tsv")
+LARGEST_TEXT_BYTES = 2**26
+MOST_MASKED_SHARE = 0.9
+"""More is taken for a mask that marks the pixels to keep."""
+
+
+def with_mask_read(
+    choices: Mapping[str, Any], shape: Shape, selection: Selection | None = None
+) -> dict[str, Any]:
+    """With a `mask` that is a file or an image turned into rectangles of the selected frame."""
+    given, frame = choices.get("mask"), selection.frame if selection else shape
+    if isinstance(given, str | os.PathLike):
+        name, image = f"the mask {given}", read_mask(Path(given), frame)
+    elif isinstance(given, np.ndarray):
+        name, image = "the mask", _marked(given, "the mask")
+    else:
+        return dict(choices)
+    if selection and image.shape == frame:
+        image = selection.mask(image)
+    if image.shape != shape:
+        raise InputError("{} has the shape {}, and the frames are {} × {}".format(name, image.shape, *frame))
+    if image.mean() > MOST_MASKED_SHARE:
+        raise InputError(
+            f"{name} leaves out {image.mean():.0%} of the pixels: it must be 0 on those to keep. "
+            "To use a small part of the frame, crop it"
+        )
+    return {**choices, "mask": rectangles_of(image)}
+
+
+def read_mask(path: Path, frame: Shape) -> Mask:
+    if not path.is_file():
+        raise InputError(f"{path}: no such file")
+    if path.suffix.lower() in TEXT_SUFFIXES:
+        return _from_text(path, frame)
+    if path.suffix.lower() == ".png":
+        return _from_picture(path)
+    with open_frames(path) as stack:
+        if len(stack) != 1:
+            raise InputError(f"{path} holds {len(stack)} frames, and a mask is one image")
+        return _marked(stack.read(0, 1)[0], str(path))
+
+
+def save_mask(mask: Mask, path: Path) -> None:
+    """As .npy."""
+    with draft_of(path) as draft, draft.open("wb") as file:
+        np.save(file, mask)
+
+
+def _marked(image: Frames, name: str) -> Mask:
+    if image.dtype.kind not in "biuf" or len(np.unique(image[image != 0])) > 1:
+        raise InputError(
+            f"{name} must hold two values: 0 on the pixels to keep, and one other on those to leave out"
+        )
+    return np.asarray(image != 0)
+
+
+def _from_picture(path: Path) -> Mask:
+    """Drawing programs save black and white with colours, and with an alpha channel."""
+    import imagecodecs
+
+    try:
+        image = imagecodecs.png_decode(path.read_bytes())
+    except (RuntimeError, ValueError) as error:
+        raise InputError(f"{path} cannot be read as a PNG ({error})") from error
+    if image.ndim == 3 and image.shape[2] in (2, 4):
+        image = image[..., :-1] * (image[..., -1:] > 0)
+    return _marked(image.max(axis=2) if image.ndim == 3 else image, str(path))
+
+
+def _from_text(path: Path, frame: Shape) -> Mask:
+    """A row and a column on each line, or the whole image."""
+    if path.stat().st_size > LARGEST_TEXT_BYTES:
+        raise InputError(f"{path} is too large for a mask")
+    data = path.read_bytes()
+    text = data.decode("utf-16" if data[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig", "replace")
+    lines = [re.findall(r"[^\s,;\"']+", line.partition("#")[0]) for line in text.splitlines()]
+    lines = [cells for cells in lines if cells and cells != ["sep="]]
+    heading = [cell.lower() for cell in lines.pop(0)] if lines and lines[0][0][0].isalpha() else []
+    if heading and not (len(heading) == 2 and {*heading} in ({"y", "x"}, {"row", "column"}, {"row", "col"})):
+        raise InputError(f"{path}: its columns must be called row and column, or y and x")
+    try:
+        table = np.array(lines, float).reshape(len(lines), -1 if lines else 2)
+    except ValueError:
+        table = np.zeros((1, 0))
+    if table.shape[1] > 2 or (table.shape == frame and not heading):
+        return _marked(table, str(path))
+    if table.shape[1] != 2 or (table != np.rint(table)).any():
+        raise InputError(
+            f"{path}: each line must hold a pixel's row and column, or one row of the whole image"
+        )
+    table = table[:, ::-1] if heading and heading[0] not in ("y", "row") else table
+    if len(outside := table[((table < 0) | (table >= frame)).any(axis=1)]):
+        raise InputError(
+            "{}: row {:g}, column {:g} lies outside the frame of {} × {}".format(path, *outside[0], *frame)
+        )
+    mask = np.zeros(frame, bool)
+    mask[*table.astype(int).T] = True
+    return mask

@@ -1,0 +1,111 @@
+"""A part of a stack's frames: a crop, a binning and a range."""
+
+from dataclasses import dataclass, replace
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+
+from pairscope.processing.arrays import Frames
+from pairscope.processing.decisions import UNPLACED, SourceFacts, moved_mask
+from pairscope.processing.errors import InputError
+from pairscope.processing.masks import checked_rectangles
+from pairscope.processing.selection import Selection
+from pairscope.processing.values import is_binary
+from pairscope.storage.blocks import block_length
+from pairscope.storage.stack import FrameStack, FrameTable, Header
+
+TABLE_STEP = 2**16
+
+
+@dataclass(frozen=True)
+class PartChoice:
+    """As the user gave it."""
+
+    crop: Any = None
+    binning: Any = None
+    frame_range: Any = None
+
+    def range_in(self, stack: FrameStack) -> tuple[int, int]:
+        """A stop beyond the last frame means the end."""
+        if (ends := self.frame_range) is None:
+            return 0, len(stack)
+        if not (
+            hasattr(ends, "__len__") and len(ends) == 2 and all(isinstance(end, Integral) for end in ends)
+        ):
+            raise InputError(f"a frame range is the first frame and the one after the last, not {ends!r}")
+        first, stop = int(ends[0]), min(int(ends[1]), len(stack))
+        if not 0 <= first < stop:
+            raise InputError(
+                f"the range {ends[0]} to {ends[1]} holds none of the frames 0 to {len(stack) - 1} "
+                f"of {stack.path}"
+            )
+        return first, stop
+
+
+def holds_counts(stack: FrameStack) -> bool:
+    first = stack.read(0, min(block_length(stack.shape), len(stack), 64))
+    return stack.header.thresholded_at is not None or is_binary(first)
+
+
+def selected(stack: FrameStack, selection: Selection | None, frames: tuple[int, int]) -> FrameStack:
+    if selection and stack.shape != selection.frame:
+        raise InputError(
+            "{} cannot join the other frames, since it has frames of {} × {}, not {} × {}".format(
+                stack.path, *stack.shape, *selection.frame
+            )
+        )
+    return SelectedStack(stack, selection, frames) if selection or frames != (0, len(stack)) else stack
+
+
+class SelectedStack(FrameStack):
+    """It does not own the whole stack. Frames keep their numbers."""
+
+    def __init__(self, whole: FrameStack, selection: Selection | None, frames: tuple[int, int]) -> None:
+        self.whole, self.selection, self.frames = whole, selection, frames
+        shape = selection.region.shape if selection else whole.shape
+        header = _header(whole.header, selection) if selection else whole.header
+        super().__init__(whole.path, whole.format_name, shape, self.read(0, 1).dtype, header, whole.warnings)
+        self.options, self.files = whole.options, whole.files
+
+    def __len__(self) -> int:
+        return self.frames[1] - self.frames[0]
+
+    def read(self, start: int, stop: int) -> Frames:
+        start, stop = start + self.frames[0], stop + self.frames[0]
+        if self.selection is None:
+            return self.whole.read(start, stop)
+        # A block of small crops would be very many whole frames.
+        step, select = block_length(self.whole.shape), self.selection.frames
+        return np.concatenate(
+            [select(self.whole.read(at, min(at + step, stop))) for at in range(start, stop, step)]
+        )
+
+    def table(self, start: int, stop: int) -> FrameTable:
+        return self.whole.table(start + self.frames[0], stop + self.frames[0])
+
+    @property
+    def lost_frames(self) -> int:
+        """Those before a frame of the range, and all that cannot be placed."""
+        outside = [(0, self.frames[0]), (self.frames[1], len(self.whole))] if self.whole.lost_frames else []
+        return self.whole.lost_frames - sum(
+            int(self.whole.table(at, min(at + TABLE_STEP, stop)).lost_before.sum())
+            for start, stop in outside
+            for at in range(start, stop, TABLE_STEP)
+        )
+
+
+def _header(header: Header, selection: Selection) -> Header:
+    """The settings that a run was recorded with refer to its whole frames."""
+    step, analysis = selection.region.binning, dict(header.analysis)
+    whole, part = (
+        SourceFacts("", selection.frame),
+        SourceFacts("", selection.region.shape, selection=selection),
+    )
+    analysis |= UNPLACED | {"mask": moved_mask(checked_rectangles(analysis.get("mask")), whole, part)}
+    if step > 1:
+        pitch_um = analysis.get("pixel_size_um")
+        analysis |= {"separation_px": None, "pixel_size_um": pitch_um and pitch_um * step}
+    return replace(
+        header, analysis=analysis, pixel_size_um=header.pixel_size_um and header.pixel_size_um * step
+    )
