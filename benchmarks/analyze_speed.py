@@ -26,14 +26,15 @@ TARGET = 12
 
 def convolve_each(frames: Frames) -> None:
     """Both projections as the paper has them: each frame with itself, less with the next."""
-    total, minus = np.zeros((2, 2 * SIDE - 1, 2 * SIDE - 1))
+    total, minus = np.zeros((2, 2 * frames.shape[1] - 1, 2 * frames.shape[2] - 1))
     for this, following in itertools.pairwise(frames.astype(np.float64)):
         total += fftconvolve(this, this) - fftconvolve(this, following)
         minus += fftconvolve(this, this[::-1, ::-1]) - fftconvolve(this, following[::-1, ::-1])
 
 
 def baseline_rate(frames: Frames) -> float:
-    return BASELINE_FRAMES / best_time_s(partial(convolve_each, frames[: BASELINE_FRAMES + 1]))
+    frames = frames[: BASELINE_FRAMES + 1]
+    return (len(frames) - 1) / best_time_s(partial(convolve_each, frames))
 
 
 def main() -> int:

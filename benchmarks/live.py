@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import psutil
 
 from benchmarks.tools import calibration_for, scratch_folder
+from pairscope.app.api import Calibration, Camera
 from pairscope.app.gui.application import start_application
 from pairscope.app.live.full.beside_sums import FullWish
 from pairscope.hardware.simulator.camera import SimulatedCamera
@@ -50,7 +51,12 @@ def resident_mb() -> float:
 
 @contextmanager
 def running_window(
-    side: int = 128, rate_hz: float = 700, full: bool = False, **settings: object
+    side: int = 128,
+    rate_hz: float = 700,
+    full: bool = False,
+    opener: Callable[[], Camera] | None = None,
+    calibration: Calibration | None = None,
+    **settings: object,
 ) -> Iterator["MainWindow"]:
     """With fresh settings, once its first frames are summed."""
     application = start_application(may_be_hidden=True)
@@ -67,9 +73,11 @@ def running_window(
         try:
             window.bench.session.keep_full(FullWish(full))
             if MODES[str(settings["mode"])].needs_calibration:
-                window.bench.session.use_calibration(calibration_for(side))
+                window.bench.session.use_calibration(calibration or calibration_for(side))
             window.bench.session.configure(threshold=setup.threshold, **settings)
-            window.lifetime.begin(lambda: window.bench.connect_camera("sim", partial(SimulatedCamera, setup)))
+            window.lifetime.begin(
+                lambda: window.bench.connect_camera("sim", opener or partial(SimulatedCamera, setup))
+            )
             while not window.bench.session.counts.processed:
                 watch(0.05)
             with tuned_for_streaming():

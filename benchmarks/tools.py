@@ -58,7 +58,7 @@ def beam(side: int, frames: int) -> Frames:
 
 def calibration_for(side: int) -> api.Calibration:
     """Fitted to darks of the camera that `beam` has."""
-    return api.calibrate(api.simulate(2**23 // side**2, shape=(side, side), pair_rate_hz=0))
+    return api.calibrate(api.simulate(max(2**23 // side**2, 40), shape=(side, side), pair_rate_hz=0))
 
 
 def baseline_b_rate(frames: Frames, repeats: int = 3) -> float:

@@ -29,6 +29,11 @@ def precision(shape: tuple[int, ...]) -> type[np.floating[Any]]:
     return np.float32 if is_large(shape) else np.float64
 
 
+def sampled(image: Floats) -> Floats:
+    """Enough of its pixels for a quantile."""
+    return image[::3, ::3] if is_large(image.shape) else image
+
+
 def around(middle: tuple[int, int], radius: int, shape: tuple[int, ...]) -> Window:
     """The bins of an image that lie within so many of one."""
     rows, columns = (

@@ -101,7 +101,16 @@ def epr(
     Each width is the larger of the fitted and the rms one. A product certifies entanglement only if the
     far field is nonclassical, since classical speckle gives any product.
 
-    `magnification` is that of the near-field image, and `focal_length_mm` the effective one of the far field.
+    Parameters
+    ----------
+    near, far
+        The results of the two planes.
+    magnification
+        Of the near-field image.
+    wavelength_nm
+        Of the photons of a pair, not of the pump.
+    focal_length_mm
+        The effective one of the far-field optics.
     """
     optics = {"magnification": magnification, "wavelength": wavelength_nm, "focal length": focal_length_mm}
     for name, value in optics.items():

@@ -48,38 +48,27 @@ def store(typing: Any, array: Any, index: Any, value: Any) -> Any:
 
 
 @intrinsic  # type: ignore[untyped-decorator]
-def add_to(typing: Any, array: Any, index: Any, value: Any, first: Any, stop: Any) -> Any:
-    """Only the lanes from `first` to before `stop`, to a contiguous array of float32 or float64."""
+def add_to(typing: Any, array: Any, index: Any, value: Any, stop: Any) -> Any:
+    """The lanes before `stop`, to an array of float32 or float64."""
 
     def build(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        _, at, lanes, low, high = arguments
-        size = context.make_array(array)(context, builder, arguments[0]).nitems
+        _, _, lanes, count = arguments
         element = context.get_value_type(array.dtype)
-        wide, numbers = (
-            ir.VectorType(element, LANES),
-            ir.VectorType(ir.IntType(32), LANES)(list(range(LANES))),
-        )
-        bounds = (_spread(builder, builder.trunc(end, ir.IntType(32))) for end in (low, high))
-        wanted = builder.and_(*map(builder.icmp_signed, (">=", "<"), (numbers, numbers), bounds))
-        lanes = builder.select(wanted, lanes, _VECTOR(None))
+        wide = ir.VectorType(element, LANES)
         lanes = lanes if wide == _VECTOR else builder.fpext(lanes, wide)
-        inside = builder.and_(
-            builder.icmp_signed(">=", at, at.type(0)),
-            builder.icmp_signed("<=", builder.add(at, at.type(LANES)), size),
-        )
-        with builder.if_else(inside, likely=True) as (whole, at_an_end):
+        with builder.if_else(builder.icmp_signed(">=", count, count.type(LANES)), likely=True) as (
+            whole,
+            part,
+        ):
             with whole:
                 address = _address(context, builder, signature, arguments, wide)
                 builder.store(builder.fadd(builder.load(address, align=4), lanes), address, align=4)
-            with at_an_end, cgutils.for_range(builder, at.type(LANES)) as loop:  # noqa: SIM117
-                with builder.if_then(builder.extract_element(wanted, loop.index)):
-                    address = builder.gep(
-                        _address(context, builder, signature, arguments, element), [loop.index]
-                    )
-                    lane = builder.extract_element(lanes, loop.index)
-                    builder.store(builder.fadd(builder.load(address), lane), address)
+            with part, cgutils.for_range(builder, count) as loop:
+                address = builder.gep(_address(context, builder, signature, arguments, element), [loop.index])
+                lane = builder.extract_element(lanes, loop.index)
+                builder.store(builder.fadd(builder.load(address), lane), address)
 
-    return types.void(array, types.intp, REAL, types.intp, types.intp), build
+    return types.void(array, types.intp, REAL, types.intp), build
 
 
 @intrinsic  # type: ignore[untyped-decorator]

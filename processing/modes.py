@@ -98,7 +98,7 @@ class Mode:
         """C_ii if there were no pairs, or why Γ_ii cannot be known."""
         return self.calibration.chance_variance(mean) if self.calibration else NEEDS_DARKS
 
-    def notes(self, mean: Floats, name: str, broad_width: Figure) -> list[str]:
+    def notes(self, mean: Floats, light: Floats, name: str, broad_width: Figure) -> list[str]:
         """What the user should know of this mode at this light."""
         return []
 
@@ -173,7 +173,7 @@ class Counting(Binary):
 
     label, crosstalk_px = "Counting", 0.0
 
-    def notes(self, mean: Floats, name: str, broad_width: Figure) -> list[str]:
+    def notes(self, mean: Floats, light: Floats, name: str, broad_width: Figure) -> list[str]:
         value, error, _ = broad_width
         if self._curve:
             return []
@@ -237,10 +237,10 @@ class Optimal(Mode):
     def chance_variance(self, mean: Floats) -> Floats | str:
         return "it takes linear mode" if len(self.table) else super().chance_variance(mean)
 
-    def notes(self, mean: Floats, name: str, broad_width: Figure) -> list[str]:
+    def notes(self, mean: Floats, light: Floats, name: str, broad_width: Figure) -> list[str]:
         if not (self.calibration and (curve := self._curve)):
             return []
-        then, now = self.table[0], weighted_light(curve.light_at(mean), self.calibration)
+        then, now = self.table[0], weighted_light(light / curve.slope[0], self.calibration)
         if 1 / FAR_FROM_TABLE < now / then < FAR_FROM_TABLE:
             return []
         return [

@@ -1,7 +1,7 @@
 """Everything that one measurement gives."""
 
 import html
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import astuple, dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -234,8 +234,12 @@ def reconstruct(
     origin: Origin | None = None,
     calibration: Calibration | None = None,
     full: FullGamma | FullLoader | None = None,
+    shown: Collection[str] | None = None,
 ) -> Result:
-    """Read the sums out and fit them. The result keeps `sums` and `full`, so add no more to those."""
+    """Read the sums out and fit them. The result keeps `sums` and `full`, so add no more to those.
+
+    With `shown` it has no raw views, and of the slices and projections only those named.
+    """
     origin = origin or Origin()
     mismatches = calibration.mismatches(origin.camera, sums.shape) if calibration else []
     sums.use(calibration)
@@ -244,9 +248,11 @@ def reconstruct(
     if figures.pairs_detected:
         figures.known["sigma_pair_image_um"] = broad_width(sums, fitted, fitted.images)
     figures.notes.extend(_notes(sums, figures, mismatches) + _fit_notes(sums, fitted))
-    raw = {name: view.raw(sums, fitted) for name, view in VIEWS.items() if view.raw}
+    raw = {name: view.raw(sums, fitted) for name, view in VIEWS.items() if view.raw and shown is None}
     gamma, masked = dict[str, Floats](), dict[str, str]()
     for name, view in VIEWS.items():
+        if view.raw and shown is not None and name not in shown:
+            continue
         image = view.read(sums, fitted)
         if isinstance(image, str):
             masked[name] = image
@@ -268,7 +274,7 @@ def _notes(sums: Sums, figures: Figures, mismatches: list[str]) -> list[str]:
     if sums.rows[0] == sums.rows[1]:
         notes.append("Y1 and Y2 are one row, so the slice includes readout smear")
     _, broad = sums.settings.geometry.swapped(("σ₊", figures.sigma_plus_um), ("σ₋", figures.sigma_minus_um))
-    notes += sums.mode.notes(sums.direct.read(), *broad)
+    notes += sums.mode.notes(sums.direct.read(), sums.light(), *broad)
     if sums.projections.frames < 0.9 * sums.frames:
         notes.append(f"Γ and the figures hold only {sums.projections.frames:,} of the {sums.frames:,} frames")
     return notes

@@ -4,11 +4,11 @@ from dataclasses import dataclass, field, replace
 from typing import Self
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 from scipy import ndimage
 from scipy.special import bdtrc
 
-from pairscope.processing.arrays import Floats, Frames, Mask, Shape
+from pairscope.processing.arrays import Floats, Frames, Integers, Mask, Shape
+from pairscope.processing.kernel import kernel
 from pairscope.processing.values import is_binary
 
 FEWEST_PILOT_FRAMES, MOST_PILOT_FRAMES = 64, 256
@@ -66,8 +66,10 @@ class Screen:
                 _without_partners(counts > HOT_COUNT_RATIO * _neighbourhood(counts) + HOT_COUNT_MARGIN, pilot)
             )
         parts = np.array_split(pilot, PILOT_PARTS)
-        level = np.median([part.mean(axis=0, dtype=np.float64) for part in parts], axis=0)
-        noise = np.median([part.var(axis=0, dtype=np.float64) for part in parts], axis=0)
+        level, noise = _median_moments(
+            pilot if pilot.dtype in (np.uint8, np.uint16) else pilot.astype(float),
+            np.cumsum([0, *map(len, parts)]),
+        )
         # Under dim light most parts hold no photon, and their median would make every photon hot.
         floor = float(np.median(pilot[:, ::3, ::3].var(axis=0, dtype=np.float64)))
         if floor == 0:
@@ -105,12 +107,16 @@ def _beyond_chance(suspects: Mask, pilot: Frames, limit: Floats) -> Mask:
     """Among very many dim pixels, a few catch a photon in most parts of the pilot. Hot ones catch more."""
     if not suspects.any():
         return suspects
-    events = (pilot > limit.astype(np.float32)).sum(axis=0, dtype=np.float64)
+    events, limit = np.zeros(limit.shape), limit.astype(np.float32)
+    for frame in pilot:
+        events += frame > limit
     around = ndimage.uniform_filter(events * ~suspects, 5) / np.maximum(
         ndimage.uniform_filter(1.0 - suspects, 5), 0.04
     )
     usual = np.clip((around + 1) / len(pilot), 0, 1)
-    return np.asarray(suspects & (bdtrc(events - 1, len(pilot), usual) < FALSE_ALARMS / suspects.size))
+    beyond = suspects.copy()
+    beyond[suspects] = bdtrc(events[suspects] - 1, len(pilot), usual[suspects]) < FALSE_ALARMS / suspects.size
+    return beyond
 
 
 def _without_partners(hot: Mask, pilot: Frames) -> Mask:
@@ -137,6 +143,41 @@ def _cosmic_reach(parts: list[Frames], level: Floats, deviation: Floats) -> Floa
 
 def _neighbourhood(image: Floats) -> Floats:
     """The third highest of each pixel's eight neighbours, so that two hot ones hide nothing."""
-    windows = sliding_window_view(np.pad(image, 1, mode="reflect"), (3, 3)).reshape(*image.shape, 9)
-    third_highest: Floats = np.sort(np.delete(windows, 4, axis=-1))[..., -3]
-    return third_highest
+    padded, (height, width) = np.pad(image, 1, mode="reflect"), image.shape
+    first, second, third = np.full((3, height, width), -np.inf)
+    for dy, dx in (place for place in np.ndindex(3, 3) if place != (1, 1)):
+        near = padded[dy : dy + height, dx : dx + width]
+        np.maximum(third, np.minimum(second, near), out=third)
+        np.maximum(second, np.minimum(first, near), out=second)
+        np.maximum(first, near, out=first)
+    return np.asarray(third)
+
+
+@kernel
+def _median_moments(pilot: Frames, ends: Integers) -> Floats:
+    """Of each pixel: the medians, over the parts between `ends`, of its mean and of its variance."""
+    (_, height, width), parts = pilot.shape, len(ends) - 1
+    medians, moments = np.empty((2, height, width)), np.empty((2, parts, width))
+    for y in range(height):
+        moments[:] = 0
+        for part in range(parts):
+            mean, variance, count = moments[0, part], moments[1, part], ends[part + 1] - ends[part]
+            for frame in range(ends[part], ends[part + 1]):
+                for x in range(width):
+                    mean[x] += pilot[frame, y, x]
+            for x in range(width):
+                mean[x] /= count
+            for frame in range(ends[part], ends[part + 1]):
+                for x in range(width):
+                    variance[x] += (pilot[frame, y, x] - mean[x]) ** 2 / count
+        for which in range(2):
+            for last in range(parts - 1, 0, -1):
+                for part in range(last):
+                    low, high = moments[which, part], moments[which, part + 1]
+                    for x in range(width):
+                        low[x], high[x] = min(low[x], high[x]), max(low[x], high[x])
+            for x in range(width):
+                medians[which, y, x] = (
+                    moments[which, (parts - 1) // 2, x] + moments[which, parts // 2, x]
+                ) / 2
+    return medians

@@ -2,6 +2,7 @@
 
 import copy
 from collections.abc import Callable, Collection, Iterable
+from concurrent.futures import Executor
 from dataclasses import replace
 from typing import Any, NamedTuple, Self, TypeVar, cast
 
@@ -16,7 +17,7 @@ from pairscope.processing.accumulators.lasting import RUN_FRAMES, Lasting
 from pairscope.processing.accumulators.projections import Projections
 from pairscope.processing.accumulators.slices import AllRowsSlice, Slice
 from pairscope.processing.aim import Aim
-from pairscope.processing.arrays import Floats, Frames, Integers, Shape, is_large
+from pairscope.processing.arrays import Floats, Frames, Integers, Shape, sampled
 from pairscope.processing.band.place import BandPlace
 from pairscope.processing.calibration import Calibration
 from pairscope.processing.control_run import ControlRun
@@ -172,7 +173,7 @@ class Sums:
         return self.calibration.control if self.calibration and own_values else None
 
     def typical_mean(self) -> float:
-        return self._once("typical", lambda mean: float(np.quantile(_sample(mean), 0.75)))
+        return self._once("typical", lambda mean: float(np.quantile(sampled(mean), 0.75)))
 
     def light(self) -> Floats:
         """The mode's, with masked pixels filled in."""
@@ -189,7 +190,7 @@ class Sums:
         def read(mean: Floats) -> Floats | None:
             if (response := self.mode.response(mean)) is None:
                 return None
-            return np.where(self.screen.hot_pixels, np.median(_sample(response)), response)
+            return np.where(self.screen.hot_pixels, np.median(sampled(response)), response)
 
         return self._once("response", read)
 
@@ -207,10 +208,17 @@ class Sums:
         assert self.settings.rows
         return self.settings.rows
 
-    def add(self, frames: Frames, numbers: Integers, *, only: Collection[str] | None = None) -> Screened:
+    def add(
+        self,
+        frames: Frames,
+        numbers: Integers,
+        *,
+        only: Collection[str] | None = None,
+        helper: Executor | None = None,
+    ) -> Screened:
         """Add [frames, rows, columns]. Frames are paired only where their numbers differ by 1.
 
-        `only` names the correlators to add to, for sums that are dropped soon.
+        `only` names the correlators to add to, for sums that are dropped soon. A `helper` shares the work.
         """
         if frames.shape[1:] != self.shape:
             raise InputError(f"frames of shape {frames.shape[1:]} cannot join a measurement of {self.shape}")
@@ -222,7 +230,7 @@ class Sums:
             values, numbers = values[~struck], numbers[~struck]
         step = step_length(self.shape)
         for start in range(0, len(values), step):
-            self._add_values(values[start : start + step], numbers[start : start + step], only)
+            self._add_values(values[start : start + step], numbers[start : start + step], only, helper)
         return Screened(values, numbers)
 
     def follow(self, frames: Frames, numbers: Integers) -> Screened:
@@ -235,15 +243,25 @@ class Sums:
                 correlator.follow(masked, numbers[kept])
         return Screened(values[kept], numbers[kept])
 
-    def _add_values(self, values: Frames, numbers: Integers, only: Collection[str] | None) -> None:
+    def _add_values(
+        self, values: Frames, numbers: Integers, only: Collection[str] | None, helper: Executor | None
+    ) -> None:
         self.direct.add(values, numbers)
         if self.screen.hot_pixels.any():
             values = values * ~self.screen.hot_pixels
         # Counts and tables have a top of their own, which saturation does not move.
         if not (len(self.screen.table) or self.settings.mode_for().counts):
             self.ceiling.add(values, numbers)
-        for correlator in self._correlators() if only is None else (getattr(self, name) for name in only):
-            correlator.add(values, numbers)
+        correlators = self._correlators() if only is None else [getattr(self, name) for name in only]
+        given = [each for each in correlators if helper and each in (self.all_rows, self.band)]
+        pending = [helper.submit(each.add, values, numbers) for each in given] if helper else []
+        try:
+            for correlator in correlators:
+                if correlator not in given:
+                    correlator.add(values, numbers)
+        finally:
+            for work in pending:
+                work.result()
 
     def _correlators(self) -> tuple[Correlator | Lasting, ...]:
         """While the projections only sample, the slices and the band too are left to the full Γ."""
@@ -307,6 +325,13 @@ class Sums:
     def copy(self) -> Self:
         return copy.deepcopy(self, {id(self._readings): (None, {})})
 
+    def glimpse(self) -> Self:
+        """A copy to look at, of which only the projections and the direct image stand still."""
+        shared = [each for each in (self.slice, self.all_rows, self.band, self.lasting) if each]
+        return copy.deepcopy(
+            self, {id(self._readings): (None, {}), **{id(each): copy.copy(each) for each in shared}}
+        )
+
     def release(self) -> None:
         """Free the large totals, once a copy has been read out."""
         for accumulator in (self.projections, self.lasting, self.slice, self.all_rows, self.band):
@@ -360,8 +385,3 @@ class Sums:
                 Projections(estimator, self.shape, self.aim),
                 Lasting(self.shape, slow=ESTIMATORS[estimator] is Successive),
             )
-
-
-def _sample(image: Floats) -> Floats:
-    """Enough of its pixels for a quantile."""
-    return image.ravel()[:: 7 if is_large(image.shape) else 1]

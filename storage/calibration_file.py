@@ -42,7 +42,15 @@ FIGURES = (
 
 
 def save_calibration(path: str | Path, calibration: Calibration) -> None:
-    """Write the file, or replace it. A failure leaves an earlier file as it was."""
+    """Write a calibration as JSON.
+
+    Parameters
+    ----------
+    path
+        The file. It is replaced if it exists, but a failure leaves it as it was.
+    calibration
+        From `calibrate`, or a camera's method of that name.
+    """
     path = Path(path)
     text = json.dumps(calibration_to_dict(calibration), indent=1, allow_nan=False)
     with draft_of(path) as draft:
@@ -50,6 +58,13 @@ def save_calibration(path: str | Path, calibration: Calibration) -> None:
 
 
 def load_calibration(path: str | Path) -> Calibration:
+    """Open a calibration.
+
+    Parameters
+    ----------
+    path
+        A file from `save_calibration`, `pairscope calibrate --out` or the window.
+    """
     path = Path(path)
     try:
         if path.stat().st_size > LARGEST_FILE_BYTES:

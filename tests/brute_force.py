@@ -67,3 +67,14 @@ def assert_close(actual, expected, tolerance=1e-4, floor=0.0):
     """Within `tolerance` of the largest value. `floor` stands in for that where a view is all zero."""
     assert actual.shape == expected.shape
     assert np.abs(actual - expected).max() <= tolerance * (np.abs(expected).max() or floor)
+
+
+def band(tensor, plane, anchor, radius):
+    """[δy + R, δx + R, y, x]: C with the pixel δ from each one's partner, and 0 if that is off the frame."""
+    height, width = tensor.shape[:2]
+    sign, planes = -1 if plane == "far" else 1, np.zeros((2 * radius + 1, 2 * radius + 1, height, width))
+    for dy, dx, y, x in np.ndindex(planes.shape):
+        other = anchor[0] + sign * y + dy - radius, anchor[1] + sign * x + dx - radius
+        if 0 <= other[0] < height and 0 <= other[1] < width:
+            planes[dy, dx, y, x] = tensor[y, x, *other]
+    return planes

@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import tifffile
 
 from pairscope.app.api import InputError, open_camera, simulate
 from pairscope.app.cli.main import main
@@ -19,15 +20,14 @@ def examples(page):
     return re.findall(r"```python\n(.*?)```", page.read_text("utf-8"), re.DOTALL)
 
 
-@pytest.mark.parametrize(
-    "name", ["README", "api", "calibration", "detector-model", "result-format", "run-format"]
-)
-def test_the_examples_run(name, tmp_path, monkeypatch):
+@pytest.mark.parametrize("page", [page for page in PAGES if examples(page)], ids=lambda page: page.stem)
+def test_the_examples_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    np.save("dark.npy", simulate(2000, seed=0, shape=(32, 40), pair_rate_hz=0))
+    np.save("dark.npy", darks := simulate(2000, seed=0, shape=(32, 40), pair_rate_hz=0))
+    tifffile.imwrite("stack.ome.tif", darks[:100], metadata={"axes": "TYX"})
     assert main(["simulate", "run_001", "--frames", "300", "--shape", "32", "40"]) == 0
-    assert main(["analyze", "run_001", "--out", "result.h5"]) == 0
-    program = "\n".join(examples(next(page for page in PAGES if page.stem == name)))
+    assert main(["analyze", "run_001", "--full", "--out", "result.h5"]) == 0
+    program = "\n".join(examples(page))
     assert "import" in program
     done = subprocess.run(
         [sys.executable, "-c", program], capture_output=True, text=True, timeout=150, check=False
@@ -75,3 +75,12 @@ def test_the_tutorial_leads_to_a_certificate_and_a_figure(tmp_path, monkeypatch,
     assert re.findall(r"^verdict +(\w+)", printed, re.MULTILINE) == ["nonclassical", "consistent"]
     assert printed.count("ebits or more") == 2
     assert (tmp_path / "figure.pdf").read_bytes().startswith(b"%PDF")
+
+
+@pytest.mark.slow
+def test_the_commands_for_a_pair_image_run(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    text = (ROOT / "docs" / "pair-images.md").read_text("utf-8")
+    for command in re.search(r"```console\n(.*?)```", text, re.DOTALL)[1].splitlines():
+        assert main(command.split()[1:]) == 0
+    assert (tmp_path / "object.png").read_bytes().startswith(b"\x89PNG")

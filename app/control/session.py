@@ -132,11 +132,13 @@ class Session(SessionState):
     def set_notes(self, notes: str) -> Future[None]:
         return self.submit(lambda: self._pipeline.set_notes(notes))
 
-    def watch(self, watched: bool, request: FullRequest, pixel: tuple[int, int] | None = None) -> None:
-        """Whether anyone looks at the totals, and at which conditional images."""
+    def watch(
+        self, watched: bool, request: FullRequest, pixel: tuple[int, int] | None = None, projection: str = ""
+    ) -> None:
+        """Whether anyone looks at the totals, at which conditional images, and at which projection."""
         if self._analysis:
             self._analysis.watched, self._analysis.looking_at = watched, request
-            self._analysis.pixel = pixel
+            self._analysis.pixel, self._analysis.projection = pixel, projection
 
     def remember(self, threshold: float | None) -> None:
         """From an earlier day, for a camera that knows no threshold of its own."""

@@ -11,7 +11,7 @@ from pairscope.processing.accumulators.plain import products_of
 from pairscope.processing.fitting.model import pixel_gaussian
 from pairscope.processing.full.accumulator import FullGamma
 from pairscope.processing.result import reconstruct
-from pairscope.processing.screen import Screen
+from pairscope.processing.screen import FEWEST_PILOT_FRAMES, Screen
 from pairscope.processing.settings import AnalysisSettings
 from pairscope.processing.sums import Sums
 
@@ -34,6 +34,7 @@ def warm_up(settings: AnalysisSettings, full: bool, progress: Callable[[float], 
     progress(0.7)
     products_of(sums.direct.read()).projection("sum")
     reconstruct(sums.copy())
+    Screen.learn(np.tile(block.frames, (FEWEST_PILOT_FRAMES // FRAMES, 1, 1)))
     pixel_gaussian(0.0, 1, 1.0)
     if full:
         FullGamma.beside(sums).add(*screened)

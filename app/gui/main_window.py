@@ -177,7 +177,12 @@ class MainWindow(QMainWindow):
         QTimer.singleShot(0, self.bench.tasks.poll)
         request = self.full.request if self.full.isVisible() else FullRequest()
         pixel = self.pairs.pixel if self.pairs.isVisible() else None
-        self.bench.session.watch(not (self.isMinimized() or self.align.isVisible()), request, pixel)
+        self.bench.session.watch(
+            not (self.isMinimized() or self.align.isVisible()),
+            request,
+            pixel,
+            self.measure.projection.kind.value(),
+        )
         if not self.isMinimized():
             cast(Tab, self.views.currentWidget()).refresh()
 

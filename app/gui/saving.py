@@ -47,6 +47,7 @@ class Saving:
         """Of whatever the panel is set to show."""
         view = self._view
         rows, part, column = view.slice.rows.value(), view.slice.part.value(), view.slice.column
+        shape = self._bench.session.status.shape
         name = {
             "slice": rows if part == "measured" else f"{rows}_{part}",
             "marginals": f"{rows}_marginals",
@@ -54,7 +55,7 @@ class Saving:
             "projection": view.projection.kind.value(),
             "other": self._pairs.kind.value(),
         }.get(panel, panel)
-        row, column = self._pairs.pixel if panel == "conditional" and self._pairs.pixel else (None, column)
+        row, column = self._pairs.direct.pixel(shape) if panel == "conditional" and shape else (None, column)
         frame = (
             self._bench.session.status.newest_frame
             if (panel, view.direct.view.value()) == ("direct", "newest")

@@ -131,7 +131,7 @@ class Pipeline:
             measurement = Measurement(
                 sums, Origin(inputs, 0, self.camera, self.notes), self.choices, self.full_wish
             )
-            measurement.found_rows = found
+            measurement.found_rows, measurement.real_time = found, source.capabilities.real_time
             self.analysis.begin(measurement)
         if last and last.counts.processed:
             self._announce(ACCUMULATORS, why)

@@ -3,6 +3,7 @@
 import math
 import threading
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass, replace
 from functools import partial
@@ -37,7 +38,7 @@ QUEUED_STEPS, GATHER_S = 24, 0.4
 """Large frames are summed several at a time, since each step passes over all the totals."""
 HELD_BYTES = 2**28
 """The first frames are held until they have decided the rows, but no more than these."""
-WAITING_FILL, BEHIND_FILL = 0.05, 0.1
+WAITING_FILL, BEHIND_FILL, LARGE_BEHIND_FILL = 0.05, 0.1, 0.25
 
 
 @dataclass(frozen=True)
@@ -65,11 +66,14 @@ class Measurement:
         """`full` is a stored one that belongs to the sums. Without it, one begins with the next frames."""
         self.origin = origin
         self.choices = choices
+        self.real_time = self._caught_up = False
         self.found_rows: Rows | None = None
         self.failure: Exception | None = None
         """Why frames could not be summed, if some could not."""
         self._step_bytes = 2 * step_length(sums.shape) * math.prod(sums.shape) if is_large(sums.shape) else 0
         self.queue = BlockQueue(max(QUEUE_BYTES, QUEUED_STEPS * self._step_bytes))
+        self._helper = ThreadPoolExecutor(1, "pairscope-helper") if self._step_bytes else None
+        """One core is too slow for the largest frames."""
         self.chronicle = Chronicle(origin.timeline, bool(sums.frames))
         frames, lost, rejected = sums.frames, origin.lost_frames, len(sums.rejected)
         self.counts = Counts(frames + lost + rejected, frames, lost, rejected)
@@ -127,6 +131,7 @@ class Measurement:
                 raise
             finally:
                 self._settle(len(block))
+        self._caught_up = self._caught_up or (self._first is None and not self.is_behind())
         return block
 
     def change(self, choices: Choices) -> tuple[str, ...]:
@@ -151,8 +156,13 @@ class Measurement:
 
     @property
     def is_young(self) -> bool:
-        """Whether large frames have yet to be looked at. A fit would take the time that this needs."""
-        return bool(self._step_bytes and self._first and not self._searched and self.queue.is_flowing)
+        """Whether large frames have yet to be looked at, and made up for. A fit would take that time."""
+        young = self._first and not self._searched
+        return bool(
+            self._step_bytes
+            and (young or (self.is_behind() and not self._caught_up))
+            and self.queue.is_flowing
+        )
 
     def look(self, to_the_end: bool = False) -> None:
         """Decide open rows and the aim as `analyze` does. It takes a fit or two, so the worker must not."""
@@ -201,10 +211,14 @@ class Measurement:
 
     def close(self) -> None:
         self.keep_full(FullWish())
+        if self._helper:
+            self._helper, helper = None, self._helper
+            with self.sums():
+                helper.shutdown()
 
     def is_behind(self) -> bool:
         """Whether the worker needs the time that fits, redraws and the full Γ take."""
-        return self.queue.fill > BEHIND_FILL
+        return self.queue.fill > (LARGE_BEHIND_FILL if self._step_bytes else BEHIND_FILL)
 
     def full_needs_time(self) -> bool:
         """Whether the full Γ is behind, and may yet keep every frame."""
@@ -241,16 +255,22 @@ class Measurement:
         finally:
             self._sums_lock.release()
 
-    def copy(self) -> tuple[Sums, Origin, Calibration | None]:
-        """The arguments of `reconstruct`, as a batch analysis of the same frames would have them."""
+    def copy(self, glimpse: bool = False) -> tuple[Sums, Origin, Calibration | None]:
+        """The arguments of `reconstruct`, as a batch analysis of the same frames would have them.
+
+        A `glimpse` is quicker, and only to look at.
+        """
         with self.sums():
-            sums, origin, calibration = self._copy()
+            sums, origin, calibration = self._copy(glimpse)
             views = self.full_views
         with_history(sums, views.slices if views else None)
         return sums, origin, calibration
 
-    def _copy(self) -> tuple[Sums, Origin, Calibration | None]:
-        copied = self._screened()[0] if self._first and not self._screen_learnt else self._sums.copy()
+    def _copy(self, glimpse: bool = False) -> tuple[Sums, Origin, Calibration | None]:
+        if self._first and not self._screen_learnt:
+            copied = self._screened()[0]
+        else:
+            copied = self._sums.glimpse() if glimpse else self._sums.copy()
         return (
             copied,
             replace(self.origin, lost_frames=self.counts.lost, timeline=self.chronicle.timeline),
@@ -269,7 +289,9 @@ class Measurement:
             self._sums.screen = learn_screen(block.frames[:16], self.settings, self.choices.calibration)
         # Large first frames would cost too much to correlate twice.
         waiting = self._step_bytes and not self._screen_learnt
-        screened = self._sums.add(block.frames, block.numbers, only=() if waiting else None)
+        screened = self._sums.add(
+            block.frames, block.numbers, only=() if waiting else None, helper=self._helper
+        )
         self.chronicle.saw(block.times_s)
         if self._first is not None:
             self._first.append(block)
@@ -277,7 +299,9 @@ class Measurement:
             if not self._screen_learnt and self._held_frames() >= pilot_length(self.shape):
                 (self._sums, screened), self._screen_learnt = self._screened(), True
                 self._renew_full()
-            too_many = self._held_frames() * block.frames[0].nbytes > HELD_BYTES
+            # A camera would fill the memory with the largest frames before they had been looked at.
+            held = max(self._held_frames(), 4 * pilot_length(self.shape) * self.real_time)
+            too_many = held * block.frames[0].nbytes > HELD_BYTES
             if self._screen_learnt and (too_many or not needs_first_look(self.choices.chosen, self.shape)):
                 self._first = None
         if self._full_waits_for_frames:
@@ -290,7 +314,7 @@ class Measurement:
         screen = learn_screen(first.frames, self.settings, self.choices.calibration)
         sums = Sums(self.shape, self.settings, screen, self.aim)
         sums.selection = self._sums.selection
-        return sums, sums.add(first.frames, first.numbers)
+        return sums, sums.add(first.frames, first.numbers, helper=self._helper)
 
     def _young_full(self) -> FullGamma | None:
         """Of a measurement too short to have begun its own."""

@@ -4,6 +4,7 @@ import copy
 import threading
 import time
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -13,6 +14,7 @@ from pairscope.app.live.full.request import FullRequest
 from pairscope.app.live.step4_measurement import Measurement
 from pairscope.app.system.heap import trim_heap
 from pairscope.app.system.log import report, reported
+from pairscope.app.system.priority import yield_to_other_threads
 from pairscope.processing.accumulators.projections import ProjectionViews
 from pairscope.processing.arrays import Floats, is_large
 from pairscope.processing.band.images import conditional_image
@@ -57,14 +59,16 @@ class Analysis:
         """The images of the full Γ that the window shows."""
         self.pixel: tuple[int, int] | None = None
         """The one whose conditional image from the band it shows."""
-        self.fitted_frames_at = 0.0
-        """When the sums of `result` were copied, on the monotonic clock."""
+        self.projection = ""
+        """The one that it shows. Of large frames, a live fit leaves the other out."""
         self.watched = True
         self._on_failure = on_failure
         self._snapshot: tuple[Measurement, Snapshot] | None = None
         self._fitted: tuple[Measurement, Result] | None = None
         self._fitted_lock = threading.Lock()
         self._closing = threading.Event()
+        self._modest = ThreadPoolExecutor(1, "pairscope-large-fit", yield_to_other_threads)
+        """Fits of large frames follow each other without a rest, so they take only the time that is left."""
         self._threads = [
             threading.Thread(target=loop, name=f"pairscope-{name}", daemon=True)
             for name, loop in (("worker", self._work), ("fit", self._fit))
@@ -98,6 +102,7 @@ class Analysis:
         self._closing.set()
         for thread in self._threads:
             thread.join(30)
+        self._modest.shutdown(wait=False)
         if self.measurement:
             self.measurement.close()
 
@@ -159,7 +164,7 @@ class Analysis:
             )
 
     def _fit(self) -> None:
-        tried: tuple[Measurement, int] | None = None
+        tried: tuple[Measurement, int, str] | None = None
         fitted_at = trimmed_at = rest_s = fresh_rest_s = 0.0
         while not self._closing.wait(0.05):
             measurement = self.measurement
@@ -171,12 +176,17 @@ class Analysis:
             due_s = rest_s * slowing if slowing > 1 else min(rest_s, fresh_rest_s)
             if measurement.is_young or (self.result and time.monotonic() - fitted_at < due_s):
                 continue
-            if tried != (tried := (measurement, measurement.revision)):
+            if tried != (tried := (measurement, measurement.revision, self.projection)):
                 began, began_at = time.thread_time(), time.monotonic()
                 with reported():
                     self._publish_fit(measurement)
-                rest_s = max(FIT_INTERVAL_S, (time.thread_time() - began) * REST_PER_WORK)
                 fitted_at = time.monotonic()
+                work_s = (
+                    (fitted_at - began_at) / REST_PER_WORK
+                    if is_large(measurement.shape)
+                    else time.thread_time() - began
+                )
+                rest_s = max(FIT_INTERVAL_S, work_s * REST_PER_WORK)
                 # Figures age by a rest and two fits before the next ones show.
                 fresh_rest_s = OLDEST_FIGURES_S - 2 * (fitted_at - began_at)
                 if fitted_at - trimmed_at > TRIM_INTERVAL_S:
@@ -185,9 +195,15 @@ class Analysis:
 
     def _publish_fit(self, measurement: Measurement) -> None:
         generation = measurement.generation
-        chronicle, copied = measurement.chronicle, measurement.copy()
-        copied_at, time_s = time.monotonic(), chronicle.time_s
-        result = reconstruct(*copied)
+        chronicle, copied = (
+            measurement.chronicle,
+            measurement.copy(glimpse=(large := is_large(measurement.shape))),
+        )
+        time_s, shown = chronicle.time_s, (self.projection, measurement.settings.geometry.peaked)
+        if large:
+            result = self._modest.submit(reconstruct, *copied, shown=shown).result()
+        else:
+            result = reconstruct(*copied)
         result.sums.release()
         if generation == measurement.generation:
             chronicle.add(result, time_s)
@@ -196,7 +212,7 @@ class Analysis:
         result = slimmed(result, chronicle.timeline)
         with self._fitted_lock:
             if generation == measurement.generation:
-                self._fitted, self.fitted_frames_at = (measurement, result), copied_at
+                self._fitted = measurement, result
 
 
 def slimmed(result: Result, timeline: Timeline) -> Result:

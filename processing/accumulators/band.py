@@ -125,4 +125,4 @@ def _add_rows(frames: Floats, top: int, partners: Floats, own: Floats, totals: F
                     for step in range(min(3, side - column)):
                         at = ((y * lines + line) * side + column + step) * width + x
                         prefetch(totals, at + side * width)
-                        add_to(totals, at, sums[step], 0, width - x)
+                        add_to(totals, at, sums[step], width - x)

@@ -40,7 +40,7 @@ class Accumulator(ABC):
 
     def release(self) -> None:
         """Free all but the counts, once a copy has been read out."""
-        self.totals = {name: self.totals[name] for name in ("count", "frames")}
+        self.totals = {name: self.totals[name].copy() for name in ("count", "frames")}
 
     def copy(self) -> Self:
         return copy.deepcopy(self)
@@ -87,6 +87,10 @@ class Correlator(Accumulator):
 
     def seal(self) -> None:
         self._estimator.seal()
+
+    def release(self) -> None:
+        super().release()
+        self._estimator = type(self._estimator)((1, 1))
 
     def state(self) -> State:
         return {**super().state(), "estimator": self._estimator.state()}

@@ -19,11 +19,11 @@ MARGIN_PX = 16
 UNSEEN_WIDTH_PX = 3.0
 
 
-class Cut(NamedTuple):
+class Excerpt(NamedTuple):
     layer: int
     window: Window
 
-    def holds(self, other: "Cut") -> bool:
+    def holds(self, other: "Excerpt") -> bool:
         return self.layer == other.layer and all(
             mine.start <= theirs.start and theirs.stop <= mine.stop
             for mine, theirs in zip(self.window, other.window, strict=True)
@@ -42,7 +42,7 @@ def fitted_radius(width_px: float) -> int:
     return math.ceil(4.5 * width_px) + 3
 
 
-def cuts_for(aim: Aim, shape: Shape, margin_px: int = MARGIN_PX) -> list[Cut]:
+def cuts_for(aim: Aim, shape: Shape, margin_px: int = MARGIN_PX) -> list[Excerpt]:
     """For either plane, since the plane can be changed after the frames are summed."""
     bins, origin = (2 * shape[0] - 1, 2 * shape[1] - 1), (shape[0] - 1, shape[1] - 1)
     apart, width_px = (
@@ -50,27 +50,27 @@ def cuts_for(aim: Aim, shape: Shape, margin_px: int = MARGIN_PX) -> list[Cut]:
         aim.width_px or UNSEEN_WIDTH_PX,
     )
     wide, narrow = neighbourhood_radius(width_px) + margin_px, fitted_radius(width_px) + margin_px
-    cuts = [Cut(LAYERS["minus"][0], around(origin, wide, bins))] * (apart != origin)
+    cuts = [Excerpt(LAYERS["minus"][0], around(origin, wide, bins))] * (apart != origin)
     for (plain, *weighted), place in zip(LAYERS.values(), (aim.total, apart), strict=True):
-        cuts += [Cut(plain, around(place, wide, bins))]
-        cuts += [Cut(layer, around(place, narrow, bins)) for layer in weighted]
+        cuts += [Excerpt(plain, around(place, wide, bins))]
+        cuts += [Excerpt(layer, around(place, narrow, bins)) for layer in weighted]
     return cuts
 
 
 @dataclass(eq=False)
 class FoldCuts:
-    cuts: list[Cut]
+    cuts: list[Excerpt]
     counts: Integers
     totals: list[Floats]
     """[folds, rows, columns] for each cut."""
 
     @classmethod
-    def empty(cls, cuts: list[Cut]) -> Self:
+    def empty(cls, cuts: list[Excerpt]) -> Self:
         return cls(
             cuts, np.zeros(FOLDS, np.int64), [np.zeros((FOLDS, *cut.shape), np.float32) for cut in cuts]
         )
 
-    def holds(self, wanted: list[Cut]) -> bool:
+    def holds(self, wanted: list[Excerpt]) -> bool:
         return all(any(mine.holds(cut) for mine in self.cuts) for cut in wanted)
 
     def add(self, other: Self) -> None:
@@ -94,7 +94,7 @@ class FoldCuts:
     def restored(cls, state: State) -> Self:
         totals = [np.array(state[str(index)]) for index in range(len(state["corners"]))]
         cuts = [
-            Cut(layer, (slice(top, top + total.shape[1]), slice(left, left + total.shape[2])))
+            Excerpt(layer, (slice(top, top + total.shape[1]), slice(left, left + total.shape[2])))
             for (layer, top, left), total in zip(state["corners"].tolist(), totals, strict=True)
         ]
         return cls(cuts, np.array(state["counts"]), totals)

@@ -11,7 +11,9 @@ from typing import Self
 import numpy as np
 
 from pairscope.processing.accumulators.base import Accumulator
+from pairscope.processing.accumulators.estimators import State
 from pairscope.processing.accumulators.plain import PlainProjections
+from pairscope.processing.accumulators.spectra import SPECTRA, joined_planes, set_planes
 from pairscope.processing.arrays import Floats, Frames, Integers, Shape, Window
 from pairscope.processing.kernel import kernel
 
@@ -39,6 +41,14 @@ class Lasting(Accumulator):
     def read(self, kind: str, window: Window) -> Floats:
         """Some bins of a projection without the pairs that share a row."""
         return PlainProjections(self._shape, self.totals, max(self.count, 1)).part(kind, window)
+
+    def state(self) -> State:
+        return super().state() | {name: joined_planes(self.totals[name], self._shape) for name in SPECTRA}
+
+    def restore(self, state: State) -> None:
+        for name in SPECTRA:
+            set_planes(self.totals[name], state[name], self._shape)
+        super().restore(state | {name: self.totals[name] for name in SPECTRA})
 
     def seal(self) -> None:
         self._next = None

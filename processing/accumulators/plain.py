@@ -17,7 +17,7 @@ class PlainProjections:
         self.count = count
         self._shape, padded = shape, spectra.padded_shape(shape)
         self.totals = totals or {
-            name: np.zeros((height, spectra.PLAIN_PLANES, padded[1] // 2 + 1), np.float32)
+            name: spectra.empty_totals(height, spectra.PLAIN_PLANES, shape, np.float32)
             for name, height in (("planes", padded[0]), ("row_planes", shape[0]))
         }
         self._projections: dict[str, Floats] = {}
@@ -36,7 +36,7 @@ class PlainProjections:
         return self._projections[kind]
 
     def part(self, kind: str, window: Window | None = None) -> Floats:
-        total = Spectra(self.totals["planes"], self.totals["row_planes"], self._shape[1])
+        total = Spectra(self.totals["planes"], self.totals["row_planes"], self._shape)
         window = window or total.everything
         if kind == "sum":
             image = total.across_rows(spectra.SUM, spectra.SUM, window)

@@ -10,7 +10,7 @@ import numpy as np
 from pairscope.processing.accumulators import spectra
 from pairscope.processing.accumulators.base import Correlator
 from pairscope.processing.accumulators.estimators import Fluctuations, State
-from pairscope.processing.accumulators.folds import FOLDS, LAYERS, Cut, FoldCuts, cuts_for
+from pairscope.processing.accumulators.folds import FOLDS, LAYERS, Excerpt, FoldCuts, cuts_for
 from pairscope.processing.accumulators.unfolding import Spectra
 from pairscope.processing.aim import Aim
 from pairscope.processing.arrays import Floats, Shape, is_large, precision
@@ -58,13 +58,12 @@ class Projections(Correlator):
         """If set, only one run in so many goes to its fold. The others go to fold 0, which gets no
         spectra until `complete` gives it what the rest lack."""
         entries, padded = 1 + FOLDS * (folded and not is_large(shape)), spectra.padded_shape(shape)
-        frequencies = padded[1] // 2 + 1
         super().__init__(
             estimator,
             shape,
             fold_counts=np.zeros(entries, np.int64),
-            planes=np.zeros((entries, padded[0], spectra.PLANES, frequencies), precision(shape)),
-            row_planes=np.zeros((entries, shape[0], spectra.ROW_PLANES, frequencies), precision(shape)),
+            planes=spectra.empty_totals(padded[0], spectra.PLANES, shape, precision(shape), entries),
+            row_planes=spectra.empty_totals(shape[0], spectra.ROW_PLANES, shape, precision(shape), entries),
             squares=np.zeros((entries, *shape)),
             fourth_powers=np.zeros(shape),
         )
@@ -101,17 +100,18 @@ class Projections(Correlator):
     def complete(self, planes: Floats, row_planes: Floats) -> None:
         """Take the spectra of C over all the frames, known from elsewhere, and end the sampling."""
         for name, whole in (("planes", planes), ("row_planes", row_planes)):
-            self.totals[name][0] = whole * self.count - self.totals[name][1:].sum(axis=0)
+            spectra.set_planes(self.totals[name][0], whole * self.count, self.shape)
+            self.totals[name][0] -= self.totals[name][1:].sum(axis=0)
         self.sample_stride = None
 
     def read(self, geometry: Geometry) -> ProjectionViews:
         planes, row_planes, squares = (self._total(name) for name in FOLDED[1:])
-        total, (height, width) = Spectra(planes, row_planes, self.shape[1]), self.shape
-        plain = {kind: total.cut(Cut(layers[0], total.everything)) for kind, layers in LAYERS.items()}
+        total, (height, width) = Spectra(planes, row_planes, self.shape), self.shape
+        plain = {kind: total.cut(Excerpt(layers[0], total.everything)) for kind, layers in LAYERS.items()}
         ridge = np.empty((len(geometry.ridge_weights), *plain["sum"].shape), planes.dtype)
         scale = 1 / max(self.count, 1)
         for index, layer in enumerate(LAYERS[geometry.peaked]):
-            image = total.cut(Cut(layer, total.everything)) if index else plain[geometry.peaked]
+            image = total.cut(Excerpt(layer, total.everything)) if index else plain[geometry.peaked]
             np.multiply(image, scale, out=ridge[index])
         if not geometry.mirrored:
             ridge[0, height - 1] = 0
@@ -124,7 +124,7 @@ class Projections(Correlator):
             plain["sum"] * scale + same_row, plain["minus"], same_row, ridge, squares * scale
         )
 
-    def read_folds(self, cuts: list[Cut]) -> FoldCuts:
+    def read_folds(self, cuts: list[Excerpt]) -> FoldCuts:
         """As sums, of all the frames for which these cuts are known."""
         self._end_run()
         folds = self._cut_whole_folds(cuts)
@@ -170,7 +170,8 @@ class Projections(Correlator):
     def state(self) -> State:
         self._end_run()
         cuts = {str(index): kept.state() for index, kept in enumerate(self._cut_folds)}
-        return {**super().state(), "cut_folds": cuts}
+        planes = {name: spectra.joined_planes(self.totals[name], self.shape) for name in spectra.SPECTRA}
+        return {**super().state(), **planes, "cut_folds": cuts}
 
     def restore(self, state: State) -> None:
         # Format 1 has whole folds, also of large frames, and no rest.
@@ -180,10 +181,11 @@ class Projections(Correlator):
         for name in FOLDED:
             stored = state[name]
             folded[name] = np.zeros((entries, *self.totals[name].shape[1:]), self.totals.pop(name).dtype)
-            folded[name][:whole], folded[name][entries - (len(stored) - whole) :] = (
-                stored[:whole],
-                stored[whole:],
-            )
+            for target, part in zip([*range(whole), REST], stored, strict=False):
+                if name in spectra.SPECTRA:
+                    spectra.set_planes(folded[name][target], part, self.shape)
+                else:
+                    folded[name][target] = part
         super().restore(state)
         self.totals |= folded
         self._cut_folds = [FoldCuts.restored(kept) for kept in state.get("cut_folds", {}).values()]
@@ -192,11 +194,11 @@ class Projections(Correlator):
         total = self.totals[name]
         return np.asarray(total[0] if len(total) == 1 else total.sum(axis=0))
 
-    def _cut(self, entry: int, cuts: list[Cut]) -> list[Floats]:
-        total = Spectra(self.totals["planes"][entry], self.totals["row_planes"][entry], self.shape[1])
+    def _cut(self, entry: int, cuts: list[Excerpt]) -> list[Floats]:
+        total = Spectra(self.totals["planes"][entry], self.totals["row_planes"][entry], self.shape)
         return [total.cut(cut).copy() for cut in cuts]
 
-    def _cut_whole_folds(self, cuts: list[Cut]) -> FoldCuts:
+    def _cut_whole_folds(self, cuts: list[Excerpt]) -> FoldCuts:
         folds, counts = FoldCuts.empty(cuts), self.totals["fold_counts"]
         for fold in map(int, np.flatnonzero(counts[:REST])):
             folds.add_fold(fold, counts[fold], self._cut(fold, cuts))
@@ -219,7 +221,7 @@ class Projections(Correlator):
         )
         return count, now
 
-    def _cuts_like(self, cuts: list[Cut]) -> FoldCuts:
+    def _cuts_like(self, cuts: list[Excerpt]) -> FoldCuts:
         if not any(kept.cuts == cuts for kept in self._cut_folds):
             self._cut_folds.append(FoldCuts.empty(cuts))
         return next(kept for kept in self._cut_folds if kept.cuts == cuts)

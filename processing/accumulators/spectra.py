@@ -18,7 +18,7 @@ from scipy import fft
 from pairscope.processing.accumulators.strips import ROW, WIDTH, places, thread_buffer, transform
 from pairscope.processing.arrays import Floats, Frames, Integers, Shape
 from pairscope.processing.kernel import kernel
-from pairscope.processing.lanes import LANES, add_to, imaginary, join, load, prefetch, real, splat, store
+from pairscope.processing.lanes import LANES, add_to, load, prefetch, splat, store
 
 # Planes of the totals. A complex product takes two: real, then imaginary.
 SUM, SUM_X, SUM_Y, MINUS_X, MINUS_Y, MINUS = 0, 2, 4, 6, 8, 10
@@ -27,6 +27,8 @@ ROW_PLANES = 4
 """SUM and SUM_X of each row alone."""
 PLAIN_PLANES = 3
 """Without the weighted sums, for frames and rows alike: F² takes two, and |F|² the last."""
+SPECTRA = ("planes", "row_planes")
+"""The names of the two totals."""
 USED = WIDTH - 2
 """The frequencies of a strip. One more on each side holds the neighbours k − q and k + q."""
 ROWS_PIXELS = 2**16
@@ -39,8 +41,33 @@ def padded_shape(shape: Shape) -> Shape:
     return height, width
 
 
+def empty_totals(rows: int, planes: int, shape: Shape, dtype: Any, *leading: int) -> Floats:
+    """[strip, ky or y, plane, WIDTH]: scattered totals would take twice as long to add to."""
+    return np.zeros((*leading, -(-(padded_shape(shape)[1] // 2 + 1) // USED), rows, planes, WIDTH), dtype)
+
+
+def strips_of(totals: Floats, plane: int | slice, shape: Shape) -> list[Floats]:
+    """Views that, side by side, give a plane as [ky or y, kx]."""
+    frequencies = padded_shape(shape)[1] // 2 + 1
+    return [
+        strip[..., plane, 1 : 1 + min(USED, frequencies - index * USED)]
+        for index, strip in enumerate(np.moveaxis(totals, -4, 0))
+    ]
+
+
+def joined_planes(totals: Floats, shape: Shape) -> Floats:
+    """As files hold them: [..., ky or y, plane, kx]."""
+    return np.concatenate(strips_of(totals, np.s_[:], shape), axis=-1)
+
+
+def set_planes(totals: Floats, planes: Floats, shape: Shape) -> None:
+    """The reverse of `joined_planes`."""
+    for index, strip in enumerate(strips_of(totals, np.s_[:], shape)):
+        strip[...] = planes[..., index * USED : (index + 1) * USED]
+
+
 def add_products(frames: Floats, planes: Floats, row_planes: Floats) -> None:
-    """Add to `planes` [ky, PLANES, kx] and `row_planes` [y, ROW_PLANES, kx], or to PLAIN_PLANES of each.
+    """Add to `empty_totals` of PLANES and of ROW_PLANES, or of PLAIN_PLANES each.
 
     The totals are passed over once, so give several frames at a time.
     """
@@ -49,18 +76,19 @@ def add_products(frames: Floats, planes: Floats, row_planes: Floats) -> None:
     step = max(ROWS_PIXELS // (count * padded[1]), 1)
     lines = thread_buffer("lines", count, min(step, height), padded[1])
     # One row more, or all frames would compete for the same few lines of the cache.
-    rows = thread_buffer("rows", -(-planes.shape[2] // USED), count, height + 1, 2, WIDTH)
+    rows = thread_buffer("rows", len(planes), count, height + 1, 2, WIDTH)
     strips = thread_buffer("strips", count, padded[0] + 1, 2, WIDTH)
     lines[..., width:] = 0
     for top in range(0, height, step):
         part = lines[:, : height - top]
         part[..., :width] = frames[:, top : top + step]
         _lay_out_rows(fft.rfft(part), padded[1], rows, top)
-    add_planes = _add_planes if planes.shape[1] == PLANES else _add_within_rows
+    add_planes = _add_planes if planes.shape[2] == PLANES else _add_within_rows
     for index, source in enumerate(rows):
-        _add_within_rows(source, np.arange(height), row_planes, index * USED)
+        lanes = min(USED, padded[1] // 2 + 1 - index * USED) + 1
+        _add_within_rows(source, np.arange(height), row_planes[index], lanes)
         transform(source[:, :height], strips, padded[0])
-        add_planes(strips, places(padded[0]), planes, index * USED)
+        add_planes(strips, places(padded[0]), planes[index], lanes)
 
 
 @kernel
@@ -83,80 +111,70 @@ def _lay_out_rows(spectra: Frames, padded_width: int, rows: Floats, top: int) ->
 
 
 @kernel
-def _add_planes(strips: Floats, rows: Integers, totals: Floats, start: int) -> None:
+def _add_planes(strips: Floats, rows: Integers, totals: Floats, lanes: int) -> None:
     """`rows` says where in the strips each row of the totals is."""
-    height, frequencies = len(totals), totals.shape[2]
-    stop, step = min(USED, frequencies - start) + 1, strips.shape[1] * ROW
+    height, step = len(totals), strips.shape[1] * ROW
     for y in range(height):
-        _look_ahead(strips, rows[(y + 3) % height], totals, y + 2, start)
+        _look_ahead(strips, rows[(y + 3) % height], totals, y + 3)
         below, row, above = rows[y - 1] * ROW, rows[y] * ROW, rows[(y + 1) % height] * ROW
-        for lane in range(0, stop, LANES):
-            power = splat(0.0)
-            square = sum_x = sum_y = minus_x = minus_y = join(power, power)
+        for lane in range(0, lanes, LANES):
+            # A product and that with the conjugate are made of the same four real ones.
+            aa = ab = bb = xac = xad = xbc = xbd = yac = yad = ybc = ybd = splat(0.0)
             for first in range(lane, len(strips) * step, step):
-                left, here = _get(strips, first + row - 1), _get(strips, first + row)
-                right, up, down = (
-                    _get(strips, first + row + 1),
-                    _get(strips, first + above),
-                    _get(strips, first + below),
-                )
-                square += here * here
-                sum_x += right * left
-                sum_y += up * down
-                minus_x += right * _conjugate(left)
-                minus_y += up * _conjugate(down)
-                power += real(here * _conjugate(here))
-            at = y * PLANES * frequencies + start + lane - 1
-            for plane, value in (
-                (SUM, square),
-                (SUM_X, sum_x),
-                (SUM_Y, sum_y),
-                (MINUS_X, minus_x),
-                (MINUS_Y, minus_y),
-            ):
-                add_to(totals, at + plane * frequencies, real(value), 1 - lane, stop - lane)
-                add_to(totals, at + (plane + 1) * frequencies, imaginary(value), 1 - lane, stop - lane)
-            add_to(totals, at + MINUS * frequencies, power, 1 - lane, stop - lane)
+                a, b = _get(strips, first + row)
+                aa, ab, bb = aa + a * a, ab + a * b, bb + b * b
+                (a, b), (c, d) = _get(strips, first + row + 1), _get(strips, first + row - 1)
+                xac, xad, xbc, xbd = xac + a * c, xad + a * d, xbc + b * c, xbd + b * d
+                (a, b), (c, d) = _get(strips, first + above), _get(strips, first + below)
+                yac, yad, ybc, ybd = yac + a * c, yad + a * d, ybc + b * c, ybd + b * d
+            at = y * PLANES * WIDTH + lane
+            _add_pair(totals, at + SUM * WIDTH, aa - bb, ab + ab)
+            _add_pair(totals, at + SUM_X * WIDTH, xac - xbd, xbc + xad)
+            _add_pair(totals, at + SUM_Y * WIDTH, yac - ybd, ybc + yad)
+            _add_pair(totals, at + MINUS_X * WIDTH, xac + xbd, xbc - xad)
+            _add_pair(totals, at + MINUS_Y * WIDTH, yac + ybd, ybc - yad)
+            add_to(totals, at + MINUS * WIDTH, aa + bb, LANES)
 
 
 @kernel
-def _add_within_rows(strips: Floats, rows: Integers, totals: Floats, start: int) -> None:
+def _add_within_rows(strips: Floats, rows: Integers, totals: Floats, lanes: int) -> None:
     """The planes that need no other row: ROW_PLANES or PLAIN_PLANES."""
-    height, planes, frequencies = totals.shape
-    stop, step = min(USED, frequencies - start) + 1, strips.shape[1] * ROW
+    (height, planes, _), step = totals.shape, strips.shape[1] * ROW
     for y in range(height):
-        _look_ahead(strips, rows[(y + 3) % height], totals, y + 2, start)
-        for lane in range(0, stop, LANES):
-            square = other = join(splat(0.0), splat(0.0))
+        _look_ahead(strips, rows[(y + 3) % height], totals, y + 3)
+        for lane in range(0, lanes, LANES):
+            aa = ab = bb = reals = imaginaries = splat(0.0)
             for first in range(rows[y] * ROW + lane, len(strips) * step, step):
-                here = _get(strips, first)
-                square += here * here
-                if planes == PLAIN_PLANES:
-                    other += here * _conjugate(here)
-                else:
-                    other += _get(strips, first + 1) * _get(strips, first - 1)
-            values = real(square), imaginary(square), real(other), imaginary(other)
-            for plane in range(planes):
-                at = (y * planes + plane) * frequencies + start + lane - 1
-                add_to(totals, at, values[plane], 1 - lane, stop - lane)
+                a, b = _get(strips, first)
+                aa, ab, bb = aa + a * a, ab + a * b, bb + b * b
+                if planes == ROW_PLANES:
+                    (a, b), (c, d) = _get(strips, first + 1), _get(strips, first - 1)
+                    reals, imaginaries = reals + a * c - b * d, imaginaries + a * d + b * c
+            at = y * planes * WIDTH + lane
+            _add_pair(totals, at, aa - bb, ab + ab)
+            if planes == ROW_PLANES:
+                _add_pair(totals, at + SUM_X * WIDTH, reals, imaginaries)
+            else:
+                add_to(totals, at + (PLAIN_PLANES - 1) * WIDTH, aa + bb, LANES)
 
 
 @kernel
-def _look_ahead(strips: Floats, row: int, totals: Floats, y: int, start: int) -> None:
+def _look_ahead(strips: Floats, row: int, totals: Floats, y: int) -> None:
     """The processor cannot guess these addresses, and waiting for them would take most of the time."""
     for frame in range(len(strips)):
         for lane in range(0, ROW, LANES):
             prefetch(strips, (frame * strips.shape[1] + row) * ROW + lane)
-    for plane in range(totals.shape[1]):
-        for k in range(0, WIDTH + 1, 64 // totals.itemsize):
-            prefetch(totals, (y * totals.shape[1] + plane) * totals.shape[2] + start + k)
+    size = totals.shape[1] * WIDTH
+    for at in range(y * size, (y + 1) * size, 64 // totals.itemsize):
+        prefetch(totals, at)
 
 
 @kernel
 def _get(strips: Floats, at: int) -> Any:
-    return join(load(strips, at), load(strips, at + WIDTH))
+    return load(strips, at), load(strips, at + WIDTH)
 
 
 @kernel
-def _conjugate(value: Any) -> Any:
-    return join(real(value), splat(0.0) - imaginary(value))
+def _add_pair(totals: Floats, at: int, reals: Any, imaginaries: Any) -> None:
+    add_to(totals, at, reals, LANES)
+    add_to(totals, at + WIDTH, imaginaries, LANES)

@@ -52,28 +52,22 @@ def places(length: int) -> Integers:
     return rows
 
 
-def image_of(
-    reals: Floats, imaginaries: Floats | None, padded: Shape, rows: Integers | None = None
-) -> Floats:
-    """Some rows of the image that has this half spectrum, in the spectrum's precision."""
-    rows = np.arange(padded[0]) if rows is None else rows
-    if reals.dtype != np.float32:
-        columns = fft.ifft(reals if imaginaries is None else reals + 1j * imaginaries, axis=0)[rows]
+def image_of(reals: list[Floats], imaginaries: list[Floats] | None, padded: Shape, rows: Integers) -> Floats:
+    """Some rows of the image that has this half spectrum, given in strips, at its precision."""
+    if reals[0].dtype != np.float32:
+        spectrum = np.hstack(reals) if imaginaries is None else np.hstack(reals) + 1j * np.hstack(imaginaries)
+        columns = fft.ifft(spectrum, axis=0)[rows]
     else:
-        columns, strip = (
-            np.empty((len(rows), reals.shape[1]), np.complex64),
-            thread_buffer("strip", len(reals), 2, WIDTH),
-        )
-        for start in range(0, reals.shape[1], WIDTH):
-            part, width = np.s_[:, start : start + WIDTH], min(WIDTH, reals.shape[1] - start)
-            strip[:, 0, :width], strip[:, 1, :width] = (
-                reals[part],
-                0 if imaginaries is None else imaginaries[part],
-            )
+        columns, start = np.empty((len(rows), padded[1] // 2 + 1), np.complex64), 0
+        strip = thread_buffer("strip", padded[0], 2, WIDTH)
+        for index, part in enumerate(reals):
+            width = part.shape[1]
+            strip[:, 0, :width], strip[:, 1, :width] = part, 0 if imaginaries is None else imaginaries[index]
             strip[:, :, width:] = 0
             _transform(strip, *_plan(len(strip)))
             # The inverse transform is the forward one, read backwards.
-            _interleave(strip, places(len(reals))[-rows], columns.view(np.float32), start, width)
+            _interleave(strip, places(len(strip))[-rows], columns.view(np.float32), start, width)
+            start += width
     return np.asarray(fft.irfft(columns, padded[1], overwrite_x=True))
 
 

@@ -14,7 +14,7 @@ from scipy import ndimage
 from scipy.interpolate import CubicSpline
 from scipy.special import gammaln
 
-from pairscope.processing.arrays import Floats, Frames, Integers, Shape
+from pairscope.processing.arrays import Floats, Frames, Integers, Shape, sampled
 from pairscope.processing.calibration import Calibration
 from pairscope.processing.detector.offsets import bias_offsets
 from pairscope.processing.detector.response import EmccdResponse, Response
@@ -155,7 +155,7 @@ def typical_light(frames: Frames, calibration: Calibration) -> float:
 
 def weighted_light(light: Floats, calibration: Calibration) -> float:
     smooth = np.maximum(
-        ndimage.uniform_filter(np.where(calibration.hot_pixels, np.median(light), light), 5), 0
+        ndimage.uniform_filter(np.where(calibration.hot_pixels, np.median(sampled(light)), light), 5), 0
     )
     return max(float((smooth**2).sum() / max(smooth.sum(), 1e-9)), DIMMEST)
 

@@ -16,12 +16,14 @@ from pairscope.processing.accumulators.estimators import Fluctuations
 from pairscope.processing.accumulators.folds import LAYERS
 from pairscope.processing.accumulators.plain import products_of
 from pairscope.processing.accumulators.projections import Projections, ProjectionViews
-from pairscope.processing.arrays import Floats, Integers
-from pairscope.processing.fitting.evidence import across_rows
+from pairscope.processing.arrays import Floats, Integers, Window, precision
+from pairscope.processing.cells import cell_size, coarse
+from pairscope.processing.fitting.evidence import Noise, across_rows
 from pairscope.processing.geometry import Geometry
 from pairscope.processing.kernel import reordering_kernel
 
 LEAST_LEFT = 0.01
+ROUGH_CELLS, ROUGH_CHI_SQUARED = 128, 40
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,18 +53,42 @@ class BackgroundShapes:
         mean = float(np.average(light, weights=unit))
         self._spread = float(np.sqrt(np.average((light - mean) ** 2, weights=unit))) or 1.0
         profile = unit * (light - mean) / self._spread
-        self._images = np.stack([profile, unit, profile + unit])
+        self._images = np.stack([profile, unit, profile + unit], dtype=precision(light.shape))
         self._geometry = geometry
         self._columns: dict[str, Floats] = {}
+        self._binned: dict[str, Floats] = {}
+        self._shape = light.shape[0], light.shape[1]
 
     @cached_property
     def _views(self) -> list[ProjectionViews]:
         """Dear for large frames, and needed only where there is a background or there are stripes."""
         return [_projections_of(image, self._geometry) for image in self._images]
 
+    def rough(self) -> Self:
+        """With the projections of binned images, which are good enough to see that there is no background."""
+        rough, size = copy.copy(self), cell_size(self._shape, ROUGH_CELLS)
+        products = list(map(products_of, coarse(self._images, ROUGH_CELLS)))
+        rough._binned = {kind: np.stack([each.part(kind) for each in products]) * size**2 for kind in LAYERS}
+        minus = rough._binned["minus"]
+        minus[:, minus.shape[1] // 2] = minus[:, minus.shape[1] // 2 + 1]
+        return rough
+
+    @property
+    def is_rough(self) -> bool:
+        return bool(self._binned)
+
+    def doubted(self, kind: str) -> Floats | None:
+        """The columns, unless it is known that they explain nothing."""
+        return None if self.is_rough else self.columns(kind)
+
+    def explains(self, views: ProjectionViews, noise: Noise) -> bool:
+        kind = self._geometry.peaked
+        return regress(self.columns(kind), views.ridge[0], noise.deviation(kind))[1] > ROUGH_CHI_SQUARED
+
     def changed(self, change: Callable[[ProjectionViews], ProjectionViews]) -> Self:
         """With each projection treated as the measured one was."""
         changed = copy.copy(self)
+        changed._binned = {}
         changed._views = [
             # Next to nothing would be fitted with a huge share, and that share be taken out of the slices.
             left if np.linalg.norm(left.minus) > LEAST_LEFT * np.linalg.norm(whole.minus) else left.zeroed()
@@ -73,17 +99,27 @@ class BackgroundShapes:
         }
         return changed
 
-    def columns(self, kind: str) -> Floats:
+    def columns(self, kind: str, window: Window = np.s_[:, :]) -> Floats:
         """[3, rows, columns], without the pairs that share a row."""
+        if self._binned:
+            size, small = cell_size(self._shape, ROUGH_CELLS), self._binned[kind]
+            y, x = (np.arange(1 - side, side)[part] for side, part in zip(self._shape, window, strict=True))
+            rows, columns = (
+                np.clip(np.rint(at / size).astype(int) + bins // 2, 0, bins - 1)
+                for at, bins in zip((y, x), small.shape[1:], strict=True)
+            )
+            images = small.take(columns, axis=2).take(rows, axis=1)
+            images[:, (y == 0) & (kind == "minus")] = 0
+            return np.asarray(images)
         if not self._columns:
-            (height, width), products = self._images.shape[1:], map(products_of, self._images)
+            (height, width), products = self._shape, map(products_of, self._images)
             self._columns = {
                 name: np.empty((3, 2 * height - 1, 2 * width - 1), np.float32) for name in LAYERS
             }
             for index, each in enumerate(products):
                 for name, columns in self._columns.items():
                     columns[index] = each.part(name)
-        return self._columns[kind]
+        return self._columns[kind][:, *window]
 
     def background(self, coefficients: Floats) -> Background:
         # Light alone gives ε·(mean + spread·profile)⊗(the same). Its two best-known terms fix ε.

@@ -10,7 +10,7 @@ from scipy import ndimage
 from pairscope.processing.accumulators.estimators import ESTIMATORS
 from pairscope.processing.accumulators.projections import ProjectionViews
 from pairscope.processing.accumulators.spectra import padded_shape
-from pairscope.processing.arrays import Floats, around
+from pairscope.processing.arrays import Floats, around, is_large
 from pairscope.processing.control_run import ControlRun, spreading_light
 from pairscope.processing.fitting.background import BackgroundShapes, regress
 from pairscope.processing.fitting.evidence import Noise, across_rows, separations
@@ -19,7 +19,7 @@ from pairscope.processing.fitting.stripes import Stripes
 from pairscope.processing.geometry import Geometry
 from pairscope.processing.sums import Sums
 
-NEIGHBOURS_PX = 16
+NEIGHBOURS_PX, LEVEL_PX = 16, 128
 NONLINEARITY = 0.05
 """The share by which the sensor's own correlations may differ between the control run and a measurement."""
 
@@ -41,6 +41,8 @@ def clean(sums: Sums, raw: ProjectionViews) -> Cleaned:
     response, unmasked = sums.response(), (~sums.screen.hot_pixels).astype(float)
     unit = unmasked if response is None else np.maximum(response, 1e-6) * unmasked
     shapes = BackgroundShapes(sums.light(), unit, geometry)
+    if is_large(sums.shape) and not (rough := shapes.rough()).explains(raw, noise):
+        shapes = rough
     noise, views = replace(noise, neighbours=_neighbours(raw, noise, shapes)), raw
     if control := sums.control_run():
         light = sensor_light(sums)
@@ -54,8 +56,12 @@ def clean(sums: Sums, raw: ProjectionViews) -> Cleaned:
         )
         views = raw.less(own)
 
+    aim, origin = sums.aim, (sums.shape[0] - 1, sums.shape[1] - 1)
+    place = aim.total if geometry.mirrored else (origin[0] + aim.separation[0], origin[1] + aim.separation[1])
+    expected = place if is_large(sums.shape) and (aim.width_px or geometry.mirrored) else None
+
     def search(image: ProjectionViews, shapes: BackgroundShapes) -> Peak:
-        return find_peak(image.ridge[0], geometry.peaked, noise, shapes.columns(geometry.peaked))
+        return find_peak(image.ridge[0], geometry.peaked, noise, shapes.doubted(geometry.peaked), expected)
 
     cleaned = Cleaned(views, noise, shapes, search(views, shapes), ())
     # Again if the first peak was a stripe, and so the true one was taken for a part of the stripes.
@@ -98,11 +104,19 @@ def _sensor_projections(
 
 def _neighbours(views: ProjectionViews, noise: Noise, shapes: BackgroundShapes) -> Floats:
     """Only what stands out of the noise, so that independent pixels give exactly nothing."""
-    deviation, columns = noise.deviation("minus"), shapes.columns("minus")
+    height, width = noise.variance.shape
+    window = around(
+        (height - 1, width - 1), LEVEL_PX if shapes.is_rough else height + width, views.minus.shape
+    )
+    deviation, columns, minus = (
+        noise.deviation("minus")[window],
+        shapes.columns("minus", window),
+        views.minus[window],
+    )
     far, usual = deviation.copy(), _about_origin(deviation)
     dy, dx = separations((len(usual) // 2 + 1, usual.shape[1] // 2 + 1))
     _about_origin(far)[np.hypot(dy, dx) <= NEIGHBOURS_PX / 2] = np.inf
-    level = np.tensordot(regress(columns, views.minus, far)[0], [*map(_about_origin, columns)], 1)
+    level = np.tensordot(regress(columns, minus, far)[0], [*map(_about_origin, columns)], 1)
     level[len(level) // 2] = level[len(level) // 2 + 1]
     near = _about_origin(views.minus) - level
     near[len(near) // 2, near.shape[1] // 2] = 0

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from pairscope.processing.accumulators.folds import LAYERS, Cut, FoldCuts, neighbourhood_radius
+from pairscope.processing.accumulators.folds import LAYERS, Excerpt, FoldCuts, neighbourhood_radius
 from pairscope.processing.accumulators.projections import ProjectionViews
 from pairscope.processing.arrays import Floats, Window, around, within
 from pairscope.processing.fitting.background import Background
@@ -155,9 +155,13 @@ def _jackknife(
         for place in (peak_position(fit.model, sums.shape, geometry.peaked), origin)
     )
     plain, *weighted = LAYERS[geometry.peaked]
-    cuts = [Cut(LAYERS["minus"][0], at_origin), Cut(plain, at_peak), Cut(plain, fit.patches[0].window)]
-    cuts += [Cut(layer, fit.patches[0].window) for layer in weighted]
-    cuts += [Cut(LAYERS[geometry.other.peaked][0], patch.window) for patch in fit.patches[1:]]
+    cuts = [
+        Excerpt(LAYERS["minus"][0], at_origin),
+        Excerpt(plain, at_peak),
+        Excerpt(plain, fit.patches[0].window),
+    ]
+    cuts += [Excerpt(layer, fit.patches[0].window) for layer in weighted]
+    cuts += [Excerpt(LAYERS[geometry.other.peaked][0], patch.window) for patch in fit.patches[1:]]
     minuses, wide, *fitted = _fold_shifts(projections.read_folds(cuts), projections.count)
     for cut, shifts in zip(cuts[1:], (wide, *fitted), strict=True):
         if cut.layer == LAYERS["minus"][0]:

@@ -46,7 +46,7 @@ def outline_of(fitted: Estimate, may_be_steady: bool = True) -> Outline:
     assert fitted.at_peak
     model, near, noise = fitted.fit.model, fitted.at_peak, fitted.cleaned.noise
     data = fitted.cleaned.views.ridge[0][near.window]
-    background = fitted.cleaned.shapes.columns(model.y.geometry.peaked)[:, *near.window]
+    background = fitted.cleaned.shapes.columns(model.y.geometry.peaked, near.window)
     lengths = [axis.along_precision**-0.5 for axis in (model.y, model.x) if axis.along_precision > 0]
     widest = min([*(WIDEST_SHARE * length for length in lengths), min(np.ptp(near.u), np.ptp(near.v)) / 6])
     # Taking out stripes leaves noise that is as smooth as a skirt.

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft
 
-from pairscope.processing.accumulators.strips import image_of
-from pairscope.processing.arrays import Floats, Frames
+from pairscope.processing.accumulators.strips import WIDTH, image_of
+from pairscope.processing.arrays import Floats, Frames, around
 from pairscope.processing.fitting.background import regress
 from pairscope.processing.fitting.evidence import Noise
 from pairscope.processing.kernel import kernel
@@ -17,6 +17,7 @@ SIGNIFICANT = 6.0
 WIDTHS_PX = (0.7, 1.4, 2.8, 5.6, 11.2)
 SURROUND = 3.0
 """The filter is a Gaussian less one this many times wider, so that a level background gives nothing."""
+EXPECTED_WITHIN_PX = 128
 BACKGROUND_DOUBT = 0.03
 """The share of a removed background that may have been left behind."""
 
@@ -33,17 +34,51 @@ class Peak(NamedTuple):
         return self.significance >= SIGNIFICANT
 
 
-def find_peak(image: Floats, kind: str, noise: Noise, background_columns: Floats) -> Peak:
-    """The best candidate of a matched filter: anywhere in the projection.
+def find_peak(
+    image: Floats,
+    kind: str,
+    noise: Noise,
+    background_columns: Floats | None,
+    expected: tuple[int, int] | None = None,
+) -> Peak:
+    """The best candidate of a matched filter: a clear one near the `expected` bin, or else anywhere.
 
     Anything shaped like the background is taken out first, since flickering classical light makes it.
     """
     deviation = noise.deviation(kind)
-    shares = regress(background_columns, image, deviation)[0].astype(image.dtype)
-    background = np.tensordot(shares, background_columns, 1)
+    columns = np.zeros((0, *image.shape), image.dtype) if background_columns is None else background_columns
+    shares = (
+        regress(columns, image, deviation)[0].astype(image.dtype)
+        if len(columns)
+        else np.zeros(0, image.dtype)
+    )
+    if expected and (
+        kind == "sum" or math.dist(expected, np.array(image.shape) // 2) < EXPECTED_WITHIN_PX / 2
+    ):
+        # A minus projection's window must keep its middle.
+        middle = expected if kind == "sum" else (len(image) // 2, image.shape[1] // 2)
+        window = around(middle, EXPECTED_WITHIN_PX, image.shape)
+        peak = _search(
+            image[window],
+            kind,
+            noise,
+            np.ascontiguousarray(deviation[window]),
+            np.tensordot(shares, columns[:, *window], 1),
+        )
+        if peak.significance >= 2 * SIGNIFICANT:
+            position, aside = (
+                place and (place[0] + window[0].start, place[1] + window[1].start)
+                for place in (peak.position, peak.aside)
+            )
+            return peak._replace(position=position or peak.position, aside=aside)
+    return _search(image, kind, noise, deviation, np.tensordot(shares, columns, 1))
+
+
+def _search(image: Floats, kind: str, noise: Noise, deviation: Floats, background: Floats) -> Peak:
     padded = fft.next_fast_len(len(image) + 8, real=True), fft.next_fast_len(image.shape[1] + 8, real=True)
     spectrum = fft.rfft2((image - background) / deviation, padded)
     filtered = np.empty((2, *spectrum.shape), image.dtype)
+    reals, imaginaries = (np.split(part, range(WIDTH, part.shape[1], WIDTH), axis=1) for part in filtered)
     centre = (image.shape[0] // 2, image.shape[1] // 2)
     # The masked middle takes the noise of the nearest bins that count.
     outwards = deviation[centre[0] :, centre[1]]
@@ -58,7 +93,7 @@ def find_peak(image: Floats, kind: str, noise: Noise, background_columns: Floats
     for width in (width for width in WIDTHS_PX if width <= max(max(image.shape) / 12, WIDTHS_PX[0])):
         along_y, along_x = _passed(width, fft.fftfreq(padded[0])), _passed(width, fft.rfftfreq(padded[1]))
         _filter(spectrum, along_y, along_x, filtered)
-        score = image_of(filtered[0], filtered[1], padded, rows)
+        score = image_of(reals, imaginaries, padded, rows)
         # A Gaussian filter of unit noise has this height, and this sum.
         height, area = 1 / (width * math.sqrt(math.pi)), 2 * width * math.sqrt(math.pi)
         noises = height * noise.coincidence_size / 2, BACKGROUND_DOUBT * area

@@ -90,13 +90,13 @@ class RidgeSearch:
     def _without_background(self, fit: Fit | None) -> tuple[Background | None, ProjectionViews]:
         """Fitted together with the peak's height and widths, so that it takes nothing from the peak."""
         views, noise, shapes, _, _ = self.cleaned
-        if not self.settings.correct_pump_noise:
+        if shapes.is_rough or not self.settings.correct_pump_noise:
             return None, views
         kind, explained = self.settings.geometry.peaked, 0.0
         normal, overlaps = self._equations
         if fit:
             window, peak_columns = self._peak_columns(fit)
-            columns = np.concatenate([shapes.columns(kind)[:, *window], peak_columns])
+            columns = np.concatenate([shapes.columns(kind, window), peak_columns])
             normal, overlaps = normal_equations(
                 columns, views.ridge[0][window], noise.deviation(kind)[window]
             )

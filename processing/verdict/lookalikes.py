@@ -28,7 +28,7 @@ def lasting_doubt(sums: Sums, fitted: Estimate) -> str | None:
     close = np.hypot(near.u[:, None], near.v) < 8 * max(model.blurred_deviations()) + 6
     # A drifting beam leaves more of its background in slow differences.
     weights = near.solver(
-        np.stack([shape, np.ones(shape.shape), *fitted.cleaned.shapes.columns(kind)[:, *near.window]]), close
+        np.stack([shape, np.ones(shape.shape), *fitted.cleaned.shapes.columns(kind, near.window)]), close
     )[0]
     sampled, whole = (
         float((weights * image).sum())

@@ -39,10 +39,16 @@ _NDTIFF_PART = re.compile(r"(?<=NDTiffStack)_[0-9]+", re.IGNORECASE)
 
 
 def open_frames(path: str | os.PathLike[str], options: ReadOptions | None = None) -> FrameStack:
-    """Open a file, a series by its first file, or a folder.
+    """Open frames without reading them yet. The stack's `read(start, stop)` gives [frames, rows, columns].
 
     Raises `AmbiguousInputError` if an option is needed, and `InputError` if the input cannot be read.
-    An option that does not apply to the input adds to the stack's `warnings`.
+
+    Parameters
+    ----------
+    path
+        A file, the first file of a series, or a folder.
+    options
+        Answers to what the file leaves open. One that does not apply adds to the stack's `warnings`.
     """
     stack = _open(Path(path), options := options or ReadOptions())
     stack.options = options

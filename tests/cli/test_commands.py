@@ -16,6 +16,7 @@ from pairscope.app.api import analyze, load_result, open_frames, save_result, si
 from pairscope.app.cli import console
 from pairscope.app.cli.main import windowed
 from pairscope.processing.errors import InputError
+from pairscope.processing.views import view_labels
 from pairscope.storage.calibration_file import load_calibration
 from pairscope.storage.results.export_csv import export_names
 from tests import brute_force
@@ -186,7 +187,7 @@ def test_a_damaged_or_newer_result_is_refused(result_file):
 
 def test_every_view_exports_its_numbers(pairscope, result_file):
     result = load_result(result_file)
-    for view in set(export_names()) - {"diagonal"}:
+    for view in set(export_names()) - {"diagonal", "conditional", *view_labels(band=True)}:
         assert pairscope(f"export {result_file} {view}.csv --view {view}").code == 0
     for view in ("all_rows", "slice_fit", "minus"):
         table = np.genfromtxt(f"{view}.csv", delimiter=",", encoding="utf-8-sig")
@@ -340,6 +341,13 @@ def test_a_result_and_a_calibration_of_format_2_open_whole():
         "windowed",
         4000,
     )
+    with h5py.File(FIXTURES / "result_v2.h5") as file:
+        np.testing.assert_allclose(result.gamma["pair_image"], file["gamma/pair_image"], rtol=0, atol=1e-5)
+        assert result.figures.sigma_plus_um.error == pytest.approx(
+            file["gamma/fit"].attrs["sigma_plus_um_error"], rel=1e-3
+        )
+    assert (result.summary()["crop"], result.settings.mask) == ([1, 2, 12, 14], ((0, 0, 1, 2),))
+    assert result.origin.timeline.column("stretch_light").tolist() == [3.5]
     assert (len(result.sums.screen.table), result.figures.nonclassical) == (64, True)
     assert (calibration.sensor, calibration.control.frames) == ("counter", 4000)
     assert calibration.gain == pytest.approx(1.08, abs=0.02)

@@ -106,7 +106,7 @@ def test_a_damaged_file_leaves_the_measurement_running(window, until, tmp_path):
 
 
 def test_save_export_reopen_and_add(window, until, answers, tmp_path):
-    detected(window, until)
+    detected(window, until, 3000)
     settle(window, until)
     session, actions = window.bench.session, window.menus.actions
     seen = session.result()

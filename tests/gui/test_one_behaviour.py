@@ -24,14 +24,12 @@ FRAMES = 1200
 
 def test_the_same_frames_give_the_same_result_by_every_way(new_window, until, tmp_path):
     with api.open_camera("sim", seed=5, shape=(32, 40), **LIGHT) as camera:
-        camera.configure(mode="counting", pixel_size_um=6.5)
+        camera.configure(mode="counting", pixel_size_um=6.5, band=True)
         scripted = camera.acquire(FRAMES)
 
-    words = (
-        f"--camera sim --seed 5 --shape 32 40 --frames {FRAMES} --mode counting --pixel-size-um 6.5".split()
-    )
+    words = f"--camera sim --seed 5 --shape 32 40 --frames {FRAMES} --mode counting --band".split()
     changes = [f"--set={name}={value}" for name, value in LIGHT.items()]
-    assert main(["record", str(tmp_path / "run"), *words, *changes]) == 0
+    assert main(["record", str(tmp_path / "run"), *words, "--pixel-size-um=6.5", *changes]) == 0
     assert main(["analyze", str(tmp_path / "run"), "--out", str(tmp_path / "commands.h5")]) == 0
 
     write_preferences(Preferences(analysis=AnalysisSettings().to_dict()))
@@ -54,6 +52,7 @@ def test_the_same_frames_give_the_same_result_by_every_way(new_window, until, tm
     for other in (*others, api.analyze(bench.session.recorder.folder)):
         assert other.settings == scripted.settings
         assert_same_result(other, scripted)
+        np.testing.assert_allclose(other.gamma["pair_image"], scripted.gamma["pair_image"], atol=1e-6)
 
 
 class Halved(Mode):

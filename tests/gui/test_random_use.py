@@ -41,7 +41,7 @@ class Operator:
 
     def change_analysis(self):
         page = self.window.analysis_page
-        control = page.controls[self.dice.choice(["mode", "estimator", "plane"])]
+        control = page.controls[self.dice.choice(["mode", "estimator", "plane", "beams"])]
         control.setCurrentIndex(self.dice.randrange(control.count()))
 
     def move_row(self):
@@ -52,6 +52,7 @@ class Operator:
             form.edit(
                 top=self.dice.randrange(6), height=self.dice.randint(1, 24), width=self.dice.randint(1, 32)
             )
+            form.edit(binning=self.dice.choice([1, 1, 2]))
             form.edit(shutter_open=True, em_gain=self.dice.choice([100, 250]))
             self.window.camera_page.apply.click()
 
@@ -76,6 +77,16 @@ class Operator:
 
     def toggle_full(self):
         self.window.full.form.on.toggle()
+
+    def steer_band(self):
+        bar = self.window.pairs.bar
+        self.dice.choice(
+            [bar.on.toggle, bar.move_to_peak.click, partial(bar.radius.setValue, self.dice.randrange(6))]
+        )()
+
+    def draw_mask(self):
+        tool = self.window.measure.direct.mask_tool
+        self.dice.choice([tool.draw, tool.draw, tool.clear]).click()
 
     def try_to_close(self):
         if (

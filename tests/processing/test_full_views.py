@@ -7,7 +7,7 @@ import pytest
 
 from pairscope.app import api
 from pairscope.app.live.full.beside_sums import with_exact_history
-from pairscope.processing.accumulators.folds import Cut
+from pairscope.processing.accumulators.folds import Excerpt
 from pairscope.processing.errors import InputError
 from pairscope.processing.fitting.estimate import estimate
 from pairscope.processing.full import gamma_views, light_views, readings
@@ -89,7 +89,7 @@ def test_sampled_folds_measure_the_true_noise(estimator):
         noise = np.random.default_rng().integers(0, 99, (5200, 20, 20), np.uint16)
         sums, full = summed(noise, stride=5, estimator=estimator)
         light_views.complete(sums, full)
-        kept = sums.projections.read_folds([Cut(0, np.s_[0:39, 0:39])])
+        kept = sums.projections.read_folds([Excerpt(0, np.s_[0:39, 0:39])])
         counts = kept.counts[:, None, None]
         assert counts[1:].sum() < counts.sum() / 5
         folds = kept.totals[0] / counts

@@ -35,9 +35,8 @@ class ProjectionPanel(Panel):
         label_axis(self.plot, "left", VIEWS[kind].axes[0], pitch_um)
         if result is None or kind not in result.gamma:
             self.picture.clear()
-            self.say(
-                f"{VIEWS[kind].label} is masked: {result.masked[kind]}" if result else "Waiting for frames"
-            )
+            reason = result and result.masked.get(kind)
+            self.say(f"{VIEWS[kind].label} is masked: {reason}" if reason else "Waiting for frames")
         elif result is not self._shown:
             self._draw(result, kind)
         self._shown = result

@@ -1,0 +1,85 @@
+"""Large frames, whose totals are in single precision and whose folds are kept only around the peak."""
+
+import numpy as np
+import pytest
+from scipy import fft, signal
+
+from pairscope.app import api
+from pairscope.processing import arrays
+from pairscope.processing.accumulators import strips
+from pairscope.processing.geometry import FAR
+from pairscope.processing.settings import AnalysisSettings
+from pairscope.processing.sums import Sums
+from tests import scenes
+from tests.brute_force import assert_close
+
+
+@pytest.mark.parametrize("length", [4, 6, 10, 45, 160, 270, 2048])
+def test_strips_transform_as_scipy_does(length):
+    source, strip = (
+        np.float32(np.random.default_rng().normal(size=(1, length // 2, 2, strips.WIDTH))),
+        strips.thread_buffer("test", 1, length, 2, strips.WIDTH),
+    )
+    strips.transform(source, strip, length)
+    found = strip[0, strips.places(length)]
+    assert_close(
+        found[:, 0] + 1j * found[:, 1], fft.fft(source[0, :, 0] + 1j * source[0, :, 1], length, axis=0), 1e-5
+    )
+
+
+def test_the_projections_of_large_frames_equal_convolutions():
+    frames = np.random.default_rng().integers(400, 600, (20, 270, 301), np.uint16)
+    sums = Sums((270, 301), AnalysisSettings())
+    sums.add(frames, np.arange(20))
+    steps, views = np.diff(frames.astype(float), axis=0), sums.projections.read(FAR)
+    total = sum(signal.fftconvolve(step, step) for step in steps) / 38
+    minus = sum(signal.fftconvolve(step, step[::-1, ::-1]) for step in steps) / 38
+    total[::2, ::2] -= (steps**2).sum(axis=0) / 38
+    minus[269, 300] = 0
+    assert_close(views.sum, total)
+    assert_close(views.minus, minus)
+
+
+def assert_same_errors(result, expected, tolerance):
+    for name in ("sigma_plus_um", "sigma_minus_um", "centre_x_px", "peak_snr"):
+        assert result.figures.named()[name][:2] == pytest.approx(
+            expected.figures.named()[name][:2], rel=tolerance
+        ), name
+
+
+@pytest.mark.parametrize("plane", ["far", "near"])
+def test_cut_folds_give_the_figures_and_errors_of_whole_ones(plane, monkeypatch):
+    frames = scenes.film(scenes.pairs(plane, rate=400), 256)
+    whole = api.analyze(frames, plane=plane, band=True)
+    monkeypatch.setattr(arrays, "LARGE_PIXELS", 1000)
+    large = api.analyze(frames, plane=plane, band=True)
+    assert large.raw["sum"].dtype == np.float32
+    assert_same_errors(large, whole, 2e-3)
+    assert_close(np.nan_to_num(large.gamma["pair_image"]), np.nan_to_num(whole.gamma["pair_image"]), 1e-3)
+
+
+@pytest.mark.parametrize("largest", [1000, 10**6])
+def test_a_stored_result_goes_on_with_the_same_errors(largest, monkeypatch, tmp_path):
+    monkeypatch.setattr(arrays, "LARGE_PIXELS", largest)
+    frames = scenes.film(scenes.pairs(), 1400)
+    api.save_result(first := api.analyze(frames[:700], band=True), tmp_path / "first.h5")
+    assert_same_errors(api.load_result(tmp_path / "first.h5"), first, 1e-4)
+    api.save_result(api.analyze(tmp_path / "first.h5", frames[700:]), tmp_path / "both.h5")
+    both, expected = api.load_result(tmp_path / "both.h5"), api.analyze(frames[:700], frames[700:], band=True)
+    assert_same_errors(both, expected, 1e-3)
+    assert_close(np.nan_to_num(both.gamma["pair_image"]), np.nan_to_num(expected.gamma["pair_image"]), 1e-3)
+
+
+def test_a_peak_that_the_first_frames_hide_still_gets_errors():
+    frames = np.random.default_rng().normal(500, 12, (640, 48, 1400)).astype(np.uint16)
+    frames[:, :, 1300:1364] = scenes.film(scenes.pairs(rate=400), 640)
+    frames[:, :, 100:300] += 300
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("pairscope.processing.decisions.search_lengths", lambda shape: (2, 4))
+        centre = api.analyze(frames).figures.centre_x_px
+    assert centre.value == pytest.approx(1331.5, abs=4 * centre.error)
+
+
+def test_the_preset_s_result_file_is_small(tmp_path):
+    api.save_result(api.analyze(api.simulate(600, seed=0)), tmp_path / "result.h5")
+    assert (tmp_path / "result.h5").stat().st_size < 12e6
