@@ -137,17 +137,20 @@ def window_rows(folder: Path, side: int, seconds: float = SECONDS) -> list[Row]:
         peak_mb = max(mb for _, mb in watch(seconds, look, every_ms=50))
         cores, counts, result = (time.process_time() - began_s) / seconds, session.counts, window.bench.result
     name, oldest = f"{side}², {RATES_HZ[side]} /s:", max(ages, default=np.inf)
-    whole = not counts.lost and result.sums.band.frames >= result.sums.frames
+    whole = not counts.lost and result is not None and result.sums.band.frames >= result.sums.frames
     return [
         Row(f"{name} frames", f"{counts.acquired:,}, {counts.lost} lost", "none lost", whole),
         Row(f"{name} peak memory", f"{peak_mb:,.0f} MB", f"{MOST_MB} MB", peak_mb < MOST_MB),
         Row(
             f"{name} age of the figures",
-            f"{np.median(ages):.1f} s, at most {oldest:.1f}",
+            f"{np.median(ages or [np.inf]):.1f} s, at most {oldest:.1f}",
             f"{OLDEST_S} s",
             oldest <= OLDEST_S,
         ),
-        Row(f"{name} first figures after", f"{firsts[0] - began:.1f} s, on {cores:.2f} cores"),
+        Row(
+            f"{name} first figures after",
+            f"{min(firsts, default=np.inf) - began:.1f} s, on {cores:.2f} cores",
+        ),
     ]
 
 

@@ -64,7 +64,7 @@ def running_window(
 
     print(f"window on the {application.platformName()} platform", file=sys.stderr)
     # The window starts on the best choice, and a benchmark must keep to its own.
-    settings = {"mode": "linear", "estimator": "successive"} | settings
+    settings = {"mode": "linear", "estimator": "successive", "band": False} | settings
     setup = load_preset(shape=(side, side), frame_rate_hz=rate_hz)
     with scratch_folder() as folder:
         window = open_window()

@@ -1,4 +1,7 @@
-"""Twenty minutes at 700 frames/s and 128 × 128, with the window open, recording at one bit a pixel."""
+"""Twenty minutes of the window as it starts, recording: the preset at 700 frames/s, which takes 17 GB.
+
+That is optimal mode and the windowed estimator, with the band, the full Γ, the timeline and checkpoints.
+"""
 
 import argparse
 import statistics
@@ -6,7 +9,10 @@ import sys
 
 from benchmarks.live import observe, running_window, watch
 from benchmarks.tools import Row, report
-from pairscope.app.api import open_frames
+from pairscope.app.api import calibrate, open_frames, simulate
+from pairscope.hardware.simulator.camera import SimulatedCamera
+from pairscope.hardware.simulator.setup import load_preset
+from pairscope.processing.decisions import FEWEST_FRAMES_CHOICE
 
 WARM_UP_SHARE, LARGEST_GROWTH = 0.15, 0.05
 
@@ -15,15 +21,19 @@ def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--minutes", type=float, default=20)
     minutes = parser.parse_args().minutes
-    with running_window(full=True, mode="counting") as window:
+    calibration = calibrate(simulate(1000, pair_rate_hz=0))
+    choices = {"band": True, **FEWEST_FRAMES_CHOICE}
+    with running_window(
+        full=True, opener=lambda: SimulatedCamera(load_preset()), calibration=calibration, **choices
+    ) as window:
         session = window.bench.session
-        window.record_page.packed.setChecked(True)
         window.record_page.toggle()
         seen = observe(window, 60 * minutes)
         window.record_page.toggle()
         while not session.recorder.done.is_set() or session.counts.queued:
             watch(0.05)
         counts, full = session.counts, session._pipeline.measurement.full.status
+        points = len(window.bench.result.origin.timeline.points)
         with open_frames(session.recorder.folder) as run:
             stored, stored_lost = len(run), run.lost_frames
         checkpoints = [
@@ -65,6 +75,7 @@ def main() -> int:
                 change < LARGEST_GROWTH,
             ),
             Row("memory by tenth", " ".join(f"{mb:.0f}" for mb in tenths)),
+            Row("timeline", f"{points} points"),
             Row("checkpoints", "; ".join(checkpoints)),
             Row("peak memory", f"{max(mb for _, mb in seen.memory_mb):,.0f} MB"),
             Row("redraws", f"{seen.redraws_per_s:.1f} /s, on {seen.cores:.2f} cores"),

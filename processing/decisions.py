@@ -95,6 +95,7 @@ class Choices:
         pitch_um = chosen.pixel_size_um and chosen.pixel_size_um * source.binning / last.binning
         kept = chosen.changed(
             **({} if (last.shape, last.selection) == (source.shape, source.selection) else UNPLACED),
+            band=chosen.band if chosen.band <= max(source.shape) else True,
             mask=moved_mask(chosen.mask, last, source) if same_sensor else (),
             threshold=chosen.threshold if same_sensor and last.dtype in (None, source.dtype) else None,
             pixel_size_um=pitch_um if same_sensor else None,

@@ -22,12 +22,13 @@ from pairscope.processing.band.place import BandPlace
 from pairscope.processing.calibration import Calibration
 from pairscope.processing.control_run import ControlRun
 from pairscope.processing.errors import InputError
-from pairscope.processing.masks import filled_in, image_of_mask
+from pairscope.processing.masks import filled_in
 from pairscope.processing.modes import Mode
-from pairscope.processing.screen import Screen, pilot_length
+from pairscope.processing.pilot import with_mask
+from pairscope.processing.screen import Screen
 from pairscope.processing.selection import Selection
 from pairscope.processing.settings import DEFAULT_PIXEL_SIZE_UM, AnalysisSettings
-from pairscope.processing.values import check_range, is_binary
+from pairscope.processing.values import is_binary
 
 Value = TypeVar("Value")
 
@@ -69,35 +70,6 @@ def invalidated(old: AnalysisSettings, new: AnalysisSettings, shape: Shape) -> t
     return (() if old.rows == new.rows else ("slice",)) + (() if same_pairs else ("all_rows",))
 
 
-def learn_screen(
-    first_frames: Frames, settings: AnalysisSettings, calibration: Calibration | None = None
-) -> Screen:
-    """The screen of a measurement that begins with these frames."""
-    shape = first_frames.shape[1], first_frames.shape[2]
-    calibration, pilot = (
-        calibration if calibration and calibration.shape == shape else None,
-        first_frames[: pilot_length(shape)],
-    )
-    check_range(pilot, np.arange(len(pilot)))
-    mode = settings.mode_for(calibration=calibration)
-    table = mode.learn(pilot)
-    # Before its table, which would hide how hot a pixel is.
-    screen = Screen.learn(mode.values(pilot)) if settings.screen else Screen.open(shape)
-    if calibration and settings.screen:
-        screen = screen.with_hot_pixels(calibration.hot_pixels)
-    screen = _with_mask(screen, settings)
-    # A table's top clips cosmic rays, so no frame need be rejected.
-    return replace(Screen.open(shape), hot_pixels=screen.hot_pixels, table=table) if len(table) else screen
-
-
-def _with_mask(screen: Screen, settings: AnalysisSettings) -> Screen:
-    if not settings.mask:
-        return screen
-    if (mask := image_of_mask(settings.mask, screen.shape)).all():
-        raise InputError("the mask leaves no pixel of the frame")
-    return screen.with_hot_pixels(mask)
-
-
 class Sums:
     """Not thread-safe: one thread adds, and others read a `copy`."""
 
@@ -119,7 +91,7 @@ class Sums:
     ) -> None:
         self.shape = shape
         self.settings = settings.for_shape(shape)
-        self.screen = screen or _with_mask(Screen.open(shape), settings)
+        self.screen = screen or with_mask(Screen.open(shape), settings)
         self.aim = aim or Aim.middle(shape)
         self.selection: Selection | None = None
         """The part of the input's frames that these are, if they are not the whole."""
@@ -292,7 +264,7 @@ class Sums:
     def change(self, settings: AnalysisSettings, aim: Aim | None = None) -> tuple[str, ...]:
         """Take new settings, clear the accumulators that they make invalid, and name those."""
         cleared = invalidated(self.settings, settings, self.shape)
-        screen = _with_mask(Screen.open(self.shape), settings) if cleared == ACCUMULATORS else self.screen
+        screen = with_mask(Screen.open(self.shape), settings) if cleared == ACCUMULATORS else self.screen
         # A width that was found in one plane says nothing of the other.
         aim = aim or (self.aim if settings.plane == self.settings.plane else Aim(self.aim.total))
         last, keep, place = self.band, "projections" not in cleared, BandPlace.of(settings, aim, self.shape)

@@ -23,11 +23,12 @@ from pairscope.processing.full import light_views
 from pairscope.processing.full.accumulator import FullGamma
 from pairscope.processing.full.memory import check_fits
 from pairscope.processing.full.region import Region
+from pairscope.processing.pilot import learn_screen
 from pairscope.processing.result import Origin, Result, reconstruct
 from pairscope.processing.screen import pilot_length
 from pairscope.processing.selection import NOT_BINNED, selected_calibration
 from pairscope.processing.settings import SUMMED_SETTINGS
-from pairscope.processing.sums import Sums, invalidated, learn_screen
+from pairscope.processing.sums import Sums, invalidated
 from pairscope.storage.blocks import read_blocks, read_frames
 from pairscope.storage.provenance import calibration_of, camera_of, choices_for
 from pairscope.storage.results.result_file import StoredSums

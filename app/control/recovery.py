@@ -92,7 +92,7 @@ class Checkpointer:
                 with reported():
                     self._full.save_if_due(worker, self._closing.is_set)
             if self._saved != (state := (weakref.ref(measurement), measurement.revision)):
-                with reported():
+                with reported(), measurement.one_copy:
                     self._save_light(measurement)
                     self._saved = state
         trim_heap()

@@ -181,7 +181,7 @@ class MainWindow(QMainWindow):
             not (self.isMinimized() or self.align.isVisible()),
             request,
             pixel,
-            self.measure.projection.kind.value(),
+            self.measure.projection.kind.value() if self.measure.isVisible() else "",
         )
         if not self.isMinimized():
             cast(Tab, self.views.currentWidget()).refresh()

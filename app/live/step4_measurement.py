@@ -4,7 +4,7 @@ import math
 import threading
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager, nullcontext
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -26,10 +26,11 @@ from pairscope.processing.arrays import is_large
 from pairscope.processing.calibration import Calibration
 from pairscope.processing.decisions import Choices, Rows, first_look, needs_first_look, search_lengths
 from pairscope.processing.full.accumulator import FullGamma
+from pairscope.processing.pilot import learn_screen
 from pairscope.processing.result import Origin
 from pairscope.processing.screen import pilot_length
 from pairscope.processing.settings import AnalysisSettings
-from pairscope.processing.sums import ACCUMULATORS, Screened, Sums, learn_screen, step_length
+from pairscope.processing.sums import ACCUMULATORS, Screened, Sums, step_length
 from pairscope.processing.timeline import Timeline
 
 QUEUE_BYTES = 96 * 2**20
@@ -74,6 +75,10 @@ class Measurement:
         self.queue = BlockQueue(max(QUEUE_BYTES, QUEUED_STEPS * self._step_bytes))
         self._helper = ThreadPoolExecutor(1, "pairscope-helper") if self._step_bytes else None
         """One core is too slow for the largest frames."""
+        self.one_copy: AbstractContextManager[object] = (
+            threading.Lock() if self._step_bytes else nullcontext()
+        )
+        """The live fit and the checkpoint take turns with it, since large copies take much memory."""
         self.chronicle = Chronicle(origin.timeline, bool(sums.frames))
         frames, lost, rejected = sums.frames, origin.lost_frames, len(sums.rejected)
         self.counts = Counts(frames + lost + rejected, frames, lost, rejected)

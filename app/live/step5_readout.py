@@ -4,7 +4,6 @@ import copy
 import threading
 import time
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -14,7 +13,6 @@ from pairscope.app.live.full.request import FullRequest
 from pairscope.app.live.step4_measurement import Measurement
 from pairscope.app.system.heap import trim_heap
 from pairscope.app.system.log import report, reported
-from pairscope.app.system.priority import yield_to_other_threads
 from pairscope.processing.accumulators.projections import ProjectionViews
 from pairscope.processing.arrays import Floats, is_large
 from pairscope.processing.band.images import conditional_image
@@ -24,9 +22,10 @@ from pairscope.processing.settings import AnalysisSettings
 from pairscope.processing.sums import ACCUMULATORS
 from pairscope.processing.timeline import Timeline
 
+SLICES = {"slice": gamma_slice, "all_rows": gamma_all_rows}
 SNAPSHOT_INTERVAL_S = 0.02
 FIT_INTERVAL_S, TRIM_INTERVAL_S = 0.3, 5.0
-OLDEST_FIGURES_S = 2.0
+OLDEST_FIGURES_S, LONGEST_REST_S = 2.0, 10.0
 REST_PER_WORK = 5
 """Read-outs of large frames get slower, so that they take a fixed share of a core."""
 LONG_REST = 8
@@ -60,15 +59,13 @@ class Analysis:
         self.pixel: tuple[int, int] | None = None
         """The one whose conditional image from the band it shows."""
         self.projection = ""
-        """The one that it shows. Of large frames, a live fit leaves the other out."""
+        """The one that it shows beside the slices, if any. Of large frames, the other views are left out."""
         self.watched = True
         self._on_failure = on_failure
         self._snapshot: tuple[Measurement, Snapshot] | None = None
         self._fitted: tuple[Measurement, Result] | None = None
         self._fitted_lock = threading.Lock()
         self._closing = threading.Event()
-        self._modest = ThreadPoolExecutor(1, "pairscope-large-fit", yield_to_other_threads)
-        """Fits of large frames follow each other without a rest, so they take only the time that is left."""
         self._threads = [
             threading.Thread(target=loop, name=f"pairscope-{name}", daemon=True)
             for name, loop in (("worker", self._work), ("fit", self._fit))
@@ -102,7 +99,6 @@ class Analysis:
         self._closing.set()
         for thread in self._threads:
             thread.join(30)
-        self._modest.shutdown(wait=False)
         if self.measurement:
             self.measurement.close()
 
@@ -128,7 +124,13 @@ class Analysis:
                     report(error)
                 failure = type(error).__name__
                 self._on_failure(error)
-            state = measurement.revision, self.result, self.looking_at, self.pixel, measurement.full_views
+            state = (
+                measurement.revision,
+                self.result,
+                self.looking_at,
+                (self.pixel, self.projection),
+                measurement.full_views,
+            )
             if (state != shown or self.snapshot is None) and (began := time.monotonic()) >= due:
                 cost_s = time.thread_time()
                 with reported():
@@ -152,10 +154,11 @@ class Analysis:
                 if sums.band and self.pixel and all(map(int.__lt__, self.pixel, sums.shape))
                 else None
             )
+            wanted = SLICES if self.projection or not is_large(sums.shape) else {}
             return Snapshot(
                 sums.settings,
                 sums.direct.read(),
-                {"slice": gamma_slice(sums, estimate), "all_rows": gamma_all_rows(sums, estimate)},
+                {name: read(sums, estimate) for name, read in wanted.items()},
                 {name: getattr(sums, name).frames for name in ACCUMULATORS},
                 int(sums.screen.hot_pixels.sum()),
                 images_of(full, sums, estimate) if full else None,
@@ -173,20 +176,17 @@ class Analysis:
             with reported():
                 measurement.look()
             slowing = self._slowing(measurement)
-            due_s = rest_s * slowing if slowing > 1 else min(rest_s, fresh_rest_s)
+            # Large frames are behind now and then, and a long rest would leave their figures for a minute.
+            slow_s = rest_s * (1 if is_large(measurement.shape) and self.watched else slowing)
+            due_s = min(slow_s, max(LONGEST_REST_S, rest_s)) if slowing > 1 else min(rest_s, fresh_rest_s)
             if measurement.is_young or (self.result and time.monotonic() - fitted_at < due_s):
                 continue
             if tried != (tried := (measurement, measurement.revision, self.projection)):
                 began, began_at = time.thread_time(), time.monotonic()
-                with reported():
+                with reported(), measurement.one_copy:
                     self._publish_fit(measurement)
                 fitted_at = time.monotonic()
-                work_s = (
-                    (fitted_at - began_at) / REST_PER_WORK
-                    if is_large(measurement.shape)
-                    else time.thread_time() - began
-                )
-                rest_s = max(FIT_INTERVAL_S, work_s * REST_PER_WORK)
+                rest_s = max(FIT_INTERVAL_S, (time.thread_time() - began) * REST_PER_WORK)
                 # Figures age by a rest and two fits before the next ones show.
                 fresh_rest_s = OLDEST_FIGURES_S - 2 * (fitted_at - began_at)
                 if fitted_at - trimmed_at > TRIM_INTERVAL_S:
@@ -200,10 +200,7 @@ class Analysis:
             measurement.copy(glimpse=(large := is_large(measurement.shape))),
         )
         time_s, shown = chronicle.time_s, (self.projection, measurement.settings.geometry.peaked)
-        if large:
-            result = self._modest.submit(reconstruct, *copied, shown=shown).result()
-        else:
-            result = reconstruct(*copied)
+        result = reconstruct(*copied, shown=shown if large else None)
         result.sums.release()
         if generation == measurement.generation:
             chronicle.add(result, time_s)

@@ -13,7 +13,8 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from pairscope.processing.arrays import Floats, Frames, Integers, Shape
+from pairscope.processing.accumulators.strips import thread_buffer
+from pairscope.processing.arrays import Floats, Frames, Integers, Shape, is_large
 from pairscope.processing.kernel import kernel
 
 State = dict[str, Any]
@@ -92,7 +93,7 @@ class Successive(Estimator):
         return 2 * (frames - 1) ** 2 / (3 * frames - 4)
 
     def take(self, values: Frames, numbers: Integers) -> Fluctuations:
-        differences = np.empty(values.shape, np.float32)
+        differences = _room(values.shape)
         paired = np.empty(len(values), bool)
         _difference(values[1:], values[:-1], differences[1:])
         paired[1:] = np.diff(numbers) == 1
@@ -148,7 +149,7 @@ class Covariance(Estimator):
 
     def take(self, values: Frames, numbers: Integers) -> Fluctuations:
         flat = np.ascontiguousarray(values, _exact_float(values)).reshape(len(values), -1)
-        deviations = np.empty(values.shape, np.float32)
+        deviations = _room(values.shape)
         _welford(flat, self._mean.reshape(-1), self._frames, deviations.reshape(flat.shape))
         skip = 0 if self._frames else 1
         self._frames += len(values)
@@ -209,7 +210,7 @@ class Windowed(Estimator):
     def take(self, values: Frames, numbers: Integers) -> Fluctuations:
         narrow = values.dtype in (np.uint8, np.uint16)
         flat = np.ascontiguousarray(values, None if narrow else np.float64).reshape(len(values), -1)
-        deviations, filled = np.empty(flat.shape, np.float32), 0
+        deviations, filled = _room(values.shape).reshape(flat.shape), 0
         kept = np.ones(len(values), bool)
         for start, stop in itertools.pairwise([0, *window_starts(numbers), len(values)]):
             if not (self._ends and continues_window(self._ends[-1].last, int(numbers[start]))):
@@ -266,6 +267,11 @@ ESTIMATORS: dict[str, type[Estimator]] = {
     "covariance": Covariance,
     "windowed": Windowed,
 }
+
+
+def _room(shape: tuple[int, ...]) -> Floats:
+    """For fluctuations, which are used up before the thread takes the next."""
+    return thread_buffer("fluctuations", *shape) if is_large(shape[1:]) else np.empty(shape, np.float32)
 
 
 def _exact_float(values: Frames) -> np.dtype[Any]:

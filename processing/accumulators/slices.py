@@ -4,6 +4,7 @@ import numpy as np
 
 from pairscope.processing.accumulators.base import Correlator
 from pairscope.processing.accumulators.estimators import Fluctuations
+from pairscope.processing.accumulators.strips import thread_buffer
 from pairscope.processing.arrays import Floats, Frames, Integers, Shape
 from pairscope.processing.geometry import Geometry
 
@@ -41,10 +42,16 @@ class AllRowsSlice(Correlator):
         self._rows = {"across": (first[across], second[across]), "within": (first[first == second],) * 2}
 
     def _add_products(self, fluctuations: Fluctuations) -> None:
-        width = fluctuations.frames.shape[2]
+        frames, width = fluctuations.frames, fluctuations.frames.shape[2]
         for name, rows in self._rows.items():
-            first, second = (fluctuations.frames.take(side, axis=1).reshape(-1, width) for side in rows)
-            self.totals[name] += first.T @ second
+            if len(rows[0]):
+                first, second = (
+                    frames.take(
+                        side, 1, thread_buffer(f"{name} {index}", len(frames), len(side), width), "clip"
+                    )
+                    for index, side in enumerate(rows)
+                )
+                self.totals[name] += first.reshape(-1, width).T @ second.reshape(-1, width)
 
     def read(self) -> tuple[Floats, Floats]:
         """The parts with Y1 ≠ Y2 and with Y1 = Y2. The all-rows slice is their sum."""

@@ -6,9 +6,9 @@ import numpy as np
 
 from pairscope.processing.arrays import Frames, Integers, Shape
 from pairscope.processing.calibration import Calibration
+from pairscope.processing.pilot import learn_screen
 from pairscope.processing.screen import FEWEST_PILOT_FRAMES, Screen, pilot_length
 from pairscope.processing.settings import AnalysisSettings
-from pairscope.processing.sums import learn_screen
 
 PILOT_FRAMES = 128
 STALE_AFTER_FRAMES = 8192

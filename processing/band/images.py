@@ -145,7 +145,9 @@ def _local_maps(
         """A pair belongs to the places of both its photons."""
         own = cells.astype(np.float32).repeat(gathered.cell_px, 0).repeat(gathered.cell_px, 1)
         own = own[: band.shape[0], : band.shape[1]]
-        own[len(band.totals["products"]) :] = np.nan
+        if place.mirrored and (middle := (place.anchor[0] + 1) // 2) > 0:
+            # The cells beyond the middle row hold next to no pairs of their own.
+            own[middle:] = own[middle - 1]
         theirs = place.unfaced(np.pad(own, place.radius, constant_values=np.nan), np.nan)
         later = np.arange(len(own))[:, None] > place.anchor[0] / 2 if place.mirrored else np.isnan(own)
         return np.where(later, theirs, own)

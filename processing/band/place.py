@@ -46,7 +46,7 @@ class BandPlace(NamedTuple):
             anchor, wanted = (0, 0), wanted + apart
         if settings.band is not True:
             return cls(mirrored, anchor, radius)
-        radii = range(min(wanted, MOST_RADIUS), LEAST_RADIUS - 1, -1)
+        radii = range(min(wanted, MOST_RADIUS, max(shape)), min(LEAST_RADIUS, max(shape)) - 1, -1)
         places = [cls(mirrored, anchor, radius) for radius in radii]
         return next((place for place in places if place.bytes_for(shape) <= UNASKED_BYTES), places[-1])
 

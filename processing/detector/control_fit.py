@@ -16,9 +16,10 @@ from pairscope.processing.fitting.background import regress
 from pairscope.processing.fitting.cleaning import clean, sensor_light
 from pairscope.processing.fitting.evidence import separations
 from pairscope.processing.geometry import NEAR
+from pairscope.processing.pilot import learn_screen
 from pairscope.processing.screen import pilot_length
 from pairscope.processing.settings import AnalysisSettings
-from pairscope.processing.sums import Sums, learn_screen
+from pairscope.processing.sums import Sums
 
 FEWEST_FRAMES = 200
 RING_DEVIATIONS, BIN_DEVIATIONS = 3.5, 6.0

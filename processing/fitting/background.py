@@ -23,7 +23,7 @@ from pairscope.processing.geometry import Geometry
 from pairscope.processing.kernel import reordering_kernel
 
 LEAST_LEFT = 0.01
-ROUGH_CELLS, ROUGH_CHI_SQUARED = 128, 40
+ROUGH_CELLS, PEAK_CELLS, ROUGH_CHI_SQUARED = 128, 9, 40
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,8 +82,18 @@ class BackgroundShapes:
         return None if self.is_rough else self.columns(kind)
 
     def explains(self, views: ProjectionViews, noise: Noise) -> bool:
-        kind = self._geometry.peaked
-        return regress(self.columns(kind), views.ridge[0], noise.deviation(kind))[1] > ROUGH_CHI_SQUARED
+        """Whether there may be a background. It is judged in cells, without the few that a peak stands in."""
+        kind, image = self._geometry.peaked, views.ridge[0]
+        weights, size = (
+            np.square(1 / noise.deviation(kind)),
+            cell_size((len(image), image.shape[1]), 2 * ROUGH_CELLS),
+        )
+        totals, weights = (coarse(each, 2 * ROUGH_CELLS) * size**2 for each in (weights * image, weights))
+        rows, columns = (slice(size // 2, size * cells, size) for cells in weights.shape)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            means, deviation = np.nan_to_num(totals / weights), weights**-0.5
+        deviation.flat[np.argsort(means / deviation, axis=None)[-PEAK_CELLS:]] = np.inf
+        return regress(self.columns(kind, (rows, columns)), means, deviation)[1] > ROUGH_CHI_SQUARED
 
     def changed(self, change: Callable[[ProjectionViews], ProjectionViews]) -> Self:
         """With each projection treated as the measured one was."""

@@ -50,6 +50,9 @@ def assert_same_result(actual, expected):
     assert_close(actual.direct, expected.direct, 1e-12)
     for name, view in expected.raw.items():
         assert_close(actual.raw[name], view)
+    assert actual.summary()["band"] == expected.summary()["band"]
+    if expected.sums.band:
+        assert_close(actual.sums.band.plane((1, -1)), expected.sums.band.plane((1, -1)))
     assert (actual.full is None) == (expected.full is None)
     if expected.full:
         assert_close(tensor_of(actual.full), tensor_of(expected.full), 1e-12)

@@ -79,9 +79,9 @@ def test_a_process_killed_while_saving_resumes(run, tmp_path, private_home, caps
 @pytest.mark.parametrize("full", [None, True])
 @pytest.mark.parametrize("estimator", ESTIMATORS)
 def test_resuming_reads_only_the_rest(run, estimator, full):
-    expected = api.analyze(run, estimator=estimator, full=full)
-    cancel(run, {"estimator": estimator}, full)
-    result, reports, _ = analyse(run, {"estimator": estimator, "pixel_size_um": 16}, full)
+    expected = api.analyze(run, estimator=estimator, full=full, band=True)
+    cancel(run, {"estimator": estimator, "band": True}, full)
+    result, reports, _ = analyse(run, {"estimator": estimator, "band": True, "pixel_size_um": 16}, full)
     assert reports == [4 * ROUND, 5 * ROUND, 6 * ROUND]
     assert result.settings.pixel_size_um == 16
     assert_same_result(result, expected)

@@ -92,6 +92,7 @@ def run(tmp_path):
         {"full": True, **optimal_choices()},
         optimal_choices(),
         {"full_region": (1, 2, 8, 6), "full_binning": 2},
+        {"band": 2, "crop": (1, 0, 8, 10), "binning": 2, "frame_range": (20, 3000), "mask": ((0, 1, 1, 2),)},
     ],
 )
 def test_the_cluster_equals_one_machine(address, run, tmp_path, choices, monkeypatch):

@@ -15,8 +15,9 @@ from pairscope.processing.full.accumulator import FullGamma
 from pairscope.processing.full.region import Region
 from pairscope.processing.gamma import gamma_all_rows, gamma_slice
 from pairscope.processing.geometry import FAR, GEOMETRIES
+from pairscope.processing.pilot import learn_screen
 from pairscope.processing.settings import AnalysisSettings
-from pairscope.processing.sums import Sums, learn_screen
+from pairscope.processing.sums import Sums
 from tests import brute_force
 from tests.batch.recordings import preset_calibration
 from tests.brute_force import ESTIMATORS, assert_close

@@ -83,3 +83,10 @@ def test_a_peak_that_the_first_frames_hide_still_gets_errors():
 def test_the_preset_s_result_file_is_small(tmp_path):
     api.save_result(api.analyze(api.simulate(600, seed=0)), tmp_path / "result.h5")
     assert (tmp_path / "result.h5").stat().st_size < 12e6
+
+
+@pytest.mark.parametrize(("pump_noise", "found"), [(0.0, "none found"), (0.2, "subtracted")])
+def test_a_flickering_pump_is_found_in_large_frames(pump_noise, found):
+    result = api.analyze(api.simulate(200, seed=0, shape=(260, 270), pump_noise=pump_noise))
+    assert result.corrections["pump_noise"].startswith(found)
+    assert result.figures.sigma_plus_um.value == pytest.approx(12.06, rel=0.1)

@@ -8,7 +8,8 @@ import pytest
 from pairscope.app import api
 from pairscope.processing.detector.curve import TOP_VALUE, optimal_steps, response_curve, through_table
 from pairscope.processing.errors import InputError
-from pairscope.processing.sums import Sums, learn_screen
+from pairscope.processing.pilot import learn_screen
+from pairscope.processing.sums import Sums
 from tests import brute_force
 from tests.batch.recordings import assert_same_result, preset_calibration, tensor_of
 from tests.brute_force import assert_close

@@ -137,3 +137,10 @@ def test_pairs_that_show_only_late_are_summed_again(monkeypatch):
 def test_a_band_far_from_the_peak_gives_no_image():
     result = api.analyze(scenes.film(scenes.pairs(), 1000), band=3, band_centre_px=(10, 10))
     assert result.masked["pair_image"] == "the peak lies outside the band"
+
+
+@pytest.mark.parametrize("plane", ["far", "near"])
+@pytest.mark.parametrize("shape", [(1, 1), (1, 9), (3, 2)])
+def test_the_smallest_frames_take_a_band(shape, plane):
+    result = api.analyze(np.random.default_rng().normal(size=(40, *shape)), band=True, plane=plane)
+    assert result.gamma["pair_image"].shape == shape

@@ -29,7 +29,7 @@ class AnalysisPage(Page):
             rows[f"_{name}" if setting.kind is bool else setting.label] = self._control(name, setting)
         self.take_darks = button("Take darks…", "Open the calibration", calibrate)
         self.lacking = row(Text("Linear for now: optimal mode needs darks.", wrap=True), self.take_darks)
-        summing = {"_lacking": self.lacking, **summing, "Mask": mask_buttons}
+        summing = {"_lacking": self.lacking, **summing, "_mask": row("Mask ", mask_buttons)}
         corrections["_applied"] = self.applied
         super().__init__(Form("What is summed", summing), self.target, Form("Corrections", corrections))
 

@@ -50,9 +50,19 @@ class FigureLabel(Text):
         if step:
             self.setText(f'<a href="{step}" style="color: {MEASURED}">{LINKS[step]}</a>')
         else:
-            self.setText((text if known or len(text) < self._longest else "unknown") + " ⚠" * bool(doubts))
+            self.setText(
+                (text if known or len(text) < self._longest else "unknown")
+                + "\N{NO-BREAK SPACE}⚠" * bool(doubts)
+            )
         reasons = [DOUBTS[code].sentence for code in doubts] + [text] * (not known)
-        self.setToolTip("\n".join([f"{kind.meaning}. {ERRORS}", *map(sentence, reasons)]))
+        self.setToolTip(
+            "\n".join(
+                [
+                    f"{kind.meaning}{f', if {kind.assumes}' * bool(kind.assumes)}. {ERRORS}",
+                    *map(sentence, reasons),
+                ]
+            )
+        )
 
 
 class FiguresForm(Form):
@@ -64,7 +74,7 @@ class FiguresForm(Form):
         }
         footnote = Text(f"* if {', '.join({line.kind.assumes for line in self._lines} - {''})}")
         footnote.setEnabled(False)
-        super().__init__("Figures", {**rows, "_footnote": footnote, "_notes": self.notes})
+        super().__init__("All frames so far", {**rows, "_footnote": footnote, "_notes": self.notes})
         self.rows.setVerticalSpacing(1)
         self._shown: Result | bool | None = False
 

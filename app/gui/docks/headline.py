@@ -37,7 +37,11 @@ class Headline(QWidget):
             kind = FIGURES[key]
             value.setFont(font)
             value.setWordWrap(False)
-            grid.addWidget(Text(sentence(kind.label) + f" ({kind.unit})" * bool(kind.unit)), 0, column)
+            grid.addWidget(
+                Text(sentence(kind.label) + "*" * bool(kind.assumes) + f" ({kind.unit})" * bool(kind.unit)),
+                0,
+                column,
+            )
             grid.addWidget(value, 1, column)
             grid.setColumnStretch(column, SHOWN[key])
 

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+import numpy as np
 import pyqtgraph as pg
 from PyQt6.QtCore import QPointF
 from PyQt6.QtWidgets import QWidget
@@ -12,6 +13,8 @@ from pairscope.app.gui.plots.picture import Picture
 from pairscope.processing.arrays import Floats, Shape
 from pairscope.processing.display import robust_levels
 from pairscope.processing.full.region import Region
+
+CLOSE_UP_PIXELS = 700
 
 
 class ImagePanel(Panel):
@@ -32,7 +35,14 @@ class ImagePanel(Panel):
         if image is None:
             self.picture.clear()
         elif image is not self.picture.values:
-            self.picture.show(image, robust_levels(image, peaked=self._peaked), first)
+            # A close-up has no outliers, and its highest value is what matters.
+            close = (
+                image.size < CLOSE_UP_PIXELS
+                and self._peaked
+                and len(np.unique(image[np.isfinite(image)])) > 1
+            )
+            levels = (float(np.nanmin(image)), float(np.nanmax(image))) if close else None
+            self.picture.show(image, levels or robust_levels(image, peaked=self._peaked), first)
 
     def outline(self, colour: str) -> Any:
         curve = pg.PlotCurveItem(pen=pg.mkPen(colour, width=2))

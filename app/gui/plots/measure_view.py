@@ -26,7 +26,7 @@ class MeasureView(QSplitter):
         bench, snapshot, pitch_um = self._bench, self._bench.session.status.snapshot, self._bench.pitch_um
         self._show_what_was_cleared()
         self.direct.refresh(snapshot, pitch_um)
-        self.slice.refresh(snapshot, pitch_um)
+        self.slice.refresh(snapshot if snapshot and snapshot.slices else None, pitch_um)
         self.profile.refresh(self.slice.view, self.slice.column, pitch_um)
         self.projection.refresh(bench.result, pitch_um)
 
