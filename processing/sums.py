@@ -224,8 +224,8 @@ class Sums:
         # Counts and tables have a top of their own, which saturation does not move.
         if not (len(self.screen.table) or self.settings.mode_for().counts):
             self.ceiling.add(values, numbers)
-        correlators = self._correlators() if only is None else [getattr(self, name) for name in only]
-        given = [each for each in correlators if helper and each in (self.all_rows, self.band)]
+        correlators = self._correlators() if only is None else tuple(getattr(self, name) for name in only)
+        given = [each for each in correlators if helper and isinstance(each, AllRowsSlice | Band)]
         pending = [helper.submit(each.add, values, numbers) for each in given] if helper else []
         try:
             for correlator in correlators:

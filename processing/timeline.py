@@ -12,8 +12,8 @@ from pairscope.processing.figures import FIGURES, FigureKind
 # fmt: off
 OF_STRETCH = {
     "stretch_sigma_um": FigureKind("narrow σ", "µm", "The peak's width, which grows with defocus"),
-    "stretch_peak_x_px": FigureKind("centre column", "px", "Of the pairs. In the near field, their separation"),
-    "stretch_peak_y_px": FigureKind("centre row", "px", "Of the pairs. In the near field, their separation"),
+    "stretch_peak_x_px": FigureKind("centre column", "px", "Of the pairs. Near field: their separation"),
+    "stretch_peak_y_px": FigureKind("centre row", "px", "Of the pairs. Near field: their separation"),
     "stretch_pair_signal": FigureKind("pair signal", "", "The peak's area, which follows the pairs detected"),
     "stretch_light": FigureKind("light", "", "The mean of the direct image"),
 }

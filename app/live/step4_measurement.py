@@ -216,10 +216,10 @@ class Measurement:
 
     def close(self) -> None:
         self.keep_full(FullWish())
-        if self._helper:
-            self._helper, helper = None, self._helper
-            with self.sums():
-                helper.shutdown()
+        with self.sums():
+            if self._helper:
+                self._helper.shutdown()
+            self._helper = None
 
     def is_behind(self) -> bool:
         """Whether the worker needs the time that fits, redraws and the full Γ take."""
