@@ -31,6 +31,9 @@ DOUBTS = {
     "not_gaussian_beam": Doubt(
         "the beam is not Gaussian: it has a ring, a shadow, or stray "
         "light on it", ("broad", "schmidt", "pairs_per")),
+    "masked_beam": Doubt(
+        "the mask hides a part of the beam, which the fit takes for live pixels: prefer a crop",
+        ("broad", "rms_broad", "schmidt", "efficiency", "pairs_per", "noise")),
     "afterglow": Doubt(
         "part of the peak lasts into the next frames, as from afterglow, so η reads low",
         ("efficiency", "pairs_per", "noise")),

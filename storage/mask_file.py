@@ -16,6 +16,12 @@ from pairscope.storage.drafts import draft_of
 from pairscope.storage.readers.open import open_frames
 
 TEXT_SUFFIXES = (".txt", ".csv", ".tsv")
+HEADINGS = (("row", "column"), ("row", "col"), ("y", "x"))
+_CELL = re.compile(r"""[^\s,;"']+""")
+_COMMENT = re.compile(r"#(?![A-Z/0]{3}).*")
+"""A spreadsheet's #N/A is no comment."""
+_NAMES = re.compile(r"\A\s*#\s*((?:x|y|row|col|column)[ \t,;]+(?:x|y|row|col|column)\b)", re.IGNORECASE)
+"""NumPy writes a heading as a comment."""
 LARGEST_TEXT_BYTES = 2**26
 MOST_MASKED_SHARE = 0.9
 """More is taken for a mask that marks the pixels to keep."""
@@ -90,13 +96,17 @@ def _from_text(path: Path, frame: Shape) -> Mask:
         raise InputError(f"{path} is too large for a mask")
     data = path.read_bytes()
     text = data.decode("utf-16" if data[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig", "replace")
-    lines = [re.findall(r"[^\s,;\"']+", line.partition("#")[0]) for line in text.splitlines()]
+    lines = [_CELL.findall(_COMMENT.sub("", line).lower()) for line in _NAMES.sub(r"\1", text).splitlines()]
     lines = [cells for cells in lines if cells and cells != ["sep="]]
-    heading = [cell.lower() for cell in lines.pop(0)] if lines and lines[0][0][0].isalpha() else []
-    if heading and not (len(heading) == 2 and {*heading} in ({"y", "x"}, {"row", "column"}, {"row", "col"})):
-        raise InputError(f"{path}: its columns must be called row and column, or y and x")
+    if heading := lines.pop(0) if lines and lines[0][0][0].isalpha() else []:
+        names = next((pair for pair in HEADINGS if set(pair) <= set(heading)), None)
+        if names is None or any(len(cells) != len(heading) for cells in lines):
+            raise InputError(f"{path}: each line must fill columns called row and column, or y and x")
+        lines = [[cells[heading.index(name)] for name in names] for cells in lines]
+    if not lines:
+        raise InputError(f"{path} lists no pixels")
     try:
-        table = np.array(lines, float).reshape(len(lines), -1 if lines else 2)
+        table = np.array(lines, float)
     except ValueError:
         table = np.zeros((1, 0))
     if table.shape[1] > 2 or (table.shape == frame and not heading):
@@ -105,7 +115,6 @@ def _from_text(path: Path, frame: Shape) -> Mask:
         raise InputError(
             f"{path}: each line must hold a pixel's row and column, or one row of the whole image"
         )
-    table = table[:, ::-1] if heading and heading[0] not in ("y", "row") else table
     if len(outside := table[((table < 0) | (table >= frame)).any(axis=1)]):
         raise InputError(
             "{}: row {:g}, column {:g} lies outside the frame of {} × {}".format(path, *outside[0], *frame)

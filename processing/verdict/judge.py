@@ -4,11 +4,14 @@ import copy
 import math
 from dataclasses import replace
 
+import numpy as np
+
 from pairscope.processing.accumulators.ceiling import SATURATED_SHARE
 from pairscope.processing.doubts import DOUBTS
 from pairscope.processing.figures import FIGURES, Figure, Figures
 from pairscope.processing.fitting.estimate import NO_PEAK, Estimate, estimate
 from pairscope.processing.fitting.evidence import across_rows
+from pairscope.processing.fitting.model import DoubleGaussian
 from pairscope.processing.fitting.outline import Outline, outline_of
 from pairscope.processing.fitting.peak import find_peak
 from pairscope.processing.fitting.report import report
@@ -19,6 +22,8 @@ from pairscope.processing.verdict.noise_reduction import NoiseReduction, compare
 
 FAINTEST_DEVIATIONS = 3.5
 """Of a fitted peak's area, by the scatter between the folds."""
+MASKED_SHARE = 0.005
+"""Of the pairs' light."""
 SPOIL_PROOF = ("saturated", "afterglow", "calibration", "rejected_frames", "flicker")
 UNDECIDED = ("only_neighbours", "sensor_in_this_mode")
 """They withhold the figures, without showing that the light is classical."""
@@ -81,6 +86,7 @@ def _in_this_plane(sums: Sums, mismatched: bool) -> tuple[Estimate, Figures]:
     found = {
         "afterglow": lasting,
         "flicker": flicker,
+        "masked_beam": sums.settings.mask and _masked_share(sums, fitted.fit.model) > MASKED_SHARE,
         "neighbours": shapes and shapes.significance > 5 and shapes.ratio > 0.1,
         "crosstalk": not (sums.grey or sums.settings.geometry.mirrored or sums.control_run())
         and math.hypot(*fitted.fit.model.separation) < 8
@@ -135,6 +141,12 @@ def _shows_in_other_plane(sums: Sums, fitted: Estimate) -> bool:
     other = copy.copy(sums)
     other.settings = replace(sums.settings, plane=geometry.name, separation_px=None)
     return _in_this_plane(other, False)[1].pairs_detected
+
+
+def _masked_share(sums: Sums, model: DoubleGaussian) -> float:
+    y, x = (axis.matrix(side) for axis, side in zip((model.y, model.x), sums.shape, strict=True))
+    beam = np.outer(y.sum(axis=1), x.sum(axis=1)) + np.outer(y.sum(axis=0), x.sum(axis=0))
+    return float(beam[sums.screen.hot_pixels].sum() / beam.sum())
 
 
 def _of_the_frames(sums: Sums) -> list[str]:

@@ -73,6 +73,7 @@ WRITERS = {
     "excel.csv": lambda name: np.savetxt(
         name, np.argwhere(MASK)[:, ::-1], "%d", ";", header="X;Y", comments="", encoding="utf-16"
     ),
+    "numpy.txt": lambda name: np.savetxt(name, np.argwhere(MASK)[:, [1, 0, 0]], header="x y counts"),
     "image.csv": lambda name: np.savetxt(name, MASK, delimiter=",", encoding="utf-8-sig"),
 }
 
@@ -84,6 +85,13 @@ def test_a_mask_is_read_from_any_usual_file(pairscope, name):
     result = api.load_result("r.h5")
     np.testing.assert_array_equal(result.sums.screen.hot_pixels, MASK)
     assert_close(result.raw["sum"], api.analyze(FRAMES[:70] * ~MASK, screen=False).raw["sum"])
+
+
+def test_a_mask_on_the_beam_casts_a_doubt_and_one_beside_it_does_not():
+    on, beside = (
+        api.analyze(FRAMES, mask=(rectangle,)).figures for rectangle in ((18, 24, 6, 8), (0, 0, 6, 8))
+    )
+    assert ("masked_beam" in on.doubts_about("sigma_minus_um"), beside.doubts) == (True, [])
 
 
 def test_a_mask_is_in_the_input_s_pixels():
@@ -105,12 +113,16 @@ def test_a_mask_is_in_the_input_s_pixels():
         ("--mask keep.npy", "it must be 0 on those to keep"),
         ("--mask small.npy", "has the shape (4, 4)"),
         ("--mask grey.npy", "must hold two values"),
+        ("--mask broken.csv", "each line must hold a pixel's row and column"),
+        ("--mask empty.csv", "lists no pixels"),
         ("--mask far.txt", "row 48, column 2 lies outside"),
     ],
 )
 def test_a_part_that_cannot_be_is_refused(pairscope, words, cause):
     for name, image in (("keep", ~MASK), ("small", np.eye(4)), ("grey", FRAMES[0])):
         np.save(name, image)
+    np.savetxt("broken.csv", ["1,1", "#N/A,4"], "%s")
+    np.savetxt("empty.csv", ["row,column"], "%s")
     np.savetxt("far.txt", [[1, 1], [48, 2]])
     pairscope(f"analyze frames.npy {words}").assert_refused(cause)
 
