@@ -5,6 +5,7 @@ import pytest
 
 from pairscope.app import api
 from pairscope.processing import decisions
+from pairscope.processing.band.stray import light_per_pair_signal
 from tests import scenes
 
 Y, X = np.indices(scenes.SHAPE) - scenes.CENTRE[:, None, None]
@@ -144,3 +145,11 @@ def test_a_band_far_from_the_peak_gives_no_image():
 def test_the_smallest_frames_take_a_band(shape, plane):
     result = api.analyze(np.random.default_rng().normal(size=(40, *shape)), band=True, plane=plane)
     assert result.gamma["pair_image"].shape == shape
+
+
+def test_the_pairs_share_is_found_where_most_of_the_beam_has_stray_light():
+    noise = np.random.default_rng().normal(0, 0.02, scenes.SHAPE)
+    light = 500 + 7 * BEAM * np.where(X > -5, 1.6, 1)
+    assert light_per_pair_signal(light, BEAM + noise, np.full(scenes.SHAPE, 0.02**2), False) == pytest.approx(
+        7, rel=0.04
+    )
