@@ -163,6 +163,7 @@ def test_a_stack_reaches_the_workers_as_it_was_opened(address, tmp_path):
         assert_same_result(api.analyze(stack, scheduler=address), api.analyze(frames))
 
 
+@pytest.mark.slow
 def test_a_cluster_of_paused_workers_is_given_up(run, monkeypatch, tmp_path):
     monkeypatch.setattr(cluster, "WORKERS_S", 0.1)
     paused = WORKER.replace("nthreads=1,", "nthreads=1, memory_limit='1MB',")

@@ -150,6 +150,7 @@ def test_a_band_is_added_later_only_from_a_full_gamma(pairscope):
     assert_close(*map(np.nan_to_num, images))
 
 
+@pytest.mark.slow
 def test_the_band_s_images_are_exported(pairscope):
     assert pairscope("analyze frames.npy --band --out r.h5").code == 0
     result = api.load_result("r.h5")

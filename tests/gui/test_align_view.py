@@ -42,6 +42,7 @@ def test_it_costs_nothing_while_another_view_shows(window, view):
     assert (align_threads(), len(pipeline.taps)) == ([], taps - 1)
 
 
+@pytest.mark.slow
 def test_a_slow_short_memory_skips_says_so_and_spares_the_recording(
     window, view, until, monkeypatch, tmp_path
 ):

@@ -52,6 +52,7 @@ def test_the_target_and_a_calibration_offer_the_best_choice(window, until, answe
     assert answers.questions == [workbench.OFFER]
 
 
+@pytest.mark.slow
 def test_the_guided_control_run_of_a_spad_array(new_window, until):
     window, setup = new_window(), SMALL.changed(kind="spad", crosstalk=0.02, dark_counts=0.002, paired=False)
     window.lifetime.begin(lambda: window.bench.connect_camera("sim", partial(SimulatedCamera, setup, seed=1)))

@@ -129,6 +129,7 @@ def test_save_export_reopen_and_add(window, until, answers, tmp_path):
     assert window.bench.session.unsaved()
 
 
+@pytest.mark.slow
 def test_the_epr_dialog(window, until, tmp_path):
     window.menus.actions["epr"].trigger()
     dialog = window.dialog

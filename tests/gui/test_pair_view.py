@@ -75,6 +75,7 @@ def test_a_drawn_mask_leaves_its_pixels_out_and_is_saved(window, until, answers,
     assert np.argwhere(np.load(tmp_path / "mask.npy"))[[0, -1]].tolist() == [[3, 5], [4, 8]]
 
 
+@pytest.mark.slow
 def test_a_jump_of_the_beam_is_told_charted_and_followed(window, until, tmp_path, monkeypatch):
     monkeypatch.setattr("pairscope.processing.stretches.SHORTEST_S", 0.4)
     session, bar = window.bench.session, window.pairs.bar

@@ -77,6 +77,7 @@ def test_the_anti_diagonal_grows_out_of_the_noise(window, until):
     assert float(window.status.fields["light"].text().split()[0]) == pytest.approx(0.08, abs=0.06)
 
 
+@pytest.mark.slow
 def test_dragging_a_row_clears_the_slices_and_mirror_restores_the_partner(window, until, qtbot):
     window.bench.session.keep_full(FullWish(on=False))
     detected(window, until)
@@ -103,6 +104,7 @@ def test_dragging_a_row_clears_the_slices_and_mirror_restores_the_partner(window
     assert window.verdict.text().startswith("Nonclassical")
 
 
+@pytest.mark.slow
 def test_fit_residual_pins_units_and_cursor(window, until):
     detected(window, until)
     settle(window, until)
@@ -160,6 +162,7 @@ def test_start_pause_reset_and_mode(window, until):
     assert result.direct.max() < 1
 
 
+@pytest.mark.slow
 def test_simulator_settings_apply_and_a_refused_value_is_shown(window, until):
     page = window.camera_page
     controls = until(lambda: page.form).controls
@@ -245,6 +248,7 @@ def test_every_control_has_a_tooltip_and_all_fits_a_small_screen(window, until):
         assert window.minimumSizeHint().height() <= 700
 
 
+@pytest.mark.slow
 def test_the_command_takes_a_screenshot(tmp_path, private_home):
     command = [
         sys.executable,

@@ -51,6 +51,7 @@ def test_the_paper_s_widths_from_20000_frames():
         {"sigma_plus_um": 300, "sigma_minus_um": 14, "plane": "near", "centre_y_px": 14.2},
     ],
 )
+@pytest.mark.slow
 def test_other_widths_centres_and_pixel_sizes(changes):
     frames = simulate(20_000, seed=0, **SMALL | changes)
     known = {name: changes[name] for name in ("pixel_size_um", "plane") if name in changes}
@@ -62,6 +63,7 @@ def test_other_widths_centres_and_pixel_sizes(changes):
 
 
 @pytest.mark.parametrize("plane", ["far", "near"])
+@pytest.mark.slow
 def test_the_figures_survive_every_defect_at_once(plane):
     frames = simulate(20_000, seed=0, plane=plane, cosmic_rays=12 / 20_000, **SMALL, **DEFECTS)
     truth = (12.06, 300) if plane == "far" else (300, 12.06)
@@ -113,6 +115,7 @@ def test_no_pairs_are_claimed_without_pairs(light):
                 assert figures.sigma_plus_um.value is None
 
 
+@pytest.mark.slow
 def test_errors_match_the_scatter():
     pulls = []
     for seed in range(40):

@@ -137,6 +137,7 @@ def test_integer_kernels_are_exact(lowest, highest, share, way):
 
 
 @pytest.mark.parametrize("features", ["", "+avx2"])
+@pytest.mark.slow
 def test_kernels_are_exact_on_plainer_processors(features, tmp_path):
     """Bytes that are all near their top are the worst case for the 16-bit sums of AVX2."""
     if features and not vector_kernels.HAS_SHORTS:

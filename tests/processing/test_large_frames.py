@@ -70,6 +70,7 @@ def test_a_stored_result_goes_on_with_the_same_errors(largest, monkeypatch, tmp_
     assert_close(np.nan_to_num(both.gamma["pair_image"]), np.nan_to_num(expected.gamma["pair_image"]), 1e-3)
 
 
+@pytest.mark.slow
 def test_a_peak_that_the_first_frames_hide_still_gets_errors():
     frames = np.random.default_rng().normal(500, 12, (640, 48, 1400)).astype(np.uint16)
     frames[:, :, 1300:1364] = scenes.film(scenes.pairs(rate=400), 640)
@@ -86,6 +87,7 @@ def test_the_preset_s_result_file_is_small(tmp_path):
 
 
 @pytest.mark.parametrize(("pump_noise", "found"), [(0.0, "none found"), (0.2, "subtracted")])
+@pytest.mark.slow
 def test_a_flickering_pump_is_found_in_large_frames(pump_noise, found):
     result = api.analyze(api.simulate(200, seed=0, shape=(260, 270), pump_noise=pump_noise))
     assert result.corrections["pump_noise"].startswith(found)

@@ -54,6 +54,7 @@ def test_an_object_casts_two_shadows_and_a_lamp_leaves_no_trace(object_and_lamp,
     assert abs(np.nanmean(stray[(BEAM > 0.4) & ~shadows & ~LAMP])) / electron < 0.02 * LAMP_PHOTONS
 
 
+@pytest.mark.slow
 def test_the_broad_width_needs_no_gaussian_and_ignores_a_lamp():
     def flat_top(random, count):
         return random.uniform(-26, 26, (count, 2))

@@ -110,6 +110,7 @@ def test_faint_speckle_is_undecided():
     assert figures(speckle(0.1), plane="near", calibration=darks()).verdict == "unproved"
 
 
+@pytest.mark.slow
 def test_a_gain_that_fell_since_the_darks_proves_nothing():
     found = figures(pairs(), sensor=emccd(gain=40), calibration=darks())
     assert (found.nonclassical, found.doubts) == (None, ["calibration"])
@@ -131,6 +132,7 @@ def test_real_films_show_no_pairs_and_always_the_same_figures(name):
 
 
 @pytest.mark.parametrize("sensor", ["sharing", "intensified", "spad sums", "spad bits"])
+@pytest.mark.slow
 def test_a_control_run_takes_the_sensor_out(sensor):
     light = film(laser(), 4000, SENSORS[sensor])
     assert not analyze(light, plane="near").figures.pairs_detected
@@ -286,6 +288,7 @@ def test_only_a_proved_far_field_certifies_entanglement():
     assert epr(near, far, **OPTICS)["x"].violated is False
 
 
+@pytest.mark.slow
 def test_the_certificate_takes_the_wider_width_and_three_errors():
     far = analyze(film(pairs(across=scenes.halo), 15_000), calibration=darks())
     assert (
