@@ -123,7 +123,9 @@ class FileCamera(SimulatedCamera):
 def window_rows(folder: Path, side: int, seconds: float = SECONDS) -> list[Row]:
     calibration = api.load_calibration(folder / "calibration.json")
     opener = partial(FileCamera, folder, side)
-    with running_window(full=True, opener=opener, calibration=calibration, **FEWEST_FRAMES_CHOICE) as window:
+    with running_window(
+        full=True, opener=opener, calibration=calibration, band=True, **FEWEST_FRAMES_CHOICE
+    ) as window:
         window.views.setCurrentWidget(window.pairs)
         session, ages, firsts = window.bench.session, [], []
 
