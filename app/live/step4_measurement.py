@@ -162,12 +162,10 @@ class Measurement:
     @property
     def is_young(self) -> bool:
         """Whether large frames have yet to be looked at, and made up for. A fit would take that time."""
-        young = self._first and not self._searched
-        return bool(
-            self._step_bytes
-            and (young or (self.is_behind() and not self._caught_up))
-            and self.queue.is_flowing
-        )
+        young = (self._first and not self._searched) or (self.is_behind() and not self._caught_up)
+        # A computer that never catches up must still show figures.
+        early = self.counts.processed < search_lengths(self.shape)[1]
+        return bool(self._step_bytes and young and early and self.queue.is_flowing)
 
     def look(self, to_the_end: bool = False) -> None:
         """Decide open rows and the aim as `analyze` does. It takes a fit or two, so the worker must not."""

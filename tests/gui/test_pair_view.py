@@ -1,11 +1,13 @@
 """The band, the mask and a part of a replay in the real window."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pytest
 
 from pairscope.app.api import analyze, load_result, simulate
+from pairscope.hardware.simulator.camera import SimulatedCamera
 from pairscope.processing import arrays
 from pairscope.storage.selected import PartChoice
 from tests.brute_force import assert_close
@@ -98,3 +100,11 @@ def test_a_jump_of_the_beam_is_told_charted_and_followed(window, until, tmp_path
     np.testing.assert_array_equal(window.timeline.curve.yData, centres())
     session.save_result(tmp_path / "night.h5", with_full=False)
     assert load_result(tmp_path / "night.h5").origin.timeline == window.bench.result.origin.timeline
+
+
+def test_large_frames_get_figures_even_if_the_sums_never_catch_up(new_window, until, monkeypatch):
+    monkeypatch.setattr(arrays, "LARGE_PIXELS", 100)
+    monkeypatch.setattr("pairscope.app.live.step4_measurement.LARGE_BEHIND_FILL", -1)
+    window = new_window()
+    window.bench.connect_camera("sim", partial(SimulatedCamera, SMALL))
+    assert until(lambda: window.bench.result).sums.frames > 0
