@@ -14,7 +14,7 @@ from pairscope.app.batch.execution import Execution, FullChoice
 from pairscope.app.batch.simulation import check_count, simulated_blocks
 from pairscope.app.control.instrument import Instrument
 from pairscope.app.system.log import log
-from pairscope.app.system.progress import reporting
+from pairscope.app.system.progress import Advance, reporting
 from pairscope.hardware.camera import Camera, FrameBlock, Temperature
 from pairscope.hardware.errors import CameraError, LinkLostError, SettingRefusedError
 from pairscope.hardware.settings import CameraSettings, Capabilities, Option, Roi
@@ -79,7 +79,7 @@ __all__ = [
 
 Recording = Frames | FrameStack | str | os.PathLike[str]
 Input = Recording | Result
-Progress = Callable[[int, int], None] | bool | None
+Progress = Advance | bool | None
 
 _told_of_saving = threading.Event()
 """A script that analyses in a loop hears it once."""

@@ -6,9 +6,9 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import ndimage
 
-from pairscope.processing.arrays import Floats, Integers, Mask, around, is_large, precision
+from pairscope.processing.arrays import Floats, Integers, Mask, is_large, precision
 from pairscope.processing.fitting.estimate import Estimate
-from pairscope.processing.fitting.evidence import across_rows, separations
+from pairscope.processing.fitting.evidence import across_rows, fill_near_origin, separations
 from pairscope.processing.fitting.model import DoubleGaussian
 from pairscope.processing.sums import Sums
 
@@ -74,11 +74,10 @@ def gamma_projection(kind: str, sums: Sums, estimate: Estimate) -> Floats:
     if kind == "sum":
         image = across_rows(views, "sum") if settings.mask_same_row else views.sum
     else:
-        image, origin = views.minus.copy(), (sums.shape[0] - 1, sums.shape[1] - 1)
-        rows, columns = near = around(origin, int(min(estimate.crosstalk_px, image.size)), image.shape)
-        distance = np.hypot(np.r_[rows][:, None] - origin[0], np.r_[columns] - origin[1])
-        image[near][distance <= estimate.crosstalk_px] = np.nan
-        image[origin[0]] = np.nan if settings.mask_same_row else image[origin[0]]
+        image = views.minus.copy()
+        fill_near_origin(image, estimate.crosstalk_px, np.nan)
+        if settings.mask_same_row:
+            image[len(image) // 2] = np.nan
     if (response := sums.response()) is not None:
         image = image / _response_weights(
             sums, response, estimate.fit.model if estimate.fit else None, peaked
@@ -188,7 +187,7 @@ def high_pass(view: Floats, width_px: float) -> Floats:
 
 
 def smoothed(view: Floats, width_px: float) -> Floats:
-    """A Gaussian blur that passes over NaN, and so also fills masked bins for display."""
+    """A Gaussian blur that passes over NaN."""
     known = np.isfinite(view)
     blurred, weight = (
         ndimage.gaussian_filter(image, min(width_px, max(view.shape)), mode="constant")

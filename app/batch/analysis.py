@@ -12,6 +12,7 @@ from pairscope.app.batch.execution import Execution, FullChoice, sum_here
 from pairscope.app.batch.inputs import in_selected_frame, origin_of, selection_for
 from pairscope.app.batch.spans import Span, Totals
 from pairscope.app.system.blas import one_blas_thread
+from pairscope.app.system.progress import Advance
 from pairscope.processing.aim import Aim
 from pairscope.processing.arrays import is_large
 from pairscope.processing.calibration import Calibration
@@ -35,8 +36,6 @@ from pairscope.storage.results.result_file import StoredSums
 from pairscope.storage.selected import PartChoice, selected
 from pairscope.storage.stack import FrameStack
 
-Progress = Callable[[int, int], None]
-"""Called with frames done and frames in all, from any thread. It may raise to cancel."""
 Summer = Callable[
     [Sequence[FrameStack], Sequence[Span], Totals, Execution, Callable[[int], None]],
     Generator[Span, None, None],
@@ -49,7 +48,7 @@ def analyze_stacks(
     *,
     earlier: StoredSums | None = None,
     calibration: Calibration | None = None,
-    progress: Progress | None = None,
+    progress: Advance | None = None,
     full: FullChoice | None = None,
     execution: Execution | None = None,
     part: PartChoice | None = None,
@@ -121,7 +120,7 @@ def _accumulate(
     summer: Summer,
     checkpoint: Checkpoint,
     execution: Execution,
-    progress: Progress | None,
+    progress: Advance | None,
 ) -> None:
     sums, full = totals
     lengths = [len(stack) for stack in stacks]
@@ -214,7 +213,7 @@ def _check_agrees(stack: FrameStack, total: Sums, choices: Mapping[str, Any], or
         raise InputError(f"{stack.path} cannot join the other frames, since it has {'; '.join(differences)}")
 
 
-def _counter(done: int, total: int, progress: Progress | None) -> Callable[[int], None]:
+def _counter(done: int, total: int, progress: Advance | None) -> Callable[[int], None]:
     lock = threading.Lock()
 
     def advance(frames: int) -> None:

@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 from pairscope.app.control.session_state import SessionState
+from pairscope.processing.fitting.estimate import NO_PEAK
 from pairscope.processing.result import Result
 
 OFF_CENTRE_SHARE = 0.1
@@ -66,7 +67,7 @@ def next_step(steps: dict[str, Step]) -> str | None:
 
 def step_for(reason: str) -> str | None:
     """The one that gives a figure which is missing for this reason."""
-    wanted = {"control run": "control", "calibrat": "darks", "no significant peak": "align"}
+    wanted = {"control run": "control", "calibrat": "darks", NO_PEAK: "align"}
     return next((step for words, step in wanted.items() if words in reason), None)
 
 

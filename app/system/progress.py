@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 Advance = Callable[[int, int], None]
-"""Called with frames done and frames in all."""
+"""Called with frames done and frames in all, from any thread. It may raise to cancel."""
 
 
 @contextmanager

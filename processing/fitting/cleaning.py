@@ -13,7 +13,7 @@ from pairscope.processing.accumulators.spectra import padded_shape
 from pairscope.processing.arrays import Floats, around, is_large
 from pairscope.processing.control_run import ControlRun, spreading_light
 from pairscope.processing.fitting.background import BackgroundShapes, regress
-from pairscope.processing.fitting.evidence import Noise, across_rows, separations
+from pairscope.processing.fitting.evidence import Noise, across_rows, fill_near_origin
 from pairscope.processing.fitting.peak import Peak, find_peak
 from pairscope.processing.fitting.stripes import Stripes
 from pairscope.processing.geometry import Geometry
@@ -114,8 +114,7 @@ def _neighbours(views: ProjectionViews, noise: Noise, shapes: BackgroundShapes) 
         views.minus[window],
     )
     far, usual = deviation.copy(), _about_origin(deviation)
-    dy, dx = separations((len(usual) // 2 + 1, usual.shape[1] // 2 + 1))
-    _about_origin(far)[np.hypot(dy, dx) <= NEIGHBOURS_PX / 2] = np.inf
+    fill_near_origin(far, NEIGHBOURS_PX / 2, np.inf)
     level = np.tensordot(regress(columns, minus, far)[0], [*map(_about_origin, columns)], 1)
     level[len(level) // 2] = level[len(level) // 2 + 1]
     near = _about_origin(views.minus) - level

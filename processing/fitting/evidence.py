@@ -27,6 +27,13 @@ def separations(shape: Shape) -> tuple[Floats, Floats]:
     return np.arange(1.0 - shape[0], shape[0])[:, None], np.arange(1.0 - shape[1], shape[1])[None, :]
 
 
+def fill_near_origin(minus: Floats, distance_px: float, value: float) -> None:
+    """Set the bins of a minus projection whose separation is this distance or less."""
+    origin = len(minus) // 2, minus.shape[1] // 2
+    rows, columns = near = around(origin, int(min(distance_px, minus.size)), minus.shape)
+    minus[near][np.hypot(np.r_[rows][:, None] - origin[0], np.r_[columns] - origin[1]) <= distance_px] = value
+
+
 @dataclass(frozen=True, eq=False)
 class Noise:
     """The noise of the projections if pixels were independent."""
@@ -82,12 +89,8 @@ class Noise:
         deviation = np.sqrt(products, out=products)
         deviation *= math.sqrt(typical * 2 * self.estimator_noise / self.count)
         if kind == "minus":
-            origin = len(deviation) // 2, deviation.shape[1] // 2
-            rows, columns = near = around(
-                origin, int(min(self.crosstalk_px, deviation.size)), deviation.shape
-            )
-            distance = np.hypot(np.r_[rows][:, None] - origin[0], np.r_[columns] - origin[1])
-            deviation[near][distance <= self.crosstalk_px] = deviation[origin[0]] = np.inf
+            fill_near_origin(deviation, self.crosstalk_px, np.inf)
+            deviation[len(deviation) // 2] = np.inf
         return (
             np.hypot(deviation, self.sensor_doubt)
             if kind == "minus" and np.any(self.sensor_doubt)
