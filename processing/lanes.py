@@ -105,6 +105,33 @@ def imaginary(typing: Any, value: Any) -> Any:
     return REAL(COMPLEX), lambda _, builder, __, values: builder.extract_value(values[0], 1)
 
 
+@intrinsic  # type: ignore[untyped-decorator]
+def transpose(typing: Any, array: Any, index: Any) -> Any:
+    """In place, the LANES × LANES numbers from this index on."""
+
+    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        first, half = _address(context, builder, signature, arguments), LANES // 2
+        places = [builder.gep(first, [ir.IntType(32)(row)]) for row in range(LANES)]
+        rows = [builder.load(place, align=4) for place in places]
+        zips = [
+            ir.VectorType(ir.IntType(32), LANES)(
+                [start + lane // 2 + lane % 2 * LANES for lane in range(LANES)]
+            )
+            for start in (0, half)
+        ]
+        # Each perfect shuffle moves one bit of the row's number into the column's.
+        for _ in range(half.bit_length()):
+            rows = [
+                builder.shuffle_vector(rows[row], rows[row + half], each)
+                for row in range(half)
+                for each in zips
+            ]
+        for row, place in zip(rows, places, strict=True):
+            builder.store(row, place, align=4)
+
+    return types.void(array, types.intp), build
+
+
 def _spread(builder: Any, value: Any) -> Any:
     first = builder.insert_element(ir.VectorType(value.type, LANES)(ir.Undefined), value, ir.IntType(32)(0))
     return builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), LANES)(None))

@@ -6,6 +6,7 @@ import numpy as np
 
 from pairscope.processing.arrays import Frames, Integers, Mask
 from pairscope.processing.errors import InputError
+from pairscope.processing.kernel import kernel
 
 LARGEST_VALUE = 1e12
 """Beyond this, products of spectra overflow single precision."""
@@ -20,6 +21,27 @@ def is_binary(frames: Frames) -> bool:
     if frames.dtype.kind in "ub":
         return bool(frames.max(initial=0) <= 1)
     return bool(((frames == 0) | (frames == 1)).all())
+
+
+def sum_of_frames(values: Frames) -> Frames:
+    """Narrow integers add several times faster in 32 bits than in float64, and as exactly."""
+    narrow = values.dtype.kind in "iu" and values.itemsize <= 2 and len(values) < 2**15
+    if not (narrow and values.dtype in (np.uint8, np.uint16) and values.flags.c_contiguous):
+        return np.asarray(values.sum(axis=0, dtype=np.int32 if narrow else np.float64))
+    total = np.zeros(values.shape[1:], np.int32)
+    _add_frames(values.reshape(len(values), total.size), total.reshape(-1))
+    return total
+
+
+@kernel
+def _add_frames(values: Integers, total: Integers) -> None:
+    # A stretch of the total stays in the nearest cache.
+    for start in range(0, len(total), 4096):
+        part = total[start : start + 4096]
+        for frame in range(len(values)):
+            source = values[frame, start:]
+            for pixel in range(len(part)):
+                part[pixel] += source[pixel]
 
 
 def check_range(frames: Frames, numbers: Integers) -> None:

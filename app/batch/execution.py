@@ -15,6 +15,8 @@ CHECKPOINT_EVERY_S = 10.0
 ROUND_S = 4.0
 """The threads meet after each round, which is when a checkpoint can be made."""
 FIRST_ROUND_PIXELS, FIRST_ROUND_FRAMES = 2**26, 2**14
+FEWEST_ROUND_FRAMES = 512
+"""A round of large frames begins with new totals and ends with a merge, which cost as much as 30 frames."""
 
 
 @dataclass(frozen=True)
@@ -66,7 +68,9 @@ def sum_here(
 ) -> Generator[Span, None, None]:
     """Add the spans in rounds, and name each round once the totals hold it."""
     cores = usable_cores()
-    shortest = max(min(FIRST_ROUND_PIXELS // math.prod(totals.sums.shape), FIRST_ROUND_FRAMES), 1)
+    shortest = min(
+        max(FIRST_ROUND_PIXELS // math.prod(totals.sums.shape), FEWEST_ROUND_FRAMES), FIRST_ROUND_FRAMES
+    )
     length, round_s = shortest, min(ROUND_S, execution.checkpoint_every_s)
     for index, start, stop in spans:
         while start < stop:

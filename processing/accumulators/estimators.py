@@ -30,6 +30,8 @@ class Fluctuations(NamedTuple):
     """float32 [count, rows, columns]"""
     numbers: Integers
     """Of the frame that completed each one."""
+    units: Floats | None = None
+    """For each, a number of which all its values are whole multiples, if the frames were whole numbers."""
 
 
 class Estimator(ABC):
@@ -94,6 +96,7 @@ class Successive(Estimator):
 
     def take(self, values: Frames, numbers: Integers) -> Fluctuations:
         differences = _room(values.shape)
+        whole = all(each.dtype.kind in "iu" for each in (values, *self._lasts.values()))
         paired = np.empty(len(values), bool)
         _difference(values[1:], values[:-1], differences[1:])
         paired[1:] = np.diff(numbers) == 1
@@ -104,9 +107,9 @@ class Successive(Estimator):
             _difference(values[0], self._lasts.pop(self._latest), differences[0])
         self._latest = int(numbers[-1])
         self._lasts[self._latest] = values[-1].copy()
-        if paired.all():
-            return Fluctuations(differences, numbers)
-        return Fluctuations(differences[paired], numbers[paired])
+        units = np.full(np.count_nonzero(paired), math.sqrt(0.5)) if whole else None
+        kept = np.s_[0 if paired[0] else 1 :] if paired[1:].all() else paired
+        return Fluctuations(differences[kept], numbers[kept], units)
 
     def follow(self, values: Frames, numbers: Integers) -> None:
         self._lasts.pop(self._latest or 0, None)
@@ -211,7 +214,7 @@ class Windowed(Estimator):
         narrow = values.dtype in (np.uint8, np.uint16)
         flat = np.ascontiguousarray(values, None if narrow else np.float64).reshape(len(values), -1)
         deviations, filled = _room(values.shape).reshape(flat.shape), 0
-        kept = np.ones(len(values), bool)
+        kept, seen, whole = np.ones(len(values), bool), np.zeros(len(values)), narrow
         for start, stop in itertools.pairwise([0, *window_starts(numbers), len(values)]):
             if not (self._ends and continues_window(self._ends[-1].last, int(numbers[start]))):
                 # Single precision holds a window's sum of narrow values exactly.
@@ -221,9 +224,12 @@ class Windowed(Estimator):
                 kept[start], start = False, start + 1
             stretch = self._ends[-1]
             stretch.total = stretch.total if narrow else stretch.total.astype(np.float64, copy=False)
+            seen[start:stop] = np.arange(stop - start) + stretch.frames
+            whole = whole and stretch.total.dtype == np.float32
             _deviate(flat[start:stop], stretch.total, stretch.frames, deviations[filled:])
             stretch.last, filled = int(numbers[stop - 1]), filled + stop - start
-        return Fluctuations(deviations[:filled].reshape(-1, *self.shape), numbers[kept])
+        units = (seen[kept] * (seen[kept] + 1)) ** -0.5 if whole else None
+        return Fluctuations(deviations[:filled].reshape(-1, *self.shape), numbers[kept], units)
 
     def follow(self, values: Frames, numbers: Integers) -> None:
         self.take(values, numbers)

@@ -83,7 +83,7 @@ class Projections(Correlator):
         return all(any(mine.holds(cut) for mine in self._wanted) for cut in needed)
 
     def _add_products(self, fluctuations: Fluctuations) -> None:
-        frames, numbers = fluctuations
+        frames, numbers, _ = fluctuations
         totals, runs = self.totals, numbers // FOLD_FRAMES
         if self._wanted:
             runs = np.where(runs < FOLDS, runs, numbers // LARGE_FOLD_FRAMES)
@@ -230,8 +230,14 @@ class Projections(Correlator):
 @kernel
 def _add_powers(frames: Floats, squares: Floats, fourth_powers: Floats) -> None:
     for y in range(frames.shape[1]):
-        for frame in range(len(frames)):
-            for x in range(frames.shape[2]):
-                square = np.float64(frames[frame, y, x]) ** 2
-                squares[y, x] += square
-                fourth_powers[y, x] += square * square
+        second, fourth = squares[y], fourth_powers[y]
+        for frame in range(0, len(frames) - 1, 2):
+            one, other = frames[frame, y], frames[frame + 1, y]
+            for x in range(len(second)):
+                a, b = np.float64(one[x]) ** 2, np.float64(other[x]) ** 2
+                second[x] += a + b
+                fourth[x] += a * a + b * b
+        for x in range(len(second) * (len(frames) % 2)):
+            a = np.float64(frames[-1, y, x]) ** 2
+            second[x] += a
+            fourth[x] += a * a

@@ -4,6 +4,7 @@ import numpy as np
 
 from pairscope.processing.accumulators.base import Correlator
 from pairscope.processing.accumulators.estimators import Fluctuations
+from pairscope.processing.accumulators.row_products import add_whole_products
 from pairscope.processing.accumulators.strips import thread_buffer
 from pairscope.processing.arrays import Floats, Frames, Integers, Shape
 from pairscope.processing.geometry import Geometry
@@ -42,8 +43,10 @@ class AllRowsSlice(Correlator):
         self._rows = {"across": (first[across], second[across]), "within": (first[first == second],) * 2}
 
     def _add_products(self, fluctuations: Fluctuations) -> None:
-        frames, width = fluctuations.frames, fluctuations.frames.shape[2]
+        (frames, _, units), width = fluctuations, fluctuations.frames.shape[2]
         for name, rows in self._rows.items():
+            if units is not None and add_whole_products(frames, units, rows, self.totals[name]):
+                continue
             if len(rows[0]):
                 first, second = (
                     frames.take(

@@ -15,10 +15,17 @@ from typing import Any
 import numpy as np
 from scipy import fft
 
-from pairscope.processing.accumulators.strips import ROW, WIDTH, places, thread_buffer, transform
-from pairscope.processing.arrays import Floats, Frames, Integers, Shape
+from pairscope.processing.accumulators.strips import (
+    ROW,
+    USED,
+    WIDTH,
+    places,
+    transform_columns,
+    transform_rows,
+)
+from pairscope.processing.arrays import Floats, Integers, Shape
 from pairscope.processing.kernel import kernel
-from pairscope.processing.lanes import LANES, add_to, load, prefetch, splat, store
+from pairscope.processing.lanes import LANES, add_to, load, prefetch, splat
 
 # Planes of the totals. A complex product takes two: real, then imaginary.
 SUM, SUM_X, SUM_Y, MINUS_X, MINUS_Y, MINUS = 0, 2, 4, 6, 8, 10
@@ -29,10 +36,6 @@ PLAIN_PLANES = 3
 """Without the weighted sums, for frames and rows alike: F² takes two, and |F|² the last."""
 SPECTRA = ("planes", "row_planes")
 """The names of the two totals."""
-USED = WIDTH - 2
-"""The frequencies of a strip. One more on each side holds the neighbours k − q and k + q."""
-ROWS_PIXELS = 2**16
-"""So many are transformed along their rows at a time, and stay in the cache."""
 
 
 def padded_shape(shape: Shape) -> Shape:
@@ -71,43 +74,13 @@ def add_products(frames: Floats, planes: Floats, row_planes: Floats) -> None:
 
     The totals are passed over once, so give several frames at a time.
     """
-    count, height, width = frames.shape
+    _, height, width = frames.shape
     padded = padded_shape((height, width))
-    step = max(ROWS_PIXELS // (count * padded[1]), 1)
-    lines = thread_buffer("lines", count, min(step, height), padded[1])
-    # One row more, or all frames would compete for the same few lines of the cache.
-    rows = thread_buffer("rows", len(planes), count, height + 1, 2, WIDTH)
-    strips = thread_buffer("strips", count, padded[0] + 1, 2, WIDTH)
-    lines[..., width:] = 0
-    for top in range(0, height, step):
-        part = lines[:, : height - top]
-        part[..., :width] = frames[:, top : top + step]
-        _lay_out_rows(fft.rfft(part), padded[1], rows, top)
     add_planes = _add_planes if planes.shape[2] == PLANES else _add_within_rows
-    for index, source in enumerate(rows):
+    for index, source in enumerate(transform_rows(frames, padded[1])):
         lanes = min(USED, padded[1] // 2 + 1 - index * USED) + 1
         _add_within_rows(source, np.arange(height), row_planes[index], lanes)
-        transform(source[:, :height], strips, padded[0])
-        add_planes(strips, places(padded[0]), planes[index], lanes)
-
-
-@kernel
-def _lay_out_rows(spectra: Frames, padded_width: int, rows: Floats, top: int) -> None:
-    count, height, frequencies = spectra.shape
-    line = np.zeros((2, len(rows) * USED + 2), np.float32)
-    reals, imaginaries = line[0, 1:], line[1, 1:]
-    for frame in range(count):
-        for y in range(height):
-            spectrum = spectra[frame, y]
-            for k in range(frequencies):
-                reals[k], imaginaries[k] = spectrum[k].real, spectrum[k].imag
-            for k, mirror in ((0, 1), (frequencies + 1, padded_width - frequencies)):
-                line[0, k], line[1, k] = spectrum[mirror].real, -spectrum[mirror].imag
-            for strip in range(len(rows)):
-                at = ((strip * count + frame) * rows.shape[2] + top + y) * ROW
-                for lane in range(0, WIDTH, LANES):
-                    store(rows, at + lane, load(line, strip * USED + lane))
-                    store(rows, at + WIDTH + lane, load(line, line.shape[1] + strip * USED + lane))
+        add_planes(transform_columns(source, padded[0]), places(padded[0]), planes[index], lanes)
 
 
 @kernel

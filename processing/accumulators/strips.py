@@ -1,4 +1,4 @@
-"""Fourier transforms down the columns of narrow strips, which stay in the processor's cache.
+"""Fourier transforms in narrow strips, which stay in the processor's cache.
 
 SciPy gathers a few columns at a time from the whole image, and takes four times as long on large frames.
 Here neighbouring columns are the lanes of a vector, so nothing is gathered. A strip is float32
@@ -15,10 +15,14 @@ from scipy import fft
 
 from pairscope.processing.arrays import Floats, Frames, Integers, Shape
 from pairscope.processing.kernel import kernel
-from pairscope.processing.lanes import LANES, imaginary, join, load, real, splat, store
+from pairscope.processing.lanes import LANES, imaginary, join, load, prefetch, real, splat, store, transpose
 
 WIDTH = 3 * LANES
 ROW = 2 * WIDTH
+
+USED = WIDTH - 2
+"""The frequencies along x that a strip holds. One more on each side is their neighbour."""
+SQUARE = LANES * LANES
 
 _buffers = threading.local()
 
@@ -36,11 +40,27 @@ def thread_buffer(name: str, *shape: int) -> Floats:
     return np.asarray(kept[:size].reshape(shape))
 
 
-def transform(sources: Floats, strips: Floats, length: int) -> None:
-    """Of each source, padded with zeros to `length` rows. Frequency k ends up in row `places(length)[k]`."""
-    for source, strip in zip(sources, strips, strict=True):
-        strip[: len(source)], strip[len(source) : length] = source, 0
-        _transform(strip[:length], *_plan(length))
+def transform_rows(frames: Floats, length: int) -> Floats:
+    """Of each row, padded with zeros to `length`, as [strip, frame, y, 2, WIDTH]. The last y is unused.
+
+    Lane j of strip s holds the frequency s·USED + j − 1.
+    """
+    (count, height, width), strips = frames.shape, -(-(length // 2 + 1) // USED)
+    if width < LANES:
+        frames = np.pad(frames, ((0, 0), (0, 0), (0, LANES - width)))
+    # One row more, or all frames would compete for the same few lines of the cache.
+    spectra = thread_buffer("rows", strips, count, height + 1, 2, WIDTH)
+    line, squares = thread_buffer("line", max(length, LANES), 2, WIDTH), thread_buffer("squares", 4 * SQUARE)
+    frames = np.ascontiguousarray(frames, np.float32)
+    _transform_rows(frames, line, squares, (*_plan(length), places(length)), spectra)
+    return spectra
+
+
+def transform_columns(sources: Floats, length: int) -> Floats:
+    """Of one strip of `transform_rows`, padded likewise. Frequency k ends up in row `places(length)[k]`."""
+    strips = thread_buffer("strips", len(sources), length + 1, 2, WIDTH)
+    _transform_columns(sources, strips, *_plan(length))
+    return strips
 
 
 @lru_cache
@@ -62,8 +82,9 @@ def image_of(reals: list[Floats], imaginaries: list[Floats] | None, padded: Shap
         strip = thread_buffer("strip", padded[0], 2, WIDTH)
         for index, part in enumerate(reals):
             width = part.shape[1]
-            strip[:, 0, :width], strip[:, 1, :width] = part, 0 if imaginaries is None else imaginaries[index]
-            strip[:, :, width:] = 0
+            _take_strip(
+                part, part if imaginaries is None else imaginaries[index], imaginaries is not None, strip
+            )
             _transform(strip, *_plan(len(strip)))
             # The inverse transform is the forward one, read backwards.
             _interleave(strip, places(len(strip))[-rows], columns.view(np.float32), start, width)
@@ -80,6 +101,79 @@ def _plan(length: int) -> tuple[Integers, Frames]:
             rest //= radix
     assert rest == 1, "the length must come from next_fast_len"
     return np.array(radices), np.exp(-2j * np.pi * np.arange(length) / length).astype(np.complex64)
+
+
+@kernel
+def _transform_rows(
+    frames: Floats, line: Floats, squares: Floats, plan: tuple[Integers, Frames, Integers], spectra: Floats
+) -> None:
+    """The rows are laid down as the columns of a strip: half of them as its real parts, half as imaginary."""
+    (count, height, width), (radices, turns, order) = frames.shape, plan
+    rows, targets = np.empty(ROW, np.int64), np.empty(ROW, np.int64)
+    for first in range(0, count * height, ROW):
+        for lane in range(ROW):
+            row = min(first + lane, count * height - 1)
+            rows[lane], targets[lane] = row * width, (row + row // height) * ROW
+        for lane in range(0, ROW, LANES):
+            for start in range(0, width, LANES):
+                x = min(start, width - LANES)
+                for index in range(LANES):
+                    store(squares, index * LANES, load(frames, rows[lane + index] + x))
+                transpose(squares, 0)
+                for index in range(LANES):
+                    store(line, (x + index) * ROW + lane, load(squares, index * LANES))
+        for at in range(width * ROW, len(order) * ROW, LANES):
+            store(line, at, splat(0.0))
+        _transform(line[: len(order)], radices, turns)
+        for strip in range(len(spectra)):
+            for lane in range(0, WIDTH, LANES):
+                for part in range(0, WIDTH, LANES):
+                    _separate(line, order, strip * USED + part - 1, lane, squares)
+                    start = strip * count * (height + 1) * ROW + part
+                    for square in range(4):
+                        transpose(squares, square * SQUARE)
+                        for index in range(LANES):
+                            target = targets[square // 2 * WIDTH + lane + index] + square % 2 * WIDTH
+                            store(spectra, start + target, load(squares, square * SQUARE + index * LANES))
+
+
+@kernel
+def _separate(line: Floats, order: Integers, first: int, lane: int, squares: Floats) -> None:
+    """From the spectrum Z of a + ib: 2A(k) = Z(k) + Z*(−k), and 2iB(k) = Z(k) − Z*(−k)."""
+    k, half = first % len(order), splat(0.5)
+    for at in range(0, SQUARE, LANES):
+        z, opposite = _get(line, order[k] * ROW + lane) * half, _get(line, order[-k] * ROW + lane) * half
+        store(squares, at, real(z) + real(opposite))
+        store(squares, at + SQUARE, imaginary(z) - imaginary(opposite))
+        store(squares, at + 2 * SQUARE, imaginary(z) + imaginary(opposite))
+        store(squares, at + 3 * SQUARE, real(opposite) - real(z))
+        k = k + 1 if k + 1 < len(order) else 0
+
+
+@kernel
+def _transform_columns(sources: Floats, strips: Floats, radices: Integers, turns: Frames) -> None:
+    filled = (sources.shape[1] - 1) * ROW
+    for frame in range(len(sources)):
+        source, strip = sources[frame], strips[frame, :-1]
+        for at in range(0, filled, LANES):
+            store(strip, at, load(source, at))
+        for at in range(filled, strip.size, LANES):
+            store(strip, at, splat(0.0))
+        _transform(strip, radices, turns)
+
+
+@kernel
+def _take_strip(reals: Floats, imaginaries: Floats, is_complex: bool, strip: Floats) -> None:
+    """The rows of the parts lie far apart, so they are asked for early."""
+    strip[:] = 0
+    for row in range(len(reals)):
+        for lane in range(0, WIDTH, LANES):
+            prefetch(reals, (row + 8) * reals.strides[0] // 4 + lane)
+            prefetch(imaginaries, (row + 8) * imaginaries.strides[0] // 4 + lane)
+        for lane in range(reals.shape[1]):
+            strip[row, 0, lane] = reals[row, lane]
+        for lane in range(reals.shape[1] * is_complex):
+            strip[row, 1, lane] = imaginaries[row, lane]
 
 
 @kernel

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from pairscope.processing.arrays import Frames, Integers
-from pairscope.processing.kernel import kernel
+from pairscope.processing.values import sum_of_frames
 
 
 def as_whole_numbers(values: Frames) -> Frames:
@@ -33,19 +33,5 @@ def subtract(later: Frames, earlier: Frames, out: Frames) -> None:
 
 
 def sums_between(values: Frames, ends: Integers) -> Frames:
-    """Of [frames, bins], from each end to before the next. Narrow integers add faster in 32 bits."""
-    narrow = values.dtype.kind in "iu" and values.itemsize <= 2 and len(values) < 2**15
-    sums = np.zeros((len(ends) - 1, values.shape[1]), np.int32 if narrow else np.float64)
-    for total, (start, stop) in zip(sums, itertools.pairwise(ends), strict=True):
-        if narrow and values.dtype == np.uint8:
-            _add_frames(values[start:stop], total)
-        else:
-            values[start:stop].sum(axis=0, dtype=sums.dtype, out=total)
-    return sums
-
-
-@kernel
-def _add_frames(values: Integers, total: Integers) -> None:
-    for frame in range(len(values)):
-        for pixel in range(len(total)):
-            total[pixel] += values[frame, pixel]
+    """Of [frames, bins], from each end to before the next."""
+    return np.stack([sum_of_frames(values[start:stop]) for start, stop in itertools.pairwise(ends)])

@@ -12,6 +12,7 @@ The innermost loop is written in LLVM's own language, since no compiler keeps a 
 registers unasked. COUNTS and SIGNS use portable operations only, and so run on any processor.
 """
 
+import itertools
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -59,8 +60,8 @@ class Layer(NamedTuple):
     """So many words are summed in the registers at a time."""
 
 
-STEP_WORDS = 128
-"""So many of a strip for the rows and of one for the columns fit the nearest cache together."""
+STEP_WORDS = 512
+"""A strip of so many stays in the second cache. Shorter steps add to the totals more often."""
 NO_LAYER = Layer(np.zeros((0, 0, 1, STRIP), np.uint32), COUNTS, 0.0, STEP_WORDS)
 
 
@@ -159,23 +160,44 @@ def add_squares(layers: tuple[Layer, ...], squares: Integers, tiles: Floats, sta
 
 
 @kernel
+def add_across(panels: Integers, weights: Floats, total: Floats) -> None:
+    """Add the products between the first and the second half of the pixels, for several layers of SHORTS."""
+    half, tile = panels.shape[1] // 2 * STRIP, np.empty((TILE, TILE))
+    for top in range(0, half, TILE):
+        for left in range(0, half, TILE):
+            tile[:] = 0
+            for index in range(len(panels)):
+                layer = Layer(panels[index], SHORTS, weights[index], STEP_WORDS)
+                _add_tile(layer, top, half + left, tile)
+            for row in range(min(TILE, len(total) - top)):
+                for column in range(min(TILE, len(total) - left)):
+                    total[top + row, left + column] += tile[row, column]
+
+
+@kernel
 def _add_tile(layer: Layer, top: int, left: int, tile: Floats) -> None:
     panels, method, weight, step = layer
     for begin in range(0, panels.shape[1], step):
         words = min(step, panels.shape[1] - begin)
         # The columns' words stay in the nearest cache while the rows pass by.
         for column in range(0, TILE, _COLUMNS):
-            second = panels[(left + column) // STRIP, begin, 0, column % STRIP :]
+            second = _word_at(panels, left + column, begin)
             for row in range(0, TILE, _ROWS[method]):
-                first, target = panels[(top + row) // STRIP, begin, 0, row % STRIP :], tile[row, column:]
+                # Slices would count references, for which the threads would wait on each other.
+                places = _word_at(panels, top + row, begin), second, row * TILE + column
                 if method == COUNTS:
-                    _add_counts(first, second, target, words, weight)
+                    _add_counts(panels, tile, places, words, weight)
                 elif method == SIGNS:
-                    _add_signs(first, second, target, words, weight)
+                    _add_signs(panels, tile, places, words, weight)
                 elif method == SHORTS:
-                    _add_shorts(first, second, target, words, weight)
+                    _add_shorts(panels, tile, places, words, weight)
                 else:
-                    _add_bytes(first, second, target, words, weight)
+                    _add_bytes(panels, tile, places, words, weight)
+
+
+@kernel
+def _word_at(panels: Integers, pixel: int, word: int) -> int:
+    return int((pixel // STRIP * panels.shape[1] + word) * panels.shape[2] * STRIP + pixel % STRIP)
 
 
 @kernel
@@ -203,6 +225,14 @@ class _BlockWriter:
             for row in range(_ROWS[method])
             for column in range(0, _COLUMNS, _LANES)
         }
+
+    def fetch(self, target: Any) -> None:
+        """The totals come from main memory, which takes as long as the sums that they wait for."""
+        kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, _WORD, _WORD, _WORD])
+        prefetch = cgutils.get_or_insert_function(self._builder.module, kind, "llvm.prefetch.p0")
+        for row, column in itertools.product(range(_ROWS[self._method]), range(0, _COLUMNS, 8)):
+            line = self._at(target, row * TILE + column, ir.IntType(8))
+            self._builder.call(prefetch, [line, _WORD(0), _WORD(2), _WORD(1)])
 
     def sum_words(self, first: Any, second: Any, words: Any) -> None:
         builder, planes = self._builder, range(0, self._planes * STRIP, STRIP)
@@ -260,21 +290,24 @@ class _BlockWriter:
 
 
 def _block_adder(method: int) -> Any:
-    """A function of (first, second, target, words, weight) that reads on from the start of each array."""
+    """A function of (panels, tile, places, words, weight). The first two places are in the panels."""
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         first, second, target = (
-            context.make_array(signature.args[index])(context, builder, arguments[index]).data
-            for index in range(3)
+            builder.gep(
+                context.make_array(signature.args[index])(context, builder, arguments[index]).data, [at]
+            )
+            for index, at in zip((0, 0, 1), cgutils.unpack_tuple(builder, arguments[2]), strict=True)
         )
         if method in (COUNTS, SIGNS) or HAS_SHORTS:
             writer = _BlockWriter(builder, method)
+            writer.fetch(target)
             writer.sum_words(first, second, arguments[3])
             writer.add_to(target, arguments[4])
         return context.get_dummy_value()
 
-    def add_block(_: Any, first: Any, second: Any, target: Any, words: Any, weight: Any) -> Any:
-        return types.void(first, second, target, types.intp, types.float64), emit
+    def add_block(_: Any, panels: Any, tile: Any, places: Any, words: Any, weight: Any) -> Any:
+        return types.void(panels, tile, types.UniTuple(types.intp, 3), types.intp, types.float64), emit
 
     return intrinsic(add_block)
 

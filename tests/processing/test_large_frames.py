@@ -7,7 +7,8 @@ from scipy import fft, signal
 from pairscope.app import api
 from pairscope.processing import arrays
 from pairscope.processing.accumulators import strips
-from pairscope.processing.geometry import FAR
+from pairscope.processing.accumulators.slices import AllRowsSlice
+from pairscope.processing.geometry import FAR, NEAR
 from pairscope.processing.settings import AnalysisSettings
 from pairscope.processing.sums import Sums
 from tests import scenes
@@ -16,15 +17,34 @@ from tests.brute_force import assert_close
 
 @pytest.mark.parametrize("length", [4, 6, 10, 45, 160, 270, 2048])
 def test_strips_transform_as_scipy_does(length):
-    source, strip = (
-        np.float32(np.random.default_rng().normal(size=(1, length // 2, 2, strips.WIDTH))),
-        strips.thread_buffer("test", 1, length, 2, strips.WIDTH),
-    )
-    strips.transform(source, strip, length)
-    found = strip[0, strips.places(length)]
-    assert_close(
-        found[:, 0] + 1j * found[:, 1], fft.fft(source[0, :, 0] + 1j * source[0, :, 1], length, axis=0), 1e-5
-    )
+    frames = np.float32(np.random.default_rng().normal(size=(3, 37, length // 2)))
+    expected = fft.fft2(frames, (75, length))
+    for index, rows in enumerate(strips.transform_rows(frames, length)):
+        found = strips.transform_columns(rows, 75)[:, strips.places(75)]
+        frequencies = (index * strips.USED + np.arange(strips.WIDTH) - 1) % length
+        assert_close(found[:, :, 0] + 1j * found[:, :, 1], expected[..., frequencies], 1e-5)
+    assert (index + 1) * strips.USED > length // 2
+
+
+@pytest.mark.parametrize("estimator", ["successive", "windowed"])
+@pytest.mark.parametrize("geometry", [FAR, NEAR], ids=["far", "near"])
+@pytest.mark.parametrize(
+    ("dtype", "top"), [(np.uint8, 64), (np.uint16, 90), (np.uint16, 3000), (np.uint16, 65536), (float, 9)]
+)
+def test_the_all_rows_slice_of_tall_frames_is_exact_for_any_values(estimator, geometry, dtype, top):
+    """The brighter ones would overflow the 16-bit products."""
+    frames = (top * np.random.default_rng().random((40, 263, 1)).repeat(70, 2) ** 2).astype(dtype)
+    frames[..., ::3] = frames[:, ::-1, ::3]
+    frames[..., 1::5] = np.roll(frames[..., 1::5], 1, axis=0)
+    every = AllRowsSlice(estimator, (263, 70), geometry, (130, 132))
+    for part in np.split(np.arange(40), [1, 9, 35]):
+        every.add(frames[part], part)
+    if estimator == "successive":
+        steps, count = np.diff(frames.astype(float), axis=0), 2 * 39
+    else:
+        steps, count = np.concatenate([part - part.mean(axis=0) for part in np.split(frames, [32])]), 38
+    first, second = (steps[:, rows].reshape(-1, 70) for rows in geometry.row_pairs(263, (130, 132)))
+    assert_close(np.add(*every.read()), first.T @ second / count)
 
 
 def test_the_projections_of_large_frames_equal_convolutions():
