@@ -21,6 +21,7 @@ from PyQt6.QtWidgets import (
     QPushButton,
     QSizePolicy,
     QToolTip,
+    QVBoxLayout,
     QWidget,
 )
 
@@ -239,6 +240,25 @@ def row(*widgets: QWidget | str, stretch: QWidget | None = None) -> QWidget:
         grows = widget is stretch if stretch else not isinstance(widget, str)
         layout.addWidget(QLabel(widget) if isinstance(widget, str) else widget, int(grows))
     return holder
+
+
+def pile_up(holder: QWidget, *parts: QWidget, stretch: QWidget | None = None) -> QVBoxLayout:
+    """Lays the parts out in `holder`, one above the other. `stretch` gets the spare height."""
+    layout = QVBoxLayout(holder)
+    for part in parts:
+        layout.addWidget(part, int(part is stretch))
+    return layout
+
+
+def restyle(widget: QWidget, style: str) -> None:
+    """Cheap enough for every refresh, since Qt hears only of a change."""
+    if style != widget.styleSheet():
+        widget.setStyleSheet(style)
+
+
+def highlight(widget: QWidget, colour: str | None) -> None:
+    """White text on this colour, or the usual look without one."""
+    restyle(widget, f"background: {colour}; color: white" if colour else "")
 
 
 class Form(QGroupBox):

@@ -8,10 +8,11 @@ from typing import Protocol, cast
 
 from PyQt6.QtCore import QByteArray, Qt, QTimer
 from PyQt6.QtGui import QCloseEvent, QDragEnterEvent, QDropEvent, QIcon
-from PyQt6.QtWidgets import QDialog, QDockWidget, QMainWindow, QTabWidget, QVBoxLayout, QWidget
+from PyQt6.QtWidgets import QDialog, QDockWidget, QMainWindow, QTabWidget, QWidget
 
 from pairscope.app.control.session import FullRequest, Session
 from pairscope.app.gui.align.view import AlignView
+from pairscope.app.gui.controls import pile_up
 from pairscope.app.gui.dialogs.calibration_dialog import CalibrationDialog
 from pairscope.app.gui.dialogs.epr_dialog import EprDialog
 from pairscope.app.gui.docks.analysis_page import AnalysisPage
@@ -123,13 +124,11 @@ class MainWindow(QMainWindow):
 
     def _arrange(self) -> None:
         centre = QWidget()
-        layout = QVBoxLayout(centre)
+        layout = pile_up(
+            centre, self.log_view.banner, self.verdict, self.headline, self.views, stretch=self.views
+        )
         layout.setContentsMargins(0, 0, 0, 0)
         layout.setSpacing(0)
-        layout.addWidget(self.log_view.banner)
-        layout.addWidget(self.verdict)
-        layout.addWidget(self.headline)
-        layout.addWidget(self.views, 1)
         self.views.setDocumentMode(True)
         self.setCentralWidget(centre)
         self.setStatusBar(self.status)

@@ -8,7 +8,7 @@ from typing import Protocol
 
 from PyQt6.QtCore import Qt
 from PyQt6.QtGui import QHideEvent, QShowEvent
-from PyQt6.QtWidgets import QHBoxLayout, QVBoxLayout, QWidget
+from PyQt6.QtWidgets import QHBoxLayout, QWidget
 
 from pairscope.app.control.centring import on_sensor, region_about, rows_about
 from pairscope.app.gui import prompts
@@ -18,6 +18,7 @@ from pairscope.app.gui.align.board import Board
 from pairscope.app.gui.align.pictures import PeakPanel
 from pairscope.app.gui.align.practice import PracticePanel
 from pairscope.app.gui.align.tone import Tone
+from pairscope.app.gui.controls import pile_up
 from pairscope.app.gui.wording import sentence
 from pairscope.app.gui.workbench import Workbench
 from pairscope.app.system.log import log
@@ -79,13 +80,10 @@ class AlignView(QWidget):
         middle = QHBoxLayout()
         middle.addWidget(self.peak, 1)
         middle.addWidget(self.board, 2)
-        column = QVBoxLayout(self)
+        column = pile_up(self, self.bar, self.advice, self.practice)
         column.setContentsMargins(4, 4, 4, 2)
         column.setSpacing(3)
-        column.addWidget(self.bar)
-        column.addWidget(self.advice)
-        column.addLayout(middle, 1)
-        column.addWidget(self.practice)
+        column.insertLayout(2, middle, 1)
         self.practice.hide()
 
     def showEvent(self, event: QShowEvent | None) -> None:
@@ -127,11 +125,8 @@ class AlignView(QWidget):
         self.tone.follow(gauges[self.board.chosen], value)
 
     def _show_advice(self, reading: Reading | None) -> None:
-        source, stretch, halt = (
-            self._bench.session.source,
-            self.worker.stretch,
-            self._bench.session.status.halt,
-        )
+        session, stretch = self._bench.session, self.worker.stretch
+        source, halt = session.source, session.status.halt
         if source is None:
             self.advice.show_state("No camera is connected.")
         elif not source.running:

@@ -1,10 +1,10 @@
 """The EPR product of two saved results."""
 
 from PyQt6.QtCore import Qt
-from PyQt6.QtWidgets import QDialog, QGridLayout, QGroupBox, QLabel, QVBoxLayout, QWidget
+from PyQt6.QtWidgets import QDialog, QGridLayout, QGroupBox, QLabel, QWidget
 
 from pairscope.app.gui import prompts
-from pairscope.app.gui.controls import Form, Number, PathField, Text, button, row
+from pairscope.app.gui.controls import Form, Number, PathField, Text, button, pile_up, row
 from pairscope.app.gui.tasks import Task
 from pairscope.app.gui.wording import sentence
 from pairscope.app.gui.workbench import Workbench
@@ -39,15 +39,12 @@ class EprDialog(QDialog):
         return Number((0, largest), tooltip, self._clear, unit=unit, decimals=decimals, none="unknown")
 
     def _lay_out(self) -> None:
-        layout = QVBoxLayout(self)
         labels = ("Magnification", "Wavelength", "Focal length")
-        for part in (
-            Form("Saved results", {"Near field": self._picker("near"), "Far field": self._picker("far")}),
-            Form("Optics", dict(zip(labels, self.optics.values(), strict=True))),
-            self._table(),
-            self.notes,
-        ):
-            layout.addWidget(part)
+        results = Form(
+            "Saved results", {"Near field": self._picker("near"), "Far field": self._picker("far")}
+        )
+        optics = Form("Optics", dict(zip(labels, self.optics.values(), strict=True)))
+        layout = pile_up(self, results, optics, self._table(), self.notes)
         layout.addStretch()
         layout.addWidget(row(self.compute, button("Close", "Close this dialog", self.reject)))
         self.resize(680, 560)

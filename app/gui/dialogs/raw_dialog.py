@@ -4,9 +4,9 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
-from PyQt6.QtWidgets import QDialog, QVBoxLayout
+from PyQt6.QtWidgets import QDialog
 
-from pairscope.app.gui.controls import Choice, Form, Number, button, row
+from pairscope.app.gui.controls import Choice, Form, Number, button, pile_up, row
 from pairscope.app.gui.plots.panel import Panel
 from pairscope.app.gui.plots.picture import Picture
 from pairscope.app.gui.theme import colour_plots
@@ -44,11 +44,9 @@ class RawDialog(QDialog):
         self.panel = Panel("Mean of the last frames")
         self.picture = Picture(self.panel.add_plot(0, 0), "viridis")
         self.open_button = button("Open", "Replay the file in this layout", self.accept)
-        layout = QVBoxLayout(self)
         rows = {"Rows, columns": row(*self.sides), "Type": self.type, "Offset": self.offset, "Gap": self.gap}
-        layout.addWidget(Form("The file has no header", rows))
-        layout.addWidget(self.panel, 1)
-        layout.addWidget(row(self.open_button, button("Cancel", "Leave the file closed", self.reject)))
+        buttons = row(self.open_button, button("Cancel", "Leave the file closed", self.reject))
+        pile_up(self, Form("The file has no header", rows), self.panel, buttons, stretch=self.panel)
         self.panel.caption.setWordWrap(True)
         colour_plots(bench.preferences.theme, self)
         self.resize(520, 560)

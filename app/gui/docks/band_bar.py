@@ -1,8 +1,8 @@
 """The band's switch, radius and place."""
 
-from PyQt6.QtWidgets import QVBoxLayout, QWidget
+from PyQt6.QtWidgets import QWidget
 
-from pairscope.app.gui.controls import Number, Switch, Text, button, row
+from pairscope.app.gui.controls import Number, Switch, Text, button, highlight, pile_up, row
 from pairscope.app.gui.workbench import Workbench
 from pairscope.processing.band.findings import HELD_SHARE
 from pairscope.processing.band.place import BandPlace
@@ -23,11 +23,8 @@ class BandBar(QWidget):
         )
         self.state = Text()
         self.state.setMargin(2)
-        layout = QVBoxLayout(self)
-        layout.setContentsMargins(4, 2, 4, 0)
-        layout.addWidget(
-            row(self.on, "  Radius", self.radius, self.move_to_peak, self.state, stretch=self.state)
-        )
+        controls = row(self.on, "  Radius", self.radius, self.move_to_peak, self.state, stretch=self.state)
+        pile_up(self, controls).setContentsMargins(4, 2, 4, 0)
 
     def refresh(self) -> None:
         band, result = self._bench.session.status.choices.chosen.band, self._bench.result
@@ -39,8 +36,7 @@ class BandBar(QWidget):
         self.move_to_peak.setEnabled(bool(band and result and result.estimate.fit))
         lost = f". It holds only {share:.0%} of the peak." * (share < HELD_SHARE)
         self.state.setText(f"{place}{lost}" if band and place else "")
-        if (style := f"background: {WARNING}; color: white" * bool(band and lost)) != self.state.styleSheet():
-            self.state.setStyleSheet(style)
+        highlight(self.state, WARNING if band and lost else None)
 
     def _on_change(self, _: object) -> None:
         self._bench.preferences.band = on = self.on.isChecked()

@@ -3,12 +3,12 @@
 from collections.abc import Callable
 from dataclasses import replace
 
-from PyQt6.QtWidgets import QVBoxLayout, QWidget
+from PyQt6.QtWidgets import QWidget
 
 from pairscope.app.control.profiles import load_profile, profile_names, store_profile
 from pairscope.app.control.session import Source
 from pairscope.app.gui import prompts
-from pairscope.app.gui.controls import Choice, Form, Text, button, row
+from pairscope.app.gui.controls import Choice, Form, Text, button, pile_up, row
 from pairscope.app.gui.docks.connection_form import ConnectionForm
 from pairscope.app.gui.docks.page import Page
 from pairscope.app.gui.docks.settings_form import SettingsForm
@@ -71,10 +71,8 @@ class CameraPage(QWidget):
             "_profiles": self._profiles,
         }
         self._page = Page(Form("Source", source_rows), self.temperature)
-        layout = QVBoxLayout(self)
+        layout = pile_up(self, self._page, self.differences, row(self.apply, self.revert))
         layout.setContentsMargins(0, 0, 0, 4)
-        for part in (self._page, self.differences, row(self.apply, self.revert)):
-            layout.addWidget(part)
 
     def refresh(self) -> None:
         bench, source = self._bench, self._bench.session.source

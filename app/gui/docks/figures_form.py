@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping
 from PyQt6.QtCore import Qt
 
 from pairscope.app.control.checklist import step_for
-from pairscope.app.gui.controls import Form, Text
+from pairscope.app.gui.controls import Form, Text, highlight
 from pairscope.app.gui.wording import sentence
 from pairscope.processing.doubts import DOUBTS
 from pairscope.processing.figures import FigureKind, Figures, Line
@@ -30,9 +30,7 @@ class VerdictBanner(Text):
 
     def refresh(self, result: Result | None) -> None:
         self.setText(sentence(result.figures.headline) if result else "Waiting for frames")
-        colour = COLOURS.get(result.figures.verdict) if result else None
-        if (style := f"background: {colour}; color: white" if colour else "") != self.styleSheet():
-            self.setStyleSheet(style)
+        highlight(self, COLOURS.get(result.figures.verdict) if result else None)
 
 
 class FigureLabel(Text):

@@ -7,7 +7,7 @@ from collections import deque
 from PyQt6.QtCore import QSize
 from PyQt6.QtWidgets import QHBoxLayout, QPlainTextEdit, QWidget
 
-from pairscope.app.gui.controls import Text, button
+from pairscope.app.gui.controls import Text, button, highlight
 from pairscope.app.gui.wording import sentence
 from pairscope.app.system.log import log
 from pairscope.resources.themes import ERROR, WARNING
@@ -76,7 +76,5 @@ class LogView(QPlainTextEdit):
             return
         self._error_at = now if level >= logging.ERROR else self._error_at
         self.message.setText(text)
-        self.message.setStyleSheet(
-            f"background: {ERROR if level >= logging.ERROR else WARNING}; color: white"
-        )
+        highlight(self.message, ERROR if level >= logging.ERROR else WARNING)
         self.banner.show()

@@ -6,7 +6,7 @@ from typing import Any
 
 from PyQt6.QtWidgets import QFormLayout, QVBoxLayout, QWidget
 
-from pairscope.app.gui.controls import Choice, Form, Number, Switch, row
+from pairscope.app.gui.controls import Choice, Form, Number, Switch, highlight, restyle, row
 from pairscope.hardware.settings import CameraSettings, Capabilities, Option, Roi
 from pairscope.resources.themes import WARNING
 
@@ -67,14 +67,10 @@ class SettingsForm(QWidget):
         for name, value in (_flat(settings) | self.edits).items():
             if control := self.controls.get(name):
                 control.show_value(value)
-                marked = _FIELDS.get(name, name) in differing and name not in self.edits
-                style = (
-                    f"background: {WARNING}; color: white"
-                    if marked
-                    else "font-weight: bold" * (name in self.edits)
-                )
-                if style != control.styleSheet():
-                    control.setStyleSheet(style)
+                if name in self.edits:
+                    restyle(control, "font-weight: bold")
+                else:
+                    highlight(control, WARNING if _FIELDS.get(name, name) in differing else None)
 
     def _editor(self, name: str) -> Callable[[Any], None]:
         return lambda value: self.edit(**{name: value})

@@ -5,7 +5,7 @@ from collections import deque
 
 from PyQt6.QtWidgets import QLabel, QProgressBar, QStatusBar
 
-from pairscope.app.gui.controls import Text, button, row
+from pairscope.app.gui.controls import Text, button, highlight, row
 from pairscope.app.gui.docks.temperature_form import temperature_text
 from pairscope.app.gui.workbench import Workbench
 from pairscope.processing.values import counts_per_pixel
@@ -69,13 +69,12 @@ class StatusBar(QStatusBar):
         self._show_state()
 
     def _set(self, name: str, text: object, colour: str = "") -> None:
-        label, style = self.fields[name], f"background: {colour}; color: white" if colour else ""
+        label = self.fields[name]
         label.setVisible(bool(text))
         label.setText(str(text or ""))
         # A field that only grows keeps its neighbours from jittering.
         label.setMinimumWidth(max(label.minimumWidth(), label.sizeHint().width()) if name == "queue" else 1)
-        if style != label.styleSheet():
-            label.setStyleSheet(style)
+        highlight(label, colour)
 
     def _rate(self, acquired: int) -> float:
         samples = self._rate_samples

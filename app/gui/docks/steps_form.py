@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping
 from PyQt6.QtWidgets import QPushButton
 
 from pairscope.app.control.checklist import STEPS, next_step, steps_of
-from pairscope.app.gui.controls import Form, Text, button, row
+from pairscope.app.gui.controls import Form, Text, button, restyle, row
 from pairscope.app.gui.workbench import Workbench
 
 TOOLTIPS = {
@@ -45,5 +45,4 @@ class StepsForm(Form):
             self.remarks[name].setText(": ".join(filter(None, ("next" * (name == following), step.remark))))
             self.remarks[name].setEnabled(name == following)
             style = "text-align: left; padding: 0" + "; font-weight: bold" * (name == following)
-            if style != self.buttons[name].styleSheet():
-                self.buttons[name].setStyleSheet(style)
+            restyle(self.buttons[name], style)

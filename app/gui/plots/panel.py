@@ -5,9 +5,9 @@ from typing import Any
 
 import pyqtgraph as pg
 from PyQt6.QtCore import QPointF, QTimer
-from PyQt6.QtWidgets import QLabel, QVBoxLayout, QWidget
+from PyQt6.QtWidgets import QLabel, QWidget
 
-from pairscope.app.gui.controls import Text, row
+from pairscope.app.gui.controls import Text, highlight, pile_up, row
 from pairscope.resources.themes import WARNING
 
 FLASH_MS = 2500
@@ -32,12 +32,10 @@ class Panel(QWidget):
         self._flash.setSingleShot(True)
         self._flash.timeout.connect(self._end_flash)
         spacer = QWidget()
-        layout = QVBoxLayout(self)
+        heading = row(self.title, spacer, *controls, stretch=spacer)
+        layout = pile_up(self, heading, self.canvas, self.caption, stretch=self.canvas)
         layout.setContentsMargins(4, 2, 4, 2)
         layout.setSpacing(2)
-        layout.addWidget(row(self.title, spacer, *controls, stretch=spacer))
-        layout.addWidget(self.canvas, 1)
-        layout.addWidget(self.caption)
 
     def add_plot(self, *place: int) -> Any:
         plot = self.canvas.addPlot(*place, enableMenu=False)
@@ -55,12 +53,12 @@ class Panel(QWidget):
         self._show_caption()
 
     def flash_cleared(self) -> None:
-        self.caption.setStyleSheet(f"background: {WARNING}; color: white")
+        highlight(self.caption, WARNING)
         self._flash.start(FLASH_MS)
         self._show_caption()
 
     def _end_flash(self) -> None:
-        self.caption.setStyleSheet("")
+        highlight(self.caption, None)
         self._show_caption()
 
     def _on_mouse_moved(self, position: QPointF) -> None:
