@@ -16,15 +16,14 @@ DEBIAN_PACKAGES = (
     "libegl1 libgl1 libglib2.0-0 libfontconfig1 libdbus-1-3 libxkbcommon-x11-0 libxcb-cursor0 libxcb-icccm4 "
     "libxcb-keysyms1 libxcb-shape0"
 )
+DISPLAY_VARIABLES = ("DISPLAY", "WAYLAND_DISPLAY", "QT_QPA_PLATFORM")
 NO_WINDOW = "'pairscope simulate', 'record' and 'analyze' need no window"
 
 
 def start_application(*, may_be_hidden: bool = False) -> "QApplication":
     """With `may_be_hidden`, a machine without a display draws the window in memory."""
     keep_out_pyqt5()
-    if sys.platform == "linux" and not any(
-        map(os.environ.get, ("DISPLAY", "WAYLAND_DISPLAY", "QT_QPA_PLATFORM"))
-    ):
+    if sys.platform == "linux" and not any(map(os.environ.get, DISPLAY_VARIABLES)):
         if not may_be_hidden:
             raise PairscopeError(
                 f"there is no display to open the window on (DISPLAY is not set); {NO_WINDOW}"
@@ -66,9 +65,5 @@ def _why_no_platform() -> str:
             ctypes.CDLL(str(plugin))
     except OSError as error:
         return _missing_library(error)
-    wanted = {
-        name: os.environ[name]
-        for name in ("DISPLAY", "WAYLAND_DISPLAY", "QT_QPA_PLATFORM")
-        if name in os.environ
-    }
-    return f"the display cannot be opened ({', '.join(f'{k}={v}' for k, v in wanted.items())}); {NO_WINDOW}"
+    wanted = ", ".join(f"{name}={os.environ[name]}" for name in DISPLAY_VARIABLES if name in os.environ)
+    return f"the display cannot be opened ({wanted}); {NO_WINDOW}"

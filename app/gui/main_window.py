@@ -191,16 +191,8 @@ class MainWindow(QMainWindow):
             totals.setVisible(not self.align.isVisible())
             totals.refresh(self.bench.result)
         self.figures.refresh(self.bench.result)
-        parts = (
-            self.log_view,
-            self.menus,
-            self.status,
-            self.steps,
-            self.analysis_page,
-            self.camera_page,
-            self.record_page,
-        )
-        for part in (*parts, self.replay_bar):
+        pages = (self.steps, self.analysis_page, self.camera_page, self.record_page)
+        for part in (self.log_view, self.menus, self.status, *pages, self.replay_bar):
             part.refresh()
 
     def _open_dialog(self, kind: Callable[[Workbench], QDialog]) -> None:

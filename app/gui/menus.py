@@ -72,12 +72,9 @@ class Menus:
         return action
 
     def _file(self, menu: QMenu) -> None:
-        opening, saving = self._opening, self._saving
-        self._add(
-            menu, "open", "&Open…", "Replay a file of frames, or show a result", opening.browse_file, "Ctrl+O"
-        )
-        self._add(
-            menu,
+        add, opening, saving = partial(self._add, menu), self._opening, self._saving
+        add("open", "&Open…", "Replay a file of frames, or show a result", opening.browse_file, "Ctrl+O")
+        add(
             "folder",
             "Open run or &folder…",
             "Replay a run or a folder of frames",
@@ -87,78 +84,35 @@ class Menus:
         self.recent = _submenu(menu, "Open &recent")
         self.recent.aboutToShow.connect(self._list_recent)
         menu.addSeparator()
-        self._add(
-            menu, "save", "&Save result…", "Save the sums, Γ and the figures", saving.save_result, "Ctrl+S"
-        )
-        self._add(
-            menu,
-            "add",
-            "&Add frames to result…",
-            "Add a later run with the same settings",
-            opening.add_to_result,
-        )
+        add("save", "&Save result…", "Save the sums, Γ and the figures", saving.save_result, "Ctrl+S")
+        add("add", "&Add frames to result…", "Add a later run with the same settings", opening.add_to_result)
         numbers = _submenu(menu, "Export &numbers")
         for panel, label in PANELS.items():
             self._add(
                 numbers, f"export {panel}", f"{label}…", "As CSV", partial(saving.export_numbers, panel)
             )
-        self._add(
-            menu,
-            "figure",
-            "&Export figure…",
-            "PNG, SVG or PDF, for publication",
-            saving.export_figure,
-            "Ctrl+E",
-        )
+        add("figure", "&Export figure…", "PNG, SVG or PDF, for publication", saving.export_figure, "Ctrl+E")
         menu.addSeparator()
-        self._add(menu, "quit", "&Quit", "Leave the camera safe and close", self._window.close, "Ctrl+Q")
+        add("quit", "&Quit", "Leave the camera safe and close", self._window.close, "Ctrl+Q")
 
     def _measure(self, menu: QMenu) -> None:
-        commands, bench = self._commands, self._bench
-        self._add(menu, "start", "Start", "Start or pause. The sums stay.", bench.toggle_running, "Space")
-        self._add(menu, "reset", "Reset", "Clear all sums", bench.reset, "Ctrl+N")
-        self._add(
-            menu,
-            "record",
-            "Record",
-            "Clear the sums and record, or stop",
-            commands["record"],
-            "Ctrl+R",
-        )
-        self._add(
-            menu, "mirror", "&Mirror Y2", "Put Y2 on the row of Y1's partners", bench.mirror_rows, "Ctrl+M"
-        )
+        add, commands, bench = partial(self._add, menu), self._commands, self._bench
+        add("start", "Start", "Start or pause. The sums stay.", bench.toggle_running, "Space")
+        add("reset", "Reset", "Clear all sums", bench.reset, "Ctrl+N")
+        add("record", "Record", "Clear the sums and record, or stop", commands["record"], "Ctrl+R")
+        add("mirror", "&Mirror Y2", "Put Y2 on the row of Y1's partners", bench.mirror_rows, "Ctrl+M")
         menu.addSeparator()
-        self._add(
-            menu,
-            "calibrate",
-            "&Calibration…",
-            "Take darks and a control run",
-            commands["calibrate"],
-            "Ctrl+D",
-        )
-        self._add(menu, "epr", "&EPR product…", "From a near-field and a far-field result", commands["epr"])
+        add("calibrate", "&Calibration…", "Take darks and a control run", commands["calibrate"], "Ctrl+D")
+        add("epr", "&EPR product…", "From a near-field and a far-field result", commands["epr"])
 
     def _view(self, menu: QMenu) -> None:
-        commands, preferences = self._commands, self._bench.preferences
+        add, commands, preferences = partial(self._add, menu), self._commands, self._bench.preferences
         for index in range(self._tabs.count()):
-            name = self._tabs.tabText(index)
-            self._add(
-                menu,
-                f"view {name}",
-                name,
-                "Show this view",
-                partial(self._tabs.setCurrentIndex, index),
-                f"Ctrl+{index + 1}",
-            )
+            name, show = self._tabs.tabText(index), partial(self._tabs.setCurrentIndex, index)
+            add(f"view {name}", name, "Show this view", show, f"Ctrl+{index + 1}")
         menu.addSeparator()
-        units = self._add(
-            menu,
-            "units",
-            "&Axes in µm",
-            "In place of pixels, if their size is known",
-            self._on_units,
-            "Ctrl+U",
+        units = add(
+            "units", "&Axes in µm", "In place of pixels, if their size is known", self._on_units, "Ctrl+U"
         )
         units.setCheckable(True)
         units.setChecked(preferences.micrometres)
@@ -170,15 +124,13 @@ class Menus:
             action.setCheckable(True)
             action.setChecked(name == preferences.theme)
             group.addAction(action)
-        self._add(menu, "full screen", "&Full screen", "Show the plots alone", commands["full screen"], "F11")
+        add("full screen", "&Full screen", "Show the plots alone", commands["full screen"], "F11")
         menu.addSeparator()
         for name, dock in self._docks.items():
             if toggle := dock.toggleViewAction():
                 toggle.setShortcut("Ctrl+L" if name == "Log" else "")
                 menu.addAction(toggle)
-        self._add(
-            menu, "defaults", "&Reset layout and settings", "Camera profiles stay", commands["defaults"]
-        )
+        add("defaults", "&Reset layout and settings", "Camera profiles stay", commands["defaults"])
 
     def _help(self, menu: QMenu) -> None:
         text = (
@@ -187,14 +139,8 @@ class Menus:
             "In a plot: wheel to zoom, drag to pan, double-click to see all.\n\n"
             f"Settings, checkpoints and the log file are in {home()}"
         )
-        self._add(
-            menu,
-            "about",
-            "&About",
-            "The version, and where the log is",
-            lambda: QMessageBox.about(self._window, "pairscope", text),
-            "F1",
-        )
+        show = partial(QMessageBox.about, self._window, "pairscope", text)
+        self._add(menu, "about", "&About", "The version, and where the log is", show, "F1")
 
     def _on_units(self) -> None:
         self._bench.preferences.micrometres = self.actions["units"].isChecked()

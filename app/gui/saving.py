@@ -64,14 +64,7 @@ class Saving:
 
         def write(path: Path) -> None:
             if frame is None:
-                export_csv(
-                    self._bench.session.result(),
-                    name,
-                    path,
-                    column=column if column >= 0 else None,
-                    row=row,
-                    overwrite=True,
-                )
+                export_csv(self._bench.session.result(), name, path, column=column, row=row, overwrite=True)
             else:
                 write_csv(path, image_table(frame * 1, "y \\ x"))
 
@@ -82,13 +75,7 @@ class Saving:
         column = self._view.slice.column
 
         def write(path: Path) -> None:
-            export(
-                self._bench.session.result(),
-                path,
-                view,
-                column=column if column >= 0 else None,
-                overwrite=True,
-            )
+            export(self._bench.session.result(), path, view, column=column, overwrite=True)
 
         self._save("Export a figure", "figure", (".png", ".svg", ".pdf"), write)
 

@@ -62,14 +62,9 @@ class Tasks:
             self._waiting.append(_Waiting(self._pool.submit(work, task), on_done, on_error, task))
         return task
 
-    def after(
-        self,
-        command: Future[Value],
-        on_done: Callable[[Value], object] | None = None,
-        on_error: Callable[[BaseException], object] | None = None,
-    ) -> None:
+    def after(self, command: Future[Value], on_done: Callable[[Value], object] | None = None) -> None:
         """For a session's command, which has logged its own error."""
-        self._waiting.append(_Waiting(command, on_done, on_error, None))
+        self._waiting.append(_Waiting(command, on_done, None, None))
 
     def watch(self, future: Future[Any], then: Callable[[], object]) -> None:
         """For work that someone else runs, however it ends."""

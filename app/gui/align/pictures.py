@@ -25,10 +25,7 @@ class PeakPanel(Panel):
         for plot in (self.plot, self.beam_plot):
             plot.hideAxis("left")
             plot.hideAxis("bottom")
-        self.cuts = {
-            "x": _CutPlot(self.canvas.addPlot(1, 0, 1, 2)),
-            "y": _CutPlot(self.canvas.addPlot(2, 0, 1, 2)),
-        }
+        self.cuts = {"x": _CutPlot(self.add_plot(1, 0, 1, 2)), "y": _CutPlot(self.add_plot(2, 0, 1, 2))}
         for index, share in enumerate((4, 3, 3)):
             self.canvas.ci.layout.setRowStretchFactor(index, share)
         self._kind = "sum"
@@ -59,11 +56,8 @@ class _CutPlot:
     def __init__(self, plot: Any) -> None:
         self._plot = plot
         self._limits = (0.0, 0.0)
-        plot.setMenuEnabled(False)
         plot.setMouseEnabled(False, False)
-        plot.hideButtons()
         plot.hideAxis("left")
-        plot.getAxis("bottom").enableAutoSIPrefix(False)
         plot.setRange(xRange=(-12, 12), yRange=CUT_RANGE, padding=0)
         self.fit = pg.PlotCurveItem(pen=pg.mkPen(FIT, width=2))
         self.measured = pg.PlotCurveItem(pen=pg.mkPen(MEASURED, width=2), connect="finite")

@@ -42,13 +42,12 @@ class SettingsForm(QWidget):
 
     def edited(self, settings: CameraSettings) -> CameraSettings:
         values = _flat(settings) | self.edits
+        period_s = 1 / values["rate_hz"] if values["rate_hz"] else 0.0
         return replace(
             settings,
             roi=Roi(*(values[name] for name in Roi._fields)),
             exposure_s=values["exposure_ms"] / 1000 if "exposure_ms" in self.edits else settings.exposure_s,
-            frame_period_s=_period_s(values["rate_hz"])
-            if "rate_hz" in self.edits
-            else settings.frame_period_s,
+            frame_period_s=period_s if "rate_hz" in self.edits else settings.frame_period_s,
             **{name: values[name] for name in ("em_gain", "binning", "shutter_open")},
             options={name: values[name] for name in settings.options},
         )
@@ -138,10 +137,6 @@ class SettingsForm(QWidget):
 
 
 _FIELDS = {"exposure_ms": "exposure_s", "rate_hz": "frame_period_s", **dict.fromkeys(Roi._fields, "roi")}
-
-
-def _period_s(rate_hz: float | None) -> float:
-    return 1 / rate_hz if rate_hz else 0.0
 
 
 def _flat(settings: CameraSettings) -> dict[str, Any]:

@@ -87,13 +87,5 @@ def trace(curve: Any, region: Region | None) -> None:
     curve.setVisible(region is not None)
     if region and getattr(curve, "region", None) != region:
         curve.region = region
-        left, right, top, bottom = (
-            region.left,
-            region.left + region.width,
-            region.top,
-            region.top + region.height,
-        )
-        curve.setData(
-            [x - 0.5 for x in (left, right, right, left, left)],
-            [y - 0.5 for y in (top, top, bottom, bottom, top)],
-        )
+        (top, bottom), (left, right) = ((bins.start - 0.5, bins.stop - 0.5) for bins in region.window)
+        curve.setData([left, right, right, left, left], [top, top, bottom, bottom, top])

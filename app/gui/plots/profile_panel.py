@@ -29,19 +29,19 @@ class ProfilePanel(Panel):
         self.pinned: list[tuple[Any, Profile]] = []
         self.profile: Profile | None = None
         self._pins_made = self._width = 0
-        self._shown: tuple[SliceView | None, int] = (None, -1)
+        self._shown: tuple[SliceView | None, int | None] = (None, None)
         self._limits: tuple[float, float] | None = None
         self.probe(self.plot, self._describe)
         self.plot.scene().sigMouseClicked.connect(lambda event: self._fit_view() if event.double() else None)
 
-    def refresh(self, view: SliceView | None, column: int, pitch_um: float | None) -> None:
+    def refresh(self, view: SliceView | None, column: int | None, pitch_um: float | None) -> None:
         label_axis(self.plot, "bottom", "X1", pitch_um)
         self.pin.setEnabled(view is not None)
         self.unpin.setEnabled(bool(self.pinned))
         if self._shown == (view, column):
             return
         self._shown = view, column
-        self.profile = profile = view.profile(column) if view else None
+        self.profile = profile = view.profile(column) if view and column is not None else None
         if profile is None:
             self.measured.clear()
             self.fit.clear()

@@ -33,8 +33,8 @@ class SlicePanel(Panel):
         self.picture = Picture(self.plot, "inferno", square=False)
         self.picture.add_colour_bar(self.canvas, 1, 2)
         self._set_up_marginals()
-        self.column = -1
-        """X2 of the profile."""
+        self.column: int | None = None
+        """X2 of the profile. None until there is a slice."""
         self.line = marker(self.plot, 0, "X2", 0.06, self._on_column)
         self.line.sigDragged.connect(lambda: self._on_column(round(self.line.value())))
         self.probe(self.plot, lambda x, y: self.picture.describe(x, y, ("X1", "X2")))
@@ -67,7 +67,7 @@ class SlicePanel(Panel):
             self._blank("Waiting for frames")
             return
         view, width = snapshot.slices[name], snapshot.direct.shape[1]
-        if not 0 <= self.column < width:
+        if self.column is None or not 0 <= self.column < width:
             self.column = width // 2
         place_marker(self.line, self.column, width)
         if view is self.view:
