@@ -19,7 +19,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_read_arguments(parser)
 
 
-def run(arguments: argparse.Namespace) -> int:
+def run(arguments: argparse.Namespace) -> None:
     with open_input(arguments.input, arguments) as stack, progress_bar("converting") as advance:
         if stack.refresh():
             warn(f"the run is still being recorded; its first {len(stack)} frames are converted")
@@ -35,7 +35,6 @@ def run(arguments: argparse.Namespace) -> int:
         )
         _warn_of_what_is_dropped(stack, arguments.out)
         print(f"wrote {len(stack)} frames of {stack.shape[0]} × {stack.shape[1]} to {arguments.out}")
-    return 0
 
 
 def _blocks(stack: FrameStack, advance: Callable[[int, int | None], None]) -> Iterator[Frames]:

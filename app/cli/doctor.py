@@ -12,7 +12,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
-from typing import Any, TextIO
+from typing import Any
 
 from pairscope.app.cli.output import print_json
 from pairscope.app.system.signals import on_stop_signal
@@ -136,14 +136,13 @@ def _plain(value: object) -> str:
 
 def _save(report: Report, out: Path | None) -> None:
     as_json = out is not None and out.suffix.lower() == ".json"
-    with out.open("x", encoding="utf-8") if out else _new_file() as file:
+    with (out or _unused_name()).open("x", encoding="utf-8") as file:
         file.write(json.dumps(report, indent=2) + "\n" if as_json else _as_text(report))
     print(f"the report is in {file.name}", file=sys.stderr)
 
 
-def _new_file() -> TextIO:
-    for number in itertools.count(1):
-        path = Path("pairscope-doctor.txt" if number == 1 else f"pairscope-doctor-{number}.txt")
-        if not path.exists():
-            break
-    return path.open("x", encoding="utf-8")
+def _unused_name() -> Path:
+    path, numbers = Path("pairscope-doctor.txt"), itertools.count(2)
+    while path.exists():
+        path = Path(f"pairscope-doctor-{next(numbers)}.txt")
+    return path

@@ -21,7 +21,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_read_arguments(parser)
 
 
-def run(arguments: argparse.Namespace) -> int:
+def run(arguments: argparse.Namespace) -> None:
     if arguments.dataset is None and (saved := describe_saved(Path(arguments.input))):
         if read_options(arguments) != ReadOptions():
             warn(f"the options for reading frames are ignored: {arguments.input} holds none")
@@ -29,14 +29,13 @@ def run(arguments: argparse.Namespace) -> int:
             print_json(plain_values(saved.facts))
         else:
             print_table(_stated(saved.lines))
-        return 0
+        return
     with open_input(arguments.input, arguments) as stack:
         recording = stack.refresh()
         if arguments.json:
             print_json(_facts(stack) | {"recording": recording})
         else:
             print_table(_readable(stack) | ({"state": "still being recorded"} if recording else {}))
-    return 0
 
 
 def _facts(stack: FrameStack) -> dict[str, Any]:

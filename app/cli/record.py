@@ -12,8 +12,9 @@ from pathlib import Path
 from typing import Any
 
 from pairscope.app.cli.analysis_options import add_analysis_arguments, analysis_choices, chosen_calibration
+from pairscope.app.cli.assignments import parse_assignments
 from pairscope.app.cli.output import print_json, print_table, warn
-from pairscope.app.cli.simulate import add_simulator_arguments, assignments
+from pairscope.app.cli.simulate import add_simulator_arguments
 from pairscope.app.control.profiles import load_profile
 from pairscope.app.control.session import Session
 from pairscope.app.live.step1_feed import Source
@@ -79,9 +80,7 @@ def run(arguments: argparse.Namespace) -> None:
         settings.for_shape(source.settings.frame_shape)
         session.outcome(session.configure(**settings.to_dict() | {"mask": arguments.mask}))
         session.check_calibration()
-        if calibration and (
-            differences := calibration.mismatches(source.description, source.settings.frame_shape)
-        ):
+        if calibration and (differences := source.mismatches(calibration)):
             warn(f"the calibration does not match: {'; '.join(differences)}")
         session.outcome(session.record(arguments.run, limit, packed=arguments.bits))
         recorder = session.recorder
@@ -131,8 +130,8 @@ def _prepare(session: Session, arguments: argparse.Namespace, interrupted: threa
             raise InputError(f"{driver.label} does not take --{name.replace('_', '-')}")
     names = ("preset", "seed", "shape", "sdk_folder", *MICRO_MANAGER_FLAGS)
     flags = {name: getattr(arguments, name) for name in names}
-    session.outcome(session.connect(driver.opener(**flags | assignments(arguments))))
-    source = _source(session)
+    session.outcome(session.connect(driver.opener(**flags | parse_assignments(arguments.set))))
+    source = session.connected()
     wanted = _wanted(source, driver, arguments)
     if source.capabilities.needs_consent(wanted.em_gain, 0) and not arguments.allow_high_gain:
         raise InputError(f"a gain of {wanted.em_gain} ages the sensor; add --allow-high-gain to agree to it")
@@ -142,7 +141,7 @@ def _prepare(session: Session, arguments: argparse.Namespace, interrupted: threa
     if interrupted.is_set():
         raise KeyboardInterrupt
     session.outcome(session.apply(wanted, high_gain_agreed=True))
-    source = _source(session)
+    source = session.connected()
     for difference in source.differences().values():
         warn(difference)
     return source
@@ -173,19 +172,13 @@ def _options(source: Source, driver: Driver, arguments: argparse.Namespace) -> d
     offered = {option.name: option.choices for option in source.capabilities.options}
     options = {
         parse_choice(name, offered): value
-        for name, value in assignments(arguments).items()
+        for name, value in parse_assignments(arguments.set).items()
         if name not in driver.arguments
     }
     return {
         name: parse_choice(value, map(str, offered.get(name, ()))) if isinstance(value, str) else value
         for name, value in options.items()
     }
-
-
-def _source(session: Session) -> Source:
-    if session.source is None:
-        raise session.status.halt or PairscopeError("the camera is gone")
-    return session.source
 
 
 def _wait_until_cold(session: Session, interrupted: threading.Event) -> None:

@@ -3,7 +3,6 @@
 import argparse
 import secrets
 from pathlib import Path
-from typing import Any
 
 from pairscope.app.batch.simulation import write_simulation
 from pairscope.app.cli.assignments import parse_assignments
@@ -29,13 +28,9 @@ def add_simulator_arguments(parser: argparse.ArgumentParser) -> None:
     add("--set", action="append", default=[], metavar="NAME=VALUE", help="change a setting, as in smear=0.08")
 
 
-def assignments(arguments: argparse.Namespace) -> dict[str, Any]:
-    return parse_assignments(arguments.set)
-
-
 def run(arguments: argparse.Namespace) -> None:
     seed = secrets.randbits(32) if arguments.seed is None else arguments.seed
-    changes = ({"shape": arguments.shape} if arguments.shape else {}) | assignments(arguments)
+    changes = ({"shape": arguments.shape} if arguments.shape else {}) | parse_assignments(arguments.set)
     camera = SimulatedCamera(load_preset(arguments.preset, **changes), seed=seed, real_time=False)
     with progress_bar("simulating") as advance:
         write_simulation(arguments.out, camera, arguments.frames, advance)

@@ -27,29 +27,20 @@ def steps_of(session: SessionState) -> dict[str, Step]:
     """By the keys of `STEPS`."""
     source, status = session.source, session.status
     temperature, calibration = source and source.temperature, status.choices.calibration
-    fits = bool(
-        calibration
-        and not (source and calibration.mismatches(source.description, source.settings.frame_shape))
-    )
+    fitting = None if calibration and source and source.mismatches(calibration) else calibration
     if temperature:
         cool = Step(temperature.state == "stabilized", f"{temperature.celsius:.0f} °C")
     else:
         cool = Step(False, "no cooler" if source else "connect a camera", needed=source is None)
-    own = (
-        "the simulator's own"
-        if status.choices.brought
-        else f"{calibration.frames:,} frames"
-        if calibration
-        else ""
-    )
-    darks = Step(fits, own if fits else "settings have changed" if calibration else "close the shutter")
-    controlled, optional = (
-        bool(fits and calibration and calibration.control),
-        not calibration or calibration.is_emccd,
-    )
-    control = Step(
-        controlled, "" if controlled else "optional on an EMCCD" if optional else "with a laser", not optional
-    )
+    if fitting:
+        darks = Step(True, "the simulator's own" if status.choices.brought else f"{fitting.frames:,} frames")
+    else:
+        darks = Step(False, "settings have changed" if calibration else "close the shutter")
+    optional = not calibration or calibration.is_emccd
+    if fitting and fitting.control:
+        control = Step(True, "", not optional)
+    else:
+        control = Step(False, "optional on an EMCCD" if optional else "with a laser", not optional)
     recorder, replaying = session.recording, session.playback is not None
     record = Step(bool(recorder), recorder.folder.name if recorder else "a replay" * replaying, not replaying)
     return {

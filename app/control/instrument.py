@@ -10,12 +10,10 @@ from typing import Any, Self
 
 from pairscope.app.control.session import FLUSH_TIMEOUT_S, Session
 from pairscope.app.live.full.beside_sums import FullWish
-from pairscope.app.live.step1_feed import Source
 from pairscope.app.live.step3_recorder import Limit
 from pairscope.app.system.progress import Advance, reporting
 from pairscope.app.system.signals import exit_on_deadly_signal, on_main_thread
 from pairscope.hardware.camera import Camera, Temperature
-from pairscope.hardware.errors import CameraError
 from pairscope.hardware.settings import CameraSettings, Capabilities
 from pairscope.processing.calibration import Calibration
 from pairscope.processing.errors import InputError, PairscopeError
@@ -42,19 +40,19 @@ class Instrument:
 
     @property
     def capabilities(self) -> Capabilities:
-        return self._source().capabilities
+        return self._session.connected().capabilities
 
     @property
     def settings(self) -> CameraSettings:
         """As applied."""
-        return self._source().settings
+        return self._session.connected().settings
 
     def temperature(self) -> Temperature | None:
         return self._outcome(self._session.temperature())
 
     def set(self, *, allow_high_gain: bool = False, **changes: Any) -> CameraSettings:
         """Change fields of `CameraSettings`, or the camera's own options, by name. Gives what was applied."""
-        source = self._source()
+        source = self._session.connected()
         own = {
             field.name: changes.pop(field.name) for field in fields(CameraSettings) if field.name in changes
         }
@@ -157,8 +155,3 @@ class Instrument:
         wish = FullWish(on, Region.whole(self.settings.frame_shape) if fits else None)
         self._outcome(self._session.keep_full(wish))
         self._full = on
-
-    def _source(self) -> Source:
-        if source := self._session.source:
-            return source
-        raise self._session.status.halt or CameraError("the camera is closed")

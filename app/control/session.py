@@ -22,6 +22,7 @@ from pairscope.app.live.step3_recorder import Limit, seconds_of_space
 from pairscope.app.live.step5_readout import Analysis, Snapshot
 from pairscope.app.system.blas import one_blas_thread
 from pairscope.app.system.log import log
+from pairscope.app.system.progress import Advance
 from pairscope.hardware.camera import Camera, FrameBlock, Temperature
 from pairscope.hardware.errors import UnsafeError
 from pairscope.hardware.replay import ReplayCamera
@@ -224,9 +225,7 @@ class Session(SessionState):
 
         return self.submit(command)
 
-    def calibrate(
-        self, frames: int, progress: Callable[[int, int], None] | None = None
-    ) -> Calibration | None:
+    def calibrate(self, frames: int, progress: Advance | None = None) -> Calibration | None:
         """Take dark frames and fit them. This waits, and gives None if it is cut short.
 
         `pause` does that, and so does a `progress` that raises `CancelledError`.
@@ -237,7 +236,7 @@ class Session(SessionState):
         return fit_calibration(darks, camera=source.description) if whole else None
 
     def take_control_run(
-        self, darks: Calibration, frames: int, progress: Callable[[int, int], None] | None = None
+        self, darks: Calibration, frames: int, progress: Advance | None = None
     ) -> Calibration | None:
         """Like `calibrate`, with the shutter open on steady classical light."""
         source = self.outcome(self.submit(lambda: self._run.connected().source))
@@ -248,11 +247,7 @@ class Session(SessionState):
         return control.calibration() if whole else None
 
     def _take_aside(
-        self,
-        frames: int,
-        add: Callable[[FrameBlock], None],
-        progress: Callable[[int, int], None] | None,
-        lit: bool,
+        self, frames: int, add: Callable[[FrameBlock], None], progress: Advance | None, lit: bool
     ) -> bool:
         """Whether all the frames came."""
         self._cancel_darks.clear()

@@ -110,6 +110,12 @@ class SessionState:
         feed = self._run.feed
         return feed.camera if feed and isinstance(feed.camera, HasKnobs) else None
 
+    def connected(self) -> Source:
+        """The source, or else the reason why it is gone is raised."""
+        if source := self.source:
+            return source
+        raise self._run.halt or CameraError("the camera is closed")
+
     def unsaved(self) -> Measurement | None:
         """The measurement, if a crash or a reset would lose it. A replay can be summed again."""
         measurement = self._pipeline.measurement

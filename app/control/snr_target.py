@@ -35,12 +35,8 @@ class Target:
 
     def remaining(self) -> Remaining | None:
         """None without a target, or until pairs are detected."""
-        analysis, measurement, feed = (
-            self._run.pipeline.analysis,
-            self._run.pipeline.measurement,
-            self._run.feed,
-        )
-        result = analysis.result if analysis else None
+        pipeline, feed = self._run.pipeline, self._run.feed
+        measurement, result = pipeline.measurement, pipeline.analysis.result if pipeline.analysis else None
         snr = result.figures.peak_snr.value if result and result.figures.pairs_detected else None
         if not (self.snr and measurement and result and snr and snr > 0):
             return None

@@ -14,6 +14,7 @@ from pairscope.hardware.camera import Camera, FrameBlock, Temperature
 from pairscope.hardware.errors import CameraError
 from pairscope.hardware.replay import ReplayCamera
 from pairscope.hardware.settings import CameraSettings, Capabilities
+from pairscope.processing.calibration import Calibration
 from pairscope.processing.decisions import SourceFacts
 from pairscope.processing.detector.mismatch import TOLERANCE
 from pairscope.processing.selection import Selection
@@ -61,6 +62,9 @@ class Source:
         """As applied, but with the times as asked: the camera lengthens those to suit the other settings."""
         asked = self.requested
         return replace(self.settings, exposure_s=asked.exposure_s, frame_period_s=asked.frame_period_s)
+
+    def mismatches(self, calibration: Calibration) -> list[str]:
+        return calibration.mismatches(self.description, self.settings.frame_shape)
 
     def differences(self) -> dict[str, str]:
         """By field or option: a phrase for each setting that the camera did not take as it was asked."""

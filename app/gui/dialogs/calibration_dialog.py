@@ -137,9 +137,7 @@ class CalibrationDialog(QDialog):
         if calibration is None:
             return
         source = self._bench.session.source
-        differences = (
-            calibration.mismatches(source.description, source.settings.frame_shape) if source else []
-        )
+        differences = source.mismatches(calibration) if source else []
         self.state.setText(
             f"⚠ The camera now has {'; '.join(differences)}"
             if differences
