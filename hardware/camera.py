@@ -1,6 +1,7 @@
 """The interface that the simulator, the drivers and replay share."""
 
 from abc import ABC, abstractmethod
+from collections import deque
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple, Self
 
@@ -37,6 +38,16 @@ class FrameBlock:
     def __getitem__(self, part: slice | Frames) -> "FrameBlock":
         lost_before = None if self.lost_before is None else self.lost_before[part]
         return FrameBlock(self.frames[part], self.numbers[part], self.times_s[part], lost_before)
+
+
+def pop_frames(blocks: deque[FrameBlock], max_frames: int) -> FrameBlock | None:
+    """Takes frames off the oldest block. Any beyond `max_frames` stay in the queue."""
+    if not blocks:
+        return None
+    block = blocks.popleft()
+    if len(block) > max_frames:
+        blocks.appendleft(block[max_frames:])
+    return block[:max_frames]
 
 
 class Temperature(NamedTuple):

@@ -26,9 +26,9 @@ class ReplayCamera(Camera):
     Frames keep their recorded numbers, so recorded gaps stay gaps.
     """
 
-    def __init__(self, stack: FrameStack, *, flat_out: bool = False) -> None:
+    def __init__(self, stack: FrameStack) -> None:
         self.stack = stack
-        self.flat_out = flat_out
+        self.flat_out = False
         self.counted = False
         """Whether the frames will be thresholded, which decides how they are binned."""
         self.position = 0

@@ -76,10 +76,7 @@ def _open_simulator(
 
 
 def _paper_simulator(settings: CameraSettings, sensor_shape: Shape) -> CameraSettings:
-    setup = load_preset(shape=sensor_shape)
-    return CameraSettings(
-        settings.roi, setup.exposure_s, 1 / setup.frame_rate_hz, setup.em_gain, options=setup.options
-    )
+    return load_preset(shape=sensor_shape).settings_for(settings.roi)
 
 
 def _open_andor(sdk_folder: str | Path | None = None) -> Camera:

@@ -1,8 +1,7 @@
 """The operator's choices and camera profiles, kept between starts."""
 
 import json
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from dataclasses import asdict, dataclass, field, fields
 from pathlib import Path
 from typing import Any
@@ -46,7 +45,7 @@ def read_preferences() -> Preferences:
     path = preferences_path()
     if not path.exists():
         return Preferences()
-    with _naming(path):
+    try:
         if path.stat().st_size > LARGEST_BYTES:
             raise ValueError("it is too large")
         # Given bytes, json detects the encoding and skips a byte-order mark.
@@ -57,7 +56,9 @@ def read_preferences() -> Preferences:
             **{each.name: stored[each.name] for each in fields(Preferences) if each.name in stored}
         )
         _check(preferences)
-        return preferences
+    except (OSError, ValueError, TypeError, KeyError, OverflowError, RecursionError) as error:
+        raise InputError(f"the settings in {path} cannot be read ({error})") from error
+    return preferences
 
 
 def set_aside_preferences() -> Path:
@@ -88,11 +89,3 @@ def _check(preferences: Preferences) -> None:
     if not all(isinstance(profiles, dict) for profiles in preferences.profiles.values()):
         raise ValueError("profiles must be grouped by camera")
     AnalysisSettings.from_dict(preferences.analysis)
-
-
-@contextmanager
-def _naming(path: Path) -> Iterator[None]:
-    try:
-        yield
-    except (OSError, ValueError, TypeError, KeyError, OverflowError, RecursionError) as error:
-        raise InputError(f"the settings in {path} cannot be read ({error})") from error

@@ -38,7 +38,7 @@ class AndorCamera(Camera):
     """The one camera that this process has open."""
     _connecting = threading.Lock()
 
-    def __init__(self, sdk_folder: Path | None = None, index: int = 0) -> None:
+    def __init__(self, sdk_folder: Path | None = None) -> None:
         self._lock = threading.RLock()
         self._stream: Stream | None = None
         self._fault: LinkLostError | None = None
@@ -46,7 +46,7 @@ class AndorCamera(Camera):
         self._closed = self._reading = False
         with self._connecting:
             self._replace_held()
-            self.link = Link(sdk_folder, index)
+            self.link = Link(sdk_folder)
             AndorCamera.held = self
         atexit.register(self._close_at_exit)
         try:

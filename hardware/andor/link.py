@@ -30,17 +30,20 @@ class Link:
     `lib` talks to whichever camera the SDK has selected, so a process holds one link at a time.
     """
 
-    def __init__(self, sdk_folder: Path | None, index: int) -> None:
+    def __init__(self, sdk_folder: Path | None) -> None:
         self.sdk = load_sdk(sdk_folder)
         self.lib: Any = self.sdk.lib
         self.error: type[Exception] = self.sdk.AndorError
         try:
-            _check_index(index, self.sdk.get_cameras_number())
-            self._open(index)
+            if self.sdk.get_cameras_number() < 1:
+                raise NoCameraError(
+                    f"no Andor camera found: {CHECK_THE_CABLE}, and close SOLIS if it is open"
+                )
+            self._open()
         except self.error as error:
             raise _connection_failure(error) from error
 
-    def _open(self, index: int) -> None:
+    def _open(self) -> None:
         # pylablib connects in __init__, and only lets go after some kinds of failure, so keep the object.
         self.device: Any = object.__new__(self.sdk.AndorSDK2Camera)
         # pylablib closes the shutter with the other polarity, which would open an external one.
@@ -48,7 +51,7 @@ class Link:
         try:
             # pylablib ignores a number here. "off" would send a sensor that was kept cold to the top
             # of its range, and None would start cooling before the fan runs.
-            self.device.__init__(idx=index, temperature=START_TEMPERATURE_C, fan_mode="full")
+            self.device.__init__(idx=0, temperature=START_TEMPERATURE_C, fan_mode="full")
         except BaseException:
             with suppress(self.error, AttributeError):
                 self.device.close()
@@ -137,13 +140,6 @@ def describe(error: BaseException) -> str:
 
 def link_lost(cause: str) -> LinkLostError:
     return LinkLostError(f"the camera failed ({cause}): {CHECK_THE_CABLE}, then connect again")
-
-
-def _check_index(index: int, count: int) -> None:
-    if count == 0:
-        raise NoCameraError(f"no Andor camera found: {CHECK_THE_CABLE}, and close SOLIS if it is open")
-    if not 0 <= index < count:
-        raise NoCameraError(f"there is no Andor camera {index}: choose one from 0 to {count - 1}")
 
 
 def _connection_failure(error: Exception) -> CameraError:

@@ -8,7 +8,7 @@ import numpy as np
 
 from pairscope.hardware.andor.link import Link, describe, link_lost
 from pairscope.hardware.andor.options import exposes_between_triggers, reads_mirrored
-from pairscope.hardware.camera import FrameBlock
+from pairscope.hardware.camera import FrameBlock, pop_frames
 from pairscope.hardware.errors import LinkLostError
 from pairscope.hardware.settings import CameraSettings
 from pairscope.processing.arrays import Floats, Integers
@@ -63,7 +63,7 @@ class Stream:
 
     def read(self, max_frames: int, timeout_s: float) -> FrameBlock | None:
         if not self.running:
-            return self._pop_drained(max_frames)
+            return pop_frames(self._drained, max_frames)
         waited_s = self._gather(max_frames, timeout_s)
         return self._fetch(max_frames) if self._wait(timeout_s - waited_s) else None
 
@@ -180,11 +180,3 @@ class Stream:
         end = self._count()
         while self._next < end and (block := self._fetch(self._most_frames)):
             self._drained.append(block)
-
-    def _pop_drained(self, max_frames: int) -> FrameBlock | None:
-        if not self._drained:
-            return None
-        block = self._drained.popleft()
-        if len(block) > max_frames:
-            self._drained.appendleft(block[max_frames:])
-        return block[:max_frames]

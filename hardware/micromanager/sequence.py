@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pairscope.hardware.camera import FrameBlock
+from pairscope.hardware.camera import FrameBlock, pop_frames
 from pairscope.hardware.micromanager.core import CORE_ERRORS, device_lost
 from pairscope.hardware.micromanager.gaps import GapFinder
 from pairscope.hardware.micromanager.properties import number_in
@@ -58,12 +58,7 @@ class CoreStream:
     def read(self, max_frames: int, timeout_s: float) -> FrameBlock | None:
         if not self._unread and self._readable and self._wait(timeout_s):
             self._fetch(max_frames)
-        if not self._unread:
-            return None
-        block = self._unread.popleft()
-        if len(block) > max_frames:
-            self._unread.appendleft(block[max_frames:])
-        return block[:max_frames]
+        return pop_frames(self._unread, max_frames)
 
     def stop(self) -> None:
         if self.running:

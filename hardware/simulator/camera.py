@@ -11,7 +11,6 @@ from pairscope.hardware.simulator.bench import Bench
 from pairscope.hardware.simulator.kernels import FULL_SCALE
 from pairscope.hardware.simulator.photons import expose
 from pairscope.hardware.simulator.setup import OPTIONS, Setup, load_preset
-from pairscope.processing.arrays import Frames
 from pairscope.processing.errors import InputError
 
 EXPOSURE_RANGE_S = (1e-5, 10.0)
@@ -47,14 +46,7 @@ class SimulatedCamera(Camera):
         self._ring_frames = ring_frames
         self._started_at: float | None = None
         self._taken_at_stop = self._next = 0
-        self.apply(
-            CameraSettings(
-                Roi(0, 0, *self.setup.shape),
-                self.setup.exposure_s,
-                1 / self.setup.frame_rate_hz,
-                self.setup.em_gain,
-            )
-        )
+        self.apply(self.setup.settings_for(Roi(0, 0, *self.setup.shape)))
 
     @property
     def capabilities(self) -> Capabilities:
@@ -117,11 +109,8 @@ class SimulatedCamera(Camera):
             return None
         numbers = np.arange(self._next, self._next + count)
         self._next += count
-        times_s = numbers * settings.frame_period_s
-        return FrameBlock(self._expose(int(numbers[0]), count), numbers, times_s)
-
-    def _expose(self, first: int, count: int) -> Frames:
-        return expose(self.setup, self._settings, count, self._random, first, self.bench)
+        frames = expose(self.setup, settings, count, self._random, int(numbers[0]), self.bench)
+        return FrameBlock(frames, numbers, numbers * settings.frame_period_s)
 
     def _wait_for_frames(self, timeout_s: float) -> int:
         """How many frames the ring holds, after skipping those that were overwritten."""

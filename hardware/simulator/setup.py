@@ -7,7 +7,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from pairscope.hardware.settings import Option, OptionValue
+from pairscope.hardware.settings import CameraSettings, Option, OptionValue, Roi
 from pairscope.processing.arrays import Shape
 from pairscope.processing.errors import InputError
 
@@ -143,6 +143,11 @@ class Setup:
     @property
     def options(self) -> dict[str, OptionValue]:
         return {option.name: getattr(self, option.name) for option in OPTIONS}
+
+    def settings_for(self, roi: Roi) -> CameraSettings:
+        return CameraSettings(
+            roi, self.exposure_s, 1 / self.frame_rate_hz, self.em_gain, options=self.options
+        )
 
     def changed(self, **changes: Any) -> Self:
         """A copy. A new shape moves the beam to its middle, and a new plane swaps the two widths."""

@@ -13,7 +13,8 @@ class FileFormat(NamedTuple):
     name: str
     module: str
     """Imported when first needed, as its library may take a second to load."""
-    function: str
+    opener: str
+    """The function or class in it that takes a path and `ReadOptions`."""
     suffixes: tuple[str, ...]
     magic: tuple[bytes, ...] = ()
 
@@ -21,7 +22,7 @@ class FileFormat(NamedTuple):
 TIFF = FileFormat(
     "TIFF", "tiff.open", "open_tiff", (".tif", ".tiff", ".btf"), (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
 )
-PNG = FileFormat("PNG", "png", "open_png", (".png",), (b"\x89PNG\r\n",))
+PNG = FileFormat("PNG", "png", "PngStack", (".png",), (b"\x89PNG\r\n",))
 RAW = FileFormat("raw", "raw", "open_raw", (".dat", ".raw"))
 COMPANION = FileFormat("OME", "tiff.ome", "open_companion", (".ome",))
 _BIN = FileFormat("cam-control", "cam_control", "open_bin", (".bin",))
@@ -33,7 +34,7 @@ _FORMATS = (
     FileFormat("NumPy", "arrays.npy", "open_npy", (".npy",), (b"\x93NUMPY",)),
     _NPZ,
     FileFormat("SIF", "andor.sif", "open_sif", (".sif",), (b"Andor Technology Multi-Channel File",)),
-    FileFormat("Solis text", "andor.asc", "open_asc", (".asc",)),
+    FileFormat("Solis text", "andor.asc", "AscStack", (".asc",)),
     _FITS,
     FileFormat("HDF5", "arrays.hdf5", "open_hdf5", (".h5", ".hdf5", ".hdf"), (b"\x89HDF\r\n",)),
     FileFormat("MATLAB", "arrays.matlab", "open_matlab", (".mat",), (b"MATLAB ",)),

@@ -135,7 +135,7 @@ def _open_with_continuations(path: Path, options: ReadOptions, continuations: Co
 
 def _open_file(path: Path, kind: FileFormat, options: ReadOptions) -> CheckedStack:
     module = importlib.import_module(f"{__package__}.{kind.module}")
-    read: Callable[[Path, ReadOptions], CheckedStack] = getattr(module, kind.function)
+    read: Callable[[Path, ReadOptions], CheckedStack] = getattr(module, kind.opener)
     with refusing_damage(path, kind.name):
         if not path.stat().st_size:
             raise InputError(f"{path}: the file is empty")

@@ -30,7 +30,7 @@ class _Picture(NamedTuple):
 
 
 class PngStack(CheckedStack):
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Path, options: ReadOptions) -> None:
         self._location, self._picture = path.absolute(), _read_header(path)
         columns, rows, bits, colour_type = self._picture
         super().__init__(path, "PNG", 1, (rows, columns), np.dtype(np.uint16 if bits == 16 else np.uint8))
@@ -48,10 +48,6 @@ class PngStack(CheckedStack):
         if self._picture.colour_type == _GREY and self._picture.bits < 8:
             return frames // np.uint8(255 // (2**self._picture.bits - 1))  # The decoder stretches to 255.
         return frames
-
-
-def open_png(path: Path, options: ReadOptions) -> CheckedStack:
-    return PngStack(path)
 
 
 def look_like_frames(pictures: Sequence[Path], other_files: int) -> bool:

@@ -80,10 +80,9 @@ def test_a_missing_pylablib_is_explained(monkeypatch, python, advice):
             loader.import_pylablib()
 
 
-@pytest.mark.parametrize(("cameras", "index"), [(0, 0), (1, 1), (1, -1)])
-def test_an_absent_camera(cameras, index):
-    with fake_sdk(cameras=cameras), pytest.raises(NoCameraError):
-        AndorCamera(index=index)
+def test_an_absent_camera():
+    with fake_sdk(cameras=0), pytest.raises(NoCameraError):
+        AndorCamera()
 
 
 @pytest.mark.parametrize(

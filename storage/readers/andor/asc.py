@@ -25,7 +25,7 @@ class _Export(NamedTuple):
 
 
 class AscStack(CheckedStack):
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Path, options: ReadOptions) -> None:
         status = path.stat()
         if status.st_size > MAX_TEXT_BYTES:
             raise InputError(f"{path}: text is read whole, up to {MAX_TEXT_BYTES} bytes; export it as .sif")
@@ -51,10 +51,6 @@ class AscStack(CheckedStack):
         if (status.st_mtime_ns, status.st_size) != self._version:
             raise InputError(f"{self.path}: the file has changed since it was opened")
         return np.stack(_cached_export(self).frames[start:stop])
-
-
-def open_asc(path: Path, options: ReadOptions) -> CheckedStack:
-    return AscStack(path)
 
 
 @functools.lru_cache(maxsize=2)

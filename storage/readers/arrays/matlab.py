@@ -44,10 +44,9 @@ def open_matlab(path: Path, options: ReadOptions) -> CheckedStack:
 
     def open_array(name: str, in_series: bool) -> CheckedStack:
         array = contents.arrays[name]
-        if array.header.dtype.kind != "c" and _claimed_bytes(array) != array.data_bytes:
-            raise InputError(
-                f"{path}: damaged: {name} claims {array.header.shape} in {array.data_bytes} bytes"
-            )
+        shape, _, dtype, _ = array.header
+        if dtype.kind != "c" and math.prod(shape) * dtype.itemsize != array.data_bytes:
+            raise InputError(f"{path}: damaged: {name} claims {shape} in {array.data_bytes} bytes")
         stored = _stored(path, array, inflate)
         stack = StoredStack(path, f"MATLAB v5 ({name})", stored, options, LAST, in_series=in_series)
         stack.dtype = np.dtype(array.dtype)  # MATLAB stores whole doubles as smaller integers.
@@ -76,10 +75,6 @@ class _Inflater:
         while inflated.tell() <= size and (piece := stream.read(min(size + 8, _INFLATE_BYTES))):
             inflated.write(piece)
         return inflated.getvalue()
-
-
-def _claimed_bytes(array: MatlabArray) -> int:
-    return math.prod(array.header.shape) * array.header.dtype.itemsize
 
 
 def _stored(path: Path, array: MatlabArray, inflate: Callable[[int, int], bytes]) -> StoredArray:
