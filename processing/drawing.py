@@ -115,10 +115,8 @@ def _draw_slice(panel: Any, view: Floats, levels: tuple[float, float], column: i
     )
     axes.axhline(column, color="white", linestyle="--", linewidth=0.6)
     axes.set(xlabel="$X_1$ (pixels)", ylabel="$X_2$ (pixels)")
-    top, right = (
-        axes.inset_axes((0, 1.02, 1, 0.14), sharex=axes),
-        axes.inset_axes((1.02, 0, 0.14, 1), sharey=axes),
-    )
+    top = axes.inset_axes((0, 1.02, 1, 0.14), sharex=axes)
+    right = axes.inset_axes((1.02, 0, 0.14, 1), sharey=axes)
     first, second = marginals(view)
     top.plot(first, color=MEASURED, linewidth=0.8)
     right.plot(second, np.arange(len(second)), color=MEASURED, linewidth=0.8)

@@ -129,10 +129,8 @@ def epr(
         position = _scaled(_wider(near, "sigma_minus", name), math.sqrt(2) / magnification, "near")
         momentum = _scaled(_wider(far, "sigma_plus", name), math.sqrt(2) * wavenumber_per_um, "far")
         axis = axes[name] = EprAxis(position, momentum, _product(position, momentum))
-        axis.obstacle, axis.classical = (
-            _obstacle(near, far),
-            False in (near.figures.nonclassical, far.figures.nonclassical),
-        )
+        axis.obstacle = _obstacle(near, far)
+        axis.classical = False in (near.figures.nonclassical, far.figures.nonclassical)
     return axes
 
 

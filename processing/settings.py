@@ -69,10 +69,8 @@ class Setting(NamedTuple):
             name, wanted = f"the {self.label.lower()}", f"a finite number{bound}"
         elif self.kind is tuple:
             pair = tuple(value) if hasattr(value, "__iter__") else ()
-            valid, wanted = (
-                len(pair) == 2 and all(isinstance(each, Integral) for each in pair),
-                "two whole numbers",
-            )
+            valid = len(pair) == 2 and all(isinstance(each, Integral) for each in pair)
+            wanted = "two whole numbers"
         elif isinstance(self.kind, OwnKind):
             return self.kind.checked(value)
         elif self.kind is bool:

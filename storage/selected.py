@@ -98,10 +98,8 @@ class SelectedStack(FrameStack):
 def _header(header: Header, selection: Selection) -> Header:
     """The settings that a run was recorded with refer to its whole frames."""
     step, analysis = selection.region.binning, dict(header.analysis)
-    whole, part = (
-        SourceFacts("", selection.frame),
-        SourceFacts("", selection.region.shape, selection=selection),
-    )
+    whole = SourceFacts("", selection.frame)
+    part = SourceFacts("", selection.region.shape, selection=selection)
     analysis |= UNPLACED | {"mask": moved_mask(checked_rectangles(analysis.get("mask")), whole, part)}
     if step > 1:
         pitch_um = analysis.get("pixel_size_um")

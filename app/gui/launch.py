@@ -33,10 +33,8 @@ def open_window(session: Session | None = None) -> MainWindow:
     try:
         preferences = read_preferences()
     except InputError as error:
-        preferences, problem = (
-            Preferences(),
-            f"{error}; the defaults are used, and the file is kept as {set_aside_preferences().name}",
-        )
+        preferences = Preferences()
+        problem = f"{error}; the defaults are used, and the file is kept as {set_aside_preferences().name}"
     settings = AnalysisSettings.from_dict(
         (preferences.analysis or FEWEST_FRAMES_CHOICE) | {"threshold": None, "band": preferences.band}
     )

@@ -81,10 +81,8 @@ class MainWindow(QMainWindow):
         self.record_page = RecordPage(bench)
         self.camera_page = CameraPage(bench, self.measure.direct.draw_region)
         self.replay_bar, self.status = ReplayBar(bench), StatusBar(bench)
-        self.opening, self.saving = (
-            Opening(bench, self.camera_page.propose),
-            Saving(bench, self.measure, self.pairs),
-        )
+        self.opening = Opening(bench, self.camera_page.propose)
+        self.saving = Saving(bench, self.measure, self.pairs)
         self.lifetime = Lifetime(bench, self.opening, self.saving)
         self.docks: dict[str, QDockWidget] = {}
         self.dialog: QDialog | None = None

@@ -47,10 +47,8 @@ class BandBar(QWidget):
     def _on_move(self) -> None:
         if (result := self._bench.result) and result.estimate.fit:
             newest = result.origin.timeline.points[-1] if result.origin.timeline.points else {}
-            aim, settings = (
-                result.aim,
-                result.settings.changed(band_centre_px=None, band=self.radius.number() or True),
-            )
+            aim = result.aim
+            settings = result.settings.changed(band_centre_px=None, band=self.radius.number() or True)
             # The fit is of all the frames, and the last stretch knows where the peak is now.
             if settings.geometry.mirrored and "stretch_peak_y_px" in newest:
                 aim = aim._replace(

@@ -25,10 +25,8 @@ class FullForm(Form):
             for name, least in (("top", 0), ("left", 0), ("height", 1), ("width", 1), ("binning", 1))
         }
         self.apply = button("Use this region", "Begin a new full Γ. The other views stay.", self._on_apply)
-        self.memory, self.state = (
-            Text(tooltip="What this region takes, however long the run"),
-            Text(wrap=True),
-        )
+        self.memory = Text(tooltip="What this region takes, however long the run")
+        self.state = Text(wrap=True)
         top, left, height, width, binning = self.fields.values()
         rows = {
             "_on": self.on,

@@ -45,10 +45,8 @@ class RecordPage(Page):
         self.notes.setPlaceholderText("Crystal, lenses, pump power…")
         self.notes.textChanged.connect(self._on_notes)
         self.button = button("Record", "Clear the sums and record from here on (Ctrl+R)", self.toggle)
-        self.space, self.state = (
-            Text(tooltip="How long the disk's free space lasts at this frame rate"),
-            Text(wrap=True),
-        )
+        self.space = Text(tooltip="How long the disk's free space lasts at this frame rate")
+        self.state = Text(wrap=True)
         self._settings = Form(
             "Run",
             {
