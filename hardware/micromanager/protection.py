@@ -16,9 +16,13 @@ class GainProperty:
 
     def __init__(self, core: Any, text: str) -> None:
         self.property = Property.named(core, text)
-        choices, is_number = self.property.choices, self.property.kind in (FLOAT, INTEGER)
-        if not (all(map(math.isfinite, map(number_in, choices))) if choices else is_number):
+        choices = self.property.choices
+        if not (all(map(math.isfinite, map(number_in, choices))) if choices else self._is_number):
             raise InputError(f"the property {self.property.name} is no number, so it cannot be the gain")
+
+    @property
+    def _is_number(self) -> bool:
+        return self.property.kind in (FLOAT, INTEGER)
 
     def limits(self) -> tuple[int, int]:
         """They may move with the temperature and the amplifier."""

@@ -80,10 +80,11 @@ class AlignView(QWidget):
         middle = QHBoxLayout()
         middle.addWidget(self.peak, 1)
         middle.addWidget(self.board, 2)
-        column = pile_up(self, self.bar, self.advice, self.practice)
+        column = pile_up(self, self.bar, self.advice)
         column.setContentsMargins(4, 4, 4, 2)
         column.setSpacing(3)
-        column.insertLayout(2, middle, 1)
+        column.addLayout(middle, 1)
+        column.addWidget(self.practice)
         self.practice.hide()
 
     def showEvent(self, event: QShowEvent | None) -> None:
