@@ -8,10 +8,11 @@ from typing import Protocol, cast
 
 from PyQt6.QtCore import QByteArray, Qt, QTimer
 from PyQt6.QtGui import QCloseEvent, QDragEnterEvent, QDropEvent, QIcon
-from PyQt6.QtWidgets import QDialog, QDockWidget, QMainWindow, QTabWidget, QVBoxLayout, QWidget
+from PyQt6.QtWidgets import QDialog, QDockWidget, QMainWindow, QTabWidget, QWidget
 
 from pairscope.app.control.session import FullRequest, Session
 from pairscope.app.gui.align.view import AlignView
+from pairscope.app.gui.controls import pile_up
 from pairscope.app.gui.dialogs.calibration_dialog import CalibrationDialog
 from pairscope.app.gui.dialogs.epr_dialog import EprDialog
 from pairscope.app.gui.docks.analysis_page import AnalysisPage
@@ -80,10 +81,8 @@ class MainWindow(QMainWindow):
         self.record_page = RecordPage(bench)
         self.camera_page = CameraPage(bench, self.measure.direct.draw_region)
         self.replay_bar, self.status = ReplayBar(bench), StatusBar(bench)
-        self.opening, self.saving = (
-            Opening(bench, self.camera_page.propose),
-            Saving(bench, self.measure, self.pairs),
-        )
+        self.opening = Opening(bench, self.camera_page.propose)
+        self.saving = Saving(bench, self.measure, self.pairs)
         self.lifetime = Lifetime(bench, self.opening, self.saving)
         self.docks: dict[str, QDockWidget] = {}
         self.dialog: QDialog | None = None
@@ -123,13 +122,11 @@ class MainWindow(QMainWindow):
 
     def _arrange(self) -> None:
         centre = QWidget()
-        layout = QVBoxLayout(centre)
+        layout = pile_up(
+            centre, self.log_view.banner, self.verdict, self.headline, self.views, stretch=self.views
+        )
         layout.setContentsMargins(0, 0, 0, 0)
         layout.setSpacing(0)
-        layout.addWidget(self.log_view.banner)
-        layout.addWidget(self.verdict)
-        layout.addWidget(self.headline)
-        layout.addWidget(self.views, 1)
         self.views.setDocumentMode(True)
         self.setCentralWidget(centre)
         self.setStatusBar(self.status)
@@ -192,16 +189,8 @@ class MainWindow(QMainWindow):
             totals.setVisible(not self.align.isVisible())
             totals.refresh(self.bench.result)
         self.figures.refresh(self.bench.result)
-        parts = (
-            self.log_view,
-            self.menus,
-            self.status,
-            self.steps,
-            self.analysis_page,
-            self.camera_page,
-            self.record_page,
-        )
-        for part in (*parts, self.replay_bar):
+        pages = (self.steps, self.analysis_page, self.camera_page, self.record_page)
+        for part in (self.log_view, self.menus, self.status, *pages, self.replay_bar):
             part.refresh()
 
     def _open_dialog(self, kind: Callable[[Workbench], QDialog]) -> None:
