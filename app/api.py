@@ -329,5 +329,5 @@ def _stacks(inputs: Sequence[Input], opened: ExitStack) -> list[FrameStack]:
             raise InputError("only the first input may be a result")
         if isinstance(source, str | os.PathLike):
             source = opened.enter_context(open_frames(source))
-        stacks.append(source if isinstance(source, FrameStack) else ArrayStack(np.asarray(source)))
+        stacks.append(source if isinstance(source, FrameStack) else ArrayStack(source))
     return stacks

@@ -11,6 +11,7 @@ from pairscope.hardware.simulator.bench import Bench
 from pairscope.hardware.simulator.kernels import FULL_SCALE
 from pairscope.hardware.simulator.photons import expose
 from pairscope.hardware.simulator.setup import OPTIONS, Setup, load_preset
+from pairscope.processing.arrays import Frames
 from pairscope.processing.errors import InputError
 
 EXPOSURE_RANGE_S = (1e-5, 10.0)
@@ -109,8 +110,10 @@ class SimulatedCamera(Camera):
             return None
         numbers = np.arange(self._next, self._next + count)
         self._next += count
-        frames = expose(self.setup, settings, count, self._random, int(numbers[0]), self.bench)
-        return FrameBlock(frames, numbers, numbers * settings.frame_period_s)
+        return FrameBlock(self._expose(int(numbers[0]), count), numbers, numbers * settings.frame_period_s)
+
+    def _expose(self, first: int, count: int) -> Frames:
+        return expose(self.setup, self._settings, count, self._random, first, self.bench)
 
     def _wait_for_frames(self, timeout_s: float) -> int:
         """How many frames the ring holds, after skipping those that were overwritten."""
