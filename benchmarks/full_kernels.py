@@ -38,7 +38,9 @@ def float32_peak() -> float:
 
 def kernel_peak(method: int) -> float:
     """Products per second of the innermost loop on data in the cache, on all cores at once."""
-    frames = {vector_kernels.SHORTS: 512, vector_kernels.BYTES: 1024}.get(method, 8192)
+    frames = {vector_kernels.SHORTS: 512, vector_kernels.BYTES: 1024, vector_kernels.CROSSED: 1024}.get(
+        method, 8192
+    )
     layer = vector_kernels.pack(np.ones((frames, SQUARE), np.int16), method)
     calls, cores = 200, usable_cores()
     triangles = [Triangle(SQUARE) for _ in range(cores)]
@@ -112,7 +114,8 @@ def main() -> int:
         )
     methods = {"two-popcount": vector_kernels.SIGNS, "one-popcount": vector_kernels.COUNTS}
     if vector_kernels.HAS_SHORTS:
-        methods |= {"int16": vector_kernels.SHORTS, "byte": vector_kernels.BYTES}
+        small_bytes = vector_kernels.CROSSED if vector_kernels.CROSSING_PAYS else vector_kernels.BYTES
+        methods |= {"int16": vector_kernels.SHORTS, "byte": small_bytes}
     peaks = {"float32": float32_peak()} | {name: kernel_peak(method) for name, method in methods.items()}
     rows = [Row(f"{name} peak", f"{peak / 1e9:,.0f}·10⁹ products/s") for name, peak in peaks.items()]
     return report(rows + [row for side in sides for row in rows_for(side, peaks)])

@@ -9,11 +9,11 @@ import numpy as np
 
 from pairscope.processing.accumulators import spectra
 from pairscope.processing.accumulators.base import Correlator
-from pairscope.processing.accumulators.estimators import Fluctuations, State
+from pairscope.processing.accumulators.estimators import WINDOW_FRAMES, Fluctuations, State
 from pairscope.processing.accumulators.folds import FOLDS, LAYERS, Excerpt, FoldCuts, cuts_for
 from pairscope.processing.accumulators.unfolding import Spectra
 from pairscope.processing.aim import Aim
-from pairscope.processing.arrays import Floats, Shape, is_large, precision
+from pairscope.processing.arrays import Floats, Frames, Integers, Shape, is_large, precision
 from pairscope.processing.geometry import Geometry
 from pairscope.processing.kernel import kernel
 
@@ -55,8 +55,7 @@ class Projections(Correlator):
     def __init__(self, estimator: str, shape: Shape, aim: Aim | None = None, folded: bool = True) -> None:
         self.shape = shape
         self.sample_stride: int | None = None
-        """If set, only one run in so many goes to its fold. The others go to fold 0, which gets no
-        spectra until `complete` gives it what the rest lack."""
+        """If set, only one window in so many is summed, until `complete` gives fold 0 the others."""
         entries, padded = 1 + FOLDS * (folded and not is_large(shape)), spectra.padded_shape(shape)
         super().__init__(
             estimator,
@@ -82,26 +81,40 @@ class Projections(Correlator):
         needed = cuts_for(aim, self.shape, 2) if self._wanted else []
         return all(any(mine.holds(cut) for mine in self._wanted) for cut in needed)
 
+    def add(self, values: Frames, numbers: Integers) -> None:
+        if self.sample_stride:
+            sampled = numbers // WINDOW_FRAMES % self.sample_stride == 0
+            self.totals["frames"] += np.count_nonzero(~sampled)
+            values, numbers = values[sampled], numbers[sampled]
+        if len(numbers):
+            super().add(values, numbers)
+
     def _add_products(self, fluctuations: Fluctuations) -> None:
         frames, numbers, _ = fluctuations
         totals, runs = self.totals, numbers // FOLD_FRAMES
         if self._wanted:
             runs = np.where(runs < FOLDS, runs, numbers // LARGE_FOLD_FRAMES)
-        folds = np.where(runs % (self.sample_stride or 1), 0, runs % FOLDS)
+        folds = runs % FOLDS
         for begin, end in itertools.pairwise([0, *(np.flatnonzero(np.diff(folds)) + 1), len(folds)]):
             entry = REST if self._wanted or len(totals["planes"]) == 1 else folds[begin]
             if self._wanted and not (self._run and self._run[0] == folds[begin]):
                 self._run = int(folds[begin]), *(self._end_run() or self._cut_rest())
             totals["fold_counts"][entry] += end - begin
             _add_powers(frames[begin:end], totals["squares"][entry], totals["fourth_powers"])
-            if not (self.sample_stride and entry == 0):
-                spectra.add_products(frames[begin:end], totals["planes"][entry], totals["row_planes"][entry])
+            spectra.add_products(frames[begin:end], totals["planes"][entry], totals["row_planes"][entry])
 
-    def complete(self, planes: Floats, row_planes: Floats) -> None:
-        """Take the spectra of C over all the frames, known from elsewhere, and end the sampling."""
-        for name, whole in (("planes", planes), ("row_planes", row_planes)):
-            spectra.set_planes(self.totals[name][0], whole * self.count, self.shape)
-            self.totals[name][0] -= self.totals[name][1:].sum(axis=0)
+    def complete(
+        self, planes: Floats, row_planes: Floats, variance: Floats, count: int, estimator: State
+    ) -> None:
+        """End the sampling, given the spectra and the diagonal of C over all the frames."""
+        totals = self.totals
+        totals["fourth_powers"] *= count / max(self.count, 1)
+        totals["count"][...], totals["fold_counts"][0], totals["squares"][0] = count, count, variance * count
+        for name, whole in zip(spectra.SPECTRA, (planes, row_planes), strict=True):
+            spectra.set_planes(totals[name][0], whole * count, self.shape)
+        for name in FOLDED:
+            totals[name][0] -= totals[name][1:].sum(axis=0)
+        self._estimator.restore(estimator)
         self.sample_stride = None
 
     def read(self, geometry: Geometry) -> ProjectionViews:

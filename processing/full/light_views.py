@@ -21,12 +21,12 @@ USUAL_STRIDE, WIDEST_STRIDE = 17, 67
 
 def holds_all_of(full: FullGamma, sums: Sums) -> bool:
     """Whether every light view can be read off it."""
-    theirs = (sums.settings.estimator, sums.frames, sums.projections.count)
-    return full.covers_frame and (full.estimator, full.frames, full.count) == theirs
+    theirs = (sums.settings.estimator, sums.frames, sums.projections.frames)
+    return full.covers_frame and (full.estimator, full.frames, full.frames) == theirs
 
 
 def sample_stride(frames: int) -> int:
-    """For `Projections.sample_stride`. Odd, so that the sampled runs reach every fold."""
+    """For `Projections.sample_stride`. Odd, so that the sampled windows reach every fold."""
     most = frames // FEWEST_SAMPLED_FRAMES
     stride = max(min(most, USUAL_STRIDE), min(most // 4, WIDEST_STRIDE), 1)
     return stride if stride % 2 else stride - 1
@@ -37,7 +37,8 @@ def complete(sums: Sums, full: FullGamma) -> None:
     assert holds_all_of(full, sums)
     reading = read_slices(full, sums.rows, sums.settings.geometry)
     sums.slice, sums.all_rows = slice_accumulators(reading, full.estimator)
-    sums.projections.complete(*_spectra(full))
+    bins, state = np.arange(full.region.size), {"frames": full.frames, "mean": full.mean}
+    sums.projections.complete(*_spectra(full), full.pairs(bins, bins).reshape(sums.shape), full.count, state)
     read_band(sums, full)
 
 

@@ -10,7 +10,7 @@ import numpy as np
 from pairscope.processing.arrays import Floats, Frames, Integers
 from pairscope.processing.full import vector_kernels
 from pairscope.processing.full.triangle import SQUARE, TILE, Triangle
-from pairscope.processing.full.vector_kernels import BYTES, COUNTS, NO_LAYER, SHORTS, SIGNS, TOP_BYTE
+from pairscope.processing.full.vector_kernels import BYTES, COUNTS, CROSSED, NO_LAYER, SHORTS, SIGNS, TOP_BYTE
 from pairscope.processing.kernel import kernel
 
 SPARSE_SHARE = 0.01 if vector_kernels.HAS_VECTOR_POPCOUNT else 0.02
@@ -87,7 +87,8 @@ def products_of(terms: Frames, weight: float = 1.0) -> list[Products]:
     if lowest >= -1 and highest <= 1:
         return [PackedProducts(terms, SIGNS if lowest < 0 else COUNTS, weight)]
     if vector_kernels.HAS_SHORTS and lowest >= 0 and highest <= TOP_BYTE:
-        return [PackedProducts(terms, BYTES, weight)]
+        crossed = vector_kernels.CROSSING_PAYS and 2 * int(highest) <= TOP_BYTE
+        return [PackedProducts(terms, CROSSED if crossed else BYTES, weight)]
     # By Cauchy and Schwarz, no sum of products exceeds the largest sum of squares.
     if vector_kernels.HAS_SHORTS and (largest := _largest_sum_of_squares(terms)) < 2**31:
         return [PackedProducts(terms, SHORTS, weight)]

@@ -2,6 +2,7 @@
 
 import math
 import threading
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -19,10 +20,12 @@ SQUARES_PER_PART, FEWEST_PARTS = 8, 24
 CACHE_LINE_BYTES = 64
 
 
-def aligned_zeros(shape: tuple[int, ...], dtype: DTypeLike) -> NDArray[Any]:
+def aligned(
+    shape: tuple[int, ...], dtype: DTypeLike, make: Callable[..., NDArray[Any]] = np.zeros
+) -> NDArray[Any]:
     """numpy starts an array anywhere in a cache line, and a vector that spans two lines loads slowly."""
     size = math.prod(shape) * np.dtype(dtype).itemsize
-    memory = np.zeros(size + CACHE_LINE_BYTES, np.uint8)
+    memory = make(size + CACHE_LINE_BYTES, np.uint8)
     start = -memory.ctypes.data % CACHE_LINE_BYTES
     return memory[start : start + size].view(dtype).reshape(shape)
 
@@ -41,7 +44,7 @@ class Triangle:
 
     def __init__(self, size: int) -> None:
         self.size = size
-        self.tiles: Floats = aligned_zeros((tile_count(size), TILE, TILE), np.float64)
+        self.tiles: Floats = aligned((tile_count(size), TILE, TILE), np.float64)
         rows = np.arange(math.ceil(size / TILE))
         self.starts = rows * len(rows) - rows * (rows + 1) // 2
         side = math.ceil(size / SQUARE)

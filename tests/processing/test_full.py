@@ -116,6 +116,9 @@ def test_threads_share_a_triangle_of_several_squares(kind, estimator):
     [
         (0, 1, 1, products.PackedProducts),
         (-1, 1, 1, products.PackedProducts),
+        (0, 63, 1, products.PackedProducts),
+        (62, 63, 1, products.PackedProducts),
+        (0, 64, 1, products.PackedProducts),
         (0, 127, 1, products.PackedProducts),
         (0, 128, 1, products.PackedProducts),
         (-300, 300, 0.001, products.SparseProducts),
@@ -159,11 +162,14 @@ for method, lowest, highest in cases if kernels.HAS_SHORTS else cases[:2]:
     assert done.stdout.split() == ["True"] * (7 if features else 2), done.stderr
 
 
+SMALL_BYTES = vector_kernels.CROSSED if vector_kernels.CROSSING_PAYS else vector_kernels.BYTES
+
+
 @pytest.mark.parametrize(
     ("kind", "methods"),
     [
-        ("counts", [vector_kernels.COUNTS, vector_kernels.BYTES]),
-        ("table values", [vector_kernels.BYTES, vector_kernels.SHORTS]),
+        ("counts", [vector_kernels.COUNTS, SMALL_BYTES]),
+        ("table values", [SMALL_BYTES, vector_kernels.SHORTS]),
     ],
 )
 def test_windows_take_the_narrowest_products(kind, methods):
