@@ -69,6 +69,8 @@ class Calibration:
     sensor: str = "emccd"
     """A key of `SENSORS`. The figures of a gain register are 0 for the others."""
     control: ControlRun | None = None
+    smear_direction: int = 0
+    """1 if smear goes to the next higher column, −1 if to the next lower, and 0 if that is unknown."""
 
     def __deepcopy__(self, memo: object) -> Self:
         return self

@@ -9,8 +9,9 @@ from typing import ClassVar
 
 import numpy as np
 
-from pairscope.processing.arrays import Floats, Frames
+from pairscope.processing.arrays import Floats, Frames, Mask
 from pairscope.processing.calibration import Calibration
+from pairscope.processing.detector import smear
 from pairscope.processing.detector.curve import (
     BRIGHTEST_TABLED,
     TOP_VALUE,
@@ -64,6 +65,18 @@ class Mode:
         """The value that an electron adds to an empty pixel, if that is known."""
         return self.calibration.gain if self.calibration and self.calibration.gain > 0 else None
 
+    @property
+    def _steps(self) -> tuple[float, ...]:
+        """The grey values at which a pixel's value rises by 1. None are needed without a calibration."""
+        return ()
+
+    @property
+    def _curve(self) -> ResponseCurve | None:
+        """An EMCCD counts two faint electrons more often than the ideal counter would."""
+        if not (self.calibration and self.calibration.is_emccd and self._steps):
+            return None
+        return response_curve(self.calibration, self._steps)
+
     def learn(self, first_frames: Frames) -> Floats:
         """Whatever stays fixed for a whole measurement."""
         return self.table
@@ -94,6 +107,14 @@ class Mode:
             gamma = np.log1p(squared * covariance / responses) / squared
         return np.where(np.isfinite(gamma), gamma, np.nan)
 
+    def covariance_per_spread(self, mean: Floats, live: Mask) -> float | None:
+        """See `smear.covariance_per_spread`. None for grey values, where it is their whole variance."""
+        if not (self.calibration and self.calibration.smear and (curve := self._curve)):
+            return None
+        light = np.maximum(curve.light_at(mean), 0)[live]
+        pairs = light * curve.slope_at(mean)[live] ** 2
+        return smear.covariance_per_spread(self.calibration, self._steps, light, pairs)
+
     def chance_variance(self, mean: Floats) -> Floats | str:
         """C_ii if there were no pairs, or why Γ_ii cannot be known."""
         return self.calibration.chance_variance(mean) if self.calibration else NEEDS_DARKS
@@ -121,11 +142,8 @@ class Binary(Mode):
         return self.calibration.gain if self.calibration.sensor == "counter" else 1.0
 
     @property
-    def _curve(self) -> ResponseCurve | None:
-        """An EMCCD counts two faint electrons more often than the ideal counter would."""
-        if not (self.calibration and self.calibration.is_emccd):
-            return None
-        return response_curve(self.calibration, (self._threshold(self.calibration),))
+    def _steps(self) -> tuple[float, ...]:
+        return (self._threshold(self.calibration),) if self.calibration else ()
 
     def values(self, frames: Frames) -> Frames:
         # Frames that are counts already carry the threshold that made them as a label only.
@@ -203,10 +221,8 @@ class Optimal(Mode):
         return float(curve.slope[0]) if (curve := self._curve) else None if len(self.table) else super().gain
 
     @property
-    def _curve(self) -> ResponseCurve | None:
-        if not (len(self.table) and self.calibration and self.calibration.is_emccd):
-            return None
-        return response_curve(self.calibration, tuple(self.table[1:]))
+    def _steps(self) -> tuple[float, ...]:
+        return tuple(self.table[1:])
 
     def learn(self, first_frames: Frames) -> Floats:
         if is_binary(first_frames):

@@ -139,7 +139,8 @@ def _of_other_sensor(sums: DarkSums, sensor: str, camera: Mapping[str, Any]) -> 
 def _of_emccd(sums: DarkSums, first: Frames, camera: Mapping[str, Any]) -> Calibration:
     dark_checks.check_no_blobs(first, sums)
     dark_checks.check_tail(sums)
-    fit = fit_histogram(sums.residual_histogram, sums.noise, _register_gain(camera), _smear(sums))
+    smear, direction = _smear(sums)
+    fit = fit_histogram(sums.residual_histogram, sums.noise, _register_gain(camera), smear)
     dark_checks.check_fit(fit, _number(camera, "binning") or 1, int(sums.events[~sums.hot].sum()))
     fitted = fit.response
     bias, read_noise = sums.bias + fitted.bias, sums.read_noise(fitted.read_noise)
@@ -164,6 +165,7 @@ def _of_emccd(sums: DarkSums, first: Frames, camera: Mapping[str, Any]) -> Calib
         histogram=sums.grey_histogram.cropped(bias - 6 * width, bias + 6 * width + TAIL_GAINS * fitted.gain),
         gain_error=fit.gain_error,
         smear=fitted.smear,
+        smear_direction=direction,
         bias_spread=sums.bias_spread,
         register_gain=fitted.register_gain,
     )
@@ -181,12 +183,14 @@ def _register_gain(camera: Mapping[str, Any]) -> float:
     return em_gain if em_gain >= 10 else USUAL_REGISTER_GAIN
 
 
-def _smear(sums: DarkSums) -> float:
-    """From events that are clear of the noise, and too small to be cosmic rays."""
+def _smear(sums: DarkSums) -> tuple[float, int]:
+    """And its direction. From events that are clear of the noise, and too small to be cosmic rays."""
     gain = rough_gain(sums.residual_histogram, sums.noise)
     start, stop = (BINS_BELOW_BIAS + round((5 * sums.noise + size * gain) / sums.step) for size in (0, 6))
-    beside, own = sums.smear_sums[:, start:stop].sum(axis=1)
-    return float(np.clip(beside / (beside + own), 0, 0.5)) if beside > 0 else 0.0
+    before, after, own = sums.smear_sums[:, start:stop].sum(axis=1)
+    if not (beside := before + after) > 0:
+        return 0.0, 0
+    return float(np.clip(beside / (beside + own), 0, 0.5)), round(np.clip((after - before) / beside, -1, 1))
 
 
 def _dark_image(sums: DarkSums, cosmic_height: float) -> Floats:

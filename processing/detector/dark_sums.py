@@ -45,8 +45,8 @@ class DarkSums:
         self.events, self._quiet = np.zeros(self.hot.shape, np.int64), np.zeros(self.hot.shape, np.int64)
         self.event_rate_bounds = (0.0, math.inf)
         """A steady rate would have to lie above the first and below the second."""
-        self.smear_sums = np.zeros((2, BINS))
-        """By an event's height: what its two neighbours hold, and what it holds itself."""
+        self.smear_sums = np.zeros((3, BINS))
+        """By an event's height: what the pixels before and after it hold, and what it holds itself."""
         self._grey_counts, self._residual_counts = np.zeros((2, BINS), np.int64)
         self._level_sums = np.zeros(2)
         self._widening = 0.0
@@ -131,8 +131,8 @@ class DarkSums:
         own, *others = near = flat[around]
         usable = (own >= near.max(axis=0)) & ~self.hot.reshape(-1)[around % self.hot.size].any(axis=0)
         bins = _bins(own[usable] / self.step)
-        beside = others[0] + others[1] - others[2] - others[3]
-        self.smear_sums += [np.bincount(bins, weights[usable], BINS) for weights in (beside, own)]
+        held = others[0] - others[2], others[1] - others[3], own
+        self.smear_sums += [np.bincount(bins, weights[usable], BINS) for weights in held]
 
     def _add_histograms(self, values: Singles, residuals: Singles) -> None:
         """Uses up both arrays."""

@@ -10,10 +10,10 @@ from pairscope.processing.arrays import Floats, Shape
 from pairscope.processing.calibration import NEEDS_CONTROL
 from pairscope.processing.figures import FIGURES, Figure
 from pairscope.processing.fitting.beams import beam_variances
+from pairscope.processing.fitting.blur import sensor_blur, smear_shift
 from pairscope.processing.fitting.estimate import Estimate
-from pairscope.processing.fitting.evidence import separations
 from pairscope.processing.fitting.fit import Fit
-from pairscope.processing.fitting.model import PIXEL_VARIANCE, Axis, DoubleGaussian, ProjectedModel
+from pairscope.processing.fitting.model import PIXEL_VARIANCE, Axis, DoubleGaussian
 from pairscope.processing.fitting.outline import Outline
 from pairscope.processing.sums import Sums
 
@@ -44,7 +44,7 @@ class _Report:
     def __init__(self, sums: Sums, estimate: Estimate, fit: Fit, outline: Outline) -> None:
         self._sums, self._estimate, self._fit, self._outline = sums, estimate, fit, outline
         self._pitch_um = sums.pitch_um
-        self._blur = cache(_sensor_blur(sums, estimate))
+        self._blur = cache(sensor_blur(sums, estimate))
         self._geometry = sums.settings.geometry
 
     def figures(self) -> tuple[dict[str, Figure], list[str]]:
@@ -74,9 +74,13 @@ class _Report:
         return known, [note for pair in (("σ₊", plus), ("σ₋", minus)) if (note := self._axes_note(*pair))]
 
     def _with_smear(self, centre: Figure) -> Figure:
-        """Smear moves the image along its rows, in a direction that a calibration does not hold."""
-        smear = self._sums.calibration.smear if self._sums.calibration else 0.0
-        return centre._replace(error=centre.error and math.hypot(centre.error, smear))
+        calibration = self._sums.calibration
+        if not (calibration and calibration.smear and centre.value is not None):
+            return centre
+        shift = smear_shift(self._sums, self._blur(self._fit.model)[1])
+        if calibration.smear_direction:
+            return centre._replace(value=centre.value - calibration.smear_direction * shift)
+        return centre._replace(error=centre.error and math.hypot(centre.error, shift))
 
     def _peak_covariance(self, model: DoubleGaussian) -> Floats:
         """Of (y, x) across the ridge, in pixels², without what pixels and sensor add."""
@@ -309,30 +313,3 @@ def detected_light(sums: Sums, estimate: Estimate) -> float:
         )
         light += estimate.live.bend * float(together) / 2
     return light * float(kept.mean())
-
-
-def _sensor_blur(sums: Sums, estimate: Estimate) -> Callable[[DoubleGaussian], tuple[float, float]]:
-    """The variance, in y and x, that smear and cross-talk add to the peak.
-
-    They spread each photon over its neighbours, which correlates those beyond what the pairs explain.
-    """
-    if control := sums.control_run():
-        return lambda model: control.blur(3 * max(model.blurred_deviations()))
-    (height, width), calibration = sums.shape, sums.calibration
-    rows, columns = np.arange(height - 2, height + 1), np.arange(width - 3, width + 2)
-    dy, dx = separations((2, 3))
-    spread_to = ((dy == 0) | (np.hypot(dy, dx) <= estimate.crosstalk_px)) & ((dy != 0) | (dx != 0))
-    pairs = ProjectedModel(
-        sums.shape, "minus", (rows, columns), (("one", "one"),), estimate.live, same_row=True
-    )
-    measured = estimate.corrected.minus[np.ix_(rows, columns)]
-    variance = float(estimate.raw.variance.sum())
-    if calibration and estimate.live is None:
-        variance = max(variance - height * width * calibration.read_noise**2, 0.1 * variance)
-
-    def blur(model: DoubleGaussian) -> tuple[float, float]:
-        shares = (measured - pairs(model)[0]) * spread_to / variance
-        whole = max(1 + shares.sum(), 0.5)
-        return float((shares * dy**2).sum() / whole), float((shares * dx**2).sum() / whole)
-
-    return blur
