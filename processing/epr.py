@@ -47,7 +47,7 @@ class EprAxis(_Widths):
     def violated(self) -> bool | None:
         """Whether entanglement is certified.
 
-        False if the product or the light rules that out, None if unknown.
+        False if the light is classical or the product is not clearly below ½, and None if unknown.
         """
         value, error, _ = self.product
         if self.classical:

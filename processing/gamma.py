@@ -146,10 +146,12 @@ def _response_weights(
     sums: Sums, response: Floats, model: DoubleGaussian | None, peaked: bool
 ) -> Floats | float:
     """Both pixels' responses multiplied: one number for the peaked projection, and an image for the other."""
-    live = np.maximum(ndimage.uniform_filter(response.astype(precision(sums.shape)), 3), 1e-3)
+    live = response.astype(precision(sums.shape))
+    # An average over a large frame needs no smoothing.
+    live = np.maximum(live if peaked and is_large(sums.shape) else ndimage.uniform_filter(live, 3), 1e-3)
     if model is None:
         return float(live.mean() ** 2)
-    mirrored, step = sums.settings.geometry.mirrored, 4 if peaked and is_large(sums.shape) else 1
+    mirrored, step = sums.settings.geometry.mirrored, 8 if peaked and is_large(sums.shape) else 1
     axes, centres = (model.y, model.x), (model.y.centre, model.x.centre)
     spans = [offsets.ravel()[::step] / 2 for offsets in separations(sums.shape)]
     middles = centres if mirrored else [(side - 1) / 2 for side in sums.shape]

@@ -21,6 +21,7 @@ from pairscope.processing.fitting.estimate import Estimate
 from pairscope.processing.full.accumulator import FullGamma
 from pairscope.processing.full.region import Region
 from pairscope.processing.gamma import SliceView
+from pairscope.processing.screen import pilot_length
 from pairscope.processing.settings import AnalysisSettings
 from pairscope.processing.sums import Sums
 from pairscope.processing.timeline import Timeline
@@ -274,7 +275,9 @@ def _notes(sums: Sums, figures: Figures, mismatches: list[str]) -> list[str]:
     if sums.rows[0] == sums.rows[1]:
         notes.append("Y1 and Y2 are one row, so the slice includes readout smear")
     _, broad = sums.settings.geometry.swapped(("σ₊", figures.sigma_plus_um), ("σ₋", figures.sigma_minus_um))
-    notes += sums.mode.notes(sums.direct.read(), sums.light(), *broad)
+    # A few frames show their noise more than their light, and a live table is fixed only after these.
+    if sums.frames >= pilot_length(sums.shape):
+        notes += sums.mode.notes(sums.direct.read(), sums.light(), *broad)
     if sums.projections.frames < 0.9 * sums.frames:
         notes.append(f"Γ and the figures hold only {sums.projections.frames:,} of the {sums.frames:,} frames")
     return notes

@@ -18,7 +18,7 @@ from pairscope.resources.version import VERSION
 # Each is a module of this package with `add_arguments(parser)` and `run(arguments)`.
 # Only the chosen one is imported, so a command never waits for another's libraries.
 COMMANDS = {
-    "simulate": "write simulated frames to a run folder or a .npy file",
+    "simulate": "write simulated frames to a run folder or a file",
     "record": "record a run from the simulator or a camera",
     "analyze": "reconstruct Γ from recorded frames and fit it",
     "calibrate": "fit bias, noise, gain and a threshold to dark frames",

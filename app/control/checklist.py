@@ -40,7 +40,7 @@ def steps_of(session: SessionState) -> dict[str, Step]:
     if fitting and fitting.control:
         control = Step(True, "", not optional)
     else:
-        control = Step(False, "optional on an EMCCD" if optional else "with a laser", not optional)
+        control = Step(False, "optional on an EMCCD" if optional else "with steady light", not optional)
     recorder, replaying = session.recording, session.playback is not None
     record = Step(bool(recorder), recorder.folder.name if recorder else "a replay" * replaying, not replaying)
     return {

@@ -1,40 +1,66 @@
 """Compiling the kernels before a stream needs them, since the first time takes longer than a queue lasts."""
 
 from collections.abc import Callable
-from dataclasses import replace
 
 import numpy as np
+from numba.core.event import install_recorder
 
 from pairscope.hardware.simulator.camera import SimulatedCamera
 from pairscope.hardware.simulator.setup import load_preset
-from pairscope.processing.accumulators.plain import products_of
-from pairscope.processing.fitting.model import pixel_gaussian
+from pairscope.processing.arrays import Frames, Shape
+from pairscope.processing.calibration import Calibration
+from pairscope.processing.detector.dark import DarkFrames, fit_calibration
 from pairscope.processing.full.accumulator import FullGamma
+from pairscope.processing.full.readings import read_conditional, read_slices
+from pairscope.processing.full.region import Region
+from pairscope.processing.pilot import learn_screen
 from pairscope.processing.result import reconstruct
-from pairscope.processing.screen import FEWEST_PILOT_FRAMES, Screen
+from pairscope.processing.screen import FEWEST_PILOT_FRAMES
 from pairscope.processing.settings import AnalysisSettings
 from pairscope.processing.sums import Sums
 
-SHAPE, FRAMES = (8, 8), 8
+SMALL, LARGE = (24, 24), (260, 260)
+"""Large frames have kernels of their own."""
 
 
 def warm_up(settings: AnalysisSettings, full: bool, progress: Callable[[float], None]) -> None:
-    """Those that the first stream needs. The few that other settings add are quick."""
-    progress(0.05)
-    setup = load_preset(shape=SHAPE)
-    with SimulatedCamera(setup, real_time=False) as camera:
+    """A short measurement with pairs in it. It takes a moment, unless it finds kernels still to compile."""
+    settings = AnalysisSettings(
+        settings.mode, load_preset().threshold, settings.estimator, band=bool(settings.band)
+    )
+    with install_recorder("numba:compile") as compiled:
+        progress(0.05)
+        frames = _frames(SMALL)
+        progress(0.25)
+        _measure(frames, settings, full)
+    if compiled.buffer:
+        progress(0.8)
+        _measure(_frames(LARGE), settings, False)
+
+
+def _frames(shape: Shape, light: float = 1.0, count: int = FEWEST_PILOT_FRAMES) -> Frames:
+    setup = load_preset(
+        shape=shape, sigma_minus_um=5.0 * shape[0], pair_rate_hz=light * 100 * shape[0] * shape[1]
+    )
+    with SimulatedCamera(setup, real_time=False, seed=0) as camera:
         camera.start()
-        block = camera.read(FRAMES, 0)
+        block = camera.read(count, 0)
     assert block
-    progress(0.45)
-    settings = AnalysisSettings(settings.mode, setup.threshold, settings.estimator, band=bool(settings.band))
-    steps = np.arange(2.0) + setup.threshold if settings.mode_for().needs_calibration else np.zeros(0)
-    sums = Sums(SHAPE, settings, replace(Screen.open(SHAPE), table=steps))
-    screened = sums.add(block.frames, block.numbers)
-    progress(0.7)
-    products_of(sums.direct.read()).projection("sum")
-    reconstruct(sums.copy())
-    Screen.learn(np.tile(block.frames, (FEWEST_PILOT_FRAMES // FRAMES, 1, 1)))
-    pixel_gaussian(0.0, 1, 1.0)
+    return block.frames
+
+
+def _measure(frames: Frames, settings: AnalysisSettings, full: bool) -> None:
+    shape = frames.shape[1], frames.shape[2]
+    calibration = _calibration(shape) if settings.mode_for().needs_calibration else None
+    sums = Sums(shape, settings, learn_screen(frames, settings, calibration))
+    screened = sums.add(frames, np.arange(len(frames)))
+    reconstruct(sums, None, calibration)
     if full:
-        FullGamma.beside(sums).add(*screened)
+        (gamma := FullGamma.beside(sums)).add(*screened)
+        read_slices(gamma, sums.rows, settings.geometry)
+        read_conditional(gamma, Region(0, 0, 1, 1))
+
+
+def _calibration(shape: Shape) -> Calibration:
+    (darks := DarkFrames(shape)).add(_frames(shape, 0, 400 if shape == SMALL else FEWEST_PILOT_FRAMES))
+    return fit_calibration(darks)

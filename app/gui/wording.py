@@ -12,3 +12,7 @@ def sentence(message: str) -> str:
     """Only a plain first word is capitalised: a path or a symbol must stay as it is."""
     first = message.split(" ", 1)[0].rstrip(":,")
     return message[:1].upper() + message[1:] if first.isascii() and first.isalpha() else message
+
+
+def frames_text(count: int) -> str:
+    return "1 frame" if count == 1 else f"{count:,} frames"

@@ -36,14 +36,13 @@ class PlainProjections:
         return self._projections[kind]
 
     def part(self, kind: str, window: Window | None = None) -> Floats:
-        total = Spectra(self.totals["planes"], self.totals["row_planes"], self._shape)
+        total = Spectra(self.totals["planes"], self.totals["row_planes"], self._shape, 1 / self.count)
         window = window or total.everything
         if kind == "sum":
             image = total.across_rows(spectra.SUM, spectra.SUM, window)
         else:
             image = total.at_differences(spectra.PLAIN_PLANES - 1, window)
             image[np.r_[window[0]] == self._shape[0] - 1] = 0
-        image /= self.count
         return image
 
 

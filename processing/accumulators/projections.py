@@ -119,23 +119,20 @@ class Projections(Correlator):
 
     def read(self, geometry: Geometry) -> ProjectionViews:
         planes, row_planes, squares = (self._total(name) for name in FOLDED[1:])
-        total, (height, width) = Spectra(planes, row_planes, self.shape), self.shape
+        (height, width), scale = self.shape, 1 / max(self.count, 1)
+        total, variance = Spectra(planes, row_planes, self.shape, scale), squares * scale
         plain = {kind: total.cut(Excerpt(layers[0], total.everything)) for kind, layers in LAYERS.items()}
         ridge = np.empty((len(geometry.ridge_weights), *plain["sum"].shape), planes.dtype)
-        scale = 1 / max(self.count, 1)
         for index, layer in enumerate(LAYERS[geometry.peaked]):
-            image = total.cut(Excerpt(layer, total.everything)) if index else plain[geometry.peaked]
-            np.multiply(image, scale, out=ridge[index])
+            ridge[index] = total.cut(Excerpt(layer, total.everything)) if index else plain[geometry.peaked]
         if not geometry.mirrored:
             ridge[0, height - 1] = 0
         same_row = np.zeros(ridge.shape[1:], ridge.dtype)
-        same_row[::2] = total.within_rows(spectra.SUM, total.everything) * scale
-        same_row[::2, ::2] -= squares * scale
-        plain["minus"] *= scale
+        same_row[::2] = total.within_rows(spectra.SUM, total.everything)
+        same_row[::2, ::2] -= variance
+        plain["sum"][::2] += same_row[::2]
         plain["minus"][height - 1, width - 1] = 0
-        return ProjectionViews(
-            plain["sum"] * scale + same_row, plain["minus"], same_row, ridge, squares * scale
-        )
+        return ProjectionViews(plain["sum"], plain["minus"], same_row, ridge, variance)
 
     def read_folds(self, cuts: list[Excerpt]) -> FoldCuts:
         """As sums, of all the frames for which these cuts are known."""

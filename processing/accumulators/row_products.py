@@ -22,7 +22,7 @@ def add_whole_products(frames: Floats, units: Floats, rows: tuple[Integers, Inte
     panels = thread_buffer("panels", len(frames), 2 * strips, words, 1, STRIP).view(np.uint32)
     for frame, unit, both in zip(frames, units, panels, strict=True):
         for side, half in zip(rows, np.split(both, 2), strict=True):
-            if not _pack(frame, side, np.float32(1 / unit), half) < LARGEST_SQUARES:
+            if not _pack(frame, side, 1 / unit, half) < LARGEST_SQUARES:
                 return False
     add_across(panels, units**2, total)
     return True
@@ -32,14 +32,14 @@ def add_whole_products(frames: Floats, units: Floats, rows: tuple[Integers, Inte
 def _pack(frame: Floats, rows: Integers, scale: float, panels: Integers) -> float:
     """Two rows to a word. Gives the largest sum of squares of a column."""
     lines, squares = np.zeros((8, len(panels) * STRIP), np.uint32), np.zeros(frame.shape[1], np.float32)
-    none = np.zeros(frame.shape[1], np.float32)
+    none, factor = np.zeros(frame.shape[1], np.float32), np.float32(scale)
     for begin in range(0, panels.shape[1], len(lines)):
         words = min(len(lines), panels.shape[1] - begin)
         for word in range(words):
             at, line = 2 * (begin + word), lines[word]
             low, high = frame[rows[at]], frame[rows[at + 1]] if at + 1 < len(rows) else none
             for x in range(len(low)):
-                a, b = np.rint(low[x] * scale), np.rint(high[x] * scale)
+                a, b = np.rint(low[x] * factor), np.rint(high[x] * factor)
                 squares[x] += a * a + b * b
                 line[x] = np.int32(a) & 0xFFFF | np.int32(b) << 16
         for strip in range(len(panels)):

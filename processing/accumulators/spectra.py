@@ -49,23 +49,23 @@ def empty_totals(rows: int, planes: int, shape: Shape, dtype: Any, *leading: int
     return np.zeros((*leading, -(-(padded_shape(shape)[1] // 2 + 1) // USED), rows, planes, WIDTH), dtype)
 
 
-def strips_of(totals: Floats, plane: int | slice, shape: Shape) -> list[Floats]:
-    """Views that, side by side, give a plane as [ky or y, kx]."""
+def _strips_of(totals: Floats, shape: Shape) -> list[Floats]:
+    """Views that, side by side, give [ky or y, plane, kx]."""
     frequencies = padded_shape(shape)[1] // 2 + 1
     return [
-        strip[..., plane, 1 : 1 + min(USED, frequencies - index * USED)]
+        strip[..., 1 : 1 + min(USED, frequencies - index * USED)]
         for index, strip in enumerate(np.moveaxis(totals, -4, 0))
     ]
 
 
 def joined_planes(totals: Floats, shape: Shape) -> Floats:
     """As files hold them: [..., ky or y, plane, kx]."""
-    return np.concatenate(strips_of(totals, np.s_[:], shape), axis=-1)
+    return np.concatenate(_strips_of(totals, shape), axis=-1)
 
 
 def set_planes(totals: Floats, planes: Floats, shape: Shape) -> None:
     """The reverse of `joined_planes`."""
-    for index, strip in enumerate(strips_of(totals, np.s_[:], shape)):
+    for index, strip in enumerate(_strips_of(totals, shape)):
         strip[...] = planes[..., index * USED : (index + 1) * USED]
 
 

@@ -72,24 +72,35 @@ def places(length: int) -> Integers:
     return rows
 
 
-def image_of(reals: list[Floats], imaginaries: list[Floats] | None, padded: Shape, rows: Integers) -> Floats:
-    """Some rows of the image that has this half spectrum, given in strips, at its precision."""
-    if reals[0].dtype != np.float32:
-        spectrum = np.hstack(reals) if imaginaries is None else np.hstack(reals) + 1j * np.hstack(imaginaries)
-        columns = fft.ifft(spectrum, axis=0)[rows]
+def image_of(totals: Floats, planes: range, padded: Shape, rows: Integers, scale: float = 1.0) -> Floats:
+    """Some rows of the image that has this half spectrum, at its precision.
+
+    `totals` are [strip, ky, plane, WIDTH]. One of their `planes` is a real spectrum, and two a complex one.
+    """
+    if totals.dtype != np.float32:
+        lines = scale * fft.ifft(side_by_side(totals, planes, padded[1]), axis=0)[rows]
     else:
-        columns, start = np.empty((len(rows), padded[1] // 2 + 1), np.complex64), 0
-        strip = thread_buffer("strip", padded[0], 2, WIDTH)
-        for index, part in enumerate(reals):
-            width = part.shape[1]
-            _take_strip(
-                part, part if imaginaries is None else imaginaries[index], imaginaries is not None, strip
-            )
-            _transform(strip, *_plan(len(strip)))
-            # The inverse transform is the forward one, read backwards.
-            _interleave(strip, places(len(strip))[-rows], columns.view(np.float32), start, width)
-            start += width
-    return np.asarray(fft.irfft(columns, padded[1], overwrite_x=True))
+        parts, strip = (
+            thread_buffer("lines", len(rows), 2 * len(totals) * USED),
+            thread_buffer("strip", padded[0], 2, WIDTH),
+        )
+        # The inverse transform is the forward one, read backwards.
+        _invert_columns(
+            totals,
+            (planes.start, len(planes)),
+            strip,
+            _plan(padded[0]),
+            places(padded[0])[-rows],
+            scale,
+            parts,
+        )
+        lines = parts.view(np.complex64)[:, : padded[1] // 2 + 1]
+    return np.asarray(fft.irfft(lines, padded[1]))
+
+
+def side_by_side(totals: Floats, planes: range, length: int) -> Frames:
+    real, *imaginary = (np.hstack(list(totals[:, :, plane, 1:-1]))[:, : length // 2 + 1] for plane in planes)
+    return real + 1j * imaginary[0] if imaginary else real
 
 
 @lru_cache
@@ -119,6 +130,7 @@ def _transform_rows(
                 x = min(start, width - LANES)
                 for index in range(LANES):
                     store(squares, index * LANES, load(frames, rows[lane + index] + x))
+                    prefetch(frames, rows[lane + index] + x + 4 * LANES)
                 transpose(squares, 0)
                 for index in range(LANES):
                     store(line, (x + index) * ROW + lane, load(squares, index * LANES))
@@ -135,6 +147,7 @@ def _transform_rows(
                         for index in range(LANES):
                             target = targets[square // 2 * WIDTH + lane + index] + square % 2 * WIDTH
                             store(spectra, start + target, load(squares, square * SQUARE + index * LANES))
+                            prefetch(spectra, start + target + count * (height + 1) * ROW)
 
 
 @kernel
@@ -163,26 +176,29 @@ def _transform_columns(sources: Floats, strips: Floats, radices: Integers, turns
 
 
 @kernel
-def _take_strip(reals: Floats, imaginaries: Floats, is_complex: bool, strip: Floats) -> None:
-    """The rows of the parts lie far apart, so they are asked for early."""
-    strip[:] = 0
-    for row in range(len(reals)):
-        for lane in range(0, WIDTH, LANES):
-            prefetch(reals, (row + 8) * reals.strides[0] // 4 + lane)
-            prefetch(imaginaries, (row + 8) * imaginaries.strides[0] // 4 + lane)
-        for lane in range(reals.shape[1]):
-            strip[row, 0, lane] = reals[row, lane]
-        for lane in range(reals.shape[1] * is_complex):
-            strip[row, 1, lane] = imaginaries[row, lane]
-
-
-@kernel
-def _interleave(strip: Floats, rows: Integers, columns: Floats, start: int, width: int) -> None:
-    scale = np.float32(1 / len(strip))
-    for index in range(len(rows)):
-        source, target = strip[rows[index]], columns[index, 2 * start :]
-        for k in range(width):
-            target[2 * k], target[2 * k + 1] = scale * source[0, k], scale * source[1, k]
+def _invert_columns(
+    totals: Floats,
+    planes: tuple[int, int],
+    strip: Floats,
+    plan: tuple[Integers, Frames],
+    rows: Integers,
+    scale: float,
+    lines: Floats,
+) -> None:
+    (plane, parts), step, factor = planes, totals.shape[2] * WIDTH, np.float32(scale / len(strip))
+    for index in range(len(totals)):
+        for row in range(len(strip)):
+            at = (index * len(strip) + row) * step + plane * WIDTH
+            for lane in range(0, parts * WIDTH, LANES):
+                prefetch(totals, at + 12 * step + lane)
+                store(strip, row * ROW + lane, load(totals, at + lane))
+            for lane in range(parts * WIDTH, ROW, LANES):
+                store(strip, row * ROW + lane, splat(0.0))
+        _transform(strip, *plan)
+        for row in range(len(rows)):
+            source, target = strip[rows[row]], lines[row, 2 * index * USED :]
+            for k in range(USED):
+                target[2 * k], target[2 * k + 1] = factor * source[0, k + 1], factor * source[1, k + 1]
 
 
 @kernel

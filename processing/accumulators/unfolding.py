@@ -7,7 +7,7 @@ from scipy import fft
 
 from pairscope.processing.accumulators import spectra
 from pairscope.processing.accumulators.folds import LAYERS, Excerpt
-from pairscope.processing.accumulators.strips import image_of
+from pairscope.processing.accumulators.strips import image_of, side_by_side
 from pairscope.processing.arrays import Floats, Shape, Window
 
 _OF_SUMS = ((spectra.SUM, spectra.SUM), (spectra.SUM_X, spectra.SUM_X), (spectra.SUM_Y, spectra.SUM))
@@ -21,6 +21,7 @@ class Spectra(NamedTuple):
     row_planes: Floats
     shape: Shape
     """Of the frames."""
+    scale: float = 1.0
 
     @property
     def everything(self) -> Window:
@@ -39,27 +40,24 @@ class Spectra(NamedTuple):
     def across_rows(self, plane: int, row_plane: int, window: Window) -> Floats:
         """At sums of positions, without the pairs that share a row."""
         rows, columns = window
-        image = image_of(self._strips(plane), self._strips(plane + 1), self._padded, np.r_[rows])[:, columns]
+        image = image_of(self.planes, range(plane, plane + 2), self._padded, np.r_[rows], self.scale)[
+            :, columns
+        ]
         image[rows.start % 2 :: 2] -= self.within_rows(row_plane, window)
         return image
 
     def within_rows(self, row_plane: int, window: Window) -> Floats:
         """The window's even rows, on which the pairs that share a row fall."""
         lines = self.row_planes[:, (window[0].start + 1) // 2 : (window[0].stop + 1) // 2]
-        real, imaginary = (
-            np.hstack(spectra.strips_of(lines, row_plane + part, self.shape)) for part in (0, 1)
-        )
-        return np.asarray(fft.irfft(real + 1j * imaginary, self._padded[1])[:, window[1]])
+        spectrum = side_by_side(lines, range(row_plane, row_plane + 2), self._padded[1])
+        return np.asarray(fft.irfft(self.scale * spectrum, self._padded[1])[:, window[1]])
 
     def at_differences(self, plane: int, window: Window) -> Floats:
         rows = np.r_[window[0]] - (self.shape[0] - 1)
-        image = image_of(self._strips(plane), None, self._padded, rows)
+        image = image_of(self.planes, range(plane, plane + 1), self._padded, rows, self.scale)
         left, right = window[1].start - (self.shape[1] - 1), window[1].stop - (self.shape[1] - 1)
         negative = image[:, self._padded[1] + min(left, 0) : self._padded[1] + min(right, 0)]
         return np.concatenate([negative, image[:, max(left, 0) : max(right, 0)]], axis=1)
-
-    def _strips(self, plane: int) -> list[Floats]:
-        return spectra.strips_of(self.planes, plane, self.shape)
 
     @property
     def _padded(self) -> tuple[int, int]:

@@ -14,8 +14,9 @@ from scipy import ndimage
 from scipy.interpolate import CubicSpline
 from scipy.special import gammaln
 
-from pairscope.processing.arrays import Floats, Frames, Integers, Shape, sampled
+from pairscope.processing.arrays import Floats, Frames, Integers, Shape, is_large, sampled
 from pairscope.processing.calibration import Calibration
+from pairscope.processing.cells import coarse
 from pairscope.processing.detector.offsets import bias_offsets
 from pairscope.processing.detector.response import EmccdResponse, Response
 from pairscope.processing.kernel import kernel
@@ -64,13 +65,12 @@ class ResponseCurve:
         """Noise below the dark level stays noise: clipping it would bias every sum."""
         if np.shape(mean) == self.frame:
             return self._by_pixel(ResponseCurve.light_at, mean)
-        below = np.minimum(mean - self.mean[0], 0) / self.slope[0]
-        return np.asarray(np.interp(mean, self.mean, self.light) + below)
+        return _read_off(mean, self.mean, self.light, 1 / self.slope[0])
 
     def slope_at(self, mean: Floats) -> Floats:
         if np.shape(mean) == self.frame:
             return self._by_pixel(ResponseCurve.slope_at, mean)
-        return np.asarray(np.interp(mean, self.mean, self.slope))
+        return _read_off(mean, self.mean, self.slope, 0.0)
 
     def _by_pixel(self, read: Callable[["ResponseCurve", Floats], Floats], mean: Floats) -> Floats:
         answers = np.zeros(mean.size)
@@ -81,6 +81,34 @@ class ResponseCurve:
     def bend_at(self, mean: float) -> float:
         """How fast the slope falls, per electron. It is 1 for an ideal counter, and 0 for a straight line."""
         return float(np.interp(mean, self.mean, -self.curvature / self.slope))
+
+
+def _read_off(mean: Floats, means: Floats, answers: Floats, slope_below: float) -> Floats:
+    """`np.interp`, which would take ten times as long to find each pixel's place on the curve."""
+    flat = np.ravel(mean).astype(float, copy=False)
+    starts = np.searchsorted(means, np.linspace(means[0], means[-1], min(len(flat), 2**14) + 1), "right") - 1
+    return _interpolate(flat, means, answers, np.minimum(starts, len(means) - 2), slope_below).reshape(
+        np.shape(mean)
+    )
+
+
+@kernel
+def _interpolate(
+    values: Floats, knots: Floats, answers: Floats, starts: Integers, slope_below: float
+) -> Floats:
+    found, per_step = np.empty(len(values)), (len(starts) - 1) / max(knots[-1] - knots[0], 1e-300)
+    for index, value in enumerate(values):
+        if value >= knots[-1]:
+            found[index] = answers[-1]
+        elif value > knots[0]:
+            at = starts[min(int((value - knots[0]) * per_step), len(starts) - 1)]
+            while knots[at + 1] < value:
+                at += 1
+            share = (value - knots[at]) / max(knots[at + 1] - knots[at], 1e-300)
+            found[index] = answers[at] + share * (answers[at + 1] - answers[at])
+        else:
+            found[index] = answers[0] + slope_below * (value - knots[0])
+    return found
 
 
 @dataclass(frozen=True)
@@ -154,8 +182,9 @@ def typical_light(frames: Frames, calibration: Calibration) -> float:
 
 
 def weighted_light(light: Floats, calibration: Calibration) -> float:
+    known = np.where(calibration.hot_pixels, np.median(sampled(light)), light)
     smooth = np.maximum(
-        ndimage.uniform_filter(np.where(calibration.hot_pixels, np.median(sampled(light)), light), 5), 0
+        coarse(known, max(light.shape) // 5) if is_large(light.shape) else ndimage.uniform_filter(known, 5), 0
     )
     return max(float((smooth**2).sum() / max(smooth.sum(), 1e-9)), DIMMEST)
 

@@ -16,6 +16,7 @@ from pairscope.processing.detector.response import EmccdResponse
 LIGHTS = np.array([0, 0.03, 0.1, 0.2, 0.4, 0.8, 1.6, 4])
 """Electrons per pixel."""
 LEAST_SMEAR = 0.005
+"""Darks without any smear show up to so much."""
 CHARGE_BLUR = 0.02
 """Of the gain. The charge has no read noise, but its distribution can be computed only with some."""
 
@@ -27,7 +28,7 @@ def covariance_per_spread(
 
     There s is the share of a photon's signal that moves, averaged under `weights`. `light` is in electrons.
     """
-    if calibration.smear < LEAST_SMEAR or not weights.sum() > 0:
+    if not weights.sum() > 0:
         return None
     covariance, share = (np.interp(light, LIGHTS, each) for each in _against_light(calibration, steps))
     moved = float(np.average(share, weights=weights))

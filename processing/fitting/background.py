@@ -50,10 +50,12 @@ class BackgroundShapes:
 
     def __init__(self, light: Floats, unit: Floats, geometry: Geometry) -> None:
         """`unit` is each pixel's answer to a little more light: 1, or 1 − c̄, or 0 if it is masked."""
-        mean = float(np.average(light, weights=unit))
-        self._spread = float(np.sqrt(np.average((light - mean) ** 2, weights=unit))) or 1.0
-        profile = unit * (light - mean) / self._spread
-        self._images = np.stack([profile, unit, profile + unit], dtype=precision(light.shape))
+        light, unit = (image.astype(precision(light.shape)) for image in (light, unit))
+        self._images = profile, _, both = np.stack([light, unit, unit])
+        profile -= np.vdot(light, unit) / unit.sum()
+        self._spread = float(np.sqrt(np.vdot(profile * profile, unit) / unit.sum())) or 1.0
+        profile *= unit / self._spread
+        both += profile
         self._geometry = geometry
         self._columns: dict[str, Floats] = {}
         self._binned: dict[str, Floats] = {}

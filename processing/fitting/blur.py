@@ -5,14 +5,17 @@ from collections.abc import Callable
 
 import numpy as np
 
+from pairscope.processing.detector.smear import LEAST_SMEAR
 from pairscope.processing.fitting.estimate import Estimate
 from pairscope.processing.fitting.evidence import separations
 from pairscope.processing.fitting.model import DoubleGaussian, ProjectedModel
 from pairscope.processing.sums import Sums
 
 
-def sensor_blur(sums: Sums, estimate: Estimate) -> Callable[[DoubleGaussian], tuple[float, float]]:
-    """The variance, in y and x, that smear and cross-talk add to the peak.
+def sensor_blur(
+    sums: Sums, estimate: Estimate, fitted: bool
+) -> Callable[[DoubleGaussian], tuple[float, float]]:
+    """The variance, in y and x, that smear and cross-talk add to the `fitted` peak, or else to its moments.
 
     They spread each photon over its neighbours, which correlates those beyond what the pairs explain.
     """
@@ -34,6 +37,11 @@ def sensor_blur(sums: Sums, estimate: Estimate) -> Callable[[DoubleGaussian], tu
     def blur(model: DoubleGaussian) -> tuple[float, float]:
         shares = (measured - pairs(model)[0]) * spread_to / (tabled or variance)
         whole = 1 if tabled else max(1 + shares.sum(), 0.5)
+        # A least-squares fit weighs what has moved by its overlap with the peak. Without a calibration,
+        # read noise has already made the shares too small.
+        if fitted and calibration and calibration.smear >= LEAST_SMEAR:
+            y, x = model.blurred_deviations()
+            shares *= np.exp(-((dy / y) ** 2 + (dx / x) ** 2) / 4)
         return float((shares * dy**2).sum() / whole), float((shares * dx**2).sum() / whole)
 
     return blur

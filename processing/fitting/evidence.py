@@ -11,6 +11,7 @@ from pairscope.processing.accumulators.plain import products_of
 from pairscope.processing.accumulators.projections import ProjectionViews
 from pairscope.processing.accumulators.spectra import padded_shape
 from pairscope.processing.arrays import Floats, Shape, Window, around, is_large
+from pairscope.processing.kernel import kernel
 
 
 def across_rows(views: ProjectionViews, kind: str, window: Window = np.s_[:, :]) -> Floats:
@@ -81,13 +82,12 @@ class Noise:
         typical = float(self.variance.sum()) ** 2 / self.variance.size
         if is_large(self.variance.shape):
             # The scale keeps the squares of spectra within single precision, whose rounding sets the floor.
-            products, floor = products_of(self.variance / math.sqrt(typical)).projection(kind), 1e-6
+            deviation, floor = products_of(self.variance / math.sqrt(typical)).projection(kind), 1e-6
         else:
-            products, floor = _products(self.variance / math.sqrt(typical), kind), 1e-9
-        products[products <= floor] = np.inf
+            deviation, floor = _products(self.variance / math.sqrt(typical), kind), 1e-9
+        deviation = np.ascontiguousarray(deviation)
         # A sum bin holds each pair twice. So does the minus projection, in two bins that count as one.
-        deviation = np.sqrt(products, out=products)
-        deviation *= math.sqrt(typical * 2 * self.estimator_noise / self.count)
+        _take_roots(deviation, floor, math.sqrt(typical * 2 * self.estimator_noise / self.count))
         if kind == "minus":
             fill_near_origin(deviation, self.crosstalk_px, np.inf)
             deviation[len(deviation) // 2] = np.inf
@@ -96,6 +96,14 @@ class Noise:
             if kind == "minus" and np.any(self.sensor_doubt)
             else deviation
         )
+
+
+@kernel
+def _take_roots(values: Floats, floor: float, factor: float) -> None:
+    scale, infinite = values.dtype.type(factor), values.dtype.type(np.inf)
+    for row in values:
+        for x in range(len(row)):
+            row[x] = scale * np.sqrt(row[x]) if row[x] > floor else infinite
 
 
 def _products(image: Floats, kind: str) -> Floats:
@@ -107,4 +115,4 @@ def _products(image: Floats, kind: str) -> Floats:
         products[: 2 * height : 2] -= fft.irfft(fft.rfft(image, padded[1]) ** 2, padded[1])
     else:
         products = np.roll(fft.irfft2(np.abs(spectrum) ** 2, padded), (height - 1, width - 1), (0, 1))
-    return np.ascontiguousarray(products[: 2 * height - 1, : 2 * width - 1])
+    return np.asarray(products[: 2 * height - 1, : 2 * width - 1])

@@ -10,7 +10,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from pairscope.processing.accumulators.spectra import padded_shape
 from pairscope.processing.arrays import Floats, Integers, Shape, is_large
 from pairscope.processing.geometry import Geometry
-from pairscope.processing.kernel import kernel
+from pairscope.processing.kernel import kernel, reordering_kernel
 
 PIXEL_VARIANCE = 1 / 6
 """What two pixels' widths add to the variance of a sum or a difference, in pixels²."""
@@ -32,26 +32,38 @@ class Axis(NamedTuple):
 
     def joint(self, first: Integers, second: Integers) -> Floats:
         """Γ, scaled to sum to 1 across the ridge at the centre."""
-        across, along = self.geometry.swapped(
-            first + second - 2 * self.centre, first - second - self.separation
+        across, along = self.geometry.swapped(first + second, first - second)
+        middle, offset = self.geometry.swapped(2 * self.centre, self.separation)
+        # Offsets differ by whole numbers, so short tables serve.
+        lowest, first_along = int(across.min()), int(along.min())
+        narrow = pixel_gaussian(
+            float(lowest - middle), int(across.max()) - lowest + 1, float(self.across_deviation)
         )
-        # Offsets differ by whole numbers, so a short table serves.
-        lowest = float(across.min())
-        index = np.rint(across - lowest).astype(int)
-        table = pixel_gaussian(lowest, int(index.max()) + 1, float(self.across_deviation))
-        return np.asarray(table[index] * self.envelope(along))
+        broad = self.envelope(np.arange(first_along, along.max() + 1) - offset)
+        return np.asarray(narrow[across - lowest] * broad[along - first_along])
 
     def envelope(self, along: Floats | Integers) -> Floats:
         return np.asarray(np.exp(-0.5 * self.along_precision * along**2))
 
-    def matrix(self, side: int) -> Floats:
+    def tables(self, side: int) -> tuple[Floats, Floats]:
+        """The two factors of `joint`: at x₁ + x₂, and at x₂ − x₁ + side − 1."""
         totals, differences = np.arange(2 * side - 1), np.arange(side - 1, -side, -1)
         across, along = self.geometry.swapped(totals - 2 * self.centre, differences - self.separation)
         table = pixel_gaussian(float(across.min()), len(across), float(self.across_deviation))
-        plus, minus = self.geometry.swapped(
-            table[:: 1 if self.geometry.mirrored else -1], self.envelope(along)
+        return self.geometry.swapped(
+            table if self.geometry.mirrored else table[::-1].copy(), self.envelope(along)
         )
+
+    def matrix(self, side: int) -> Floats:
+        plus, minus = self.tables(side)
         return np.asarray(sliding_window_view(plus, side) * sliding_window_view(minus, side)[::-1])
+
+    def total(self, side: int) -> float:
+        """Of `matrix`."""
+        plus, minus = self.tables(side)
+        return float(
+            _pair_sums((True, True, np.arange(len(plus))), plus, minus[None], np.ones((1, side))).sum()
+        )
 
 
 AMPLITUDE, ACROSS, ALONG, CENTRES, TILT, SEPARATION = [0], [1, 4], [2, 5], [3, 6], [7], [8, 9]
@@ -104,7 +116,7 @@ class DoubleGaussian(NamedTuple):
 
     def total(self, shape: Shape) -> float:
         """Over every i and j of the frame. Both lobes hold the same."""
-        return self.amplitude * float(self.y.matrix(shape[0]).sum() * self.x.matrix(shape[1]).sum())
+        return self.amplitude * self.y.total(shape[0]) * self.x.total(shape[1])
 
 
 def tilted(u: Floats, v: Floats, deviations: tuple[float, float], tilt: float) -> Floats | float:
@@ -183,27 +195,46 @@ class _AxisSums:
     def __init__(
         self, kind: str, bins: Integers, factors: Floats, step: float, weights: set[str], coincident: bool
     ) -> None:
+        self.bins, self._names = len(bins), sorted(weights)
+        self._pairs, self._factors = (
+            (kind == "sum", coincident, np.asarray(bins, np.int64)),
+            np.array(factors, float, order="C"),
+        )
         side = factors.shape[1]
-        self.bins = len(bins)
-        first = np.arange(side)[None, :]
-        second = bins[:, None] - first if kind == "sum" else first - bins[:, None] + side - 1
-        valid = (second >= 0) & (second < side) & (coincident | (first != second))
-        self._first, self._second = first, np.clip(second, 0, side - 1)
-        products = np.einsum("aw,bkw->kabw", factors, factors[:, self._second] * valid)
-        self._products = products.reshape(len(bins), -1, side)
-        phase = step * (first - second if kind == "sum" else first + second)
+        phase = step * (np.arange(side - 1, -side, -1) if kind == "sum" else np.arange(2 * side - 1))
         values = {"one": np.ones_like(phase), "cos": np.cos(phase), "sin": np.sin(phase)}
-        self._names = sorted(weights)
-        self._weights = np.stack([values[name] for name in self._names], axis=-1)
+        self._weights = np.stack([values[name] for name in self._names])
         self._cache: dict[tuple[Axis, int], dict[str, Floats]] = {}
 
     def sums(self, axis: Axis, order: int) -> dict[str, Floats]:
         """[bins, terms] for each weight. Cached, since a Jacobian varies one axis at a time."""
         if (axis, order) not in self._cache:
-            joint = axis.joint(self._first, self._second) ** order
-            sums = self._products @ (self._weights * joint[..., None])
-            self._cache[axis, order] = dict(zip(self._names, np.moveaxis(sums, -1, 0), strict=True))
+            plus, minus = (table**order for table in axis.tables(self._factors.shape[1]))
+            across, along = (plus, minus) if self._pairs[0] else (minus[::-1].copy(), plus)
+            sums = _pair_sums(self._pairs, across, along * self._weights, self._factors)
+            self._cache[axis, order] = dict(zip(self._names, sums, strict=True))
         return self._cache[axis, order]
+
+
+@reordering_kernel
+def _pair_sums(pairs: tuple[bool, bool, Integers], across: Floats, along: Floats, factors: Floats) -> Floats:
+    """[weights, bins, terms]. `across` is the factor that a whole bin shares, and `along` the other."""
+    (of_sums, coincident, bins), (rank, side) = pairs, factors.shape
+    sums, line = np.zeros((len(along), len(bins), rank * rank)), np.empty(side)
+    for index, at in enumerate(bins):
+        start, stop = max(at - side + 1, 0), min(at + 1, side)
+        for weight in range(len(along) if across[at] else 0):
+            for b in range(rank):
+                for first in range(start, stop):
+                    second = at - first if of_sums else first - at + side - 1
+                    place = second - first + side - 1 if of_sums else first + second
+                    line[first] = along[weight, place] * factors[b, second] * (coincident or first != second)
+                for a in range(rank):
+                    total, own, others = 0.0, factors[a, start:stop], line[start:stop]
+                    for first in range(len(own)):
+                        total += own[first] * others[first]
+                    sums[weight, index, a * rank + b] = across[at] * total
+    return sums
 
 
 @kernel
@@ -212,10 +243,12 @@ def pixel_gaussian(first: float, count: int, deviation: float) -> Floats:
 
     It is the second difference of the Gaussian's second integral.
     """
-    values = np.empty(count)
+    values = np.zeros(count)
     for index in range(count):
         # The negative side does not cancel.
         left = -abs(first + index)
+        if left < -40 * deviation - 1:
+            continue
         outer = _second_integral(left + 1, deviation) + _second_integral(left - 1, deviation)
         values[index] = outer - 2 * _second_integral(left, deviation)
     return values

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft
 
-from pairscope.processing.accumulators.strips import WIDTH, image_of
+from pairscope.processing.accumulators.strips import USED, WIDTH, image_of
 from pairscope.processing.arrays import Floats, Frames, around
 from pairscope.processing.fitting.background import regress
 from pairscope.processing.fitting.evidence import Noise
@@ -77,8 +77,7 @@ def find_peak(
 def _search(image: Floats, kind: str, noise: Noise, deviation: Floats, background: Floats) -> Peak:
     padded = fft.next_fast_len(len(image) + 8, real=True), fft.next_fast_len(image.shape[1] + 8, real=True)
     spectrum = fft.rfft2((image - background) / deviation, padded)
-    filtered = np.empty((2, *spectrum.shape), image.dtype)
-    reals, imaginaries = (np.split(part, range(WIDTH, part.shape[1], WIDTH), axis=1) for part in filtered)
+    filtered = np.zeros((-(-spectrum.shape[1] // USED), padded[0], 2, WIDTH), image.dtype)
     centre = (image.shape[0] // 2, image.shape[1] // 2)
     # The masked middle takes the noise of the nearest bins that count.
     outwards = deviation[centre[0] :, centre[1]]
@@ -93,7 +92,7 @@ def _search(image: Floats, kind: str, noise: Noise, deviation: Floats, backgroun
     for width in (width for width in WIDTHS_PX if width <= max(max(image.shape) / 12, WIDTHS_PX[0])):
         along_y, along_x = _passed(width, fft.fftfreq(padded[0])), _passed(width, fft.rfftfreq(padded[1]))
         _filter(spectrum, along_y, along_x, filtered)
-        score = image_of(reals, imaginaries, padded, rows)
+        score = image_of(filtered, range(2), padded, rows)
         # A Gaussian filter of unit noise has this height, and this sum.
         height, area = 1 / (width * math.sqrt(math.pi)), 2 * width * math.sqrt(math.pi)
         noises = height * noise.coincidence_size / 2, BACKGROUND_DOUBT * area
@@ -138,10 +137,8 @@ def _filter(spectrum: Frames, rows: Floats, columns: Floats, filtered: Floats) -
     for y in range(len(spectrum)):
         for x in range(spectrum.shape[1]):
             response = scale * (rows[0, y] * columns[0, x] - rows[1, y] * columns[1, x])
-            filtered[0, y, x], filtered[1, y, x] = (
-                response * spectrum[y, x].real,
-                response * spectrum[y, x].imag,
-            )
+            filtered[x // USED, y, 0, x % USED + 1] = response * spectrum[y, x].real
+            filtered[x // USED, y, 1, x % USED + 1] = response * spectrum[y, x].imag
 
 
 @kernel

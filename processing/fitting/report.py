@@ -8,6 +8,7 @@ import numpy as np
 
 from pairscope.processing.arrays import Floats, Shape
 from pairscope.processing.calibration import NEEDS_CONTROL
+from pairscope.processing.detector.smear import LEAST_SMEAR
 from pairscope.processing.figures import FIGURES, Figure
 from pairscope.processing.fitting.beams import beam_variances
 from pairscope.processing.fitting.blur import sensor_blur, smear_shift
@@ -44,7 +45,7 @@ class _Report:
     def __init__(self, sums: Sums, estimate: Estimate, fit: Fit, outline: Outline) -> None:
         self._sums, self._estimate, self._fit, self._outline = sums, estimate, fit, outline
         self._pitch_um = sums.pitch_um
-        self._blur = cache(sensor_blur(sums, estimate))
+        self._blur = cache(sensor_blur(sums, estimate, fitted=True))
         self._geometry = sums.settings.geometry
 
     def figures(self) -> tuple[dict[str, Figure], list[str]]:
@@ -75,7 +76,7 @@ class _Report:
 
     def _with_smear(self, centre: Figure) -> Figure:
         calibration = self._sums.calibration
-        if not (calibration and calibration.smear and centre.value is not None):
+        if not (calibration and calibration.smear >= LEAST_SMEAR and centre.value is not None):
             return centre
         shift = smear_shift(self._sums, self._blur(self._fit.model)[1])
         if calibration.smear_direction:
@@ -103,9 +104,10 @@ class _Report:
 
     def _rms_widths(self, across: list[Supported]) -> dict[str, Figure]:
         model, of_beam = self._fit.model, beam_variances(self._sums.light())
+        blur = sensor_blur(self._sums, self._estimate, fitted=False)(model)
         narrow, broad = [], []
         for axis, (variance, error, _) in enumerate(self._outline.variances):
-            variance = (variance or 0) - self._blur(model)[axis]
+            variance = (variance or 0) - blur[axis]
             hidden = across[axis] == IN_ONE_ROW
             narrow.append(Figure(reason=IN_ONE_ROW) if hidden else self._from_variance(variance, error))
             if isinstance(of_beam, str):

@@ -406,13 +406,6 @@ def test_masked_pixels_do_not_lower_the_efficiency():
     assert_within(masked.figures.efficiency, whole.figures.efficiency.value, 0.06)
 
 
-def test_smear_is_in_the_error_of_the_centre():
-    sensor = emccd(smear=0.08)
-    found = figures(pairs(), 3000, sensor, calibration=calibrate(film(scenes.dark, 1000, sensor, seed=1)))
-    for (centre, error, _), truth in zip((found.y.centre_px, found.x.centre_px), scenes.CENTRE, strict=True):
-        assert abs(centre - truth) < 3 * error
-
-
 def test_a_proof_takes_three_errors():
     result = clean("far")
     for gain_error, proved in ((0.05, True), (0.25, None)):

@@ -19,7 +19,7 @@ from pairscope.app.gui.align.pictures import PeakPanel
 from pairscope.app.gui.align.practice import PracticePanel
 from pairscope.app.gui.align.tone import Tone
 from pairscope.app.gui.controls import pile_up
-from pairscope.app.gui.wording import sentence
+from pairscope.app.gui.wording import frames_text, sentence
 from pairscope.app.gui.workbench import Workbench
 from pairscope.app.system.log import log
 from pairscope.processing.alignment.gauges import NAMES, gauges_for
@@ -153,7 +153,7 @@ class AlignView(QWidget):
 
     def _caption(self, reading: Reading | None) -> str:
         skipped = self.worker.skipped_share
-        frames = f"From {reading.frames:,} frames. " if reading else ""
+        frames = f"From {frames_text(reading.frames)}. " if reading else ""
         return frames + (f"Behind: skipping {skipped:.0%}." if skipped >= 0.005 else "")
 
     def centre_region(self) -> None:

@@ -10,6 +10,7 @@ from pairscope.app.gui.controls import Choice, Form, Number, button, pile_up, ro
 from pairscope.app.gui.plots.panel import Panel
 from pairscope.app.gui.plots.picture import Picture
 from pairscope.app.gui.theme import colour_plots
+from pairscope.app.gui.wording import frames_text
 from pairscope.app.gui.workbench import Workbench
 from pairscope.processing.display import robust_levels
 from pairscope.processing.errors import InputError
@@ -69,7 +70,7 @@ class RawDialog(QDialog):
                 frames = stack.read(max(len(stack) - block_length(stack.shape), 0), len(stack))
                 mean = frames.mean(axis=0, dtype=np.float64).astype(np.float32)
                 self.picture.show(mean, robust_levels(mean))
-                self.panel.say("; ".join([f"{len(stack):,} frames", *stack.warnings]))
+                self.panel.say("; ".join([frames_text(len(stack)), *stack.warnings]))
         except InputError as error:
             self.panel.say(str(error))
         self.open_button.setEnabled(self.picture.values is not None)

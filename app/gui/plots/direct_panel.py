@@ -11,6 +11,7 @@ from pairscope.app.gui.plots.levels_histogram import LevelsHistogram
 from pairscope.app.gui.plots.mask_tool import MaskTool
 from pairscope.app.gui.plots.panel import Panel, label_axis, marker, place_marker
 from pairscope.app.gui.plots.picture import Levels, Picture
+from pairscope.app.gui.wording import frames_text
 from pairscope.app.gui.workbench import Workbench
 from pairscope.hardware.settings import Roi
 from pairscope.processing.arrays import Frames
@@ -70,7 +71,7 @@ class DirectPanel(Panel):
         if image is not self.picture.values:
             self._draw(image)
         unit = snapshot.unit if snapshot else "value"
-        self.say(f"Mean {unit} of {frames:,} frames" if image is mean else "The newest frame")
+        self.say(f"Mean {unit} of {frames_text(frames)}" if image is mean else "The newest frame")
         if not self._bench.tasks.commands_pending:
             for line, value in zip(self.lines, self._bench.session.settings.rows or (0, 0), strict=True):
                 place_marker(line, value, height)

@@ -6,6 +6,7 @@ from pairscope.app.control.session import FullRequest, Snapshot
 from pairscope.app.gui.controls import Number
 from pairscope.app.gui.docks.full_form import FullForm
 from pairscope.app.gui.plots.image_panel import ImagePanel, PixelChooser, trace
+from pairscope.app.gui.wording import frames_text
 from pairscope.app.gui.workbench import Workbench
 from pairscope.processing.full.region import Region
 from pairscope.resources.themes import FIT
@@ -40,7 +41,7 @@ class FullView(QWidget):
         if snapshot:
             self.request = self._request(snapshot)
         images = snapshot.full if snapshot else None
-        held = f"{images.frames:,} frames" if images else "The full Γ holds no frames"
+        held = frames_text(images.frames) if images else "The full Γ holds no frames"
         spot = images.request.spot if images else None
         at = f"j at row {spot.top}, column {spot.left}; " if spot else ""
         outside = "j lies outside the region" if images and spot and images.conditional is None else ""

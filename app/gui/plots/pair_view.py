@@ -7,7 +7,7 @@ from pairscope.app.control.session import Snapshot
 from pairscope.app.gui.controls import Choice
 from pairscope.app.gui.docks.band_bar import BandBar
 from pairscope.app.gui.plots.image_panel import ImagePanel, PixelChooser, trace
-from pairscope.app.gui.wording import sentence
+from pairscope.app.gui.wording import frames_text, sentence
 from pairscope.app.gui.workbench import Workbench
 from pairscope.processing.full.region import Region
 from pairscope.processing.result import Result
@@ -66,7 +66,7 @@ class PairView(QWidget):
                 None, self._why_not(result.masked[name] if result and result.sums.band else ""), pitch_um
             )
         else:
-            holds = f"{view.meaning}; {result.view_frames()[name]:,} frames"
+            holds = f"{view.meaning}; {frames_text(result.view_frames()[name])}"
             panel.refresh(result.gamma[name], holds, pitch_um)
 
     def _show_conditional(self, snapshot: Snapshot | None, pitch_um: float | None) -> None:

@@ -3,6 +3,7 @@
 from pairscope.app.gui.controls import Choice, Switch
 from pairscope.app.gui.plots.panel import Panel, label_axis
 from pairscope.app.gui.plots.picture import Picture
+from pairscope.app.gui.wording import frames_text
 from pairscope.processing.display import around_peak, robust_levels
 from pairscope.processing.geometry import FAR
 from pairscope.processing.result import Result
@@ -49,7 +50,7 @@ class ProjectionPanel(Panel):
             rows, columns = around_peak(fit.model, result.shape)
             image, top, left = image[rows, columns], top + rows.start, left + columns.start
         self.picture.show(image, robust_levels(image, peaked=peaked), (top, left))
-        self.say(f"{result.view_frames()[kind]:,} frames")
+        self.say(frames_text(result.view_frames()[kind]))
 
     def _on_choice(self, _: object) -> None:
         self._shown = self.picture.levels = None

@@ -7,6 +7,7 @@ from pairscope.app.control.session import Snapshot
 from pairscope.app.gui.controls import Choice
 from pairscope.app.gui.plots.panel import Panel, label_axis, marker, place_marker
 from pairscope.app.gui.plots.picture import Picture
+from pairscope.app.gui.wording import frames_text
 from pairscope.processing.arrays import Floats
 from pairscope.processing.display import curve_limits, robust_levels, steadied
 from pairscope.processing.gamma import SliceView, marginals
@@ -78,7 +79,7 @@ class SlicePanel(Panel):
             return
         self._draw(image, view)
         scale = "" if view.fit is not None else "; not normalised until pairs are detected"
-        self.say(f"{_rows_text(snapshot, name)}, {snapshot.frames[name]:,} frames{scale}")
+        self.say(f"{_rows_text(snapshot, name)}, {frames_text(snapshot.frames[name])}{scale}")
 
     def _draw(self, image: Floats, view: SliceView) -> None:
         residual = self.part.value() == "residual"
