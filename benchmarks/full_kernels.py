@@ -9,7 +9,7 @@ from threadpoolctl import threadpool_limits
 
 from benchmarks.machine import run_with_only_avx2
 from benchmarks.tools import THRESHOLD, Row, baseline_b_rate, beam, best_time_s, calibration_for, report
-from pairscope.app.batch.spans import usable_cores
+from pairscope.app.system.priority import usable_cores
 from pairscope.processing.arrays import Frames
 from pairscope.processing.detector.curve import optimal_steps, through_table, typical_light
 from pairscope.processing.full import vector_kernels

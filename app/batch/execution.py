@@ -5,7 +5,8 @@ import time
 from collections.abc import Callable, Generator, Sequence
 from dataclasses import dataclass
 
-from pairscope.app.batch.spans import Span, Totals, add_span, usable_cores
+from pairscope.app.batch.spans import Span, Totals, add_span
+from pairscope.app.system.priority import usable_cores
 from pairscope.processing.arrays import Shape
 from pairscope.processing.errors import InputError
 from pairscope.processing.full.region import Region

@@ -1,7 +1,6 @@
 """Summing a range of recorded frames on every core. One machine and a cluster's workers both do this."""
 
 import math
-import os
 import threading
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor, as_completed
@@ -33,12 +32,6 @@ class Span(NamedTuple):
 class Totals(NamedTuple):
     sums: Sums
     full: FullGamma | None
-
-
-def usable_cores() -> int:
-    """A cluster's job may be confined to a few of the machine's."""
-    affinity = getattr(os, "sched_getaffinity", None)
-    return len(affinity(0)) if affinity else os.cpu_count() or 1
 
 
 def add_span(

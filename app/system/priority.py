@@ -1,4 +1,4 @@
-"""Letting a thread take only the processor time that the others leave."""
+"""The cores that threads may use, and letting one take only the time that the others leave."""
 
 import ctypes
 import os
@@ -7,6 +7,12 @@ import threading
 from contextlib import suppress
 
 _NICENESS, _WINDOWS_BELOW_NORMAL = 10, -1
+
+
+def usable_cores() -> int:
+    """A cluster's job may be confined to a few of the machine's."""
+    affinity = getattr(os, "sched_getaffinity", None)
+    return len(affinity(0)) if affinity else os.cpu_count() or 1
 
 
 def yield_to_other_threads() -> None:

@@ -19,9 +19,11 @@ class Update:
         self._triangle, self._products = triangle, list(products)
         self._added = np.zeros(len(triangle.parts), bool)
 
-    def finish(self, threads: int, between: Callable[[], None] | None = None) -> None:
+    def finish(
+        self, threads: int, between: Callable[[], None] | None = None, begin: Callable[[], None] | None = None
+    ) -> None:
         """`between` is called now and then while nothing is being added. If it raises, call this again."""
-        with ThreadPoolExecutor(threads, "pairscope-full") as pool:
+        with ThreadPoolExecutor(threads, "pairscope-full", begin) as pool:
             # Parts that another thread is adding to are left for last, or threads would queue up in a row.
             for wait in (False, True) if self._products else ():
                 parts = np.flatnonzero(~self._added).tolist()

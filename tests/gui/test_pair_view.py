@@ -41,7 +41,8 @@ def test_a_replay_shows_the_images_that_analyze_gives(
     window.opening.open(tmp_path / "frames.npy")
     assert_same_images(played(window, until, 1500), expected := analyze(frames, band=True))
     until(lambda: "1,500 frames" in view.pairs.caption.text() and view.conditional.picture.values is not None)
-    np.testing.assert_allclose(view.pairs.picture.values, expected.gamma["pair_image"], atol=1e-5)
+    # The fit that shows may have begun before the last frames came.
+    until(lambda: np.allclose(view.pairs.picture.values, expected.gamma["pair_image"], 1e-7, 1e-5, True))
     choose(view.kind, "half_pixel_image")
     until(lambda: view.other.caption.text() == "It takes the near field")
     view.bar.on.toggle()

@@ -28,7 +28,7 @@ NUMBERS = np.arange(120)
 
 @pytest.fixture
 def worker():
-    with closing(FullWorker(FullGamma.beside(Sums(SHAPE, AnalysisSettings())))) as worker:
+    with closing(FullWorker(FullGamma.beside(Sums(SHAPE, AnalysisSettings())), threads=1)) as worker:
         yield worker
 
 
@@ -91,6 +91,12 @@ def test_a_partial_batch_is_summed_and_shown_unasked(worker):
     views, tensor = worker.newest, covariance_tensor(FRAMES, NUMBERS, "successive")
     assert_close(views.slices.slice, tensor[3, :, 20])
     assert_close(views.conditional.image, tensor[4, 5])
+
+
+def test_several_threads_sum_the_same():
+    with closing(FullWorker(FullGamma.beside(Sums(SHAPE, AnalysisSettings())))) as worker:
+        offer(worker, 0, 120)
+        assert_holds(worker, NUMBERS)
 
 
 def test_views_are_served_within_a_batch(worker, gate):

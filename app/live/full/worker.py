@@ -1,4 +1,4 @@
-"""The full Γ of a live measurement, summed on a thread of its own."""
+"""The full Γ of a live measurement, summed on threads of its own."""
 
 import threading
 import time
@@ -10,7 +10,7 @@ import numpy as np
 
 from pairscope.app.live.full.request import FullRequest, FullViews, read_views
 from pairscope.app.system.log import log
-from pairscope.app.system.priority import yield_to_other_threads
+from pairscope.app.system.priority import usable_cores, yield_to_other_threads
 from pairscope.processing.arrays import Frames, Integers
 from pairscope.processing.errors import PairscopeError
 from pairscope.processing.full.accumulator import FullGamma
@@ -19,7 +19,7 @@ from pairscope.processing.full.region import Region
 
 QUEUE_BYTES = 2**27
 QUEUE_FRAMES = 2**15
-BACKLOG_BATCHES = 2
+MOST_THREADS = 4
 PARTIAL_BATCH_S = (0.2, 1.0)
 TRIANGLE_BYTES_PER_S = 3e8
 """Partial batches pass over so much of the triangle a second, within the bounds above."""
@@ -50,9 +50,12 @@ class _ClosedError(Exception):
 class FullWorker:
     """Any thread may call any method. Only `flush`, `close` and entering `held` wait."""
 
-    def __init__(self, full: FullGamma, must_wait: Callable[[], bool] = lambda: False) -> None:
+    def __init__(
+        self, full: FullGamma, must_wait: Callable[[], bool] = lambda: False, threads: int = MOST_THREADS
+    ) -> None:
         """It stands still while `must_wait` says that more urgent work is behind."""
         self._must_wait = must_wait
+        full.threads, full.begin_thread = min(usable_cores(), threads), yield_to_other_threads
         self.region = full.region
         self.newest: FullViews | None = None
         self.gamma = full
@@ -83,7 +86,7 @@ class FullWorker:
     def backed_up(self) -> bool:
         """Whether it needs more time than it gets. Frames are dropped only much later."""
         with self._changed:
-            return self._batches.whole >= BACKLOG_BATCHES or self.fill > 0.5
+            return self._batches.whole > 0 or self.fill > 0.5
 
     def offer(self, values: Frames, numbers: Integers) -> None:
         """Whole frames of x or c, which are copied. If the queue is full they are dropped and counted."""
