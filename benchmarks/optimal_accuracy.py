@@ -81,7 +81,7 @@ def widths(each: Map, runs: int = 4) -> list[Row]:
     return rows
 
 
-def coverage(each: Map, runs: int = 100, frames: int = 4000) -> list[Row]:
+def coverage(each: Map, runs: int = 200, frames: int = 4000) -> list[Row]:
     """Each run gives an interval for either axis."""
     calibration, rows = calibrated(SMALL), []
     found = list(each(partial(figures_of, frames, SMALL, calibration, ()), range(runs)))
@@ -107,7 +107,7 @@ def coverage(each: Map, runs: int = 100, frames: int = 4000) -> list[Row]:
     return rows
 
 
-def long_coverage(each: Map, runs: int = 40) -> list[Row]:
+def long_coverage(each: Map, runs: int = 100) -> list[Row]:
     return coverage(each, runs, 100_000)
 
 
@@ -115,7 +115,7 @@ def main() -> int:
     parts: dict[str, Any] = {part.__name__: part for part in (widths, coverage, long_coverage)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", help=f"{', '.join(parts)} (default: all)")
-    parser.add_argument("--runs", type=int, help="in each part (default: 4, 100 and 40)")
+    parser.add_argument("--runs", type=int, help="in each part (default: 4, 200 and 100)")
     parser.add_argument("--workers", type=int, help="processes (default: one a core)")
     arguments = parser.parse_args()
     runs = [arguments.runs] if arguments.runs else []

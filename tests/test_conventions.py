@@ -4,6 +4,7 @@ import inspect
 import subprocess
 import sys
 
+import numpy as np
 import pytest
 from matplotlib.figure import Figure
 
@@ -58,3 +59,10 @@ def test_a_result_draws_itself_and_long_calls_show_a_bar(capsys):
     assert figure._repr_png_().startswith(b"\x89PNG")
     with pytest.raises(pairscope.InputError, match="there is no image 'pairs'"):
         result.plot("pairs")
+
+
+def test_analyze_refuses_masked_and_ragged_arrays():
+    with pytest.raises(pairscope.InputError, match="masked pixels"):
+        pairscope.analyze(np.ma.masked_equal(np.arange(320).reshape(5, 8, 8), 7))
+    with pytest.raises(pairscope.InputError, match="not all of one shape"):
+        pairscope.analyze([np.zeros((8, 8)), np.zeros((8, 9))])

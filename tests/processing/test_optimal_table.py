@@ -9,6 +9,8 @@ from pairscope.app import api
 from pairscope.processing.detector.curve import TOP_VALUE, optimal_steps, response_curve, through_table
 from pairscope.processing.errors import InputError
 from pairscope.processing.pilot import learn_screen
+from pairscope.processing.result import reconstruct
+from pairscope.processing.settings import AnalysisSettings
 from pairscope.processing.sums import Sums
 from tests import brute_force
 from tests.batch.recordings import assert_same_result, preset_calibration, tensor_of
@@ -114,6 +116,18 @@ def test_sums_with_different_tables_do_not_merge():
     )
     with pytest.raises(InputError, match="cannot be merged"):
         dim.merge(bright)
+
+
+def test_the_noise_of_a_few_frames_is_not_taken_for_a_change_of_light():
+    sums = Sums(
+        lit(0.02, 1).shape[1:],
+        settings := AnalysisSettings("optimal"),
+        learn_screen(lit(1.0, 1), settings, OPTIMAL["calibration"]),
+    )
+    sums.add(lit(0.02, 3), np.arange(3))
+    assert not any(
+        "optimal table" in note for note in reconstruct(sums, None, OPTIMAL["calibration"]).figures.notes
+    )
 
 
 @pytest.mark.parametrize(("then", "now", "told"), [(0.1, 1.0, True), (1.0, 0.02, True), (0.1, 0.2, False)])
