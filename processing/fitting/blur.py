@@ -11,6 +11,9 @@ from pairscope.processing.fitting.evidence import separations
 from pairscope.processing.fitting.model import DoubleGaussian, ProjectedModel
 from pairscope.processing.sums import Sums
 
+SHIFT_DOUBT = 0.05
+"""Of `smear_shift`, which is measured with noise of its own and leaves out the frame's edges."""
+
 
 def sensor_blur(
     sums: Sums, estimate: Estimate, fitted: bool

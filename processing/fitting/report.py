@@ -11,7 +11,7 @@ from pairscope.processing.calibration import NEEDS_CONTROL
 from pairscope.processing.detector.smear import LEAST_SMEAR
 from pairscope.processing.figures import FIGURES, Figure
 from pairscope.processing.fitting.beams import beam_variances
-from pairscope.processing.fitting.blur import sensor_blur, smear_shift
+from pairscope.processing.fitting.blur import SHIFT_DOUBT, sensor_blur, smear_shift
 from pairscope.processing.fitting.estimate import Estimate
 from pairscope.processing.fitting.fit import Fit
 from pairscope.processing.fitting.model import PIXEL_VARIANCE, Axis, DoubleGaussian
@@ -79,9 +79,11 @@ class _Report:
         if not (calibration and calibration.smear >= LEAST_SMEAR and centre.value is not None):
             return centre
         shift = smear_shift(self._sums, self._blur(self._fit.model)[1])
-        if calibration.smear_direction:
-            return centre._replace(value=centre.value - calibration.smear_direction * shift)
-        return centre._replace(error=centre.error and math.hypot(centre.error, shift))
+        doubt = shift * (SHIFT_DOUBT if calibration.smear_direction else 1)
+        return Figure(
+            centre.value - calibration.smear_direction * shift,
+            centre.error and math.hypot(centre.error, doubt),
+        )
 
     def _peak_covariance(self, model: DoubleGaussian) -> Floats:
         """Of (y, x) across the ridge, in pixels², without what pixels and sensor add."""
