@@ -148,9 +148,10 @@ def regress(columns: Floats, image: Floats, deviation: Floats) -> tuple[Floats, 
 def normal_equations(columns: Floats, image: Floats, deviation: Floats) -> tuple[Floats, Floats]:
     """Row by row and in double precision, so that large projections need no copies."""
     products = np.zeros((len(columns), len(columns) + 1))
-    _add_products(
-        np.ascontiguousarray(columns), np.ascontiguousarray(image), np.ascontiguousarray(deviation), products
-    )
+    # One type for all three: each new mix would be compiled in the middle of a measurement.
+    kind = np.result_type(columns, image, deviation)
+    columns, image, deviation = (np.ascontiguousarray(each, kind) for each in (columns, image, deviation))
+    _add_products(columns, image, deviation, products)
     return products[:, :-1], products[:, -1]
 
 
