@@ -19,7 +19,7 @@ from pairscope.processing.full.region import Region
 
 QUEUE_BYTES = 2**27
 QUEUE_FRAMES = 2**15
-MOST_THREADS = 4
+MOST_THREADS, BACKLOG_BATCHES = 4, 1
 PARTIAL_BATCH_S = (0.2, 1.0)
 TRIANGLE_BYTES_PER_S = 3e8
 """Partial batches pass over so much of the triangle a second, within the bounds above."""
@@ -86,7 +86,7 @@ class FullWorker:
     def backed_up(self) -> bool:
         """Whether it needs more time than it gets. Frames are dropped only much later."""
         with self._changed:
-            return self._batches.whole > 0 or self.fill > 0.5
+            return self._batches.whole >= BACKLOG_BATCHES or self.fill > 0.5
 
     def offer(self, values: Frames, numbers: Integers) -> None:
         """Whole frames of x or c, which are copied. If the queue is full they are dropped and counted."""
