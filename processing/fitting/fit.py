@@ -11,7 +11,7 @@ from scipy.optimize import least_squares
 from pairscope.processing.accumulators.folds import fitted_radius
 from pairscope.processing.accumulators.projections import ProjectionViews
 from pairscope.processing.accumulators.spectra import padded_shape
-from pairscope.processing.arrays import Floats, Shape, around
+from pairscope.processing.arrays import Floats, Mask, Shape, around, is_large
 from pairscope.processing.fitting.evidence import Noise, across_rows
 from pairscope.processing.fitting.model import (
     ACROSS,
@@ -30,6 +30,7 @@ from pairscope.processing.fitting.peak import Peak
 from pairscope.processing.geometry import Geometry
 
 MOST_TILT = 0.995
+MOST_MASKED = 32
 NARROW_BEAM_PX = 14
 """Below this deviation along the ridge the weighted sums barely vary, so the other projection joins in."""
 
@@ -74,9 +75,12 @@ class Fit:
 
     def spread(self, figure: Callable[[DoubleGaussian], float], shifts: Floats) -> float:
         """The root sum of squares of the figure's first-order changes under each of the shifts."""
+        return math.hypot(*self.changes(figure, shifts))
+
+    def changes(self, figure: Callable[[DoubleGaussian], float], shifts: Floats) -> list[float]:
         step, value, vector = 1e-4, figure(self.model), self.model.vector()
         moved = [figure(DoubleGaussian.from_vector(self.model.y.geometry, vector + step * s)) for s in shifts]
-        return math.hypot(*(other - value for other in moved)) / step
+        return [(other - value) / step for other in moved]
 
 
 def first_guess(views: ProjectionViews, geometry: Geometry, peak: Peak) -> DoubleGaussian:
@@ -131,6 +135,23 @@ def fit_model(
     sensitivity = np.zeros((len(vector), len(data)))
     sensitivity[free] = scale[free, None] * np.linalg.solve(normal, solution.jac.T)
     return Fit(model_at(solution.x), patches, sensitivity, 2 * float(solution.cost), solution.status > 0)
+
+
+def mask_bias(fit: Fit, live: Live | None, masked: Mask) -> Floats | None:
+    """The fit takes masked pixels for live ones. This is how far their missing pairs move its vector.
+
+    It holds to first order, so only for a few. In a large frame those few change nothing.
+    """
+    rows, columns = np.nonzero(masked)
+    if not 0 < len(rows) <= min(MOST_MASKED, masked.size / 100) or is_large(masked.shape):
+        return None
+    y, x, bend = live or Live(np.ones((1, len(masked))), np.ones((1, masked.shape[1])), 0.0)
+    # Each masked pixel is one more outer product, which cancels its response.
+    holes_y = -(y[:, rows] * x[:, columns]).sum(axis=0)[:, None] * np.eye(len(masked))[rows]
+    holed = Live(np.vstack([y, holes_y]), np.vstack([x, np.eye(masked.shape[1])[columns]]), bend)
+    return fit.shift(
+        [patch.model.with_live(holed)(fit.model) - patch.model(fit.model) for patch in fit.patches]
+    )
 
 
 def _free(model: DoubleGaussian) -> list[int]:

@@ -159,6 +159,10 @@ class ProjectedModel:
         self._y = _AxisSums(kind, bins[0], factors[0], steps[0], {y for y, _ in weights}, same_row)
         self._x = _AxisSums(kind, bins[1], factors[1], steps[1], {x for _, x in weights}, True)
 
+    def with_live(self, live: Live) -> "ProjectedModel":
+        """Of a patch without the pairs that share a row."""
+        return ProjectedModel(self._shape, self._kind, self._bins, self._weights, live)
+
     def __call__(self, model: DoubleGaussian) -> Floats:
         """[weights, rows, columns]"""
         layers = np.zeros((len(self._weights), self._y.bins, self._x.bins))

@@ -13,7 +13,7 @@ from pairscope.processing.figures import FIGURES, Figure
 from pairscope.processing.fitting.beams import beam_variances
 from pairscope.processing.fitting.blur import SHIFT_DOUBT, sensor_blur, smear_shift
 from pairscope.processing.fitting.estimate import Estimate
-from pairscope.processing.fitting.fit import Fit
+from pairscope.processing.fitting.fit import Fit, mask_bias
 from pairscope.processing.fitting.model import PIXEL_VARIANCE, Axis, DoubleGaussian
 from pairscope.processing.fitting.outline import Outline
 from pairscope.processing.sums import Sums
@@ -69,7 +69,8 @@ class _Report:
                 formulas[FIGURES[key].per_axis.format(name)] = each[axis]
             formulas[f"centre_{name}_px"] = self._centre(axis)
             formulas[f"separation_{name}_px"] = self._separation(axis)
-        known = {key: self._figure(formula) for key, formula in formulas.items()}
+        bias = mask_bias(self._fit, self._estimate.live, self._sums.screen.hot_pixels)
+        known = {key: self._figure(formula, bias) for key, formula in formulas.items()}
         known["centre_x_px"] = self._with_smear(known["centre_x_px"])
         known |= self._pair_rates(along) | self._rms_widths(across) | self._beam_widths()
         return known, [note for pair in (("σ₊", plus), ("σ₋", minus)) if (note := self._axes_note(*pair))]
@@ -149,12 +150,12 @@ class _Report:
         width = self._pitch_um * math.sqrt(variance / 2)
         return Figure(width, error and float(width * error / (2 * variance)))
 
-    def _figure(self, formula: Supported) -> Figure:
+    def _figure(self, formula: Supported, bias: Floats | None = None) -> Figure:
         if isinstance(formula, str):
             return Figure(reason=formula)
-        shifts = self._estimate.shifts
+        shifts, off = self._estimate.shifts, 0 if bias is None else self._fit.changes(formula, bias[None])[0]
         return Figure(
-            float(formula(self._fit.model)), self._fit.spread(formula, shifts) if len(shifts) else None
+            float(formula(self._fit.model) - off), self._fit.spread(formula, shifts) if len(shifts) else None
         )
 
     @property
