@@ -118,16 +118,13 @@ def test_sums_with_different_tables_do_not_merge():
         dim.merge(bright)
 
 
-def test_the_noise_of_a_few_frames_is_not_taken_for_a_change_of_light():
-    sums = Sums(
-        lit(0.02, 1).shape[1:],
-        settings := AnalysisSettings("optimal"),
-        learn_screen(lit(1.0, 1), settings, OPTIMAL["calibration"]),
-    )
-    sums.add(lit(0.02, 3), np.arange(3))
-    assert not any(
-        "optimal table" in note for note in reconstruct(sums, None, OPTIMAL["calibration"]).figures.notes
-    )
+def test_a_few_frames_are_too_noisy_to_tell_a_change_of_light():
+    settings = AnalysisSettings("optimal")
+    sums = Sums(SHAPE, settings, learn_screen(lit(0.05, 64), settings, CALIBRATION))
+    for first, count, told in ((0, 12, False), (12, 300, True)):
+        sums.add(lit(1.0, count), first + np.arange(count))
+        notes = reconstruct(sums, None, CALIBRATION).figures.notes
+        assert any("optimal table" in note for note in notes) == told
 
 
 @pytest.mark.parametrize(("then", "now", "told"), [(0.1, 1.0, True), (1.0, 0.02, True), (0.1, 0.2, False)])
