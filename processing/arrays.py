@@ -15,6 +15,7 @@ Shape = tuple[int, int]
 """(rows, columns)"""
 
 Window = tuple[slice, slice]
+EVERYTHING: Window = slice(None), slice(None)
 
 LARGE_PIXELS = 256 * 256
 
@@ -41,6 +42,13 @@ def around(middle: tuple[int, int], radius: int, shape: tuple[int, ...]) -> Wind
         for at, side in zip(middle, shape, strict=True)
     )
     return rows, columns
+
+
+def holds(outer: Window, inner: Window) -> bool:
+    return all(
+        whole.start <= part.start and part.stop <= whole.stop
+        for whole, part in zip(outer, inner, strict=True)
+    )
 
 
 def within(inner: Window, outer: Window) -> Window:

@@ -8,7 +8,7 @@ from scipy import ndimage
 
 from pairscope.processing.arrays import Floats, Integers, Mask, is_large, precision
 from pairscope.processing.fitting.estimate import Estimate
-from pairscope.processing.fitting.evidence import across_rows, fill_near_origin, separations
+from pairscope.processing.fitting.evidence import fill_near_origin, separations
 from pairscope.processing.fitting.model import DoubleGaussian
 from pairscope.processing.sums import Sums
 
@@ -72,9 +72,9 @@ def gamma_projection(kind: str, sums: Sums, estimate: Estimate) -> Floats:
     """`kind` is sum or minus."""
     settings, views, peaked = sums.settings, estimate.corrected, kind == sums.settings.geometry.peaked
     if kind == "sum":
-        image = across_rows(views, "sum") if settings.mask_same_row else views.sum
+        image = views.across_sum[:, :] if settings.mask_same_row else views.with_all_pairs(kind)
     else:
-        image = views.minus.copy()
+        image = views.with_all_pairs(kind).copy()
         fill_near_origin(image, estimate.crosstalk_px, np.nan)
         if settings.mask_same_row:
             image[len(image) // 2] = np.nan
@@ -87,7 +87,7 @@ def gamma_projection(kind: str, sums: Sums, estimate: Estimate) -> Floats:
 
 def gamma_diagonal(sums: Sums, estimate: Estimate) -> Floats | str:
     """Γ_ii as an image, or the reason why it is masked."""
-    chance = sums.mode.chance_variance(sums.direct.read()) if sums.settings.diagonal else "switched off"
+    chance = sums.mode.chance_variance(sums.mean()) if sums.settings.diagonal else "switched off"
     if isinstance(chance, str):
         return chance
     return np.where(sums.screen.hot_pixels, np.nan, (estimate.corrected.variance - chance) / estimate.total)

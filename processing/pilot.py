@@ -4,13 +4,18 @@ from dataclasses import replace
 
 import numpy as np
 
-from pairscope.processing.arrays import Frames
+from pairscope.processing.arrays import Frames, Shape, is_large
 from pairscope.processing.calibration import Calibration
 from pairscope.processing.errors import InputError
 from pairscope.processing.masks import image_of_mask
 from pairscope.processing.screen import Screen, pilot_length
 from pairscope.processing.settings import AnalysisSettings
 from pairscope.processing.values import check_range
+
+
+def table_length(shape: Shape) -> int:
+    """A mode's table is learnt from this many first frames. Large ones show their light sooner."""
+    return pilot_length(shape) // (4 if is_large(shape) else 1)
 
 
 def learn_screen(
@@ -24,14 +29,12 @@ def learn_screen(
     )
     check_range(pilot, np.arange(len(pilot)))
     mode = settings.mode_for(calibration=calibration)
-    table = mode.learn(pilot)
-    # Before its table, which would hide how hot a pixel is.
-    screen = Screen.learn(mode.values(pilot)) if settings.screen else Screen.open(shape)
+    table = mode.learn(pilot[: table_length(shape)])
+    # Before its table, which would hide how hot a pixel is. A table's top clips cosmic rays.
+    screen = Screen.learn(mode.values(pilot), rays=not len(table)) if settings.screen else Screen.open(shape)
     if calibration and settings.screen:
         screen = screen.with_hot_pixels(calibration.hot_pixels)
-    screen = with_mask(screen, settings)
-    # A table's top clips cosmic rays, so no frame need be rejected.
-    return replace(Screen.open(shape), hot_pixels=screen.hot_pixels, table=table) if len(table) else screen
+    return replace(with_mask(screen, settings), table=table)
 
 
 def with_mask(screen: Screen, settings: AnalysisSettings) -> Screen:

@@ -239,20 +239,23 @@ def reconstruct(
 ) -> Result:
     """Read the sums out and fit them. The result keeps `sums` and `full`, so add no more to those.
 
-    With `shown` it has no raw views, and of the slices and projections only those named.
+    With `shown` it has no raw views, and of Γ only those named.
     """
     origin = origin or Origin()
     mismatches = calibration.mismatches(origin.camera, sums.shape) if calibration else []
     sums.use(calibration)
     fitted, figures = judge(sums, bool(mismatches))
-    fitted.images, fitted.band_share = read_images(sums, fitted), held_share(sums, fitted)
+    fitted.images, fitted.band_share = (
+        read_images(sums, fitted, VIEWS if shown is None else shown),
+        held_share(sums, fitted),
+    )
     if figures.pairs_detected:
         figures.known["sigma_pair_image_um"] = broad_width(sums, fitted, fitted.images)
     figures.notes.extend(_notes(sums, figures, mismatches) + _fit_notes(sums, fitted))
     raw = {name: view.raw(sums, fitted) for name, view in VIEWS.items() if view.raw and shown is None}
     gamma, masked = dict[str, Floats](), dict[str, str]()
     for name, view in VIEWS.items():
-        if view.raw and shown is not None and name not in shown:
+        if shown is not None and name not in shown:
             continue
         image = view.read(sums, fitted)
         if isinstance(image, str):
@@ -264,7 +267,7 @@ def reconstruct(
     corrections = _corrections(sums, fitted, masked.get("diagonal", ""))
     fitted.cleaned = None
     return Result(
-        figures, sums.direct.read(), raw, gamma, masked, corrections, origin, calibration, sums, fitted, full
+        figures, sums.mean().copy(), raw, gamma, masked, corrections, origin, calibration, sums, fitted, full
     )
 
 
@@ -277,7 +280,7 @@ def _notes(sums: Sums, figures: Figures, mismatches: list[str]) -> list[str]:
     _, broad = sums.settings.geometry.swapped(("σ₊", figures.sigma_plus_um), ("σ₋", figures.sigma_minus_um))
     # A few frames show their noise more than their light, and a live table is fixed only after these.
     if sums.frames >= pilot_length(sums.shape):
-        notes += sums.mode.notes(sums.direct.read(), sums.light(), *broad)
+        notes += sums.mode.notes(sums.mean(), sums.light(), *broad)
     if sums.projections.frames < 0.9 * sums.frames:
         notes.append(f"Γ and the figures hold only {sums.projections.frames:,} of the {sums.frames:,} frames")
     return notes

@@ -54,8 +54,8 @@ class Screen:
         return cls(np.zeros(shape, bool), np.zeros(shape, np.float32), np.full(shape, np.inf, np.float32))
 
     @classmethod
-    def learn(cls, pilot: Frames) -> Self:
-        """From the first values, x or c, of a measurement."""
+    def learn(cls, pilot: Frames, rays: bool = True) -> Self:
+        """From the first values, x or c, of a measurement. Without `rays` it finds only hot pixels."""
         screen = cls.open((pilot.shape[1], pilot.shape[2]))
         if len(pilot) < FEWEST_PILOT_FRAMES or min(pilot.shape[1:]) < 3:
             return screen
@@ -81,17 +81,26 @@ class Screen:
         noisy = (noise > HOT_NOISE_RATIO * usual_noise) & (excess > 0)
         hot = stuck | _beyond_chance(noisy, pilot, level - excess + np.sqrt(usual_noise))
         hot = _without_partners(hot, pilot)
+        if not rays:
+            return screen.with_hot_pixels(hot)
         reach = _cosmic_reach(parts, level, np.where(hot, np.inf, np.sqrt(np.maximum(usual_noise, noise))))
         return cls(hot, level.astype(np.float32), reach.astype(np.float32))
 
     def with_hot_pixels(self, more: Mask) -> Self:
         return replace(self, hot_pixels=self.hot_pixels | more, reach=np.where(more, np.inf, self.reach))
 
+    @property
+    def rejects_rays(self) -> bool:
+        return bool(np.isfinite(self.reach).any())
+
+    def gives_the_values_of(self, other: Self) -> bool:
+        return np.array_equal(self.hot_pixels, other.hot_pixels) and np.array_equal(self.table, other.table)
+
     def struck(self, values: Frames) -> Mask:
         """Which frames have a small spot beyond the reach, and far above the rest of the frame."""
         struck = np.zeros(len(values), bool)
-        limit = self.level + self.reach
-        if np.isfinite(limit).any():
+        if self.rejects_rays:
+            limit = self.level + self.reach
             for index in np.flatnonzero(values.max(axis=(1, 2)) > limit.min()):
                 struck[index] = (values[index] > limit).any() and self._has_spot(values[index])
         return struck
@@ -107,10 +116,10 @@ def _beyond_chance(suspects: Mask, pilot: Frames, limit: Floats) -> Mask:
     """Among very many dim pixels, a few catch a photon in most parts of the pilot. Hot ones catch more."""
     if not suspects.any():
         return suspects
-    events, limit = np.zeros(limit.shape), limit.astype(np.float32)
+    events, limit = np.zeros(limit.shape, np.int16), limit.astype(np.float32)
     for frame in pilot:
         events += frame > limit
-    around = ndimage.uniform_filter(events * ~suspects, 5) / np.maximum(
+    around = ndimage.uniform_filter(events * (1.0 - suspects), 5) / np.maximum(
         ndimage.uniform_filter(1.0 - suspects, 5), 0.04
     )
     usual = np.clip((around + 1) / len(pilot), 0, 1)

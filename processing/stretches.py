@@ -7,7 +7,8 @@ import numpy as np
 from scipy import ndimage
 from scipy.optimize import least_squares
 
-from pairscope.processing.arrays import Floats, Mask, around
+from pairscope.processing.accumulators.unfolding import bins_shape
+from pairscope.processing.arrays import Floats, Mask, Window, around, holds, within
 from pairscope.processing.figures import FIGURES, Figure
 from pairscope.processing.fitting.fit import peak_position
 from pairscope.processing.fitting.model import pixel_gaussian
@@ -25,15 +26,23 @@ class Mark(NamedTuple):
     time_s: float
     fluctuations: int
     frames: int
-    ridge: Floats | float
     light: float
+    window: Window | None = None
+    ridge: Floats | float = 0.0
+    """The peaked projection, in that window."""
 
     @classmethod
     def of(cls, result: Result, time_s: float) -> "Mark":
         count, frames = result.sums.projections.count, result.sums.frames
-        return cls(
-            time_s, count, frames, result.estimate.corrected.ridge[0] * count, result.direct.mean() * frames
-        )
+        fit, peaked = result.estimate.fit, result.estimate.corrected.peaked
+        window = _near_peak(result, 2 * SEARCHED_PX if fit else max(peaked.shape))
+        return cls(time_s, count, frames, result.direct.mean() * frames, window, peaked[window] * count)
+
+
+def _near_peak(result: Result, radius: int) -> Window:
+    fit, kind = result.estimate.fit, result.settings.geometry.peaked
+    middle = peak_position(fit.model, result.shape, kind) if fit else (0, 0)
+    return around(middle, radius, bins_shape(result.shape))
 
 
 def point_since(mark: Mark, result: Result, time_s: float) -> dict[str, float] | None:
@@ -62,9 +71,11 @@ def point_since(mark: Mark, result: Result, time_s: float) -> dict[str, float] |
 def _peak_figures(mark: Mark, result: Result, count: int) -> dict[str, Figure]:
     estimate, geometry, shape = result.estimate, result.settings.geometry, result.shape
     assert estimate.fit
-    model, whole = estimate.fit.model, estimate.corrected.ridge[0]
-    window = around(peak_position(model, shape, geometry.peaked), SEARCHED_PX, whole.shape)
-    before = np.broadcast_to(mark.ridge, whole.shape)[window]
+    model, whole = estimate.fit.model, estimate.corrected.peaked
+    window = _near_peak(result, SEARCHED_PX)
+    if mark.window and not holds(mark.window, window):
+        return {}
+    before = np.asarray(mark.ridge)[within(window, mark.window)] if mark.window else 0.0
     image = (whole[window].astype(float) * (count + mark.fluctuations) - before) / count
     y, x = (
         np.r_[bins] - (0 if geometry.mirrored else side - 1) for bins, side in zip(window, shape, strict=True)

@@ -144,14 +144,18 @@ class Sums:
         own_values = not (self.grey and (len(self.screen.table) or self.mode.counts))
         return self.calibration.control if self.calibration and own_values else None
 
+    def mean(self) -> Floats:
+        """The direct image. Like the other readings it is shared, and must not be changed."""
+        return self._once("mean", self.direct.read)
+
     def typical_mean(self) -> float:
-        return self._once("typical", lambda mean: float(np.quantile(sampled(mean), 0.75)))
+        return self._once("typical", lambda: float(np.quantile(sampled(self.mean()), 0.75)))
 
     def light(self) -> Floats:
         """The mode's, with masked pixels filled in."""
 
-        def read(mean: Floats) -> Floats:
-            light, hot = self.mode.light(mean), self.screen.hot_pixels
+        def read() -> Floats:
+            light, hot = self.mode.light(self.mean()), self.screen.hot_pixels
             return np.where(hot, filled_in(light, hot), light) if hot.any() else light
 
         return self._once("light", read)
@@ -159,20 +163,21 @@ class Sums:
     def response(self) -> Floats | None:
         """The mode's, for each pixel. Masked pixels get the usual value."""
 
-        def read(mean: Floats) -> Floats | None:
-            if (response := self.mode.response(mean)) is None:
+        def read() -> Floats | None:
+            if (response := self.mode.response(self.mean())) is None:
                 return None
-            return np.where(self.screen.hot_pixels, np.median(sampled(response)), response)
+            hot = self.screen.hot_pixels
+            return np.where(hot, np.median(sampled(response)), response) if hot.any() else response
 
         return self._once("response", read)
 
-    def _once(self, name: str, read: Callable[[Floats], Value]) -> Value:
+    def _once(self, name: str, read: Callable[[], Value]) -> Value:
         """What follows from the direct image is asked for many times in one fit."""
         key = self.direct, self.direct.count, self.settings, self.calibration, self.screen, self.grey
         if self._readings[0] != key:
             self._readings = key, {}
         if name not in self._readings[1]:
-            self._readings[1][name] = read(self.direct.read())
+            self._readings[1][name] = read()
         return cast(Value, self._readings[1][name])
 
     @property
@@ -194,26 +199,38 @@ class Sums:
         """
         if frames.shape[1:] != self.shape:
             raise InputError(f"frames of shape {frames.shape[1:]} cannot join a measurement of {self.shape}")
-        values = self.settings.values_of(frames, numbers, self.screen)
+        values, kept = screened = self.screened(frames, numbers)
         self.grey = self.grey or not is_binary(frames)
-        struck = self.screen.struck(values)
-        if struck.any():
-            self.rejected += numbers[struck].tolist()
-            values, numbers = values[~struck], numbers[~struck]
+        if len(kept) < len(numbers):
+            self.rejected += numbers[~np.isin(numbers, kept)].tolist()
         step = step_length(self.shape)
         for start in range(0, len(values), step):
-            self._add_values(values[start : start + step], numbers[start : start + step], only, helper)
-        return Screened(values, numbers)
+            self._add_values(values[start : start + step], kept[start : start + step], only, helper)
+        return screened
 
     def follow(self, frames: Frames, numbers: Integers) -> Screened:
         """Go on from frames that are summed elsewhere: they are paired with the next ones added here."""
-        values = self.settings.values_of(frames, numbers, self.screen)
-        kept = ~self.screen.struck(values)
-        if kept.any():
-            masked = values[kept] * ~self.screen.hot_pixels
+        screened = self.screened(frames, numbers)
+        if len(screened.numbers):
+            masked = screened.values * ~self.screen.hot_pixels
             for correlator in self._correlators():
-                correlator.follow(masked, numbers[kept])
-        return Screened(values[kept], numbers[kept])
+                correlator.follow(masked, screened.numbers)
+        return screened
+
+    def adopt(self, screen: Screen, frames: Frames, numbers: Integers) -> bool:
+        """Take another screen, but only if it would have made these very sums of the frames."""
+        summing = (each for each in (self.direct, *self._correlators()) if each is not self.lasting)
+        if any(each.frames != len(frames) for each in summing) or not screen.gives_the_values_of(self.screen):
+            return False
+        if screen.rejects_rays and screen.struck(self.settings.values_of(frames, numbers, screen)).any():
+            return False
+        self.screen = screen
+        return True
+
+    def screened(self, frames: Frames, numbers: Integers) -> Screened:
+        values = self.settings.values_of(frames, numbers, self.screen)
+        struck = self.screen.struck(values)
+        return Screened(values[~struck], numbers[~struck]) if struck.any() else Screened(values, numbers)
 
     def _add_values(
         self, values: Frames, numbers: Integers, only: Collection[str] | None, helper: Executor | None
@@ -225,7 +242,7 @@ class Sums:
         if not (len(self.screen.table) or self.settings.mode_for().counts):
             self.ceiling.add(values, numbers)
         correlators = self._correlators() if only is None else tuple(getattr(self, name) for name in only)
-        given = [each for each in correlators if helper and isinstance(each, AllRowsSlice | Band)]
+        given = [each for each in correlators if helper and each is not self.projections]
         pending = [helper.submit(each.add, values, numbers) for each in given] if helper else []
         try:
             for correlator in correlators:
@@ -298,11 +315,13 @@ class Sums:
         return copy.deepcopy(self, {id(self._readings): (None, {})})
 
     def glimpse(self) -> Self:
-        """A copy to look at, of which only the projections and the direct image stand still."""
+        """A copy to look at, of which only the projections and the direct image stand still.
+
+        The thread's next glimpse overwrites it.
+        """
         shared = [each for each in (self.slice, self.all_rows, self.band, self.lasting) if each]
-        return copy.deepcopy(
-            self, {id(self._readings): (None, {}), **{id(each): copy.copy(each) for each in shared}}
-        )
+        given = {id(self._readings): (None, {}), id(self.projections): self.projections.glimpse()}
+        return copy.deepcopy(self, given | {id(each): copy.copy(each) for each in shared})
 
     def release(self) -> None:
         """Free the large totals, once a copy has been read out."""

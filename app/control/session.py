@@ -134,12 +134,16 @@ class Session(SessionState):
         return self.submit(lambda: self._pipeline.set_notes(notes))
 
     def watch(
-        self, watched: bool, request: FullRequest, pixel: tuple[int, int] | None = None, projection: str = ""
+        self,
+        watched: bool,
+        request: FullRequest,
+        pixel: tuple[int, int] | None = None,
+        shown: tuple[str, ...] = (),
     ) -> None:
-        """Whether anyone looks at the totals, at which conditional images, and at which projection."""
+        """Whether anyone looks at the totals, at which conditional images, and at which of `VIEWS`."""
         if self._analysis:
             self._analysis.watched, self._analysis.looking_at = watched, request
-            self._analysis.pixel, self._analysis.projection = pixel, projection
+            self._analysis.pixel, self._analysis.shown = pixel, shown
 
     def remember(self, threshold: float | None) -> None:
         """From an earlier day, for a camera that knows no threshold of its own."""

@@ -178,7 +178,7 @@ class MainWindow(QMainWindow):
             not (self.isMinimized() or self.align.isVisible()),
             request,
             pixel,
-            self.measure.projection.kind.value() if self.measure.isVisible() else "",
+            next((view.shown for view in (self.measure, self.pairs) if view.isVisible()), ()),
         )
         if not self.isMinimized():
             cast(Tab, self.views.currentWidget()).refresh()

@@ -16,7 +16,7 @@ class Chronicle:
         self.timeline = timeline
         self.time_s = timeline.points[-1]["time_s"] if timeline.points else 0.0
         """Since the measurement began, on the frames' own clock where they have one."""
-        self._mark = None if summed_before else Mark(0.0, 0, 0, 0.0, 0.0)
+        self._mark = None if summed_before else Mark(0.0, 0, 0, 0.0)
         self._last_s: float | None = None
 
     def saw(self, times_s: Floats) -> None:

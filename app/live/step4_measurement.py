@@ -26,9 +26,9 @@ from pairscope.processing.arrays import is_large
 from pairscope.processing.calibration import Calibration
 from pairscope.processing.decisions import Choices, Rows, first_look, needs_first_look, search_lengths
 from pairscope.processing.full.accumulator import FullGamma
-from pairscope.processing.pilot import learn_screen
+from pairscope.processing.pilot import learn_screen, table_length
 from pairscope.processing.result import Origin
-from pairscope.processing.screen import pilot_length
+from pairscope.processing.screen import Screen, pilot_length
 from pairscope.processing.settings import AnalysisSettings
 from pairscope.processing.sums import ACCUMULATORS, Screened, Sums, step_length
 from pairscope.processing.timeline import Timeline
@@ -67,7 +67,7 @@ class Measurement:
         """`full` is a stored one that belongs to the sums. Without it, one begins with the next frames."""
         self.origin = origin
         self.choices = choices
-        self.real_time = self._caught_up = False
+        self.real_time = False
         self.found_rows: Rows | None = None
         self.failure: Exception | None = None
         """Why frames could not be summed, if some could not."""
@@ -89,7 +89,8 @@ class Measurement:
         self.saved_frames = frames
         self._sums = sums
         self._first: list[FrameBlock] | None = None if frames else []
-        self._screen_learnt, self._searched = bool(frames), 0
+        self._learnt_from, self._searched = pilot_length(sums.shape) if frames else 0, 0
+        """So many first frames have taught the screen, and been searched for the peak."""
         self._wish = wish
         self.full = FullWorker(full, self.is_behind) if full else None
         self._full_waits_for_frames = bool(frames) and full is None
@@ -136,7 +137,6 @@ class Measurement:
                 raise
             finally:
                 self._settle(len(block))
-        self._caught_up = self._caught_up or (self._first is None and not self.is_behind())
         return block
 
     def change(self, choices: Choices) -> tuple[str, ...]:
@@ -150,7 +150,7 @@ class Measurement:
             self.generation += 1
             self.revision += 1
             if cleared == ACCUMULATORS:
-                self._first, self._screen_learnt, self._searched, self.saved_frames = [], False, 0, 0
+                self._first, self._learnt_from, self._searched, self.saved_frames = [], 0, 0, 0
                 with self._counts_lock:
                     self.counts = Counts(acquired=self.counts.queued, queued=self.counts.queued)
             if "projections" in cleared or turned:
@@ -161,11 +161,8 @@ class Measurement:
 
     @property
     def is_young(self) -> bool:
-        """Whether large frames have yet to be looked at, and made up for. A fit would take that time."""
-        young = (self._first and not self._searched) or (self.is_behind() and not self._caught_up)
-        # A computer that never catches up must still show figures.
-        early = self.counts.processed < search_lengths(self.shape)[1]
-        return bool(self._step_bytes and young and early and self.queue.is_flowing)
+        """Whether large frames are about to be correlated. A fit would have to do that a second time."""
+        return bool(self._step_bytes and not self._learnt_from and self.queue.is_flowing)
 
     def look(self, to_the_end: bool = False) -> None:
         """Decide open rows and the aim as `analyze` does. It takes a fit or two, so the worker must not."""
@@ -223,6 +220,11 @@ class Measurement:
         """Whether the worker needs the time that fits, redraws and the full Γ take."""
         return self.queue.fill > (LARGE_BEHIND_FILL if self._step_bytes else BEHIND_FILL)
 
+    @property
+    def has_backlog(self) -> bool:
+        """Whether more than a step of large frames is waiting, beside the one that is being summed."""
+        return bool(self._step_bytes) and self.real_time and self.queue.fill > 1 / QUEUED_STEPS
+
     def full_needs_time(self) -> bool:
         """Whether the full Γ is behind, and may yet keep every frame."""
         full = self.full
@@ -270,8 +272,8 @@ class Measurement:
         return sums, origin, calibration
 
     def _copy(self, glimpse: bool = False) -> tuple[Sums, Origin, Calibration | None]:
-        if self._first and not self._screen_learnt:
-            copied = self._screened()[0]
+        if self._first and not self._learnt_from:
+            copied = self._summed(*self._first_with_screen())[0]
         else:
             copied = self._sums.glimpse() if glimpse else self._sums.copy()
         return (
@@ -291,17 +293,21 @@ class Measurement:
         if self._first == [] and self.settings.mode_for().needs_calibration:
             self._sums.screen = learn_screen(block.frames[:16], self.settings, self.choices.calibration)
         # Large first frames would cost too much to correlate twice.
-        waiting = self._step_bytes and not self._screen_learnt
+        waiting = self._step_bytes and not self._learnt_from
         screened = self._sums.add(
-            block.frames, block.numbers, only=() if waiting else None, helper=self._helper
+            block.frames,
+            block.numbers,
+            only=() if waiting else None,
+            helper=self._helper,
         )
         self.chronicle.saw(block.times_s)
         if self._first is not None:
             self._first.append(block)
-            # The first frames are shown at once, and summed again when they have taught the screen.
-            if not self._screen_learnt and self._held_frames() >= pilot_length(self.shape):
-                (self._sums, screened), self._screen_learnt = self._screened(), True
+            lengths = table_length(self.shape), pilot_length(self.shape)
+            if due := [length for length in lengths if self._learnt_from < length <= self._held_frames()]:
+                first, self._learnt_from = self._learn(), max(due)
                 self._renew_full()
+                screened = self._sums.screened(first.frames, first.numbers) if self.full else screened
             # A camera would fill the memory with the largest frames before they had been looked at.
             held = max(self._held_frames(), 4 * pilot_length(self.shape) * self.real_time)
             too_many = held * block.frames[0].nbytes > HELD_BYTES
@@ -312,9 +318,22 @@ class Measurement:
         if self.full and len(screened.numbers):
             self.full.offer(*screened)
 
-    def _screened(self) -> tuple[Sums, Screened]:
+    @property
+    def _screen_learnt(self) -> bool:
+        return self._learnt_from == pilot_length(self.shape)
+
+    def _learn(self) -> FrameBlock:
+        """The first frames are shown at once, and summed again if what they teach the screen changes them."""
+        first, screen = self._first_with_screen()
+        if not self._sums.adopt(screen, first.frames, first.numbers):
+            self._sums = self._summed(first, screen)[0]
+        return first
+
+    def _first_with_screen(self) -> tuple[FrameBlock, Screen]:
         first = joined(self._first or [])
-        screen = learn_screen(first.frames, self.settings, self.choices.calibration)
+        return first, learn_screen(first.frames, self.settings, self.choices.calibration)
+
+    def _summed(self, first: FrameBlock, screen: Screen) -> tuple[Sums, Screened]:
         sums = Sums(self.shape, self.settings, screen, self.aim)
         sums.selection = self._sums.selection
         return sums, sums.add(first.frames, first.numbers, helper=self._helper)
@@ -322,7 +341,7 @@ class Measurement:
     def _young_full(self) -> FullGamma | None:
         """Of a measurement too short to have begun its own."""
         if region := self._wish.region_for(self.shape):
-            sums, screened = self._screened()
+            sums, screened = self._summed(*self._first_with_screen())
             (full := FullGamma.beside(sums, region)).add(*screened)
         return full if region else None
 

@@ -6,14 +6,13 @@ import time
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
-import numpy as np
-
 from pairscope.app.live.full.beside_sums import FullImages, images_of, request_for, with_history
 from pairscope.app.live.full.request import FullRequest
+from pairscope.app.live.pace import REST_PER_WORK, FitPace
 from pairscope.app.live.step4_measurement import Measurement
 from pairscope.app.system.heap import trim_heap
 from pairscope.app.system.log import report, reported
-from pairscope.processing.accumulators.projections import ProjectionViews
+from pairscope.processing.accumulators.projection_views import ProjectionViews
 from pairscope.processing.arrays import Floats, is_large
 from pairscope.processing.band.images import conditional_image
 from pairscope.processing.gamma import SliceView, gamma_all_rows, gamma_slice
@@ -24,10 +23,7 @@ from pairscope.processing.timeline import Timeline
 
 SLICES = {"slice": gamma_slice, "all_rows": gamma_all_rows}
 SNAPSHOT_INTERVAL_S = 0.02
-FIT_INTERVAL_S, TRIM_INTERVAL_S = 0.3, 5.0
-OLDEST_FIGURES_S, LONGEST_REST_S = 2.0, 10.0
-REST_PER_WORK = 5
-"""Read-outs of large frames get slower, so that they take a fixed share of a core."""
+TRIM_INTERVAL_S = 5.0
 LONG_REST = 8
 """So many times longer, while nobody looks at the totals or the worker is behind."""
 SHORT_REST = 3
@@ -58,8 +54,8 @@ class Analysis:
         """The images of the full Γ that the window shows."""
         self.pixel: tuple[int, int] | None = None
         """The one whose conditional image from the band it shows."""
-        self.projection = ""
-        """The one that it shows beside the slices, if any. Of large frames, the other views are left out."""
+        self.shown: tuple[str, ...] = ()
+        """Those of `VIEWS` that it shows. Of large frames, the others are left out."""
         self.watched = True
         self._on_failure = on_failure
         self._snapshot: tuple[Measurement, Snapshot] | None = None
@@ -128,7 +124,7 @@ class Analysis:
                 measurement.revision,
                 self.result,
                 self.looking_at,
-                (self.pixel, self.projection),
+                (self.pixel, self.shown),
                 measurement.full_views,
             )
             if (state != shown or self.snapshot is None) and (began := time.monotonic()) >= due:
@@ -154,11 +150,11 @@ class Analysis:
                 if sums.band and self.pixel and all(map(int.__lt__, self.pixel, sums.shape))
                 else None
             )
-            wanted = SLICES if self.projection or not is_large(sums.shape) else {}
+            wanted = [name for name in SLICES if name in self.shown or not is_large(sums.shape)]
             return Snapshot(
                 sums.settings,
                 sums.direct.read(),
-                {name: read(sums, estimate) for name, read in wanted.items()},
+                {name: SLICES[name](sums, estimate) for name in wanted},
                 {name: getattr(sums, name).frames for name in ACCUMULATORS},
                 int(sums.screen.hot_pixels.sum()),
                 images_of(full, sums, estimate) if full else None,
@@ -167,31 +163,26 @@ class Analysis:
             )
 
     def _fit(self) -> None:
-        tried: tuple[Measurement, int, str] | None = None
-        fitted_at = trimmed_at = rest_s = fresh_rest_s = 0.0
+        tried: tuple[Measurement, int, tuple[str, ...]] | None = None
+        pace, trimmed_at = FitPace(), 0.0
         while not self._closing.wait(0.05):
             measurement = self.measurement
-            if measurement is None or not measurement.counts.processed:
+            if measurement is None or not measurement.counts.processed or measurement.is_young:
+                pace = FitPace()
                 continue
             with reported():
                 measurement.look()
-            slowing = self._slowing(measurement)
+            large = is_large(measurement.shape)
             # Large frames are behind now and then, and a long rest would leave their figures for a minute.
-            slow_s = rest_s * (1 if is_large(measurement.shape) and self.watched else slowing)
-            due_s = min(slow_s, max(LONGEST_REST_S, rest_s)) if slowing > 1 else min(rest_s, fresh_rest_s)
-            if measurement.is_young or (self.result and time.monotonic() - fitted_at < due_s):
+            slowing = 1 if large and self.watched else self._slowing(measurement)
+            if (self.result or large) and not pace.is_due(slowing, measurement.has_backlog):
                 continue
-            if tried != (tried := (measurement, measurement.revision, self.projection)):
-                began, began_at = time.thread_time(), time.monotonic()
-                with reported(), measurement.one_copy:
+            if tried != (tried := (measurement, measurement.revision, self.shown)):
+                with pace.fitting(), reported(), measurement.one_copy:
                     self._publish_fit(measurement)
-                fitted_at = time.monotonic()
-                rest_s = max(FIT_INTERVAL_S, (time.thread_time() - began) * REST_PER_WORK)
-                # Figures age by a rest and two fits before the next ones show.
-                fresh_rest_s = OLDEST_FIGURES_S - 2 * (fitted_at - began_at)
-                if fitted_at - trimmed_at > TRIM_INTERVAL_S:
+                if time.monotonic() - trimmed_at > TRIM_INTERVAL_S:
                     trim_heap()
-                    trimmed_at = fitted_at
+                    trimmed_at = time.monotonic()
 
     def _publish_fit(self, measurement: Measurement) -> None:
         generation = measurement.generation
@@ -199,7 +190,7 @@ class Analysis:
             measurement.chronicle,
             measurement.copy(glimpse=(large := is_large(measurement.shape))),
         )
-        time_s, shown = chronicle.time_s, (self.projection, measurement.settings.geometry.peaked)
+        time_s, shown = chronicle.time_s, set(self.shown) - set(SLICES)
         result = reconstruct(*copied, shown=shown if large else None)
         result.sums.release()
         if generation == measurement.generation:
@@ -214,7 +205,6 @@ class Analysis:
 
 def slimmed(result: Result, timeline: Timeline) -> Result:
     """With only what the window shows."""
-    estimate, nothing = result.estimate, ProjectionViews(*[np.zeros(0)] * 5)
-    background = estimate.background and replace(estimate.background, projections=nothing)
-    estimate = replace(estimate, raw=nothing, corrected=nothing, background=background, images=None)
+    estimate, nothing = result.estimate, ProjectionViews.zeros_like(result.estimate.raw)
+    estimate = replace(estimate, raw=nothing, corrected=nothing, images=None)
     return replace(result, raw={}, estimate=estimate, origin=replace(result.origin, timeline=timeline))

@@ -8,7 +8,7 @@ import numpy as np
 
 from pairscope.processing.accumulators.estimators import State
 from pairscope.processing.aim import Aim
-from pairscope.processing.arrays import Floats, Integers, Shape, Window, around, within
+from pairscope.processing.arrays import Floats, Integers, Shape, Window, around, holds, within
 
 FOLDS = 16
 LAYERS = {"sum": (0, 1, 2), "minus": (3, 4, 5, 6, 7)}
@@ -24,10 +24,7 @@ class Excerpt(NamedTuple):
     window: Window
 
     def holds(self, other: "Excerpt") -> bool:
-        return self.layer == other.layer and all(
-            mine.start <= theirs.start and theirs.stop <= mine.stop
-            for mine, theirs in zip(self.window, other.window, strict=True)
-        )
+        return self.layer == other.layer and holds(self.window, other.window)
 
     @property
     def shape(self) -> Shape:

@@ -40,7 +40,7 @@ class Lasting(Accumulator):
 
     def read(self, kind: str, window: Window) -> Floats:
         """Some bins of a projection without the pairs that share a row."""
-        return PlainProjections(self._shape, self.totals, max(self.count, 1)).part(kind, window)
+        return PlainProjections(self._shape, self.totals, max(self.count, 1)).projection(kind)[window]
 
     def state(self) -> State:
         return super().state() | {name: joined_planes(self.totals[name], self._shape) for name in SPECTRA}

@@ -1,10 +1,13 @@
 """The plain sum and minus projections: one transform a frame, and none of the weighted layers."""
 
+from functools import partial
+
 import numpy as np
 
 from pairscope.processing.accumulators import spectra
-from pairscope.processing.accumulators.unfolding import Spectra
+from pairscope.processing.accumulators.unfolding import Spectra, bins_shape
 from pairscope.processing.arrays import Floats, Frames, Shape, Window
+from pairscope.processing.bins import Bins
 
 CHUNK_FRAMES = 8
 
@@ -20,7 +23,7 @@ class PlainProjections:
             name: spectra.empty_totals(height, spectra.PLAIN_PLANES, shape, np.float32)
             for name, height in (("planes", padded[0]), ("row_planes", shape[0]))
         }
-        self._projections: dict[str, Floats] = {}
+        self._projections: dict[str, Bins] = {}
 
     def add(self, fluctuations: Floats) -> None:
         self.count += len(fluctuations)
@@ -29,21 +32,20 @@ class PlainProjections:
             chunk = fluctuations[start : start + CHUNK_FRAMES]
             spectra.add_products(chunk, self.totals["planes"], self.totals["row_planes"])
 
-    def projection(self, kind: str) -> Floats:
-        """`sum` or `minus`, as float32 [2H − 1, 2W − 1]. Made when first asked for: one usually never is."""
+    def projection(self, kind: str) -> Bins:
+        """`sum` or `minus`, as float32 [2H − 1, 2W − 1]."""
         if kind not in self._projections:
-            self._projections[kind] = self.part(kind)
+            total = Spectra(self.totals["planes"], self.totals["row_planes"], self._shape, 1 / self.count)
+            self._projections[kind] = Bins(bins_shape(self._shape), partial(_cut, total, kind), dear=True)
         return self._projections[kind]
 
-    def part(self, kind: str, window: Window | None = None) -> Floats:
-        total = Spectra(self.totals["planes"], self.totals["row_planes"], self._shape, 1 / self.count)
-        window = window or total.everything
-        if kind == "sum":
-            image = total.across_rows(spectra.SUM, spectra.SUM, window)
-        else:
-            image = total.at_differences(spectra.PLAIN_PLANES - 1, window)
-            image[np.r_[window[0]] == self._shape[0] - 1] = 0
-        return image
+
+def _cut(total: Spectra, kind: str, window: Window) -> Floats:
+    if kind == "sum":
+        return total.across_rows(spectra.SUM, spectra.SUM, window)
+    image = total.at_differences(spectra.PLAIN_PLANES - 1, window)
+    image[np.r_[window[0]] == total.shape[0] - 1] = 0
+    return image
 
 
 def products_of(image: Floats) -> PlainProjections:

@@ -2,15 +2,16 @@
 
 import copy
 import itertools
-from dataclasses import dataclass
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
 from pairscope.processing.accumulators import spectra
 from pairscope.processing.accumulators.base import Correlator
 from pairscope.processing.accumulators.estimators import WINDOW_FRAMES, Fluctuations, State
-from pairscope.processing.accumulators.folds import FOLDS, LAYERS, Excerpt, FoldCuts, cuts_for
+from pairscope.processing.accumulators.folds import FOLDS, Excerpt, FoldCuts, cuts_for
+from pairscope.processing.accumulators.projection_views import ProjectionViews
+from pairscope.processing.accumulators.strips import thread_buffer
 from pairscope.processing.accumulators.unfolding import Spectra
 from pairscope.processing.aim import Aim
 from pairscope.processing.arrays import Floats, Frames, Integers, Shape, is_large, precision
@@ -25,26 +26,6 @@ FOLDED = ("fold_counts", "planes", "row_planes", "squares")
 REST = -1
 
 
-@dataclass(frozen=True)
-class ProjectionViews:
-    """Projections are [2H − 1, 2W − 1] and leave out i = j."""
-
-    sum: Floats
-    minus: Floats
-    same_row_sum: Floats
-    """The part of `sum` from pairs within one row. That of `minus` is its middle row."""
-    ridge: Floats
-    """The peaked projection without same-row pairs, under each of the geometry's `ridge_weights`."""
-    variance: Floats
-    """C_ii, as an image."""
-
-    def less(self, other: "ProjectionViews") -> "ProjectionViews":
-        return ProjectionViews(*(mine - getattr(other, name) for name, mine in vars(self).items()))
-
-    def zeroed(self) -> "ProjectionViews":
-        return ProjectionViews(*(np.zeros(view.shape, view.dtype) for view in vars(self).values()))
-
-
 class Projections(Correlator):
     """Sums spectra, and transforms back only when read.
 
@@ -52,11 +33,11 @@ class Projections(Correlator):
     a stored result, and all large frames. Of those, the folds are known only around the peak.
     """
 
-    def __init__(self, estimator: str, shape: Shape, aim: Aim | None = None, folded: bool = True) -> None:
+    def __init__(self, estimator: str, shape: Shape, aim: Aim | None = None) -> None:
         self.shape = shape
         self.sample_stride: int | None = None
         """If set, only one window in so many is summed, until `complete` gives fold 0 the others."""
-        entries, padded = 1 + FOLDS * (folded and not is_large(shape)), spectra.padded_shape(shape)
+        entries, padded = 1 + FOLDS * (not is_large(shape)), spectra.padded_shape(shape)
         super().__init__(
             estimator,
             shape,
@@ -67,7 +48,7 @@ class Projections(Correlator):
             fourth_powers=np.zeros(shape),
         )
         self._cut_folds: list[FoldCuts] = []
-        self._wanted = cuts_for(aim or Aim.middle(shape), shape) if folded and is_large(shape) else []
+        self._wanted = cuts_for(aim or Aim.middle(shape), shape) if is_large(shape) else []
         self._run: tuple[int, int, list[Floats]] | None = None
         """Of the run that is being added to the rest: its fold, and the rest's count and cuts before it."""
 
@@ -118,21 +99,23 @@ class Projections(Correlator):
         self.sample_stride = None
 
     def read(self, geometry: Geometry) -> ProjectionViews:
-        planes, row_planes, squares = (self._total(name) for name in FOLDED[1:])
-        (height, width), scale = self.shape, 1 / max(self.count, 1)
-        total, variance = Spectra(planes, row_planes, self.shape, scale), squares * scale
-        plain = {kind: total.cut(Excerpt(layers[0], total.everything)) for kind, layers in LAYERS.items()}
-        ridge = np.empty((len(geometry.ridge_weights), *plain["sum"].shape), planes.dtype)
-        for index, layer in enumerate(LAYERS[geometry.peaked]):
-            ridge[index] = total.cut(Excerpt(layer, total.everything)) if index else plain[geometry.peaked]
-        if not geometry.mirrored:
-            ridge[0, height - 1] = 0
-        same_row = np.zeros(ridge.shape[1:], ridge.dtype)
-        same_row[::2] = total.within_rows(spectra.SUM, total.everything)
-        same_row[::2, ::2] -= variance
-        plain["sum"][::2] += same_row[::2]
-        plain["minus"][height - 1, width - 1] = 0
-        return ProjectionViews(plain["sum"], plain["minus"], same_row, ridge, variance)
+        """Add no more frames while the views are in use."""
+        variance = self._mean(self._total("squares"))
+        return ProjectionViews.of(self.read_spectra(), variance, geometry)
+
+    def read_spectra(self) -> Spectra:
+        return Spectra(self._total("planes"), self._total("row_planes"), self.shape, 1 / max(self.count, 1))
+
+    def glimpse(self) -> Self:
+        """A copy in memory that the thread's next one will use again, since fresh memory is slow.
+
+        The open run is left out of the folds, whose errors are as good without it.
+        """
+        kept: dict[int, Any] = {id(self._run): None}
+        for name in spectra.SPECTRA if self._wanted else ():
+            kept[id(self.totals[name])] = room = thread_buffer(f"glimpse of {name}", *self.totals[name].shape)
+            room[...] = self.totals[name]
+        return copy.deepcopy(self, kept)
 
     def read_folds(self, cuts: list[Excerpt]) -> FoldCuts:
         """As sums, of all the frames for which these cuts are known."""

@@ -3,17 +3,34 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy import fft
 
 from pairscope.processing.accumulators import spectra
 from pairscope.processing.accumulators.folds import LAYERS, Excerpt
-from pairscope.processing.accumulators.strips import image_of, side_by_side
-from pairscope.processing.arrays import Floats, Shape, Window
+from pairscope.processing.accumulators.strips import (
+    USED,
+    columns_of,
+    image_of,
+    inverse_terms,
+    row_spectra,
+    rows_from,
+    side_by_side,
+)
+from pairscope.processing.arrays import Floats, Frames, Shape, Window
+from pairscope.processing.bins import FEW_COLUMNS, Bins
 
 _OF_SUMS = ((spectra.SUM, spectra.SUM), (spectra.SUM_X, spectra.SUM_X), (spectra.SUM_Y, spectra.SUM))
 """For each layer, its plane and its row plane."""
 _OF_DIFFERENCES = (spectra.MINUS, spectra.MINUS_X, spectra.MINUS_Y, spectra.MINUS_X + 1, spectra.MINUS_Y + 1)
 _FIRST_SINE = 3
+
+
+def bins_shape(shape: Shape) -> Shape:
+    return 2 * shape[0] - 1, 2 * shape[1] - 1
+
+
+def without_middle_row(minus: Floats, window: Window, shape: Shape) -> Floats:
+    """Of a window of a minus projection: that row holds the pairs that share a row of the frame."""
+    return np.where((np.r_[window[0]] == shape[0] - 1)[:, None], 0, minus)
 
 
 class Spectra(NamedTuple):
@@ -23,9 +40,8 @@ class Spectra(NamedTuple):
     """Of the frames."""
     scale: float = 1.0
 
-    @property
-    def everything(self) -> Window:
-        return slice(0, 2 * self.shape[0] - 1), slice(0, 2 * self.shape[1] - 1)
+    def bins(self, layer: int) -> Bins:
+        return Bins(bins_shape(self.shape), lambda window: self.cut(Excerpt(layer, window)), dear=True)
 
     def cut(self, cut: Excerpt) -> Floats:
         """Only the plain minus projection keeps the pairs that share a row."""
@@ -40,24 +56,60 @@ class Spectra(NamedTuple):
     def across_rows(self, plane: int, row_plane: int, window: Window) -> Floats:
         """At sums of positions, without the pairs that share a row."""
         rows, columns = window
-        image = image_of(self.planes, range(plane, plane + 2), self._padded, np.r_[rows], self.scale)[
+        lines = row_spectra(self.planes, range(plane, plane + 2), self._padded[0], np.r_[rows], self.scale)
+        lines[rows.start % 2 :: 2] -= self._own_spectra(row_plane, rows)
+        return rows_from(lines, self._padded[1])[:, columns]
+
+    def within_rows(self, window: Window) -> Floats:
+        """At sums of positions, of only those pairs. They fall on the even rows."""
+        rows, columns = window
+        image = np.zeros((rows.stop - rows.start, columns.stop - columns.start), self.planes.dtype)
+        image[rows.start % 2 :: 2] = rows_from(self._own_spectra(spectra.SUM, rows), self._padded[1])[
             :, columns
         ]
-        image[rows.start % 2 :: 2] -= self.within_rows(row_plane, window)
         return image
-
-    def within_rows(self, row_plane: int, window: Window) -> Floats:
-        """The window's even rows, on which the pairs that share a row fall."""
-        lines = self.row_planes[:, (window[0].start + 1) // 2 : (window[0].stop + 1) // 2]
-        spectrum = side_by_side(lines, range(row_plane, row_plane + 2), self._padded[1])
-        return np.asarray(fft.irfft(self.scale * spectrum, self._padded[1])[:, window[1]])
 
     def at_differences(self, plane: int, window: Window) -> Floats:
         rows = np.r_[window[0]] - (self.shape[0] - 1)
-        image = image_of(self.planes, range(plane, plane + 1), self._padded, rows, self.scale)
         left, right = window[1].start - (self.shape[1] - 1), window[1].stop - (self.shape[1] - 1)
+        if right - left <= FEW_COLUMNS:
+            return np.asarray(
+                self.scale * columns_of(self.planes, plane, self._padded[1], np.arange(left, right))[rows]
+            )
+        image = image_of(self.planes, range(plane, plane + 1), self._padded, rows, self.scale)
         negative = image[:, self._padded[1] + min(left, 0) : self._padded[1] + min(right, 0)]
         return np.concatenate([negative, image[:, max(left, 0) : max(right, 0)]], axis=1)
+
+    def in_cells(self, kind: str, size: int) -> Floats:
+        """Nearly the means of a plain projection over square cells, without the pairs that share a row.
+
+        Along x it is smoothed over two cells, which takes only the lowest frequencies.
+        """
+        (height, width), length = bins_shape(self.shape), self._padded[1]
+        highest = length / (2 * size)
+        strips = min(int(highest // USED) + 1, len(self.planes))
+        low = self._replace(planes=self.planes[:strips], row_planes=self.row_planes[:strips])
+        rows, columns = np.arange(height), np.arange(width // size) * size + (size - 1) / 2
+        if kind == "sum":
+            lines = row_spectra(
+                low.planes, range(spectra.SUM, spectra.SUM + 2), self._padded[0], rows, self.scale
+            )
+            lines[::2] -= low._own_spectra(spectra.SUM, slice(0, height))
+        else:
+            rows, columns = rows - height // 2, columns - width // 2
+            lines = row_spectra(
+                low.planes, range(spectra.MINUS, spectra.MINUS + 1), self._padded[0], rows, self.scale
+            )
+            lines[height // 2] = 0
+        lines = lines[: height // size * size].reshape(height // size, size, -1).mean(axis=1)
+        passed = np.cos(np.pi / 2 * np.minimum(np.arange(strips * USED) / highest, 1)) ** 2
+        return np.asarray(
+            ((lines * passed) @ inverse_terms(strips, length, columns).reshape(len(passed), -1)).real
+        )
+
+    def _own_spectra(self, row_plane: int, rows: slice) -> Frames:
+        lines = slice((rows.start + 1) // 2, (rows.stop + 1) // 2)
+        return side_by_side(self.row_planes, range(row_plane, row_plane + 2), self.scale, lines)
 
     @property
     def _padded(self) -> tuple[int, int]:

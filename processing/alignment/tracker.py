@@ -45,7 +45,7 @@ class Tracker:
 
     def projection(self, kind: str) -> Floats:
         parts = self._memory.parts
-        return np.asarray(sum(part.products.projection(kind) for part in parts) / len(parts))
+        return np.asarray(sum(part.products.projection(kind)[:, :] for part in parts) / len(parts))
 
     def cutout(self, y: float, x: float, radius_y: float, radius_x: float) -> Cutout:
         height, width = self._memory.shape
@@ -86,7 +86,7 @@ class Tracker:
         backgrounds = self._backgrounds()
 
         def candidate(kind: str) -> Peak:
-            columns = np.array([background.projection(kind) for background in backgrounds])
+            columns = [background.projection(kind) for background in backgrounds]
             return find_peak(self.projection(kind), kind, noise, columns)
 
         peak = candidate(self.kind)

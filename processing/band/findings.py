@@ -24,7 +24,9 @@ def broad_width(sums: Sums, estimate: Estimate, images: BandImages) -> Figure:
     if isinstance(images.pair_image, str) or images.variance is None or estimate.fit is None:
         return Figure(reason=images.pair_image if isinstance(images.pair_image, str) else estimate.reason)
     size, known = cell_size(sums.shape, CELLS), np.isfinite(images.pair_image)
-    filled, pairs, noise = coarse(np.stack([known, np.nan_to_num(images.pair_image), images.variance]), CELLS)
+    filled, pairs, noise = coarse(
+        np.stack([known, np.where(known, images.pair_image, 0), images.variance]), CELLS
+    )
     smooth = ndimage.gaussian_filter(pairs, 2.0) / np.maximum(ndimage.gaussian_filter(filled, 2.0), 1e-9)
     pairs, model = pairs + (1 - filled) * smooth, estimate.fit.model
     rim = np.concatenate([smooth[0], smooth[-1], smooth[:, 0], smooth[:, -1]])
@@ -56,7 +58,7 @@ def held_share(sums: Sums, estimate: Estimate) -> float:
     place, model, kind = sums.band.place, estimate.fit.model, sums.settings.geometry.peaked
     fitted = float(peak_weights(place, model).sum())
     window = around(peak_position(model, sums.shape, kind), SEARCHED_PX, estimate.corrected.minus.shape)
-    image, noise = estimate.corrected.ridge[0][window], estimate.cleaned.noise
+    image, noise = estimate.corrected.peaked[window], estimate.cleaned.noise
     width_px = max(model.blurred_deviations())
     scores = _scores(image / noise.deviation(kind)[window], width_px) / noise.inflation(width_px)
     y, x = (

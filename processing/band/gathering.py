@@ -67,17 +67,17 @@ class Gathered(NamedTuple):
     cell_px: int
 
 
-def gather(band: Band, corrections: Corrections, weights: Floats) -> Gathered:
-    """`weights` is the peak's shape as [δy + R, δx + R]."""
+def gather(band: Band, corrections: Corrections, weights: Floats, midpoints: bool, by_cell: bool) -> Gathered:
+    """`weights` is the peak's shape as [δy + R, δx + R]. Midpoints and cells are optional, being dear."""
     place, (height, width), totals = band.place, band.shape, band.totals["products"]
     radius, cell = place.radius, max(math.ceil(max(band.shape) / CELLS), SMALLEST_CELL_PX)
     steps = np.moveaxis(np.indices((place.side, place.side)), 0, -1)
     targets = [np.insert(0 * steps, 0, 0, axis=-1), np.insert(steps, 0, 1, axis=-1)]
-    if not place.mirrored:
+    if midpoints := midpoints and not place.mirrored:
         # Midpoints go to four images, by whether they lie on a pixel or between two.
         targets.append(np.insert(steps // 2, 0, 2 + steps % 2 @ (2, 1), axis=-1))
-    images = np.zeros((2, 2 if place.mirrored else 6, height + 2 * radius, width + 2 * radius), np.float32)
-    cells = np.zeros((2, -(-height // cell), -(-width // cell), place.side, place.side))
+    images = np.zeros((2, 6 if midpoints else 2, height + 2 * radius, width + 2 * radius), np.float32)
+    cells = np.zeros((2, -(-height // cell) * by_cell, -(-width // cell), place.side, place.side))
     facing = corrections._replace(
         scale=place.faced(corrections.scale), second=place.faced(corrections.second)
     )
@@ -94,8 +94,8 @@ def gather(band: Band, corrections: Corrections, weights: Floats) -> Gathered:
         (cell, max(band.count, 1)),
     )
     at_second = np.stack([place.unfaced(image) for image in images[:, 1]])
-    midpoints = None if place.mirrored else _interleaved(images[:, 2:], band)
-    return Gathered(images[:, 0, :height, :width], at_second, midpoints, cells[flipped], cell)
+    at_midpoint = _interleaved(images[:, 2:], band) if midpoints else None
+    return Gathered(images[:, 0, :height, :width], at_second, at_midpoint, cells[flipped], cell)
 
 
 def _interleaved(quarters: Floats, band: Band) -> Floats:
@@ -160,9 +160,11 @@ def _gather(
                 for target in targets[:, line, column]:
                     _add(gamma, weight * share, images[0, target[0], y + target[1], target[2] :])
                     _add(known, weight * weight * share, images[1, target[0], y + target[1], target[2] :])
-                _add(gamma, share, strips[0, line, column])
-                _add(known, share, strips[1, line, column])
-        _empty_strips(strips, y, rows, cell, cells)
+                if cells.size:
+                    _add(gamma, share, strips[0, line, column])
+                    _add(known, share, strips[1, line, column])
+        if cells.size:
+            _empty_strips(strips, y, rows, cell, cells)
 
 
 @kernel

@@ -1,6 +1,7 @@
 """The images that the band gives. Each is an array, or the reason why it is masked."""
 
 import math
+from collections.abc import Collection
 from dataclasses import dataclass
 
 import numpy as np
@@ -18,6 +19,7 @@ from pairscope.processing.sums import Sums
 
 NO_BAND = "it needs the band: add --band, or band=True"
 NO_PAIRS, TOO_FEW = "no pairs are detected", "it needs more frames"
+NOT_WANTED = "it was not asked for"
 SYMMETRIC = "in one beam's near field the peak is symmetric"
 LEAST_WEIGHT = 0.05
 """A pixel is masked if it has less of the peak than this, as when its partner is off the frame."""
@@ -39,26 +41,26 @@ class BandImages:
         return cls(reason, reason, reason, reason, reason, reason)
 
 
-def read_images(sums: Sums, estimate: Estimate) -> BandImages:
+def read_images(sums: Sums, estimate: Estimate, wanted: Collection[str]) -> BandImages:
+    """The pair image, and those of the others that are `wanted`."""
     if not (sums.band and sums.band.count):
         return BandImages.masked("the band holds no frames yet" if sums.band else NO_BAND)
     place, model = sums.band.place, estimate.fit.model if estimate.fit else None
     weights = peak_weights(place, model)
     if weights.sum() < LEAST_WEIGHT:
         return BandImages.masked("the peak lies outside the band")
-    gathered = gather(sums.band, Corrections.of(sums, estimate), weights)
-    pairs, halves = _pair_image(gathered, place) / estimate.total, "it takes the near field"
-    finer = (
-        halves if gathered.at_midpoint is None else _height(gathered.at_midpoint, 1e-3) / (4 * estimate.total)
-    )
+    local = any(name.startswith("local_") for name in wanted)
+    gathered = gather(sums.band, Corrections.of(sums, estimate), weights, "half_pixel_image" in wanted, local)
+    pairs = _pair_image(gathered, place) / estimate.total
+    finer: Floats | str = "it takes the near field" if place.mirrored else NOT_WANTED
+    if gathered.at_midpoint is not None:
+        finer = _height(gathered.at_midpoint, 1e-3) / (4 * estimate.total)
     if model is None:
         return BandImages(pairs, NO_PAIRS, NO_PAIRS, NO_PAIRS, NO_PAIRS, finer)
-    variance, light = _variance(pairs), sums.light()
-    factor = light_per_pair_signal(light, pairs, variance, sums.calibration is not None)
-    stray = factor if isinstance(factor, str) else (light - factor * np.nan_to_num(pairs)).astype(pairs.dtype)
-    if not isinstance(stray, str):
-        stray[~np.isfinite(pairs) & (sums.screen.hot_pixels | _has_partner(place, sums.shape))] = np.nan
-    return BandImages(pairs, stray, *_local_maps(gathered, sums.band, model, sums.pitch_um), finer, variance)
+    variance = _variance(pairs)
+    stray = _stray_light(sums, place, pairs, variance) if "stray_light" in wanted else NOT_WANTED
+    width, y, x = _local_maps(gathered, sums.band, model, sums.pitch_um) if local else (NOT_WANTED,) * 3
+    return BandImages(pairs, stray, width, y, x, finer, variance)
 
 
 def peak_offset(place: BandPlace, model: DoubleGaussian) -> Floats:
@@ -117,6 +119,16 @@ def _pair_image(gathered: Gathered, place: BandPlace) -> Floats:
     return np.where(np.isnan(first), second, first + np.nan_to_num(second))
 
 
+def _stray_light(sums: Sums, place: BandPlace, pairs: Floats, variance: Floats) -> Floats | str:
+    factor = light_per_pair_signal(sums.light(), pairs, variance, sums.calibration is not None)
+    if isinstance(factor, str):
+        return factor
+    known, stray = np.isfinite(pairs), sums.light().astype(pairs.dtype)
+    np.subtract(stray, factor * pairs, out=stray, where=known)
+    stray[~known & (sums.screen.hot_pixels | _has_partner(place, sums.shape))] = np.nan
+    return stray
+
+
 def _has_partner(place: BandPlace, shape: Shape) -> Mask:
     """Elsewhere all the light is without a partner, and so is stray."""
     inside = np.s_[place.radius : -place.radius, place.radius : -place.radius]
@@ -127,7 +139,7 @@ def _has_partner(place: BandPlace, shape: Shape) -> Mask:
 def _variance(pairs: Floats) -> Floats:
     """From the steps between neighbours, so it holds every kind of noise, and is too high at sharp edges."""
     squares = np.zeros(pairs.shape, np.float32)
-    squares[:, 1:-1] = np.nan_to_num(np.diff(pairs, 2)) ** 2 / 6
+    squares[:, 1:-1] = np.fmax(np.diff(pairs, 2) ** 2 / 6, 0)
     return squares
 
 

@@ -19,7 +19,8 @@ def light_per_pair_signal(light: Floats, pairs: Floats, variance: Floats, dark_k
     Stray light only ever lowers the pairs' share, so the cells with the highest share give the factor.
     """
     known = np.isfinite(pairs)
-    images = np.where(known, np.stack([known, light, pairs, variance], dtype=np.float32), 0)
+    images = np.stack([known, light, pairs, variance], dtype=np.float32)
+    images[:, ~known] = 0
     for cells in CELLS:
         filled, *means = (image.ravel() for image in coarse(images, cells))
         level, signal, noise = (mean[filled > 0.7] / filled[filled > 0.7] for mean in means)

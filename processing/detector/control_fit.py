@@ -12,7 +12,7 @@ from pairscope.processing.arrays import Floats, Frames, Integers, Mask, Shape
 from pairscope.processing.calibration import Calibration
 from pairscope.processing.control_run import ControlRun
 from pairscope.processing.errors import InputError
-from pairscope.processing.fitting.background import regress
+from pairscope.processing.fitting.background import BackgroundShapes, regress
 from pairscope.processing.fitting.cleaning import clean, sensor_light
 from pairscope.processing.fitting.evidence import separations
 from pairscope.processing.geometry import NEAR
@@ -84,24 +84,25 @@ class ControlFrames:
 
 
 def _control_run(sums: Sums, darks: Calibration) -> ControlRun:
-    kept, mean = ~sums.screen.hot_pixels, sums.direct.read()
+    kept, mean = ~sums.screen.hot_pixels, sums.mean()
     light, raw = float((mean - darks.dark_image)[kept].sum()), sums.projections.read(NEAR)
     if light <= 0 or raw.variance.sum() < 1.05 * kept.sum() * darks.dark_deviation**2:
         raise InputError(
             f"the control run is as dark as the darks: {STEADY}, at about the measurement's level"
         )
     cleaned = clean(sums, raw)
-    deviation = cleaned.noise.deviation("minus").copy()
+    deviation = cleaned.noise.deviation("minus")[:, :].copy()
     deviation[len(deviation) // 2] = deviation[len(deviation) // 2 + 1]
     distance = np.hypot(*separations(sums.shape))
-    far = np.where(distance > min(sums.shape) / 4, cleaned.noise.deviation("minus"), np.inf)
-    views = cleaned.shapes.background(
-        regress(cleaned.shapes.columns("minus"), cleaned.views.minus, far)[0]
-    ).removed_from(cleaned.views)
+    far = np.where(distance > min(sums.shape) / 4, cleaned.noise.deviation("minus")[:, :], np.inf)
+    views, shapes = cleaned.views, cleaned.shapes
+    if isinstance(shapes, BackgroundShapes):
+        columns = [column[:, :] for column in shapes.columns("minus")]
+        views = shapes.removed(regress(columns, views.minus[:, :], far)[0], views)[1]
     spreading = float(sensor_light(sums).sum())
     # The deviations count a bin and its mirror image as one.
-    scores = views.minus / deviation * math.sqrt(2) / cleaned.noise.inflation(0.5)
-    kernel = views.minus / spreading * _significant(scores, distance)
+    scores = views.minus[:, :] / deviation * math.sqrt(2) / cleaned.noise.inflation(0.5)
+    kernel = views.minus[:, :] / spreading * _significant(scores, distance)
     middle = sums.shape[0] - 1, sums.shape[1] - 1
     kernel[middle] = (views.variance - darks.dark_deviation**2)[kept].sum() / light if sums.grey else 1.0
     reach = np.abs(np.argwhere(kernel) - middle).max(axis=0)

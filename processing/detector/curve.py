@@ -86,7 +86,9 @@ class ResponseCurve:
 def _read_off(mean: Floats, means: Floats, answers: Floats, slope_below: float) -> Floats:
     """`np.interp`, which would take ten times as long to find each pixel's place on the curve."""
     flat = np.ravel(mean).astype(float, copy=False)
-    starts = np.searchsorted(means, np.linspace(means[0], means[-1], min(len(flat), 2**14) + 1), "right") - 1
+    # The knots crowd at the dark end, and so must the places from which a search starts.
+    places = means[0] + (means[-1] - means[0]) * np.linspace(0, 1, min(len(flat), 2**14) + 1) ** 2
+    starts = np.searchsorted(means, places, "right") - 1
     return _interpolate(flat, means, answers, np.minimum(starts, len(means) - 2), slope_below).reshape(
         np.shape(mean)
     )
@@ -96,18 +98,18 @@ def _read_off(mean: Floats, means: Floats, answers: Floats, slope_below: float) 
 def _interpolate(
     values: Floats, knots: Floats, answers: Floats, starts: Integers, slope_below: float
 ) -> Floats:
-    found, per_step = np.empty(len(values)), (len(starts) - 1) / max(knots[-1] - knots[0], 1e-300)
+    found, per_step = np.empty(len(values)), (len(starts) - 1) ** 2 / max(knots[-1] - knots[0], 1e-300)
+    slopes = np.diff(answers) / np.maximum(np.diff(knots), 1e-300)
+    # Without branches: noise puts dark pixels on either side of the first knot at random.
     for index, value in enumerate(values):
-        if value >= knots[-1]:
-            found[index] = answers[-1]
-        elif value > knots[0]:
-            at = starts[min(int((value - knots[0]) * per_step), len(starts) - 1)]
-            while knots[at + 1] < value:
-                at += 1
-            share = (value - knots[at]) / max(knots[at + 1] - knots[at], 1e-300)
-            found[index] = answers[at] + share * (answers[at + 1] - answers[at])
-        else:
-            found[index] = answers[0] + slope_below * (value - knots[0])
+        held = min(max(knots[0], value), knots[-1])
+        at = starts[min(int(math.sqrt((held - knots[0]) * per_step)), len(starts) - 1)]
+        while knots[at + 1] < held:
+            at += 1
+        below = slope_below * min(value - knots[0], 0.0)
+        found[index] = (
+            answers[-1] if value >= knots[-1] else answers[at] + slopes[at] * (held - knots[at]) + below
+        )
     return found
 
 
@@ -184,7 +186,8 @@ def typical_light(frames: Frames, calibration: Calibration) -> float:
 def weighted_light(light: Floats, calibration: Calibration) -> float:
     known = np.where(calibration.hot_pixels, np.median(sampled(light)), light)
     smooth = np.maximum(
-        coarse(known, max(light.shape) // 5) if is_large(light.shape) else ndimage.uniform_filter(known, 5), 0
+        coarse(known, max(light.shape) // 10) if is_large(light.shape) else ndimage.uniform_filter(known, 5),
+        0,
     )
     return max(float((smooth**2).sum() / max(smooth.sum(), 1e-9)), DIMMEST)
 

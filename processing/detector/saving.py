@@ -67,7 +67,7 @@ def _share_in_optimal_mode(sums: Sums) -> float:
     calibration = sums.calibration
     if len(sums.screen.table) or not (sums.grey and calibration and calibration.is_emccd):
         return 1.0
-    mode, mean, camera = sums.mode, sums.direct.read(), calibration.response
+    mode, mean, camera = sums.mode, sums.mean(), calibration.response
     own: Response = camera
     light: Floats = (mean - calibration.dark_image) / calibration.gain
     if mode.counts:

@@ -31,11 +31,11 @@ def sensor_blur(
     pairs = ProjectedModel(
         sums.shape, "minus", (rows, columns), (("one", "one"),), estimate.live, same_row=True
     )
-    measured = estimate.corrected.minus[np.ix_(rows, columns)]
+    measured = estimate.corrected.minus[height - 2 : height + 1, width - 3 : width + 2]
     variance = float(estimate.raw.variance.sum())
     if calibration and estimate.live is None:
         variance = max(variance - height * width * calibration.read_noise**2, 0.1 * variance)
-    tabled = sums.mode.covariance_per_spread(sums.direct.read(), ~sums.screen.hot_pixels)
+    tabled = sums.mode.covariance_per_spread(sums.mean(), ~sums.screen.hot_pixels)
 
     def blur(model: DoubleGaussian) -> tuple[float, float]:
         shares = (measured - pairs(model)[0]) * spread_to / (tabled or variance)

@@ -7,8 +7,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from pairscope.processing.accumulators.folds import LAYERS, Excerpt, FoldCuts, neighbourhood_radius
-from pairscope.processing.accumulators.projections import ProjectionViews
+from pairscope.processing.accumulators.projection_views import ProjectionViews
 from pairscope.processing.arrays import Floats, Window, around, within
+from pairscope.processing.bins import Bins
 from pairscope.processing.fitting.background import Background
 from pairscope.processing.fitting.beams import Beams, find_beams
 from pairscope.processing.fitting.cleaning import Cleaned, clean
@@ -108,7 +109,7 @@ def _flaw(fit: Fit, sums: Sums) -> str:
 
 def _accept(result: Estimate, fit: Fit, noise: Noise, sums: Sums) -> None:
     model, patch, kind = fit.model, fit.patches[0], sums.settings.geometry.peaked
-    data, modelled = patch.cut(result.corrected.ridge[0]), patch.model(model)[0]
+    data, modelled = result.corrected.peaked[patch.window], patch.model(model)[0]
     seen = patch.weights > 0
     # The sum over the whole frame is far noisier than this, and lacks the masked pairs.
     found = float((data - patch.level(data - modelled))[seen].sum() / modelled[seen].sum())
@@ -126,12 +127,12 @@ def _accept(result: Estimate, fit: Fit, noise: Noise, sums: Sums) -> None:
 
 
 def _measure_height(
-    result: Estimate, deviation: Floats, position: tuple[int, int], width_px: float
+    result: Estimate, deviation: Bins, position: tuple[int, int], width_px: float
 ) -> tuple[Window, Floats]:
     """Set the peak's SNR, and give the weights of the bins that it is the sum of."""
     window = around(position, math.ceil(4 * width_px) + 13, deviation.shape)
     image, place = (
-        result.corrected.ridge[0][window],
+        result.corrected.peaked[window],
         (position[0] - window[0].start, position[1] - window[1].start),
     )
     weights, surroundings = peak_height(image, deviation[window], place, width_px)
@@ -173,21 +174,21 @@ def _jackknife(
         answer[-1] = (snr_weights[1] * wide[fold][within(snr_weights[0], at_peak)]).sum()
 
     def near(
-        window: tuple[slice, slice], place: tuple[float, float], layers: Floats, kind: str, shifts: Floats
+        window: tuple[slice, slice], place: tuple[float, float], image: Bins, kind: str, shifts: Floats
     ) -> Neighbourhood:
         u, v = (np.r_[bins] - float(at) for bins, at in zip(window, place, strict=True))
         return Neighbourhood(
             window,
             u,
             v,
-            layers[:, *window].astype(float),
+            image[window][None].astype(float),
             noise.deviation(kind)[window].astype(float),
             shifts[:, None],
         )
 
-    result.at_peak = near(at_peak, fit.model.peak(sums.shape), views.ridge[:1], geometry.peaked, wide)
+    result.at_peak = near(at_peak, fit.model.peak(sums.shape), views.peaked, geometry.peaked, wide)
     result.ridge_folds = ridge
-    result.at_origin = near(at_origin, origin, views.minus[None], "minus", minuses)
+    result.at_origin = near(at_origin, origin, views.minus, "minus", minuses)
     result.at_origin.layers[0, origin[0] - at_origin[0].start, origin[1] - at_origin[1].start] = (
         views.variance.sum()
     )

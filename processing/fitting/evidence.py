@@ -7,20 +7,11 @@ from functools import cached_property
 import numpy as np
 from scipy import fft
 
-from pairscope.processing.accumulators.plain import products_of
-from pairscope.processing.accumulators.projections import ProjectionViews
+from pairscope.processing.accumulators.plain import PlainProjections, products_of
 from pairscope.processing.accumulators.spectra import padded_shape
 from pairscope.processing.arrays import Floats, Shape, Window, around, is_large
+from pairscope.processing.bins import Bins
 from pairscope.processing.kernel import kernel
-
-
-def across_rows(views: ProjectionViews, kind: str, window: Window = np.s_[:, :]) -> Floats:
-    """The sum or the minus projection without the pairs that share a row."""
-    if kind == "sum":
-        return views.sum[window] - views.same_row_sum[window]
-    minus = views.minus[window].copy()
-    minus[np.arange(len(views.minus))[window[0]] == len(views.minus) // 2] = 0
-    return minus
 
 
 def separations(shape: Shape) -> tuple[Floats, Floats]:
@@ -28,10 +19,13 @@ def separations(shape: Shape) -> tuple[Floats, Floats]:
     return np.arange(1.0 - shape[0], shape[0])[:, None], np.arange(1.0 - shape[1], shape[1])[None, :]
 
 
-def fill_near_origin(minus: Floats, distance_px: float, value: float) -> None:
-    """Set the bins of a minus projection whose separation is this distance or less."""
-    origin = len(minus) // 2, minus.shape[1] // 2
-    rows, columns = near = around(origin, int(min(distance_px, minus.size)), minus.shape)
+def fill_near_origin(minus: Floats, distance_px: float, value: float, origin: Shape | None = None) -> None:
+    """Set the bins of a minus projection whose separation is this distance or less.
+
+    For a window of one, give the `origin`, which may lie outside it.
+    """
+    origin = origin or (len(minus) // 2, minus.shape[1] // 2)
+    rows, columns = near = around(origin, int(min(distance_px, 2**30)), minus.shape)
     minus[near][np.hypot(np.r_[rows][:, None] - origin[0], np.r_[columns] - origin[1]) <= distance_px] = value
 
 
@@ -49,9 +43,9 @@ class Noise:
     """The correlation of a pixel with those around it, which makes the noise of bins correlated too."""
     sensor_neighbours: Floats | None = None
     """The part of that which the sensor is known to make."""
-    sensor_doubt: Floats | float = 0.0
+    sensor_doubt: Bins | None = None
     """How far each bin of the minus projection may be off, after the sensor's part is taken out."""
-    deviations: dict[str, Floats] = field(default_factory=dict)
+    deviations: dict[str, Bins] = field(default_factory=dict)
     """Those worked out so far. Copies share them, so give one with another `sensor_doubt` its own."""
 
     def inflation(self, width_px: float, sensor_only: bool = False) -> float:
@@ -66,7 +60,7 @@ class Noise:
         passed = np.exp(-4 * math.pi**2 * width_px**2 * squared_frequency)
         return max(math.sqrt(float(np.average(power**2, weights=passed))), 1.0)
 
-    def deviation(self, kind: str) -> Floats:
+    def deviation(self, kind: str) -> Bins:
         """Of each bin of `across_rows`. Infinite where a bin says nothing about pairs."""
         if kind not in self.deviations:
             self.deviations[kind] = self._deviation(kind)
@@ -78,24 +72,41 @@ class Noise:
         cumulant = max(float((self.fourth_moment - 3 * self.variance**2).sum()), 0)
         return (2 if self.estimator_noise == 1 else 4) * cumulant / float(self.variance.sum()) / self.count
 
-    def _deviation(self, kind: str) -> Floats:
-        typical = float(self.variance.sum()) ** 2 / self.variance.size
-        if is_large(self.variance.shape):
-            # The scale keeps the squares of spectra within single precision, whose rounding sets the floor.
-            deviation, floor = products_of(self.variance / math.sqrt(typical)).projection(kind), 1e-6
-        else:
-            deviation, floor = _products(self.variance / math.sqrt(typical), kind), 1e-9
-        deviation = np.ascontiguousarray(deviation)
+    @property
+    def per_product(self) -> float:
+        """A bin's deviation, over the root of its sum of products of two pixels' variances."""
         # A sum bin holds each pair twice. So does the minus projection, in two bins that count as one.
-        _take_roots(deviation, floor, math.sqrt(typical * 2 * self.estimator_noise / self.count))
-        if kind == "minus":
-            fill_near_origin(deviation, self.crosstalk_px, np.inf)
-            deviation[len(deviation) // 2] = np.inf
-        return (
-            np.hypot(deviation, self.sensor_doubt)
-            if kind == "minus" and np.any(self.sensor_doubt)
-            else deviation
-        )
+        return math.sqrt(2 * self.estimator_noise / self.count)
+
+    @cached_property
+    def _typical(self) -> float:
+        """This scale keeps the squares of spectra within single precision."""
+        return float(self.variance.sum()) / math.sqrt(self.variance.size)
+
+    @cached_property
+    def _spectra(self) -> PlainProjections:
+        return products_of(self.variance / self._typical)
+
+    def _deviation(self, kind: str) -> Bins:
+        # Rounding sets the floor.
+        if is_large(self.variance.shape):
+            products, floor = self._spectra.projection(kind), 1e-6
+        else:
+            products, floor = Bins.of(_products(self.variance / self._typical, kind)), 1e-9
+        factor = self._typical * self.per_product
+        (height, width), crosstalk_px, doubt = self.variance.shape, self.crosstalk_px, self.sensor_doubt
+
+        def of_products(values: Floats, window: Window) -> Floats:
+            deviation = values.copy()
+            _take_roots(deviation, floor, factor)
+            if kind == "sum":
+                return deviation
+            origin = height - 1 - window[0].start, width - 1 - window[1].start
+            fill_near_origin(deviation, crosstalk_px, np.inf, origin)
+            deviation[np.arange(len(deviation)) == origin[0]] = np.inf
+            return np.hypot(deviation, doubt[window]) if doubt else deviation
+
+        return products.mapped(of_products)
 
 
 @kernel

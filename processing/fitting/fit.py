@@ -1,7 +1,7 @@
 """The least-squares fit of the double Gaussian to the neighbourhood of the peak."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -9,10 +9,11 @@ import numpy as np
 from scipy.optimize import least_squares
 
 from pairscope.processing.accumulators.folds import fitted_radius
-from pairscope.processing.accumulators.projections import ProjectionViews
+from pairscope.processing.accumulators.projection_views import ProjectionViews
 from pairscope.processing.accumulators.spectra import padded_shape
 from pairscope.processing.arrays import Floats, Mask, Shape, around, is_large
-from pairscope.processing.fitting.evidence import Noise, across_rows
+from pairscope.processing.bins import Bins, stacked
+from pairscope.processing.fitting.evidence import Noise
 from pairscope.processing.fitting.model import (
     ACROSS,
     ALONG,
@@ -43,8 +44,8 @@ class Patch(NamedTuple):
     weights: Floats
     """1 / noise."""
 
-    def cut(self, layers: Floats) -> Floats:
-        return layers[..., self.window[0], self.window[1]]
+    def cut(self, layers: Sequence[Bins]) -> Floats:
+        return stacked(layers, self.window)
 
     def level(self, layers: Floats) -> Floats:
         """Each layer's best constant."""
@@ -85,11 +86,11 @@ class Fit:
 
 def first_guess(views: ProjectionViews, geometry: Geometry, peak: Peak) -> DoubleGaussian:
     """From how far each weighted sum of the peak falls short of the plain one."""
-    shape = _shape(views)
-    window = around(peak.position, math.ceil(8 * peak.width_px), views.sum.shape)
+    shape = views.shape
+    window = around(peak.position, math.ceil(8 * peak.width_px), views.peaked.shape)
     y, x = np.ogrid[window]
     nearness = np.exp(-((y - peak.position[0]) ** 2 + (x - peak.position[1]) ** 2) / (2 * peak.width_px**2))
-    sums = np.tensordot(views.ridge[:, *window], nearness, 2)
+    sums = np.tensordot(stacked(views.ridge, window), nearness, 2)
     axes = []
     for axis, (cosine, sine) in enumerate([(2, 4), (1, 3)]):
         step = 2 * math.pi / padded_shape(shape)[axis]
@@ -111,9 +112,9 @@ def fit_model(
     A tilt or a separation is fitted only if the guess has one. Two beams in the far field keep the guess's
     separation and widths: the ridge alone cannot tell the one from the others.
     """
-    geometry, shape = guess.y.geometry, _shape(views)
+    geometry, shape = guess.y.geometry, views.shape
     patches = _patches(shape, noise, live, guess)[: 1 if peak_alone else 2]
-    others = [across_rows(views, geometry.other.peaked, patch.window)[None] for patch in patches[1:]]
+    others = [patch.cut([views.across_rows(geometry.other.peaked)]) for patch in patches[1:]]
     data = _whitened(patches, [patches[0].cut(views.ridge), *others])
     lower, upper = _bounds(shape)
     free, vector, scale = _free(guess), np.clip(guess.vector(), lower, upper), np.ones(len(lower))
@@ -203,7 +204,3 @@ def _bounds(shape: Shape) -> tuple[Floats, Floats]:
     return np.array([0.0, *lower, -MOST_TILT, -shape[0], -shape[1]]), np.array(
         [np.inf, *upper, MOST_TILT, *shape]
     )
-
-
-def _shape(views: ProjectionViews) -> Shape:
-    return views.variance.shape[0], views.variance.shape[1]

@@ -225,19 +225,26 @@ def _pair_sums(pairs: tuple[bool, bool, Integers], across: Floats, along: Floats
     """[weights, bins, terms]. `across` is the factor that a whole bin shares, and `along` the other."""
     (of_sums, coincident, bins), (rank, side) = pairs, factors.shape
     sums, line = np.zeros((len(along), len(bins), rank * rank)), np.empty(side)
+    # Laid out so that the loops read forwards, which lets them use vectors.
+    partners = factors[:, ::-1].copy() if of_sums else factors
     for index, at in enumerate(bins):
         start, stop = max(at - side + 1, 0), min(at + 1, side)
+        second = at - start if of_sums else start - at + side - 1
+        place, step = (second - start + side - 1, -2) if of_sums else (start + second, 2)
         for weight in range(len(along) if across[at] else 0):
-            for b in range(rank):
-                for first in range(start, stop):
-                    second = at - first if of_sums else first - at + side - 1
-                    place = second - first + side - 1 if of_sums else first + second
-                    line[first] = along[weight, place] * factors[b, second] * (coincident or first != second)
-                for a in range(rank):
-                    total, own, others = 0.0, factors[a, start:stop], line[start:stop]
-                    for first in range(len(own)):
-                        total += own[first] * others[first]
-                    sums[weight, index, a * rank + b] = across[at] * total
+            shares = along[weight, place::step]
+            for first in range(stop - start):
+                line[first] = shares[first]
+            if not coincident and of_sums and at % 2 == 0:
+                line[at // 2 - start] = 0
+            elif not coincident and not of_sums and start == second:
+                line[:] = 0
+            for term in range(rank * rank):
+                total, own = 0.0, factors[term // rank, start:stop]
+                others = partners[term % rank, start - at + side - 1 :]
+                for first in range(len(own)):
+                    total += own[first] * others[first] * line[first]
+                sums[weight, index, term] = across[at] * total
     return sums
 
 

@@ -13,6 +13,7 @@ import numpy as np
 from scipy.optimize import least_squares
 
 from pairscope.processing.arrays import Floats, Mask
+from pairscope.processing.bins import stacked
 from pairscope.processing.figures import Figure
 from pairscope.processing.fitting.background import regress
 from pairscope.processing.fitting.estimate import Estimate
@@ -45,8 +46,8 @@ def outline_of(fitted: Estimate, may_be_steady: bool = True) -> Outline:
     assert fitted.cleaned
     assert fitted.at_peak
     model, near, noise = fitted.fit.model, fitted.at_peak, fitted.cleaned.noise
-    data = fitted.cleaned.views.ridge[0][near.window]
-    background = fitted.cleaned.shapes.columns(model.y.geometry.peaked, near.window)
+    data = fitted.cleaned.views.peaked[near.window]
+    background = stacked(fitted.cleaned.shapes.columns(model.y.geometry.peaked), near.window)
     lengths = [axis.along_precision**-0.5 for axis in (model.y, model.x) if axis.along_precision > 0]
     widest = min([*(WIDEST_SHARE * length for length in lengths), min(np.ptp(near.u), np.ptp(near.v)) / 6])
     # Taking out stripes leaves noise that is as smooth as a skirt.
@@ -159,7 +160,7 @@ class _Mixture:
 
     def explained(self) -> float:
         """The χ² that it removes."""
-        return regress(self._columns(), self._data, self._near.deviation)[1]
+        return regress(list(self._columns()), self._data, self._near.deviation)[1]
 
     def moment_weights(self) -> list[Floats]:
         """For the peak's sums of 1, u, u², v and v². All are linear in the data."""

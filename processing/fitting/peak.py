@@ -1,13 +1,15 @@
 """Whether a projection holds a correlation peak, and where."""
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 from scipy import fft
 
 from pairscope.processing.accumulators.strips import USED, WIDTH, image_of
-from pairscope.processing.arrays import Floats, Frames, around
+from pairscope.processing.arrays import EVERYTHING, Floats, Frames, Window, around
+from pairscope.processing.bins import Bins
 from pairscope.processing.fitting.background import regress
 from pairscope.processing.fitting.evidence import Noise
 from pairscope.processing.kernel import kernel
@@ -35,43 +37,40 @@ class Peak(NamedTuple):
 
 
 def find_peak(
-    image: Floats,
+    image: Floats | Bins,
     kind: str,
     noise: Noise,
-    background_columns: Floats | None,
+    background_columns: Sequence[Bins],
     expected: tuple[int, int] | None = None,
 ) -> Peak:
     """The best candidate of a matched filter: a clear one near the `expected` bin, or else anywhere.
 
     Anything shaped like the background is taken out first, since flickering classical light makes it.
     """
-    deviation = noise.deviation(kind)
-    columns = np.zeros((0, *image.shape), image.dtype) if background_columns is None else background_columns
-    shares = (
-        regress(columns, image, deviation)[0].astype(image.dtype)
-        if len(columns)
-        else np.zeros(0, image.dtype)
-    )
+    deviation, columns = noise.deviation(kind), [column[EVERYTHING] for column in background_columns]
+    shares = regress(columns, image[EVERYTHING], deviation[EVERYTHING])[0].tolist() if columns else []
+
+    def search(window: Window) -> Peak:
+        part = image[window]
+        background = np.zeros(part.shape, part.dtype)
+        for share, column in zip(shares, columns, strict=True):
+            background += share * column[window]
+        return _search(part, kind, noise, np.ascontiguousarray(deviation[window]), background)
+
     if expected and (
         kind == "sum" or math.dist(expected, np.array(image.shape) // 2) < EXPECTED_WITHIN_PX / 2
     ):
         # A minus projection's window must keep its middle.
-        middle = expected if kind == "sum" else (len(image) // 2, image.shape[1] // 2)
+        middle = expected if kind == "sum" else (image.shape[0] // 2, image.shape[1] // 2)
         window = around(middle, EXPECTED_WITHIN_PX, image.shape)
-        peak = _search(
-            image[window],
-            kind,
-            noise,
-            np.ascontiguousarray(deviation[window]),
-            np.tensordot(shares, columns[:, *window], 1),
-        )
+        peak = search(window)
         if peak.significance >= 2 * SIGNIFICANT:
             position, aside = (
                 place and (place[0] + window[0].start, place[1] + window[1].start)
                 for place in (peak.position, peak.aside)
             )
             return peak._replace(position=position or peak.position, aside=aside)
-    return _search(image, kind, noise, deviation, np.tensordot(shares, columns, 1))
+    return search(EVERYTHING)
 
 
 def _search(image: Floats, kind: str, noise: Noise, deviation: Floats, background: Floats) -> Peak:

@@ -8,9 +8,10 @@ from functools import cached_property
 
 import numpy as np
 
-from pairscope.processing.accumulators.projections import ProjectionViews
-from pairscope.processing.arrays import Floats, Window, within
-from pairscope.processing.fitting.background import Background, normal_equations, solve
+from pairscope.processing.accumulators.projection_views import ProjectionViews
+from pairscope.processing.arrays import EVERYTHING, Floats, Window, within
+from pairscope.processing.bins import stacked
+from pairscope.processing.fitting.background import Background, RoughShapes, normal_equations, solve
 from pairscope.processing.fitting.beams import Beams
 from pairscope.processing.fitting.cleaning import Cleaned
 from pairscope.processing.fitting.fit import Fit, first_guess, fit_model
@@ -90,29 +91,29 @@ class RidgeSearch:
     def _without_background(self, fit: Fit | None) -> tuple[Background | None, ProjectionViews]:
         """Fitted together with the peak's height and widths, so that it takes nothing from the peak."""
         views, noise, shapes, _, _ = self.cleaned
-        if shapes.is_rough or not self.settings.correct_pump_noise:
+        if isinstance(shapes, RoughShapes) or not self.settings.correct_pump_noise:
             return None, views
         kind, explained = self.settings.geometry.peaked, 0.0
         normal, overlaps = self._equations
         if fit:
             window, peak_columns = self._peak_columns(fit)
-            columns = np.concatenate([shapes.columns(kind, window), peak_columns])
-            normal, overlaps = normal_equations(
-                columns, views.ridge[0][window], noise.deviation(kind)[window]
-            )
+            columns = [*stacked(shapes.columns(kind), window), *peak_columns]
+            normal, overlaps = normal_equations(columns, views.peaked[window], noise.deviation(kind)[window])
             explained = solve(normal[3:, 3:], overlaps[3:])[1]
             normal[:3, :3], overlaps[:3] = self._equations
         shares, explained_by_all = solve(normal, overlaps)
         if explained_by_all - explained <= BACKGROUND_CHI_SQUARED * noise.inflation(8.0) ** 2:
             return None, views
-        background = shapes.background(shares[:3])
-        return background, background.removed_from(views)
+        return shapes.removed(shares[:3], views)
 
     @cached_property
     def _equations(self) -> tuple[Floats, Floats]:
         """Of the background alone, over the whole projection."""
         (views, noise, shapes, _, _), kind = self.cleaned, self.settings.geometry.peaked
-        return normal_equations(shapes.columns(kind), views.ridge[0], noise.deviation(kind))
+        *columns, image, deviation = (
+            each[EVERYTHING] for each in (*shapes.columns(kind), views.peaked, noise.deviation(kind))
+        )
+        return normal_equations(columns, image, deviation)
 
     def _peak_columns(self, fit: Fit) -> tuple[Window, Floats]:
         """The peak, made a little higher and wider, in a window that also holds its mirror image."""

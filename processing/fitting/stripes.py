@@ -6,13 +6,17 @@ each line's share is measured far from the peak, and taken out of the whole line
 
 import itertools
 import math
+from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
-from pairscope.processing.accumulators.projections import ProjectionViews
+from pairscope.processing.accumulators.folds import LAYERS
+from pairscope.processing.accumulators.projection_views import ProjectionViews
 from pairscope.processing.accumulators.spectra import padded_shape
-from pairscope.processing.arrays import Floats, Integers
-from pairscope.processing.fitting.evidence import Noise, across_rows
+from pairscope.processing.arrays import Floats, Window
+from pairscope.processing.bins import Bins
+from pairscope.processing.fitting.evidence import Noise
 from pairscope.processing.fitting.peak import Peak
 from pairscope.processing.geometry import Geometry
 
@@ -29,26 +33,22 @@ class Stripes:
     What is left of a background is that of its shapes, so treated.
     """
 
-    def __init__(self, minus: Floats, noise: Noise, geometry: Geometry, peak: Peak) -> None:
-        self._geometry = geometry
-        self._noise, self._peak = noise, peak
+    def __init__(self, minus: Bins, noise: Noise, geometry: Geometry, peak: Peak) -> None:
+        self._lines = {
+            kind: _Lines(kind, noise, peak if kind == geometry.peaked else None) for kind in LAYERS
+        }
         large = min(noise.variance.shape) >= SMALLEST_SIDE_PX
-        self._axes = [axis for axis in (0, 1) if large and self._lines("minus").significant(minus, axis)]
+        self._axes = [axis for axis in (0, 1) if large and self._lines["minus"].significant(minus, axis)]
         self.found = tuple(("bands", "columns")[axis] for axis in self._axes)
 
     def removed_from(self, views: ProjectionViews) -> ProjectionViews:
-        stripes, middle = views.zeroed(), tuple(side - 1 for side in views.variance.shape)
-        stripes.sum[:] = self._lines("sum").fit(across_rows(views, "sum"), self._axes)
-        stripes.minus[:] = self._lines("minus").fit(views.minus, self._axes)
-        stripes.minus[middle] = 0
-        for layer, ridge, weights in zip(
-            stripes.ridge, views.ridge, self._geometry.ridge_weights, strict=True
-        ):
-            layer[:] = self._lines(self._geometry.peaked).fit(ridge, self._axes, weights)
-        return views.less(stripes)
-
-    def _lines(self, kind: str) -> "_Lines":
-        return _Lines(kind, self._noise, self._peak if kind == self._geometry.peaked else None)
+        peaked, weights = self._lines[views.geometry.peaked], views.geometry.ridge_weights[1:]
+        return replace(
+            views,
+            across_sum=self._lines["sum"].removed_from(views.across_sum, self._axes),
+            minus=self._lines["minus"].removed_from(views.minus, self._axes),
+            weighted=tuple(map(peaked.removed_from, views.weighted, itertools.repeat(self._axes), weights)),
+        )
 
 
 class _Lines:
@@ -56,7 +56,7 @@ class _Lines:
 
     def __init__(self, kind: str, noise: Noise, peak: Peak | None) -> None:
         self._kind, self._noise, self._shape = kind, noise, noise.variance.shape
-        self._deviation = noise.deviation(kind)
+        self._precisions = _precisions(noise, kind)
         middle = [side - 1 for side in self._shape]
         places = [peak.position] if peak else []
         if kind == "minus":
@@ -70,38 +70,69 @@ class _Lines:
             reach = CLEAR_SHARE * self._shape[axis] / (1 if len(set(places)) == 1 else 2)
             self._clear[axis] &= np.abs(np.arange(len(self._clear[axis])) - place[axis]) > reach
 
-    def significant(self, minus: Floats, axis: int) -> bool:
+    def significant(self, minus: Bins, axis: int) -> bool:
         """The light of pairs is smooth in this projection, or else lies where it is not looked at."""
-        shares, errors, _ = self._shares(minus, axis, "one", self._shape[axis] - 1 + np.array([0, STRIPE_PX]))
+        middle = self._shape[axis] - 1
+        shares, errors = (
+            each[::STRIPE_PX]
+            for each in self._shares(minus, axis, "one", np.s_[middle : middle + STRIPE_PX + 1])
+        )
         return bool(
             shares[0] - shares[1] > STRIPE_DEVIATIONS * math.hypot(*errors) * self._noise.inflation(4.0)
         )
 
-    def fit(self, image: Floats, axes: list[int], weights: tuple[str, str] = ("one", "one")) -> Floats:
-        stripes = np.zeros(image.shape)
+    def removed_from(self, image: Bins, axes: list[int], weights: tuple[str, str] = ("one", "one")) -> Bins:
         for axis in axes:
-            shares, _, profile = self._shares(
-                image - stripes, axis, weights[1 - axis], np.arange(image.shape[axis])
-            )
-            stripes += np.outer(profile, shares) if axis else np.outer(shares, profile)
-        return stripes
+            image = image.mapped(self._subtraction(image, axis, weights[1 - axis]))
+        return image
 
-    def _shares(
-        self, image: Floats, axis: int, weight: str, lines: Integers
-    ) -> tuple[Floats, Floats, Floats]:
-        """Of these lines, with their errors and the profile along a line that they multiply."""
-        profile = _pair_sums(self._kind, self._shape[1 - axis], padded_shape(self._shape)[1 - axis], weight)
-        rows = np.arange(len(image)) if axis else lines
-        # The masked middle row takes the noise of the next.
-        rows = rows + (rows == self._shape[0] - 1) * (self._kind == "minus")
-        deviation = self._deviation[:, lines][rows].T if axis else self._deviation[rows]
-        weights = deviation.astype(float) ** -2.0 * self._clear[1 - axis] * profile
-        information = weights @ profile
-        known = information > 0
-        shares = (weights * np.moveaxis(image, axis, 0)[lines]).sum(axis=1) / np.where(
-            known, information, np.inf
-        )
-        return shares, np.where(known, np.where(known, information, 1) ** -0.5, np.inf), profile
+    def _subtraction(self, image: Bins, axis: int, weight: str) -> Callable[[Floats, Window], Floats]:
+        profile, shares = self._profile(axis, weight), np.full(image.shape[axis], np.nan)
+
+        def subtract(values: Floats, window: Window) -> Floats:
+            # A few columns of a large image cost as much as all of them.
+            if np.isnan(shares[window[axis]]).any():
+                lines = slice(0, len(shares)) if axis else window[0]
+                shares[lines] = self._shares(image, axis, weight, lines)[0]
+            factors = (
+                each.astype(values.dtype) for each in (shares[window[axis]], profile[window[1 - axis]])
+            )
+            stripes = np.outer(*list(factors)[:: -1 if axis else 1])
+            if self._kind == "minus":
+                stripes[
+                    np.ix_(*(np.r_[part] == side - 1 for part, side in zip(window, self._shape, strict=True)))
+                ] = 0
+            return np.subtract(values, stripes, out=stripes)
+
+        return subtract
+
+    def _profile(self, axis: int, weight: str) -> Floats:
+        """Along a line, of a stripe whose share is 1."""
+        return _pair_sums(self._kind, self._shape[1 - axis], padded_shape(self._shape)[1 - axis], weight)
+
+    def _shares(self, image: Bins, axis: int, weight: str, lines: slice) -> tuple[Floats, Floats]:
+        """Of these lines, with their errors."""
+        window = (slice(None), lines) if axis else (lines, slice(None))
+        precisions, profile = self._precisions[window], self._profile(axis, weight)
+        clear = (self._clear[1 - axis] * profile).astype(precisions.dtype)
+        values, precisions = (each.T if axis else each for each in (image[window], precisions))
+        information = (precisions @ (clear * profile).astype(clear.dtype)).astype(float)
+        overlaps = np.einsum("ij,ij,j->i", precisions, values, clear)
+        with np.errstate(divide="ignore"):
+            return overlaps / np.where(information > 0, information, np.inf), information**-0.5
+
+
+def _precisions(noise: Noise, kind: str) -> Bins:
+    """1 / variance. The masked middle row of a minus projection takes the noise of the next."""
+    deviation, middle = noise.deviation(kind), len(noise.variance) - 1
+
+    def squared_inverse(values: Floats, window: Window) -> Floats:
+        inverse, (rows, columns) = 1 / values, window
+        if kind == "minus" and rows.start <= middle < rows.stop:
+            inverse[middle - rows.start] = 1 / deviation[middle + 1 : middle + 2, columns][0]
+        return np.square(inverse, out=inverse)
+
+    return deviation.mapped(squared_inverse)
 
 
 def _pair_sums(kind: str, side: int, padded: int, weight: str) -> Floats:

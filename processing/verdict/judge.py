@@ -10,7 +10,6 @@ from pairscope.processing.accumulators.ceiling import SATURATED_SHARE
 from pairscope.processing.doubts import DOUBTS
 from pairscope.processing.figures import FIGURES, Figure, Figures
 from pairscope.processing.fitting.estimate import NO_PEAK, Estimate, estimate
-from pairscope.processing.fitting.evidence import across_rows
 from pairscope.processing.fitting.model import DoubleGaussian
 from pairscope.processing.fitting.outline import Outline, outline_of
 from pairscope.processing.fitting.peak import find_peak
@@ -135,7 +134,7 @@ def _shows_in_other_plane(sums: Sums, fitted: Estimate) -> bool:
     views, noise, shapes, *_ = fitted.cleaned
     geometry = sums.settings.geometry.other
     if not find_peak(
-        across_rows(views, geometry.peaked), geometry.peaked, noise, shapes.columns(geometry.peaked)
+        views.across_rows(geometry.peaked), geometry.peaked, noise, shapes.columns(geometry.peaked)
     ).significant:
         return False
     other = copy.copy(sums)

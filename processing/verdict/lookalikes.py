@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from pairscope.processing.bins import stacked
 from pairscope.processing.figures import Figure
 from pairscope.processing.fitting.estimate import Estimate
 from pairscope.processing.sums import Sums
@@ -28,11 +29,12 @@ def lasting_doubt(sums: Sums, fitted: Estimate) -> str | None:
     close = np.hypot(near.u[:, None], near.v) < 8 * max(model.blurred_deviations()) + 6
     # A drifting beam leaves more of its background in slow differences.
     weights = near.solver(
-        np.stack([shape, np.ones(shape.shape), *fitted.cleaned.shapes.columns(kind, near.window)]), close
+        np.stack([shape, np.ones(shape.shape), *stacked(fitted.cleaned.shapes.columns(kind), near.window)]),
+        close,
     )[0]
     sampled, whole = (
         float((weights * image).sum())
-        for image in (sums.lasting.read(kind, near.window), fitted.raw.ridge[0][near.window])
+        for image in (sums.lasting.read(kind, near.window), fitted.raw.peaked[near.window])
     )
     slow, quick = (sampled, whole) if sums.lasting.slow else (whole, sampled)
     error = near.nominal_error(weights) * math.sqrt(noise.count / noise.estimator_noise / runs)

@@ -116,7 +116,7 @@ def noise_reduction(
         return NoiseReduction(Figure(reason="it takes the shot noise: calibrate with dark frames"))
     if not len(fitted.shifts):
         return NoiseReduction(Figure(reason="too few frames"))
-    chance = sums.mode.chance_variance(sums.direct.read())
+    chance = sums.mode.chance_variance(sums.mean())
     if not isinstance(chance, str):
         return _with_variances(sums, fitted, outline, shapes, chance, calibration)
     if not (calibration.is_emccd or calibration.control):

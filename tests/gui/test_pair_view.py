@@ -43,6 +43,10 @@ def test_a_replay_shows_the_images_that_analyze_gives(
     until(lambda: "1,500 frames" in view.pairs.caption.text() and view.conditional.picture.values is not None)
     # The fit that shows may have begun before the last frames came.
     until(lambda: np.allclose(view.pairs.picture.values, expected.gamma["pair_image"], 1e-7, 1e-5, True))
+    for name in ("stray_light", "local_width_um"):
+        choose(view.kind, name)
+        until(lambda: view.other.picture.values is not None)
+        assert_close(np.nan_to_num(view.other.picture.values), np.nan_to_num(expected.gamma[name]), 1e-3)
     choose(view.kind, "half_pixel_image")
     until(lambda: view.other.caption.text() == "It takes the near field")
     view.bar.on.toggle()
@@ -105,7 +109,8 @@ def test_a_jump_of_the_beam_is_told_charted_and_followed(window, until, tmp_path
 
 def test_large_frames_get_figures_even_if_the_sums_never_catch_up(new_window, until, monkeypatch):
     monkeypatch.setattr(arrays, "LARGE_PIXELS", 100)
-    monkeypatch.setattr("pairscope.app.live.step4_measurement.LARGE_BEHIND_FILL", -1)
+    monkeypatch.setattr("pairscope.app.live.step4_measurement.Measurement.has_backlog", True)
+    monkeypatch.setattr("pairscope.app.live.pace.LONGEST_REST_S", 0.5)
     window = new_window()
     window.bench.connect_camera("sim", partial(SimulatedCamera, SMALL))
     assert until(lambda: window.bench.result).sums.frames > 0

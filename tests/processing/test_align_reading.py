@@ -76,7 +76,7 @@ def test_projections_are_the_sums_over_pairs_in_different_rows():
     products = PlainProjections((4, 5))
     products.add(frames)
     for kind, image in expected.items():
-        np.testing.assert_allclose(len(frames) * products.projection(kind), image, atol=1e-4)
+        np.testing.assert_allclose(len(frames) * products.projection(kind)[:, :], image, atol=1e-4)
 
 
 def test_frames_are_not_paired_across_a_skip():

@@ -76,7 +76,7 @@ def test_each_pair_is_corrected_masked_and_counted_once(plane, anchor, same_row)
     shapes, sensor, weights = random.normal(size=(2, *shape)), random.random((3, 5)), random.random((5, 5))
     weights, sensor = (each + each[::-1, ::-1] for each in (weights, sensor))
     images = (np.float32(each) for each in (scale, 0.3 * shapes, shapes, sensor, np.ones(shape)))
-    found = gather(sums.band, Corrections(*images, 1.0, same_row, plane == "far"), weights)
+    found = gather(sums.band, Corrections(*images, 1.0, same_row, plane == "far"), weights, True, True)
 
     tensor = brute_force.covariance_tensor(frames, numbers, "successive") - 0.3 * np.tensordot(
         shapes, shapes, (0, 0)

@@ -1,6 +1,6 @@
 """What is read off the full C: raw, as Γ, and as the light views."""
 
-from dataclasses import fields, replace
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -81,8 +81,9 @@ def test_completed_sums_equal_the_light_ones_and_go_on(frames, plane, estimator)
         light.projections.read_fourth_moment().sum(), rel=0.08
     )
     ours, theirs = sampled.projections.read(GEOMETRIES[plane]), light.projections.read(GEOMETRIES[plane])
-    for field in fields(ours):
-        assert_close(getattr(ours, field.name), getattr(theirs, field.name))
+    assert_close(ours.variance, theirs.variance)
+    for mine, other in zip(ours.layers, theirs.layers, strict=True):
+        assert_close(mine[:, :], other[:, :])
 
 
 @pytest.mark.parametrize("estimator", ["successive", "windowed"])
@@ -97,7 +98,7 @@ def test_sampled_folds_measure_the_true_noise(estimator):
         counts = kept.counts[:, None, None]
         assert counts[1:].sum() < counts.sum() / 5
         folds = kept.totals[0] / counts
-        whole = sums.projections.read(FAR).ridge[0]
+        whole = sums.projections.read(FAR).peaked[:, :]
         predicted += (counts * (folds - whole) ** 2).sum() / (15 * counts.sum())
         found += (whole**2).sum()
     # The ratio scatters by 2.5 %, and the ends of the runs take 2 % off it.

@@ -56,8 +56,8 @@ def test_the_projections_of_large_frames_equal_convolutions():
     minus = sum(signal.fftconvolve(step, step[::-1, ::-1]) for step in steps) / 38
     total[::2, ::2] -= (steps**2).sum(axis=0) / 38
     minus[269, 300] = 0
-    assert_close(views.sum, total)
-    assert_close(views.minus, minus)
+    assert_close(views.with_all_pairs("sum"), total)
+    assert_close(views.with_all_pairs("minus"), minus)
 
 
 def assert_same_errors(result, expected, tolerance):

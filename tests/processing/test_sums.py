@@ -49,9 +49,9 @@ def assert_views_match(sums, frames, numbers):
         (sums.direct.read(), values.mean(axis=0, dtype=np.float64)),
         (sums.slice.read(), tensor[analysis.rows[0], :, analysis.rows[1], :]),
         (sum(sums.all_rows.read()), brute_force.all_rows_slice(tensor, analysis.plane, analysis.rows)),
-        (views.sum, brute_force.projection(tensor, "sum")),
-        (views.minus, brute_force.projection(tensor, "minus")),
-        (views.same_row_sum, brute_force.projection(tensor, "sum", lambda y1, x1, y2, x2: y1 == y2)),
+        (views.with_all_pairs("sum"), brute_force.projection(tensor, "sum")),
+        (views.with_all_pairs("minus"), brute_force.projection(tensor, "minus")),
+        (views.same_row_sum[:, :], brute_force.projection(tensor, "sum", lambda y1, x1, y2, x2: y1 == y2)),
         (views.variance, np.einsum("yxyx->yx", tensor)),
     ]:
         # Counts of a few frames can cancel exactly, leaving the reference only its own rounding.
@@ -120,7 +120,7 @@ def test_ridge_layers_equal_weighted_brute_force(plane, shape):
     weights = [1, np.cos(phase_x), np.cos(phase_y), np.sin(phase_x), np.sin(phase_y)]
     for layer, weight in zip(sums.projections.read(GEOMETRIES[plane]).ridge, weights, strict=False):
         expected = brute_force.projection(tensor * weight * (y1 != y2), kind)
-        assert np.abs(layer - expected).max() < 1e-4 * np.abs(tensor).max()
+        assert np.abs(layer[:, :] - expected).max() < 1e-4 * np.abs(tensor).max()
 
 
 @pytest.mark.parametrize("estimator", ESTIMATORS)

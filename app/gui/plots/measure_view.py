@@ -8,6 +8,7 @@ from pairscope.app.gui.plots.profile_panel import ProfilePanel
 from pairscope.app.gui.plots.projection_panel import ProjectionPanel
 from pairscope.app.gui.plots.slice_panel import SlicePanel
 from pairscope.app.gui.workbench import Workbench
+from pairscope.processing.views import view_labels
 
 
 class MeasureView(QSplitter):
@@ -21,6 +22,10 @@ class MeasureView(QSplitter):
         self.setSizes([4800, 5200])
         self.setChildrenCollapsible(False)
         self._times_cleared = 0
+
+    @property
+    def shown(self) -> tuple[str, ...]:
+        return *view_labels(slices=True), self.projection.kind.value()
 
     def refresh(self) -> None:
         bench, snapshot, pitch_um = self._bench, self._bench.session.status.snapshot, self._bench.pitch_um

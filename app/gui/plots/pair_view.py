@@ -40,6 +40,10 @@ class PairView(QWidget):
             grid.setRowStretch(1 + index // 2, 1)
             grid.setColumnStretch(index % 2, 1)
 
+    @property
+    def shown(self) -> tuple[str, str]:
+        return "pair_image", self.kind.value()
+
     def refresh(self) -> None:
         status, pitch_um = self._bench.session.status, self._bench.pitch_um
         snapshot = status.snapshot if status.snapshot and status.snapshot.frames["direct"] else None
@@ -53,7 +57,7 @@ class PairView(QWidget):
         if snapshot is not self._shown or snapshot is None:
             self._shown = snapshot
             self._show_conditional(snapshot, pitch_um)
-        for panel, name in ((self.pairs, "pair_image"), (self.other, self.kind.value())):
+        for panel, name in zip((self.pairs, self.other), self.shown, strict=True):
             self._show(panel, name, status.fitted, pitch_um)
 
     def _show(self, panel: ImagePanel, name: str, result: Result | None, pitch_um: float | None) -> None:
@@ -63,7 +67,9 @@ class PairView(QWidget):
         panel.axes = view.axes
         if result is None or name not in result.gamma:
             panel.refresh(
-                None, self._why_not(result.masked[name] if result and result.sums.band else ""), pitch_um
+                None,
+                self._why_not(result.masked.get(name, "") if result and result.sums.band else ""),
+                pitch_um,
             )
         else:
             holds = f"{view.meaning}; {frames_text(result.view_frames()[name])}"

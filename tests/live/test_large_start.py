@@ -1,0 +1,94 @@
+"""The first of a stream's large frames, which are summed before they have taught the screen."""
+
+import numpy as np
+import pytest
+
+from pairscope.app import api
+from pairscope.app.live import pace
+from pairscope.app.live.full.beside_sums import FullWish
+from pairscope.app.live.step4_measurement import Measurement
+from pairscope.hardware.camera import FrameBlock
+from pairscope.processing import arrays
+from pairscope.processing.accumulators.projections import Projections
+from pairscope.processing.decisions import Choices
+from pairscope.processing.result import Origin, reconstruct
+from pairscope.processing.settings import AnalysisSettings
+from pairscope.processing.sums import Sums
+from tests.batch.recordings import preset_calibration, tensor_of
+from tests.brute_force import assert_close
+from tests.results import assert_same_result
+from tests.setups import SMALL
+
+CALIBRATION = preset_calibration(SMALL.shape)
+
+
+@pytest.mark.parametrize("mode", ["linear", "optimal"])
+@pytest.mark.parametrize("defect", [None, "hot pixel", "cosmic ray"])
+def test_they_are_summed_again_only_if_the_screen_changes_them(mode, defect, monkeypatch):
+    monkeypatch.setattr(arrays, "LARGE_PIXELS", 100)
+    frames = api.simulate(300, seed=0, **vars(SMALL))
+    if defect == "hot pixel":
+        frames[64:, 3, 4] += np.random.default_rng(0).integers(0, 3000, 236, np.uint16)
+    if defect == "cosmic ray":
+        frames[100, 9, 9] = 60000
+    settings = AnalysisSettings(mode, estimator="windowed", rows=(6, 18))
+    choices = {"calibration": CALIBRATION, "mode": mode, "estimator": "windowed", "rows": (6, 18)}
+    expected = {count: api.analyze(frames[:count], full=True, **choices) for count in (20, 300)}
+    assert expected[300].summary()["masked_pixels"] == (defect == "hot pixel")
+    assert expected[300].summary()["rejected_frames"] == (
+        rejected := (defect, mode) == ("cosmic ray", "linear")
+    )
+
+    summed, add = [], Projections.add
+    monkeypatch.setattr(Projections, "add", lambda *given: (summed.extend(given[2]), add(*given)))
+    monkeypatch.setattr("pairscope.app.live.step4_measurement.GATHER_S", 0)
+    measurement = Measurement(
+        Sums(SMALL.shape, settings), Origin(), Choices(settings, given=CALIBRATION), FullWish(True)
+    )
+    for numbers in np.arange(300).reshape(-1, 4):
+        measurement.offer(FrameBlock(frames[numbers], numbers, numbers / 26, 0 * numbers))
+        measurement.process(0)
+        if numbers[-1] == 19:
+            assert measurement.is_young
+            assert_same_result(reconstruct(*measurement.copy()), expected[20])
+            summed.clear()
+    assert not measurement.is_young
+    assert summed.count(200) == (2 if defect == "hot pixel" or rejected else 1)
+    with measurement.held(with_full=True) as held:
+        assert_same_result(reconstruct(*held), expected[300])
+        assert_close(tensor_of(held[3]), tensor_of(expected[300].full), 1e-9)
+    measurement.close()
+
+
+class Clock:
+    now = 0.0
+
+    def monotonic(self):
+        return self.now
+
+    thread_time = monotonic
+
+
+@pytest.mark.parametrize(
+    ("fit_s", "slowing", "backlog", "rest_s"),
+    [
+        (0.01, 1, False, 0.3),
+        (0.1, 1, False, 0.5),
+        (0.6, 1, False, pace.OLDEST_FIGURES_S - 1.2),
+        (0.6, 1, True, 3.0),
+        (0.1, 8, False, 4.0),
+        (0.6, 8, False, 10.0),
+        (None, 1, True, 10.0),
+    ],
+)
+def test_the_rest_between_fits(fit_s, slowing, backlog, rest_s, monkeypatch):
+    monkeypatch.setattr(pace, "time", clock := Clock())
+    fits = pace.FitPace()
+    assert fits.is_due(slowing, False)
+    if fit_s:
+        with fits.fitting():
+            clock.now += fit_s
+    clock.now += rest_s - 0.01
+    assert not fits.is_due(slowing, backlog)
+    clock.now += 0.02
+    assert fits.is_due(slowing, backlog)

@@ -1,0 +1,118 @@
+"""Of large frames, the fits work out only the bins that they look at."""
+
+import pickle
+
+import numpy as np
+import pytest
+from scipy import signal
+
+from pairscope.app import api
+from pairscope.processing import arrays, bins
+from pairscope.processing.accumulators.unfolding import Spectra
+from pairscope.processing.geometry import GEOMETRIES
+from pairscope.processing.result import reconstruct
+from pairscope.processing.settings import AnalysisSettings
+from pairscope.processing.sums import Sums
+from tests import scenes
+from tests.brute_force import assert_close
+
+WINDOWS = [
+    np.s_[:1, :],
+    np.s_[265:274, 296:305],
+    np.s_[268:271, 299:302],
+    np.s_[:, 300:304],
+    np.s_[:, 3:4],
+    np.s_[401:, 588:],
+    np.s_[7:7, :],
+]
+
+
+def sums_of(frames):
+    (sums := Sums(frames.shape[1:], AnalysisSettings())).add(frames, np.arange(len(frames)))
+    return sums
+
+
+@pytest.mark.parametrize("plane", GEOMETRIES)
+def test_any_window_is_that_part_of_the_whole(plane):
+    projections = sums_of(np.random.default_rng().integers(400, 600, (4, 270, 301), np.uint16)).projections
+    wholes, shared = (
+        [each[:, :] for each in projections.read(GEOMETRIES[plane]).layers],
+        projections.read(GEOMETRIES[plane]),
+    )
+    for window in WINDOWS:
+        for views in (projections.read(GEOMETRIES[plane]), shared):
+            for layer, whole in zip(views.layers, wholes, strict=True):
+                np.testing.assert_allclose(layer[window], whole[window], atol=1e-4 * whole.std())
+
+
+@pytest.mark.parametrize("kind", ["sum", "minus"])
+def test_cells_hold_the_means_of_a_smooth_projection(kind):
+    y, x = np.indices((270, 301))
+    beam = 100 * np.exp(-((y - 110) ** 2 + (x - 170 + y / 5) ** 2) / (2 * 35**2))
+    other = beam if kind == "sum" else beam[::-1, ::-1]
+    expected = signal.fftconvolve(beam, other) / 2
+    if kind == "sum":
+        expected[::2] -= signal.fftconvolve(beam, beam, axes=1) / 2
+    else:
+        expected[269] = 0
+    found = sums_of(np.stack([0 * beam, beam])).projections.read_spectra().in_cells(kind, 3)
+    # The pairs that share a row make up 2 % of their bins.
+    assert_close(found, expected[:537, :600].reshape(179, 3, 200, 3).mean(axis=(1, 3)), 3e-3)
+
+
+def flickering(light):
+    """One frame in thirty is dark."""
+
+    def dimmed(random, frames):
+        frame, y, x = light(random, frames)
+        kept = (np.arange(frames + 1) % 30 != 15)[frame]
+        return frame[kept], y[kept], x[kept]
+
+    return dimmed
+
+
+@pytest.mark.parametrize("plane", GEOMETRIES)
+@pytest.mark.parametrize(
+    ("flicker", "bands", "columns"), [(True, 0, 0), (False, 6, 0), (False, 0, 6), (True, 6, 6)]
+)
+def test_windows_give_the_corrections_and_figures_of_whole_projections(
+    plane, flicker, bands, columns, monkeypatch
+):
+    light = scenes.pairs(plane, rate=400)
+    frames = scenes.film(
+        flickering(light) if flicker else light, 256, scenes.emccd(bands=bands, columns=columns)
+    )
+    whole = api.analyze(frames, plane=plane)
+    assert ("subtracted" in whole.corrections["stripes"]) == bool(bands or columns)
+    assert "subtracted" in whole.corrections["pump_noise"] or not flicker
+    monkeypatch.setattr(arrays, "LARGE_PIXELS", 1000)
+    monkeypatch.setattr(bins, "MARGIN_ROWS", 2)
+    large = api.analyze(frames, plane=plane)
+    assert large.corrections == whole.corrections
+    for name in ("sigma_plus_um", "sigma_minus_um", "centre_x_px", "peak_snr"):
+        assert large.figures.named()[name][:2] == pytest.approx(whole.figures.named()[name][:2], rel=2e-3), (
+            name
+        )
+    for name in ("sum", "minus"):
+        assert_close(np.nan_to_num(large.gamma[name]), np.nan_to_num(whole.gamma[name]), 1e-3)
+
+
+def test_a_live_fit_of_steady_light_never_makes_a_whole_projection(monkeypatch):
+    result, shapes = api.analyze(api.simulate(64, seed=0, shape=(300, 300)), band=True), []
+    for name in ("across_rows", "at_differences"):
+
+        def spy(*arguments, cut=getattr(Spectra, name)):  # noqa: B008
+            shapes.append((image := cut(*arguments)).shape)
+            return image
+
+        monkeypatch.setattr(Spectra, name, spy)
+    glimpsed = reconstruct(result.sums.glimpse(), shown=["pair_image"])
+    assert shapes
+    assert (599, 599) not in shapes
+    assert list(glimpsed.gamma) == ["pair_image"]
+    assert glimpsed.figures.sigma_plus_um.value == result.figures.sigma_plus_um.value
+
+
+def test_a_result_can_be_sent_to_another_process():
+    result = api.analyze(scenes.film(flickering(scenes.pairs(rate=400)), 256, scenes.emccd(bands=6)))
+    assert pickle.loads(pickle.dumps(result)).summary() == result.summary()
