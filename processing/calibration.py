@@ -26,6 +26,8 @@ SENSORS = {
 }
 REGISTER_LINES = ("clock-induced charge", "serial charge", "row smear", "efficiency")
 NEEDS_CONTROL = "needs a control run"
+LEAST_SMEAR = 0.005
+"""Darks without any smear show up to so much."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,6 +73,11 @@ class Calibration:
     control: ControlRun | None = None
     smear_direction: int = 0
     """1 if smear goes to the next higher column, −1 if to the next lower, and 0 if that is unknown."""
+
+    @property
+    def has_smear(self) -> bool:
+        """Enough of it to allow for."""
+        return self.smear >= LEAST_SMEAR
 
     def __deepcopy__(self, memo: object) -> Self:
         return self

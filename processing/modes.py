@@ -109,7 +109,7 @@ class Mode:
 
     def covariance_per_spread(self, mean: Floats, live: Mask) -> float | None:
         """See `smear.covariance_per_spread`. None for grey values, where it is their whole variance."""
-        if not (self.calibration and self.calibration.smear >= smear.LEAST_SMEAR and (curve := self._curve)):
+        if not (self.calibration and self.calibration.has_smear and (curve := self._curve)):
             return None
         light = np.maximum(curve.light_at(mean), 0)[live]
         pairs = light * curve.slope_at(mean)[live] ** 2

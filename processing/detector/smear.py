@@ -15,8 +15,6 @@ from pairscope.processing.detector.response import EmccdResponse
 
 LIGHTS = np.array([0, 0.03, 0.1, 0.2, 0.4, 0.8, 1.6, 4])
 """Electrons per pixel."""
-LEAST_SMEAR = 0.005
-"""Darks without any smear show up to so much."""
 CHARGE_BLUR = 0.02
 """Of the gain. The charge has no read noise, but its distribution can be computed only with some."""
 

@@ -5,7 +5,6 @@ from collections.abc import Callable
 
 import numpy as np
 
-from pairscope.processing.detector.smear import LEAST_SMEAR
 from pairscope.processing.fitting.estimate import Estimate
 from pairscope.processing.fitting.evidence import separations
 from pairscope.processing.fitting.model import DoubleGaussian, ProjectedModel
@@ -42,7 +41,7 @@ def sensor_blur(
         whole = 1 if tabled else max(1 + shares.sum(), 0.5)
         # A least-squares fit weighs what has moved by its overlap with the peak. Without a calibration,
         # read noise has already made the shares too small.
-        if fitted and calibration and calibration.smear >= LEAST_SMEAR:
+        if fitted and calibration and calibration.has_smear:
             y, x = model.blurred_deviations()
             shares *= np.exp(-((dy / y) ** 2 + (dx / x) ** 2) / 4)
         return float((shares * dy**2).sum() / whole), float((shares * dx**2).sum() / whole)

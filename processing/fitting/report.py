@@ -8,7 +8,6 @@ import numpy as np
 
 from pairscope.processing.arrays import Floats, Shape
 from pairscope.processing.calibration import NEEDS_CONTROL
-from pairscope.processing.detector.smear import LEAST_SMEAR
 from pairscope.processing.figures import FIGURES, Figure
 from pairscope.processing.fitting.beams import beam_variances
 from pairscope.processing.fitting.blur import SHIFT_DOUBT, sensor_blur, smear_shift
@@ -77,7 +76,7 @@ class _Report:
 
     def _with_smear(self, centre: Figure) -> Figure:
         calibration = self._sums.calibration
-        if not (calibration and calibration.smear >= LEAST_SMEAR and centre.value is not None):
+        if not (calibration and calibration.has_smear and centre.value is not None):
             return centre
         shift = smear_shift(self._sums, self._blur(self._fit.model)[1])
         doubt = shift * (SHIFT_DOUBT if calibration.smear_direction else 1)

@@ -30,10 +30,13 @@ class FullGamma:
         region.check_inside((hot_pixels.shape[0], hot_pixels.shape[1]))
         check_fits(region)
         self.estimator, self.hot_pixels, self.region, self.threads = estimator, hot_pixels, region, threads
-        self.begin_thread: Callable[[], None] | None = None
-        """Each of its `threads` calls this first."""
+        self._begin_thread: Callable[[], None] | None = None
         self.triangle = Triangle(region.size)
         self._begin()
+
+    def use_threads(self, threads: int, begin: Callable[[], None]) -> None:
+        """Each of them calls `begin` first."""
+        self.threads, self._begin_thread = threads, begin
 
     def _begin(self) -> None:
         self._estimator = FULL_ESTIMATORS[self.estimator](self.region.size)
@@ -95,7 +98,7 @@ class FullGamma:
 
     def finish(self, between: Callable[[], None] | None = None) -> None:
         """Complete a batch that `between` broke off by raising."""
-        self._update.finish(self.threads, between, self.begin_thread)
+        self._update.finish(self.threads, between, self._begin_thread)
         self._held = self._next
 
     def follow(self, values: Frames, numbers: Integers) -> None:

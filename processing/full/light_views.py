@@ -5,6 +5,7 @@ from scipy import fft
 
 from pairscope.processing.accumulators import spectra
 from pairscope.processing.accumulators.band import Band
+from pairscope.processing.accumulators.estimators import State
 from pairscope.processing.accumulators.folds import FOLDS
 from pairscope.processing.accumulators.projections import FOLD_FRAMES
 from pairscope.processing.accumulators.slices import AllRowsSlice, Slice
@@ -37,7 +38,7 @@ def complete(sums: Sums, full: FullGamma) -> None:
     assert holds_all_of(full, sums)
     reading = read_slices(full, sums.rows, sums.settings.geometry)
     sums.slice, sums.all_rows = slice_accumulators(reading, full.estimator)
-    bins, state = np.arange(full.region.size), {"frames": full.frames, "mean": full.mean}
+    bins, state = np.arange(full.region.size), _estimator_state(full.frames, full.mean)
     sums.projections.complete(*_spectra(full), full.pairs(bins, bins).reshape(sums.shape), full.count, state)
     read_band(sums, full)
 
@@ -51,7 +52,7 @@ def read_band(sums: Sums, full: FullGamma) -> None:
             plane = np.zeros(sums.shape)
             plane.flat[first] = full.pairs(first, second) * full.count
             band.fill(offset, plane)
-        state = {"frames": full.frames, "mean": full.mean}
+        state = _estimator_state(full.frames, full.mean)
         band.restore({"count": full.count, "frames": full.frames, "estimator": state})
 
 
@@ -67,9 +68,14 @@ def slice_accumulators(reading: Slices, estimator: str) -> tuple[Slice, AllRowsS
         (every, basis.mean, {"across": across, "within": reading.within}),
     ):
         totals = {name: image * basis.count for name, image in means.items()}
-        state = {"frames": basis.frames, "mean": mean}
+        state = _estimator_state(basis.frames, mean)
         accumulator.restore({**totals, "count": basis.count, "frames": basis.frames, "estimator": state})
     return one, every
+
+
+def _estimator_state(frames: int, mean: Floats) -> State:
+    """The covariance estimator's. The others keep nothing once they are sealed."""
+    return {"frames": frames, "mean": mean}
 
 
 def _spectra(full: FullGamma) -> tuple[Floats, Floats]:

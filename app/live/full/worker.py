@@ -55,7 +55,7 @@ class FullWorker:
     ) -> None:
         """It stands still while `must_wait` says that more urgent work is behind."""
         self._must_wait = must_wait
-        full.threads, full.begin_thread = min(usable_cores(), threads), yield_to_other_threads
+        full.use_threads(min(usable_cores(), threads), yield_to_other_threads)
         self.region = full.region
         self.newest: FullViews | None = None
         self.gamma = full
