@@ -71,7 +71,9 @@ class Screen:
             np.cumsum([0, *map(len, parts)]),
         )
         # Under dim light most parts hold no photon, and their median would make every photon hot.
-        floor = float(np.median(pilot[:, ::3, ::3].var(axis=0, dtype=np.float64)))
+        floor = float(
+            np.median([row.var(axis=0, dtype=np.float64) for row in pilot.swapaxes(0, 1)[::3, :, ::3]])
+        )
         if floor == 0:
             return screen
         usual_noise = np.maximum(_neighbourhood(noise), floor)
@@ -152,14 +154,24 @@ def _cosmic_reach(parts: list[Frames], level: Floats, deviation: Floats) -> Floa
 
 def _neighbourhood(image: Floats) -> Floats:
     """The third highest of each pixel's eight neighbours, so that two hot ones hide nothing."""
-    padded, (height, width) = np.pad(image, 1, mode="reflect"), image.shape
-    first, second, third = np.full((3, height, width), -np.inf)
-    for dy, dx in (place for place in np.ndindex(3, 3) if place != (1, 1)):
-        near = padded[dy : dy + height, dx : dx + width]
-        np.maximum(third, np.minimum(second, near), out=third)
-        np.maximum(second, np.minimum(first, near), out=second)
-        np.maximum(first, near, out=first)
-    return np.asarray(third)
+    return _third_highest(np.pad(np.asarray(image, float), 1, mode="reflect"))
+
+
+@kernel
+def _third_highest(padded: Floats) -> Floats:
+    found = np.empty((len(padded) - 2, padded.shape[1] - 2))
+    for y in range(len(found)):
+        for x in range(found.shape[1]):
+            first = second = third = -np.inf
+            for place in (0, 1, 2, 3, 5, 6, 7, 8):
+                near = padded[y + place // 3, x + place % 3]
+                first, second, third = (
+                    max(first, near),
+                    max(second, min(first, near)),
+                    max(third, min(second, near)),
+                )
+            found[y, x] = third
+    return found
 
 
 @kernel

@@ -104,7 +104,7 @@ class Noise:
             origin = height - 1 - window[0].start, width - 1 - window[1].start
             fill_near_origin(deviation, crosstalk_px, np.inf, origin)
             deviation[np.arange(len(deviation)) == origin[0]] = np.inf
-            return np.hypot(deviation, doubt[window]) if doubt else deviation
+            return np.hypot(deviation, doubt[window], out=deviation) if doubt else deviation
 
         return products.mapped(of_products)
 
