@@ -184,7 +184,8 @@ def _require(valid: object, name: str) -> None:
 
 
 def _pack(array: NDArray[Any], dtype: str) -> str:
-    return base64.b64encode(zlib.compress(array.astype(dtype).tobytes())).decode("ascii")
+    # The default level saves a tenth more, and takes most of a second on a large sensor.
+    return base64.b64encode(zlib.compress(array.astype(dtype).tobytes(), 1)).decode("ascii")
 
 
 def _unpack(text: str, dtype: str, most_values: int) -> NDArray[Any]:

@@ -12,6 +12,7 @@ from pairscope.app.live.full.checkpoint import FullCheckpoint
 from pairscope.app.live.step4_measurement import Measurement
 from pairscope.app.system.heap import trim_heap
 from pairscope.app.system.log import reported
+from pairscope.processing.arrays import is_large
 from pairscope.processing.full.accumulator import FullGamma
 from pairscope.processing.result import reconstruct
 from pairscope.storage.drafts import replace_patiently
@@ -92,7 +93,7 @@ class Checkpointer:
                 with reported():
                     self._full.save_if_due(worker, self._closing.is_set)
             if self._saved != (state := (weakref.ref(measurement), measurement.revision)):
-                with reported(), measurement.one_copy:
+                with reported():
                     self._save_light(measurement)
                     self._saved = state
         trim_heap()
@@ -100,7 +101,8 @@ class Checkpointer:
     def _save_light(self, measurement: Measurement) -> None:
         self._claim()
         worker = measurement.full
-        result = reconstruct(*measurement.copy())
+        # Opening it computes the views again, and those of large frames would hold the figures up.
+        result = reconstruct(*measurement.copy(), shown=() if is_large(measurement.shape) else None)
         self._full.follow(worker.gamma if worker and worker is measurement.full else None)
         save_result(result, self.path, overwrite=True)
 

@@ -4,7 +4,7 @@ import math
 import threading
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import AbstractContextManager, contextmanager, nullcontext
+from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -75,10 +75,6 @@ class Measurement:
         self.queue = BlockQueue(max(QUEUE_BYTES, QUEUED_STEPS * self._step_bytes))
         self._helper = ThreadPoolExecutor(1, "pairscope-helper") if self._step_bytes else None
         """One core is too slow for the largest frames."""
-        self.one_copy: AbstractContextManager[object] = (
-            threading.Lock() if self._step_bytes else nullcontext()
-        )
-        """The live fit and the checkpoint take turns with it, since large copies take much memory."""
         self.chronicle = Chronicle(origin.timeline, bool(sums.frames))
         frames, lost, rejected = sums.frames, origin.lost_frames, len(sums.rejected)
         self.counts = Counts(frames + lost + rejected, frames, lost, rejected)

@@ -178,7 +178,7 @@ class Analysis:
             if (self.result or large) and not pace.is_due(slowing, measurement.has_backlog):
                 continue
             if tried != (tried := (measurement, measurement.revision, self.shown)):
-                with pace.fitting(), reported(), measurement.one_copy:
+                with pace.fitting(), reported():
                     self._publish_fit(measurement)
                 if time.monotonic() - trimmed_at > TRIM_INTERVAL_S:
                     trim_heap()

@@ -65,15 +65,15 @@ class Band(Correlator):
     def plane(self, offset: Offset) -> Floats:
         """Σ products of each pixel with the one at its partner's place plus δ, or 0 if there is none."""
         place, totals = self.place, self.totals["products"]
-        image, (line, column) = np.zeros(self.shape, totals.dtype), self._indices(offset)
-        if line >= 0:
-            image[: len(totals)] = totals[:, line, column]
-        if line < 0 or place.mirrored:
-            first, second = place.pairs(offset, self.shape)
-            missing = first >= len(totals) * self.shape[1] * (line >= 0)
-            line, column = (line, column) if place.mirrored else self._indices((-offset[0], -offset[1]))
-            image.flat[first[missing]] = totals[:, line, column].flat[second[missing]]
-        return image
+        (line, column), (first, second) = self._indices(offset), place.pairs(offset, self.shape)
+        own, theirs = np.zeros(self.shape, totals.dtype), np.zeros(self.shape, totals.dtype)
+        # What is not kept at the first pixel of a pair is kept at the second.
+        kept = len(totals) * (line >= 0)
+        line, column = (line, column) if line >= 0 else self._indices((-offset[0], -offset[1]))
+        own[: len(totals)] = totals[:, line, column]
+        theirs[first] = own[second]
+        own[kept:] = theirs[kept:]
+        return own
 
     def fill(self, offset: Offset, plane: Floats) -> None:
         """The reverse of `plane`."""

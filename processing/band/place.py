@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from pairscope.processing.aim import Aim
-from pairscope.processing.arrays import Floats, Integers, Shape, Window, precision
+from pairscope.processing.arrays import Floats, Shape, Window, precision
 from pairscope.processing.errors import InputError
 from pairscope.processing.settings import AnalysisSettings
 
@@ -79,16 +79,11 @@ class BandPlace(NamedTuple):
         """Every δ."""
         return itertools.product(*[range(-self.radius, self.radius + 1)] * 2)  # type: ignore[return-value]
 
-    def partners(self, axis: int, places: Integers, offset: Integers | int = 0) -> Integers:
-        return self.anchor[axis] + self.sign * places + offset
-
-    def pairs(self, offset: Offset, shape: Shape) -> tuple[Integers, Integers]:
-        """As flat indices: the pixels that have a second at this δ within the frame, and those."""
-        y, x = (self.partners(axis, np.arange(shape[axis]), offset[axis]) for axis in (0, 1))
-        rows, columns = (
-            np.flatnonzero((at >= 0) & (at < side)) for at, side in zip((y, x), shape, strict=True)
-        )
-        return (rows[:, None] * shape[1] + columns).ravel(), (y[rows, None] * shape[1] + x[columns]).ravel()
+    def pairs(self, offset: Offset, shape: Shape) -> tuple[Window, Window]:
+        """The pixels that have a second at this δ within the frame, and those."""
+        return self._replace(
+            anchor=(self.anchor[0] + offset[0], self.anchor[1] + offset[1]), radius=0
+        ).facing(shape, shape)
 
     def facing(self, shape: Shape, extent: Shape) -> tuple[Window, Window]:
         """Windows of an array of this extent, and of the frame, that put the partners of pixel (y, x) at

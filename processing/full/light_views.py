@@ -1,5 +1,7 @@
 """The light accumulators, filled from the full C so that nothing is computed twice."""
 
+import math
+
 import numpy as np
 from scipy import fft
 
@@ -47,8 +49,9 @@ def read_band(sums: Sums, full: FullGamma) -> None:
     """Give the sums a band that holds the frames of a full Γ of the whole frame."""
     if sums.band:
         sums.band = band = Band(full.estimator, sums.shape, sums.band.place)
+        bins = np.arange(math.prod(sums.shape)).reshape(sums.shape)
         for offset in band.place.offsets():
-            first, second = band.place.pairs(offset, sums.shape)
+            first, second = (bins[window].ravel() for window in band.place.pairs(offset, sums.shape))
             plane = np.zeros(sums.shape)
             plane.flat[first] = full.pairs(first, second) * full.count
             band.fill(offset, plane)

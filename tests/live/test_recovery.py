@@ -2,8 +2,10 @@
 
 import shutil
 from contextlib import closing
+from functools import partial
 from pathlib import Path
 
+import h5py
 import numpy as np
 import pytest
 
@@ -11,10 +13,15 @@ from pairscope.app.control.recovery import Checkpointer, abandoned_checkpoints, 
 from pairscope.app.live.full import checkpoint as full_recovery
 from pairscope.app.live.full.beside_sums import FullWish
 from pairscope.app.live.step3_recorder import Limit
+from pairscope.hardware.simulator.camera import SimulatedCamera
+from pairscope.processing import arrays
 from pairscope.processing.errors import InputError
+from pairscope.processing.result import reconstruct
 from tests.batch.recordings import tensor_of
 from tests.brute_force import assert_close, covariance_tensor
 from tests.live.conftest import until
+from tests.results import assert_same_result
+from tests.setups import SMALL
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
 
@@ -101,3 +108,17 @@ def test_format_1_opens(tmp_path):
     frames = np.arange(60).reshape(5, 3, 4) ** 2 % 17
     full = load_checkpoint(tmp_path / "result.h5").full()
     assert_close(tensor_of(full), covariance_tensor(frames, np.arange(5), "successive"))
+
+
+def test_a_checkpoint_of_large_frames_has_no_views_and_opens_whole(session, monkeypatch):
+    monkeypatch.setattr(arrays, "LARGE_PIXELS", 100)
+    session.connect(partial(SimulatedCamera, SMALL, seed=0)).result()
+    session.configure(band=True).result()
+    with closing(Checkpointer(session, interval_s=1e6)) as checkpointer:
+        measure(session)
+        checkpointer._save()
+        with h5py.File(checkpointer.path) as file:
+            assert list(file["raw"]) == ["band"]
+        opened, expected = reconstruct(*load_checkpoint(checkpointer.path)), session.result()
+    assert_same_result(opened, expected)
+    assert_close(np.nan_to_num(opened.gamma["pair_image"]), np.nan_to_num(expected.gamma["pair_image"]))
