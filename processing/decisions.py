@@ -134,8 +134,15 @@ def first_look(
             break
         for block in blocks(start, min(stop, frames)):
             sums.add(*block, only=["projections"])
-        if fit := estimate(sums).fit:
-            return _rows_of(fit.model, sums.shape[0]), Aim.at_peak(fit.model)
+        if (found := place_in(sums))[1].width_px:
+            return found
+    return None, Aim.at_light(sums.light())
+
+
+def place_in(sums: Sums) -> tuple[Rows | None, Aim]:
+    """What `first_look` finds, in sums that are there already."""
+    if fit := estimate(sums).fit:
+        return _rows_of(fit.model, sums.shape[0]), Aim.at_peak(fit.model)
     return None, Aim.at_light(sums.light())
 
 

@@ -4,7 +4,7 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-FIT_INTERVAL_S, OLDEST_FIGURES_S, LONGEST_REST_S = 0.3, 2.0, 10.0
+FIT_INTERVAL_S, OLDEST_FIGURES_S, LONGEST_REST_S = 0.3, 1.6, 10.0
 REST_PER_WORK = 5
 """Read-outs of large frames get slower, so that they take a fixed share of a core."""
 

@@ -10,6 +10,7 @@ from functools import partial
 
 from pairscope.app.live.block_queue import BlockQueue, between, joined
 from pairscope.app.live.chronicle import Chronicle
+from pairscope.app.live.first_frames import FirstFrames
 from pairscope.app.live.full.beside_sums import (
     FullWish,
     band_cut_short,
@@ -24,11 +25,18 @@ from pairscope.hardware.camera import FrameBlock
 from pairscope.processing.aim import Aim
 from pairscope.processing.arrays import is_large
 from pairscope.processing.calibration import Calibration
-from pairscope.processing.decisions import Choices, Rows, first_look, needs_first_look, search_lengths
+from pairscope.processing.decisions import (
+    Choices,
+    Rows,
+    first_look,
+    needs_first_look,
+    place_in,
+    search_lengths,
+)
 from pairscope.processing.full.accumulator import FullGamma
-from pairscope.processing.pilot import learn_screen, table_length
+from pairscope.processing.pilot import learn_screen
 from pairscope.processing.result import Origin
-from pairscope.processing.screen import Screen, pilot_length
+from pairscope.processing.screen import Screen
 from pairscope.processing.settings import AnalysisSettings
 from pairscope.processing.sums import ACCUMULATORS, Screened, Sums, step_length
 from pairscope.processing.timeline import Timeline
@@ -37,8 +45,6 @@ QUEUE_BYTES = 96 * 2**20
 STEP_BYTES = 2**21
 QUEUED_STEPS, GATHER_S = 24, 0.4
 """Large frames are summed several at a time, since each step passes over all the totals."""
-HELD_BYTES = 2**28
-"""The first frames are held until they have decided the rows, but no more than these."""
 WAITING_FILL, BEHIND_FILL, LARGE_BEHIND_FILL = 0.05, 0.1, 0.25
 
 
@@ -84,9 +90,7 @@ class Measurement:
         """Rises whenever the sums would read out differently."""
         self.saved_frames = frames
         self._sums = sums
-        self._first: list[FrameBlock] | None = None if frames else []
-        self._learnt_from, self._searched = pilot_length(sums.shape) if frames else 0, 0
-        """So many first frames have taught the screen, and been searched for the peak."""
+        self._first = FirstFrames(sums.shape, over=bool(frames))
         self._wish = wish
         self.full = FullWorker(full, self.is_behind) if full else None
         self._full_waits_for_frames = bool(frames) and full is None
@@ -146,7 +150,7 @@ class Measurement:
             self.generation += 1
             self.revision += 1
             if cleared == ACCUMULATORS:
-                self._first, self._learnt_from, self._searched, self.saved_frames = [], 0, 0, 0
+                self._first, self.saved_frames = FirstFrames(self.shape), 0
                 with self._counts_lock:
                     self.counts = Counts(acquired=self.counts.queued, queued=self.counts.queued)
             if "projections" in cleared or turned:
@@ -155,34 +159,56 @@ class Measurement:
                 self._renew_full()
             return cleared
 
-    @property
-    def is_young(self) -> bool:
-        """Whether large frames are about to be correlated. A fit would have to do that a second time."""
-        return bool(self._step_bytes and not self._learnt_from and self.queue.is_flowing)
-
     def look(self, to_the_end: bool = False) -> None:
         """Decide open rows and the aim as `analyze` does. It takes a fit or two, so the worker must not."""
-        if not (self._search_due() or (to_the_end and self._first)):
+        if self._glances and not to_the_end:
+            self._glance()
+        if not (self._search_due() or (to_the_end and self._first.blocks)):
             return
         with self.sums() as sums:
-            first, settings, screen = self._first, self.choices.settings, self._screen_learnt and sums.screen
-            blocks, frames = list(first or ()), self._held_frames() if to_the_end else self._search_due()
+            first, settings, screen = (
+                self._first,
+                self.choices.settings,
+                self._first.screen_learnt and sums.screen,
+            )
+            blocks, frames = list(first.blocks), len(first) if to_the_end else self._search_due()
         if not (blocks and frames and needs_first_look(settings, self.shape)):
             return
         screen = screen or learn_screen(joined(blocks).frames, settings, self.choices.calibration)
         rows, aim = first_look(partial(between, blocks), frames, settings, screen)
         with self.sums():
-            if first is self._first and settings == self.choices.settings:
-                self._move(None if settings.rows else rows, aim)
-                if not to_the_end:
-                    self._searched = frames
-                    self._first = None if aim.width_px or frames == search_lengths(self.shape)[1] else first
+            if self._place(first, settings, rows, aim) and not to_the_end:
+                first.searched = frames
+                if aim.width_px or frames == search_lengths(self.shape)[1]:
+                    first.release()
+
+    @property
+    def _glances(self) -> bool:
+        """Whether the sums so far must stand in for a search of the first frames."""
+        return self.real_time and self._first.would_be_too_many
+
+    def _glance(self) -> None:
+        if self._first.searched or not (self._first.learnt_from and self._first.blocks):
+            return
+        with self.sums() as sums:
+            first, settings, glimpse = self._first, self.choices.settings, sums.glimpse()
+        glimpse.use(self.choices.calibration)
+        rows, aim = place_in(glimpse)
+        with self.sums():
+            if self._place(first, settings, rows, aim):
+                first.searched = glimpse.frames
+
+    def _place(self, first: FirstFrames, settings: AnalysisSettings, rows: Rows | None, aim: Aim) -> bool:
+        """Unless the frames were released, or the settings changed, while they were searched."""
+        if current := first is self._first and not first.released and settings == self.choices.settings:
+            self._move(None if settings.rows else rows, aim)
+        return current
 
     def move(self, rows: Rows | None, aim: Aim | None) -> tuple[str, ...]:
         """Open rows or the aim, to where the pairs are. Names the accumulators that lose their frames."""
         with self.sums() as sums:
             cleared = self._move(rows, aim or sums.aim)
-            return () if self._first else cleared
+            return () if self._first.blocks else cleared
 
     def aim_folds(self, aim: Aim) -> None:
         if not self._sums.projections.is_aimed_at(aim):
@@ -196,7 +222,7 @@ class Measurement:
     @property
     def settled_rows(self) -> Rows | None:
         """None while the first frames may yet decide otherwise."""
-        return self.choices.chosen.rows or (self.found_rows if self._first is None else None)
+        return self.choices.chosen.rows or (self.found_rows if self._first.released else None)
 
     def keep_full(self, wish: FullWish) -> None:
         """Begin a new full Γ with the next frames, or end it."""
@@ -218,8 +244,9 @@ class Measurement:
 
     @property
     def has_backlog(self) -> bool:
-        """Whether more than a step of large frames is waiting, beside the one that is being summed."""
-        return bool(self._step_bytes) and self.real_time and self.queue.fill > 1 / QUEUED_STEPS
+        """Whether a camera's large frames are still to be learnt from, or more than a step of them waits."""
+        waiting = not self._first.screen_learnt or self.queue.fill > 1 / QUEUED_STEPS
+        return bool(self._step_bytes and self.real_time and waiting and self.queue.is_flowing)
 
     def full_needs_time(self) -> bool:
         """Whether the full Γ is behind, and may yet keep every frame."""
@@ -238,7 +265,11 @@ class Measurement:
         self.look(to_the_end=True)
         with self.sums():
             sums, origin, calibration = self._copy()
-            young = self._young_full() if with_full and self._first and not self._screen_learnt else None
+            young = (
+                self._young_full()
+                if with_full and self._first.blocks and not self._first.screen_learnt
+                else None
+            )
             helps = self.full and (cut_short(sums) or band_cut_short(sums)) and not self.full.status.error
             holding = self.full.held() if self.full and (with_full or helps) else nullcontext()
         with holding as full:
@@ -268,7 +299,7 @@ class Measurement:
         return sums, origin, calibration
 
     def _copy(self, glimpse: bool = False) -> tuple[Sums, Origin, Calibration | None]:
-        if self._first and not self._learnt_from:
+        if self._first.blocks and not self._first.learnt_from:
             copied = self._summed(*self._first_with_screen())[0]
         else:
             copied = self._sums.glimpse() if glimpse else self._sums.copy()
@@ -283,40 +314,33 @@ class Measurement:
             self.full.close()
         # Twice, so that the last one's memory is free before the next asks for its own.
         self.full, self._full_waits_for_frames = None, False
-        self.full = start_worker(self._wish, self._sums, self.is_behind) if self._screen_learnt else None
+        self.full = (
+            start_worker(self._wish, self._sums, self.is_behind) if self._first.screen_learnt else None
+        )
 
     def _add(self, block: FrameBlock) -> None:
-        if self._first == [] and self.settings.mode_for().needs_calibration:
+        first = self._first
+        if not (first.blocks or first.released) and self.settings.mode_for().needs_calibration:
             self._sums.screen = learn_screen(block.frames[:16], self.settings, self.choices.calibration)
         # Large first frames would cost too much to correlate twice.
-        waiting = self._step_bytes and not self._learnt_from
-        screened = self._sums.add(
-            block.frames,
-            block.numbers,
-            only=() if waiting else None,
-            helper=self._helper,
-        )
+        only = () if self._step_bytes and not first.learnt_from else None
+        screened = self._sums.add(block.frames, block.numbers, only=only, helper=self._helper)
         self.chronicle.saw(block.times_s)
-        if self._first is not None:
-            self._first.append(block)
-            lengths = table_length(self.shape), pilot_length(self.shape)
-            if due := [length for length in lengths if self._learnt_from < length <= self._held_frames()]:
-                first, self._learnt_from = self._learn(), max(due)
+        if not first.released:
+            first.blocks.append(block)
+            if due := first.lesson_due():
+                taught, first.learnt_from = self._learn(), due
                 self._renew_full()
-                screened = self._sums.screened(first.frames, first.numbers) if self.full else screened
-            # A camera would fill the memory with the largest frames before they had been looked at.
-            held = max(self._held_frames(), 4 * pilot_length(self.shape) * self.real_time)
-            too_many = held * block.frames[0].nbytes > HELD_BYTES
-            if self._screen_learnt and (too_many or not needs_first_look(self.choices.chosen, self.shape)):
-                self._first = None
+                screened = self._sums.screened(taught.frames, taught.numbers) if self.full else screened
+            placed = (self._glances and first.searched) or not needs_first_look(
+                self.choices.chosen, self.shape
+            )
+            if first.screen_learnt and (placed or first.are_too_many):
+                first.release()
         if self._full_waits_for_frames:
             self._renew_full()
         if self.full and len(screened.numbers):
             self.full.offer(*screened)
-
-    @property
-    def _screen_learnt(self) -> bool:
-        return self._learnt_from == pilot_length(self.shape)
 
     def _learn(self) -> FrameBlock:
         """The first frames are shown at once, and summed again if what they teach the screen changes them."""
@@ -326,7 +350,7 @@ class Measurement:
         return first
 
     def _first_with_screen(self) -> tuple[FrameBlock, Screen]:
-        first = joined(self._first or [])
+        first = joined(self._first.blocks)
         return first, learn_screen(first.frames, self.settings, self.choices.calibration)
 
     def _summed(self, first: FrameBlock, screen: Screen) -> tuple[Sums, Screened]:
@@ -341,21 +365,14 @@ class Measurement:
             (full := FullGamma.beside(sums, region)).add(*screened)
         return full if region else None
 
-    def _held_frames(self) -> int:
-        return sum(map(len, self._first or ()))
-
     def _search_due(self) -> int:
         """In so many first frames, or 0."""
-        held = self._held_frames() * (
-            self._screen_learnt and needs_first_look(self.choices.chosen, self.shape)
-        )
-        return max(
-            (length for length in search_lengths(self.shape) if self._searched < length <= held), default=0
-        )
+        wanted = needs_first_look(self.choices.chosen, self.shape) and not self._glances
+        return self._first.search_due() * wanted
 
     def _move(self, rows: Rows | None, aim: Aim) -> tuple[str, ...]:
         cleared = self._sums.move(
-            rows or self._sums.rows, aim, between(self._first or [], 0, self._held_frames())
+            rows or self._sums.rows, aim, between(self._first.blocks, 0, len(self._first))
         )
         self.found_rows = rows or self.found_rows
         self.revision += 1

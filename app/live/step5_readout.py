@@ -167,7 +167,7 @@ class Analysis:
         pace, trimmed_at = FitPace(), 0.0
         while not self._closing.wait(0.05):
             measurement = self.measurement
-            if measurement is None or not measurement.counts.processed or measurement.is_young:
+            if measurement is None or not measurement.counts.processed:
                 pace = FitPace()
                 continue
             with reported():

@@ -14,7 +14,7 @@ from pairscope.processing.accumulators.base import Accumulator
 from pairscope.processing.accumulators.estimators import State
 from pairscope.processing.accumulators.plain import PlainProjections
 from pairscope.processing.accumulators.spectra import SPECTRA, joined_planes, set_planes
-from pairscope.processing.arrays import Floats, Frames, Integers, Shape, Window
+from pairscope.processing.arrays import Floats, Frames, Integers, Shape, Window, precision
 from pairscope.processing.kernel import kernel
 
 RUN_FRAMES = 8
@@ -27,7 +27,7 @@ class Lasting(Accumulator):
     def __init__(self, shape: Shape, slow: bool) -> None:
         super().__init__(**PlainProjections(shape).totals)
         self.slow, self._shape = slow, shape
-        self._difference = np.zeros(shape[0] * shape[1])
+        self._difference = np.zeros(shape[0] * shape[1], precision(shape))
         self._next: int | None = None
 
     def add(self, values: Frames, numbers: Integers) -> None:

@@ -2,13 +2,15 @@
 
 import math
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 from scipy import fft
 
-from pairscope.processing.accumulators.plain import PlainProjections, products_of
+from pairscope.processing.accumulators.folds import LAYERS
+from pairscope.processing.accumulators.plain import products_of
 from pairscope.processing.accumulators.spectra import padded_shape
+from pairscope.processing.accumulators.unfolding import bins_shape
 from pairscope.processing.arrays import Floats, Shape, Window, around, is_large
 from pairscope.processing.bins import Bins
 from pairscope.processing.kernel import kernel
@@ -46,7 +48,7 @@ class Noise:
     sensor_doubt: Bins | None = None
     """How far each bin of the minus projection may be off, after the sensor's part is taken out."""
     deviations: dict[str, Bins] = field(default_factory=dict)
-    """Those worked out so far. Copies share them, so give one with another `sensor_doubt` its own."""
+    """Made when first asked for. Copies share them, so give one with another `sensor_doubt` its own."""
 
     def inflation(self, width_px: float, sensor_only: bool = False) -> float:
         """How many times noisier the area under a Gaussian this wide is, than if bins were independent."""
@@ -62,8 +64,8 @@ class Noise:
 
     def deviation(self, kind: str) -> Bins:
         """Of each bin of `across_rows`. Infinite where a bin says nothing about pairs."""
-        if kind not in self.deviations:
-            self.deviations[kind] = self._deviation(kind)
+        if not self.deviations:
+            self.deviations.update(self._deviations())
         return self.deviations[kind]
 
     @cached_property
@@ -78,22 +80,20 @@ class Noise:
         # A sum bin holds each pair twice. So does the minus projection, in two bins that count as one.
         return math.sqrt(2 * self.estimator_noise / self.count)
 
-    @cached_property
-    def _typical(self) -> float:
-        """This scale keeps the squares of spectra within single precision."""
-        return float(self.variance.sum()) / math.sqrt(self.variance.size)
+    def _deviations(self) -> dict[str, Bins]:
+        # The scale keeps the squares of spectra within single precision, whose rounding sets the floor.
+        typical = float(self.variance.sum()) / math.sqrt(self.variance.size)
+        image, factor = self.variance / typical, typical * self.per_product
+        if is_large(image.shape):
+            spectra = products_of(image)
+            return {kind: self._deviation(kind, spectra.projection(kind), 1e-6, factor) for kind in LAYERS}
+        shape = bins_shape((len(image), image.shape[1]))
+        return {
+            kind: self._deviation(kind, Bins(shape, partial(_products, image, kind), dear=True), 1e-9, factor)
+            for kind in LAYERS
+        }
 
-    @cached_property
-    def _spectra(self) -> PlainProjections:
-        return products_of(self.variance / self._typical)
-
-    def _deviation(self, kind: str) -> Bins:
-        # Rounding sets the floor.
-        if is_large(self.variance.shape):
-            products, floor = self._spectra.projection(kind), 1e-6
-        else:
-            products, floor = Bins.of(_products(self.variance / self._typical, kind)), 1e-9
-        factor = self._typical * self.per_product
+    def _deviation(self, kind: str, products: Bins, floor: float, factor: float) -> Bins:
         (height, width), crosstalk_px, doubt = self.variance.shape, self.crosstalk_px, self.sensor_doubt
 
         def of_products(values: Floats, window: Window) -> Floats:
@@ -117,7 +117,7 @@ def _take_roots(values: Floats, floor: float, factor: float) -> None:
             row[x] = scale * np.sqrt(row[x]) if row[x] > floor else infinite
 
 
-def _products(image: Floats, kind: str) -> Floats:
+def _products(image: Floats, kind: str, window: Window) -> Floats:
     """A projection of image ⊗ image, in double precision: a small frame's dark corners hold real bins."""
     (height, width), padded = image.shape, padded_shape((len(image), image.shape[1]))
     spectrum = fft.rfft2(image, padded)
@@ -126,4 +126,4 @@ def _products(image: Floats, kind: str) -> Floats:
         products[: 2 * height : 2] -= fft.irfft(fft.rfft(image, padded[1]) ** 2, padded[1])
     else:
         products = np.roll(fft.irfft2(np.abs(spectrum) ** 2, padded), (height - 1, width - 1), (0, 1))
-    return np.asarray(products[: 2 * height - 1, : 2 * width - 1])
+    return np.asarray(products[window])

@@ -14,6 +14,7 @@ from pairscope.processing.decisions import Choices
 from pairscope.processing.result import Origin, reconstruct
 from pairscope.processing.settings import AnalysisSettings
 from pairscope.processing.sums import Sums
+from tests import scenes
 from tests.batch.recordings import preset_calibration, tensor_of
 from tests.brute_force import assert_close
 from tests.results import assert_same_result
@@ -49,15 +50,34 @@ def test_they_are_summed_again_only_if_the_screen_changes_them(mode, defect, mon
         measurement.offer(FrameBlock(frames[numbers], numbers, numbers / 26, 0 * numbers))
         measurement.process(0)
         if numbers[-1] == 19:
-            assert measurement.is_young
             assert_same_result(reconstruct(*measurement.copy()), expected[20])
             summed.clear()
-    assert not measurement.is_young
     assert summed.count(200) == (2 if defect == "hot pixel" or rejected else 1)
     with measurement.held(with_full=True) as held:
         assert_same_result(reconstruct(*held), expected[300])
         assert_close(tensor_of(held[3]), tensor_of(expected[300].full), 1e-9)
     measurement.close()
+
+
+def test_a_camera_whose_frames_cannot_be_held_has_its_band_placed_by_a_glance(monkeypatch):
+    monkeypatch.setattr(arrays, "LARGE_PIXELS", 100)
+    monkeypatch.setattr("pairscope.app.live.first_frames.HELD_BYTES", 300 * 2 * 48 * 44)
+    monkeypatch.setattr("pairscope.app.live.step4_measurement.GATHER_S", 0)
+    frames, settings = scenes.film(scenes.pairs(rate=400), 280)[:, :, :44], AnalysisSettings(band=4)
+    measurement = Measurement(Sums((48, 44), settings), Origin(), Choices(settings), FullWish())
+    measurement.real_time, backlogs = True, []
+    for numbers in np.arange(280).reshape(-1, 8):
+        measurement.offer(FrameBlock(frames[numbers], numbers, numbers / 26, 0 * numbers))
+        measurement.process(0)
+        backlogs.append(measurement.has_backlog)
+        if numbers[0] >= 160:
+            measurement.look()
+    assert backlogs == [True] * 31 + [False] * 4
+    assert sum(measurement.settled_rows) == 47
+    result, expected = reconstruct(*measurement.copy()), api.analyze(frames, band=4)
+    measurement.close()
+    assert result.summary()["band"] == expected.summary()["band"] | {"centre_px": [23.5, 31.5], "frames": 280}
+    assert_close(np.nan_to_num(result.gamma["pair_image"]), np.nan_to_num(expected.gamma["pair_image"]), 1e-3)
 
 
 class Clock:

@@ -1,0 +1,53 @@
+"""A live measurement's first frames, held until they have taught the screen and shown where the pairs are."""
+
+import math
+
+from pairscope.hardware.camera import FrameBlock
+from pairscope.processing.arrays import Shape
+from pairscope.processing.decisions import search_lengths
+from pairscope.processing.pilot import table_length
+from pairscope.processing.screen import pilot_length
+
+HELD_BYTES = 2**28
+
+
+class FirstFrames:
+    def __init__(self, shape: Shape, over: bool = False) -> None:
+        """They are `over` for a measurement that goes on from stored sums."""
+        self._shape = shape
+        self.blocks: list[FrameBlock] = []
+        self.released = over
+        self.learnt_from = pilot_length(shape) * over
+        """So many have taught the screen."""
+        self.searched = 0
+        """So many have been searched for the peak."""
+
+    def __len__(self) -> int:
+        return sum(map(len, self.blocks))
+
+    @property
+    def screen_learnt(self) -> bool:
+        return self.learnt_from == pilot_length(self._shape)
+
+    @property
+    def are_too_many(self) -> bool:
+        return sum(block.frames.nbytes for block in self.blocks) > HELD_BYTES
+
+    @property
+    def would_be_too_many(self) -> bool:
+        """Whether a camera would fill their memory in the time that a search of their own takes."""
+        return 4 * pilot_length(self._shape) * 2 * math.prod(self._shape) > HELD_BYTES
+
+    def lesson_due(self) -> int:
+        """The screen can now learn from so many, or 0."""
+        return self._due(self.learnt_from, (table_length(self._shape), pilot_length(self._shape)))
+
+    def search_due(self) -> int:
+        """The peak can now be sought in so many, or 0."""
+        return self._due(self.searched, search_lengths(self._shape)) * self.screen_learnt
+
+    def release(self) -> None:
+        self.blocks, self.released = [], True
+
+    def _due(self, done: int, lengths: tuple[int, int]) -> int:
+        return max((length for length in lengths if done < length <= len(self)), default=0)
