@@ -1,10 +1,12 @@
 """Compiling the kernels before a stream needs them, since the first time takes longer than a queue lasts."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 from numba.core.event import install_recorder
 
+from pairscope.app.batch.simulation import simulated_blocks
 from pairscope.hardware.simulator.camera import SimulatedCamera
 from pairscope.hardware.simulator.setup import load_preset
 from pairscope.processing.arrays import Frames, Shape
@@ -30,12 +32,13 @@ def warm_up(settings: AnalysisSettings, full: bool, progress: Callable[[float], 
     )
     with install_recorder("numba:compile") as compiled:
         progress(0.05)
-        frames = _frames(SMALL)
+        calibration = _calibration() if settings.mode_for().needs_calibration else None
         progress(0.25)
-        _measure(frames, settings, full)
+        _measure(_frames(SMALL), settings, calibration, full)
+    # It would add most of a second to every start.
     if compiled.buffer:
         progress(0.8)
-        _measure(_frames(LARGE), settings, False)
+        _measure(_frames(LARGE), settings, calibration and _enlarged(calibration), False)
 
 
 def _frames(shape: Shape, light: float = 1.0, count: int = FEWEST_PILOT_FRAMES) -> Frames:
@@ -43,15 +46,11 @@ def _frames(shape: Shape, light: float = 1.0, count: int = FEWEST_PILOT_FRAMES) 
         shape=shape, sigma_minus_um=5.0 * shape[0], pair_rate_hz=light * 100 * shape[0] * shape[1]
     )
     with SimulatedCamera(setup, real_time=False, seed=0) as camera:
-        camera.start()
-        block = camera.read(count, 0)
-    assert block
-    return block.frames
+        return np.concatenate([block.frames for block in simulated_blocks(camera, count)])
 
 
-def _measure(frames: Frames, settings: AnalysisSettings, full: bool) -> None:
+def _measure(frames: Frames, settings: AnalysisSettings, calibration: Calibration | None, full: bool) -> None:
     shape = frames.shape[1], frames.shape[2]
-    calibration = _calibration(shape) if settings.mode_for().needs_calibration else None
     sums = Sums(shape, settings, learn_screen(frames, settings, calibration))
     screened = sums.add(frames, np.arange(len(frames)))
     reconstruct(sums, None, calibration)
@@ -61,6 +60,11 @@ def _measure(frames: Frames, settings: AnalysisSettings, full: bool) -> None:
         read_conditional(gamma, Region(0, 0, 1, 1))
 
 
-def _calibration(shape: Shape) -> Calibration:
-    (darks := DarkFrames(shape)).add(_frames(shape, 0, 400 if shape == SMALL else FEWEST_PILOT_FRAMES))
+def _calibration() -> Calibration:
+    (darks := DarkFrames(SMALL)).add(_frames(SMALL, 0, 400))
     return fit_calibration(darks)
+
+
+def _enlarged(small: Calibration) -> Calibration:
+    """One of its own would take longer than all the rest."""
+    return replace(small, dark_image=np.resize(small.dark_image, LARGE), hot_pixels=np.zeros(LARGE, bool))

@@ -5,9 +5,11 @@ import sys
 import pytest
 
 SCRIPT = """
+import numpy as np
 from numba.core.event import install_recorder
 from pairscope.app import api
 from pairscope.app.control.warm_up import warm_up
+from pairscope.processing.result import reconstruct
 from pairscope.processing.settings import AnalysisSettings
 
 choices = {"mode": "optimal", "estimator": "windowed", "band": True}
@@ -17,6 +19,11 @@ with install_recorder("numba:compile") as compiled:
         calibration = api.calibrate(api.simulate(200, shape=shape, pair_rate_hz=0))
         result = api.analyze(api.simulate(300, shape=shape), calibration=calibration, **choices)
         assert result.figures.pairs_detected
+        reconstruct(result.sums.glimpse(), None, calibration, shown=["pair_image", "stray_light"])
+        flickering = api.simulate(100, shape=shape, pump_noise=0.3)
+        flickering += np.random.default_rng(0).integers(0, 20, (100, shape[0], 1), np.uint16)
+        for plane in ("far", "near"):
+            api.analyze(flickering, calibration=calibration, plane=plane, **choices)
 print(sorted({event.data["dispatcher"].__name__ for _, event in compiled.buffer}))
 """
 
