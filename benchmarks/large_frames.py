@@ -10,8 +10,10 @@ import time
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from benchmarks.analyze_speed import baseline_rate
 from benchmarks.live import resident_mb, running_window, watch
@@ -24,7 +26,8 @@ from pairscope.processing.accumulators.estimators import Fluctuations
 from pairscope.processing.arrays import Floats
 from pairscope.processing.band.place import BandPlace
 from pairscope.processing.decisions import FEWEST_FRAMES_CHOICE
-from pairscope.processing.sums import step_length
+from pairscope.processing.result import reconstruct
+from pairscope.processing.sums import Sums, step_length
 
 RADIUS = 4
 RATES_HZ = {512: 93, 1024: 26}
@@ -33,6 +36,7 @@ SECONDS, MOST_MB, OLDEST_S = 60, 2000, 3.0
 PLAIN_TARGET, BAND_TARGET, KERNEL_TARGET = 25, 15, 15
 LARGEST_MB = {512: 100, 1024: 400}
 PRESET_MB = 12
+PAIR_VIEWS = ("pair_image", "stray_light")
 SPAWN = multiprocessing.get_context("spawn")
 
 
@@ -60,12 +64,16 @@ def kernel_row(side: int) -> Row:
     )
 
 
-def simulate(path: Path, side: int, first: int, stop: int) -> None:
+def light_of(side: int) -> dict[str, Any]:
     """As bright as the paper's beam, and wide enough to fill the frame."""
-    scale, frames = side / 256, np.load(path, mmap_mode="r+")
-    light = {"shape": (side, side), "sigma_minus_um": 926.12 * scale, "pair_rate_hz": 1.5e6 * scale**2}
+    scale = side / 256
+    return {"shape": (side, side), "sigma_minus_um": 926.12 * scale, "pair_rate_hz": 1.5e6 * scale**2}
+
+
+def simulate(path: Path, side: int, first: int, stop: int) -> None:
+    frames = np.load(path, mmap_mode="r+")
     for start in range(first, stop, 64):
-        frames[start : min(start + 64, stop)] = api.simulate(min(64, stop - start), **light)
+        frames[start : min(start + 64, stop)] = api.simulate(min(64, stop - start), **light_of(side))
 
 
 def prepare(folder: Path, side: int) -> None:
@@ -106,6 +114,28 @@ def batch_rows(folder: Path, side: int) -> list[Row]:
             )
         )
     return rows
+
+
+def fit_rows(folder: Path, side: int) -> list[Row]:
+    """A live fit, beside the read-out of every view that a saved result takes."""
+    calibration, rows = api.load_calibration(folder / "calibration.json"), []
+    steady = np.load(folder / "frames.npy", mmap_mode="r")[:96]
+    for name, frames in {
+        "steady light": steady,
+        "a flickering pump": api.simulate(len(steady), pump_noise=0.05, **light_of(side)),
+        "read-out bands": steady + np.random.default_rng().integers(0, 14, (len(steady), side, 1), np.uint16),
+    }.items():
+        sums = api.analyze(frames, calibration=calibration, band=True, **FEWEST_FRAMES_CHOICE).sums
+        with threadpool_limits(1):
+            live, whole = (
+                best_time_s(partial(fit, sums, calibration, shown), 3) for shown in (PAIR_VIEWS, None)
+            )
+        rows.append(Row(f"{side}²: a live fit, {name}", f"{live:.2f} s; with every view {whole:.2f}"))
+    return rows
+
+
+def fit(sums: Sums, calibration: api.Calibration, shown: tuple[str, ...] | None) -> None:
+    reconstruct(sums.glimpse(), None, calibration, shown=shown)
 
 
 class FileCamera(SimulatedCamera):
@@ -163,7 +193,7 @@ def main() -> int:
     for side in parser.parse_args().sides:
         with scratch_folder() as folder, ProcessPoolExecutor(1, SPAWN, max_tasks_per_child=1) as pool:
             prepare(folder, side)
-            for part in (batch_rows, window_rows):
+            for part in (batch_rows, fit_rows, window_rows):
                 rows += pool.submit(part, folder, side).result()
     with scratch_folder() as folder:
         api.save_result(api.analyze(api.simulate(2000)), folder / "result.h5")
