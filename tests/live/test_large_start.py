@@ -8,7 +8,7 @@ from pairscope.app.live import pace
 from pairscope.app.live.full.beside_sums import FullWish
 from pairscope.app.live.step4_measurement import Measurement
 from pairscope.hardware.camera import FrameBlock
-from pairscope.processing import arrays
+from pairscope.processing import arrays, screen
 from pairscope.processing.accumulators.projections import Projections
 from pairscope.processing.decisions import Choices
 from pairscope.processing.result import Origin, reconstruct
@@ -27,14 +27,16 @@ CALIBRATION = preset_calibration(SMALL.shape)
 @pytest.mark.parametrize("defect", [None, "hot pixel", "cosmic ray"])
 def test_they_are_summed_again_only_if_the_screen_changes_them(mode, defect, monkeypatch):
     monkeypatch.setattr(arrays, "LARGE_PIXELS", 100)
+    # As for real large frames, the table comes from too few to screen them.
+    monkeypatch.setattr(screen, "MOST_PILOT_FRAMES", 128)
     frames = api.simulate(300, seed=0, **vars(SMALL))
     if defect == "hot pixel":
-        frames[64:, 3, 4] += np.random.default_rng(0).integers(0, 3000, 236, np.uint16)
+        frames[:, 3, 4] += np.random.default_rng(0).integers(0, 3000, 300, np.uint16)
     if defect == "cosmic ray":
         frames[100, 9, 9] = 60000
     settings = AnalysisSettings(mode, estimator="windowed", rows=(6, 18))
     choices = {"calibration": CALIBRATION, "mode": mode, "estimator": "windowed", "rows": (6, 18)}
-    expected = {count: api.analyze(frames[:count], full=True, **choices) for count in (20, 300)}
+    expected = {count: api.analyze(frames[:count], full=True, **choices) for count in (20, 48, 300)}
     assert expected[300].summary()["masked_pixels"] == (defect == "hot pixel")
     assert expected[300].summary()["rejected_frames"] == (
         rejected := (defect, mode) == ("cosmic ray", "linear")
@@ -49,10 +51,9 @@ def test_they_are_summed_again_only_if_the_screen_changes_them(mode, defect, mon
     for numbers in np.arange(300).reshape(-1, 4):
         measurement.offer(FrameBlock(frames[numbers], numbers, numbers / 26, 0 * numbers))
         measurement.process(0)
-        if numbers[-1] == 19:
-            assert_same_result(reconstruct(*measurement.copy()), expected[20])
-            summed.clear()
-    assert summed.count(200) == (2 if defect == "hot pixel" or rejected else 1)
+        if (count := numbers[-1] + 1) in (20, 48):
+            assert_same_result(reconstruct(*measurement.copy()), expected[count])
+    assert summed.count(80) == (2 if defect == "hot pixel" or rejected else 1)
     with measurement.held(with_full=True) as held:
         assert_same_result(reconstruct(*held), expected[300])
         assert_close(tensor_of(held[3]), tensor_of(expected[300].full), 1e-9)

@@ -9,6 +9,7 @@ from scipy import signal
 from pairscope.app import api
 from pairscope.processing import arrays, bins
 from pairscope.processing.accumulators.unfolding import Spectra
+from pairscope.processing.fitting.evidence import Noise
 from pairscope.processing.geometry import GEOMETRIES
 from pairscope.processing.result import reconstruct
 from pairscope.processing.settings import AnalysisSettings
@@ -43,6 +44,17 @@ def test_any_window_is_that_part_of_the_whole(plane):
         for views in (projections.read(GEOMETRIES[plane]), shared):
             for layer, whole in zip(views.layers, wholes, strict=True):
                 np.testing.assert_allclose(layer[window], whole[window], atol=1e-4 * whole.std())
+
+
+@pytest.mark.parametrize("kind", ["sum", "minus"])
+def test_any_window_of_the_noise_is_that_part_of_the_whole(kind):
+    variance = np.random.default_rng().uniform(1, 2, (270, 301))
+    whole = Noise(variance, variance, 100, 1.0, 3.0).deviation(kind)[:, :]
+    assert np.isinf(whole[[269, 271, 273], 300]).tolist() == [kind == "minus", kind == "minus", False]
+    for window in (np.s_[265:274, 296:305], np.s_[271:300, 301:], np.s_[:, 300:304], np.s_[100:120, 100:]):
+        np.testing.assert_allclose(
+            Noise(variance, variance, 100, 1.0, 3.0).deviation(kind)[window], whole[window], 1e-3
+        )
 
 
 @pytest.mark.parametrize("kind", ["sum", "minus"])
