@@ -1,12 +1,19 @@
-"""When the next live fit is due."""
+"""When the next snapshot and the next live fit are due."""
 
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 
 FIT_INTERVAL_S, OLDEST_FIGURES_S, LONGEST_REST_S = 0.3, 1.6, 10.0
+SNAPSHOT_INTERVAL_S, OLDEST_SNAPSHOT_S = 0.02, 2.0
 REST_PER_WORK = 5
 """Read-outs of large frames get slower, so that they take a fixed share of a core."""
+
+
+def snapshot_rest_s(cost_s: float, slowing: int, large: bool) -> float:
+    rest_s = max(SNAPSHOT_INTERVAL_S, cost_s * REST_PER_WORK * (3 if large else 1)) * slowing
+    # Large frames are behind now and then, and a long rest would freeze their images well after that.
+    return min(rest_s, max(OLDEST_SNAPSHOT_S, cost_s * REST_PER_WORK)) if large else rest_s
 
 
 class FitPace:

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 
 from pairscope.app.live.full.beside_sums import FullImages, images_of, request_for, with_history
 from pairscope.app.live.full.request import FullRequest
-from pairscope.app.live.pace import REST_PER_WORK, FitPace
+from pairscope.app.live.pace import SNAPSHOT_INTERVAL_S, FitPace, snapshot_rest_s
 from pairscope.app.live.step4_measurement import Measurement
 from pairscope.app.system.heap import trim_heap
 from pairscope.app.system.log import report, reported
@@ -22,7 +22,6 @@ from pairscope.processing.sums import ACCUMULATORS
 from pairscope.processing.timeline import Timeline
 
 SLICES = {"slice": gamma_slice, "all_rows": gamma_all_rows}
-SNAPSHOT_INTERVAL_S = 0.02
 TRIM_INTERVAL_S = 5.0
 LONG_REST = 8
 """So many times longer, while nobody looks at the totals or the worker is behind."""
@@ -131,10 +130,8 @@ class Analysis:
                 cost_s = time.thread_time()
                 with reported():
                     self._snapshot = measurement, self._read_out(measurement)
-                rest_s = (
-                    (time.thread_time() - cost_s) * REST_PER_WORK * (3 if is_large(measurement.shape) else 1)
-                )
-                shown, due = state, began + max(SNAPSHOT_INTERVAL_S, rest_s) * self._slowing(measurement)
+                cost_s, large = time.thread_time() - cost_s, is_large(measurement.shape)
+                shown, due = state, began + snapshot_rest_s(cost_s, self._slowing(measurement), large)
 
     def _read_out(self, measurement: Measurement) -> Snapshot:
         with measurement.sums() as held:

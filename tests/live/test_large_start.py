@@ -113,3 +113,9 @@ def test_the_rest_between_fits(fit_s, slowing, backlog, rest_s, monkeypatch):
     assert not fits.is_due(slowing, backlog)
     clock.now += 0.02
     assert fits.is_due(slowing, backlog)
+
+
+def test_a_passing_backlog_does_not_freeze_the_images_of_large_frames():
+    assert pace.snapshot_rest_s(0.15, 8, large=True) == 2
+    assert pace.snapshot_rest_s(1.0, 8, large=True) == 5
+    assert pace.snapshot_rest_s(0.01, 8, large=False) == pytest.approx(0.4)
