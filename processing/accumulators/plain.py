@@ -5,7 +5,7 @@ from functools import partial
 import numpy as np
 
 from pairscope.processing.accumulators import spectra
-from pairscope.processing.accumulators.unfolding import Spectra, bins_shape
+from pairscope.processing.accumulators.unfolding import Spectra, bins_shape, middle_row
 from pairscope.processing.arrays import Floats, Frames, Shape, Window
 from pairscope.processing.bins import Bins
 
@@ -44,7 +44,7 @@ def _cut(total: Spectra, kind: str, window: Window) -> Floats:
     if kind == "sum":
         return total.across_rows(spectra.SUM, spectra.SUM, window)
     image = total.at_differences(spectra.PLAIN_PLANES - 1, window)
-    image[np.r_[window[0]] == total.shape[0] - 1] = 0
+    image[middle_row(window, total.shape)] = 0
     return image
 
 

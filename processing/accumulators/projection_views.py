@@ -8,7 +8,7 @@ import numpy as np
 
 from pairscope.processing.accumulators.folds import LAYERS
 from pairscope.processing.accumulators.spectra import MINUS
-from pairscope.processing.accumulators.unfolding import Spectra, bins_shape, without_middle_row
+from pairscope.processing.accumulators.unfolding import Spectra, bins_shape, clear_origin, without_middle_row
 from pairscope.processing.arrays import EVERYTHING, Floats, Shape, Window
 from pairscope.processing.bins import Bins
 from pairscope.processing.geometry import Geometry
@@ -42,9 +42,7 @@ class ProjectionViews:
 
         def minus(window: Window) -> Floats:
             image = total.at_differences(MINUS, window)
-            image[
-                np.ix_(*(np.r_[part] == side - 1 for part, side in zip(window, total.shape, strict=True)))
-            ] = 0
+            clear_origin(image, window, total.shape)
             return image
 
         shape, weighted = bins_shape(total.shape), tuple(map(total.bins, LAYERS[geometry.peaked][1:]))

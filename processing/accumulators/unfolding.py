@@ -15,7 +15,7 @@ from pairscope.processing.accumulators.strips import (
     rows_from,
     side_by_side,
 )
-from pairscope.processing.arrays import Floats, Frames, Shape, Window
+from pairscope.processing.arrays import Floats, Frames, Mask, Shape, Window
 from pairscope.processing.bins import FEW_COLUMNS, Bins
 
 _OF_SUMS = ((spectra.SUM, spectra.SUM), (spectra.SUM_X, spectra.SUM_X), (spectra.SUM_Y, spectra.SUM))
@@ -28,9 +28,18 @@ def bins_shape(shape: Shape) -> Shape:
     return 2 * shape[0] - 1, 2 * shape[1] - 1
 
 
-def without_middle_row(minus: Floats, window: Window, shape: Shape) -> Floats:
+def middle_row(window: Window, shape: Shape) -> Mask:
     """Of a window of a minus projection: that row holds the pairs that share a row of the frame."""
-    return np.where((np.r_[window[0]] == shape[0] - 1)[:, None], 0, minus)
+    return np.asarray(np.r_[window[0]] == shape[0] - 1)
+
+
+def without_middle_row(minus: Floats, window: Window, shape: Shape) -> Floats:
+    return np.where(middle_row(window, shape)[:, None], 0, minus)
+
+
+def clear_origin(minus: Floats, window: Window, shape: Shape) -> None:
+    """Of a window of a minus projection: that bin holds i = j."""
+    minus[np.ix_(middle_row(window, shape), np.r_[window[1]] == shape[1] - 1)] = 0
 
 
 class Spectra(NamedTuple):
@@ -50,7 +59,7 @@ class Spectra(NamedTuple):
         index = LAYERS["minus"].index(cut.layer)
         image = self.at_differences(_OF_DIFFERENCES[index], cut.window)
         if index:
-            image[np.r_[cut.window[0]] == self.shape[0] - 1] = 0
+            image[middle_row(cut.window, self.shape)] = 0
         return -image if index >= _FIRST_SINE else image
 
     def across_rows(self, plane: int, row_plane: int, window: Window) -> Floats:

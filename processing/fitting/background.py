@@ -55,11 +55,11 @@ class BackgroundShapes:
         self._spread = float(np.sqrt(np.vdot(profile * profile, unit) / unit.sum())) or 1.0
         profile *= unit / self._spread
         both += profile
-        self.geometry = geometry
+        self._geometry = geometry
 
     @cached_property
     def _views(self) -> list[ProjectionViews]:
-        return [_projections_of(image, self.geometry) for image in self.images]
+        return [_projections_of(image, self._geometry) for image in self.images]
 
     def changed(self, change: Callable[[ProjectionViews], ProjectionViews]) -> Self:
         """With each projection treated as the measured one was."""

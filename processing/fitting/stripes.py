@@ -14,6 +14,7 @@ import numpy as np
 from pairscope.processing.accumulators.folds import LAYERS
 from pairscope.processing.accumulators.projection_views import ProjectionViews
 from pairscope.processing.accumulators.spectra import padded_shape
+from pairscope.processing.accumulators.unfolding import clear_origin
 from pairscope.processing.arrays import Floats, Window
 from pairscope.processing.bins import Bins
 from pairscope.processing.fitting.evidence import Noise
@@ -99,9 +100,7 @@ class _Lines:
             )
             stripes = np.outer(*list(factors)[:: -1 if axis else 1])
             if self._kind == "minus":
-                stripes[
-                    np.ix_(*(np.r_[part] == side - 1 for part, side in zip(window, self._shape, strict=True)))
-                ] = 0
+                clear_origin(stripes, window, (self._shape[0], self._shape[1]))
             return np.subtract(values, stripes, out=stripes)
 
         return subtract
