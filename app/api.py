@@ -21,15 +21,15 @@ from pairscope.hardware.settings import CameraSettings, Capabilities, Option, Ro
 from pairscope.hardware.simulator.camera import SimulatedCamera
 from pairscope.hardware.simulator.setup import load_preset
 from pairscope.hardware.sources import DEFAULT_CAMERA, Driver, driver_named
-from pairscope.processing.arrays import Frames
-from pairscope.processing.calibration import Calibration
-from pairscope.processing.detector.saving import frame_saving_note
-from pairscope.processing.epr import epr
-from pairscope.processing.errors import InputError, PairscopeError
-from pairscope.processing.plausible import check_plausible
-from pairscope.processing.result import Result
-from pairscope.processing.settings import SETTINGS
-from pairscope.processing.views import VIEWS
+from pairscope.processing.common.arrays import Frames
+from pairscope.processing.common.errors import InputError, PairscopeError
+from pairscope.processing.common.plausible import check_plausible
+from pairscope.processing.detector.calibration import Calibration
+from pairscope.processing.frames.settings import SETTINGS
+from pairscope.processing.results.epr import epr
+from pairscope.processing.results.frame_saving import frame_saving_note
+from pairscope.processing.results.result import Result
+from pairscope.processing.results.views import VIEWS
 from pairscope.storage.calibration_file import load_calibration, save_calibration
 from pairscope.storage.darks import add_control_run, calibrate_stack
 from pairscope.storage.readers.arrays.memory import ArrayStack

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from contextlib import suppress
 from decimal import Decimal
 
-from pairscope.processing.errors import InputError
+from pairscope.processing.common.errors import InputError
 
 FRACTION = "%"
 """Stands for the unit of a share between 0 and 1, which may be typed in per cent."""

@@ -11,7 +11,7 @@ import numpy as np
 
 from benchmarks.tools import THRESHOLD, Row, report
 from pairscope.app.api import analyze, simulate
-from pairscope.processing.figures import Figures
+from pairscope.processing.results.figures import Figures
 
 MODES = {"linear": {}, "counting": {"mode": "counting", "threshold": THRESHOLD}}
 NARROW_UM, BROAD_UM = 12.06, 926.12

@@ -16,7 +16,7 @@ import numpy as np
 
 from benchmarks.live import Trace, resident_mb, running_window, watch
 from benchmarks.machine import describe_machine
-from pairscope.processing.arrays import Floats
+from pairscope.processing.common.arrays import Floats
 
 if TYPE_CHECKING:
     from pairscope.app.gui.main_window import MainWindow

@@ -17,7 +17,7 @@ from benchmarks.tools import (
     scratch_folder,
     write_run,
 )
-from pairscope.processing.arrays import Frames
+from pairscope.processing.common.arrays import Frames
 
 SIDE, FRAMES, REPEATS = 128, 2048, 16
 BASELINE_FRAMES = 400

@@ -19,9 +19,9 @@ from scipy import stats
 
 from benchmarks.tools import Row, report
 from pairscope.app import api
-from pairscope.processing.arrays import Floats, Frames
-from pairscope.processing.detector.beam import Beam, pixel_shares
+from pairscope.processing.common.arrays import Floats, Frames
 from pairscope.processing.detector.curve import optimal_steps
+from pairscope.processing.planning.beam import Beam, pixel_shares
 
 BEAM = Beam((78, 130), 13.0, 12.06, 926.12, 1500, 0.78)
 CENTRE, ROWS = np.array([39, 65]), (33, 45)

@@ -20,7 +20,7 @@ from benchmarks.tools import (
     write_run,
 )
 from pairscope.app import api
-from pairscope.processing.full.vector_kernels import HAS_VECTOR_POPCOUNT, HAS_VNNI
+from pairscope.processing.kernels.vector_kernels import HAS_VECTOR_POPCOUNT, HAS_VNNI
 
 FRAMES, REPEATS = 8192, 16
 MOST_BYTES = 3e9

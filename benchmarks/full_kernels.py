@@ -10,12 +10,12 @@ from threadpoolctl import threadpool_limits
 from benchmarks.machine import run_with_only_avx2
 from benchmarks.tools import THRESHOLD, Row, baseline_b_rate, beam, best_time_s, calibration_for, report
 from pairscope.app.system.priority import usable_cores
-from pairscope.processing.arrays import Frames
+from pairscope.processing.accumulators.full.accumulator import FullGamma
+from pairscope.processing.common.arrays import Frames
 from pairscope.processing.detector.curve import optimal_steps, through_table, typical_light
-from pairscope.processing.full import vector_kernels
-from pairscope.processing.full.accumulator import FullGamma
-from pairscope.processing.full.region import Region
-from pairscope.processing.full.triangle import SQUARE, TILE, Triangle
+from pairscope.processing.frames.region import Region
+from pairscope.processing.kernels import vector_kernels
+from pairscope.processing.kernels.triangle import SQUARE, TILE, Triangle
 
 FRAMES = {64: 8192, 128: 2048}
 DIM_SHARE = 0.001

@@ -12,10 +12,10 @@ from threadpoolctl import threadpool_limits
 from benchmarks.tools import THRESHOLD, Row, beam, report
 from pairscope.app.live.full.request import FullRequest
 from pairscope.app.live.full.worker import FullWorker
-from pairscope.processing.full.accumulator import FullGamma
-from pairscope.processing.full.region import Region
-from pairscope.processing.settings import AnalysisSettings
-from pairscope.processing.sums import Sums
+from pairscope.processing.accumulators.full.accumulator import FullGamma
+from pairscope.processing.accumulators.sums import Sums
+from pairscope.processing.frames.region import Region
+from pairscope.processing.frames.settings import AnalysisSettings
 
 RATE_HZ, SECONDS, BLOCK = 700, 15, 14
 BLOCKS_PER_REQUEST = 12

@@ -22,12 +22,12 @@ from pairscope.app import api
 from pairscope.hardware.simulator.camera import SimulatedCamera
 from pairscope.hardware.simulator.setup import load_preset
 from pairscope.processing.accumulators.band import Band
-from pairscope.processing.accumulators.estimators import Fluctuations
-from pairscope.processing.arrays import Floats
-from pairscope.processing.band.place import BandPlace
-from pairscope.processing.decisions import FEWEST_FRAMES_CHOICE
-from pairscope.processing.result import reconstruct
-from pairscope.processing.sums import Sums, step_length
+from pairscope.processing.accumulators.band_place import BandPlace
+from pairscope.processing.accumulators.sums import Sums, step_length
+from pairscope.processing.common.arrays import Floats
+from pairscope.processing.frames.estimators import Fluctuations
+from pairscope.processing.results.decisions import FEWEST_FRAMES_CHOICE
+from pairscope.processing.results.result import reconstruct
 
 RADIUS = 4
 RATES_HZ = {512: 93, 1024: 26}

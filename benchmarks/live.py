@@ -15,7 +15,7 @@ from pairscope.app.gui.application import start_application
 from pairscope.app.live.full.beside_sums import FullWish
 from pairscope.hardware.simulator.camera import SimulatedCamera
 from pairscope.hardware.simulator.setup import load_preset
-from pairscope.processing.modes import MODES
+from pairscope.processing.frames.modes import MODES
 
 if TYPE_CHECKING:
     from pairscope.app.gui.main_window import MainWindow

@@ -12,7 +12,7 @@ import psutil
 from llvmlite.binding import get_host_cpu_name
 from threadpoolctl import threadpool_info
 
-from pairscope.processing.full import vector_kernels
+from pairscope.processing.kernels import vector_kernels
 
 ONLY_AVX2 = {
     "NUMBA_CPU_NAME": "haswell",

@@ -13,7 +13,7 @@ from benchmarks.accuracy import BROAD_UM, COVERAGE, DEFECTS, FRAMES, NARROW_UM, 
 from benchmarks.tools import Row, report
 from pairscope.app import api
 from pairscope.hardware.simulator.setup import load_preset
-from pairscope.processing.figures import Figures
+from pairscope.processing.results.figures import Figures
 
 MODES = ("optimal", "counting")
 SMALL_BROAD_UM = 130.0

@@ -12,7 +12,7 @@ from benchmarks.tools import Row, report
 from pairscope.app.api import calibrate, open_frames, simulate
 from pairscope.hardware.simulator.camera import SimulatedCamera
 from pairscope.hardware.simulator.setup import load_preset
-from pairscope.processing.decisions import FEWEST_FRAMES_CHOICE
+from pairscope.processing.results.decisions import FEWEST_FRAMES_CHOICE
 
 WARM_UP_SHARE, LARGEST_GROWTH = 0.15, 0.05
 

@@ -17,7 +17,7 @@ import psutil
 from benchmarks.machine import describe_machine
 from pairscope.app import api
 from pairscope.app.cli.main import main
-from pairscope.processing.arrays import Frames
+from pairscope.processing.common.arrays import Frames
 from pairscope.storage.run.writer import RunWriter
 from pairscope.storage.stack import FrameTable
 

@@ -10,7 +10,7 @@ import numpy as np
 from pairscope.hardware.errors import SettingRefusedError
 from pairscope.hardware.safety import raise_if_unsafe, run_all
 from pairscope.hardware.settings import CameraSettings, Capabilities
-from pairscope.processing.arrays import Floats, Frames, Integers
+from pairscope.processing.common.arrays import Floats, Frames, Integers
 
 
 @dataclass(frozen=True)

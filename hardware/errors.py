@@ -1,6 +1,6 @@
 """One exception for each way in which a camera fails."""
 
-from pairscope.processing.errors import InputError, PairscopeError
+from pairscope.processing.common.errors import InputError, PairscopeError
 
 
 class CameraError(PairscopeError):

@@ -10,7 +10,7 @@ import numpy as np
 
 from pairscope.hardware.camera import Camera, FrameBlock
 from pairscope.hardware.settings import ASSUMED_PERIOD_S, CameraSettings, Capabilities, Roi
-from pairscope.processing.selection import Selection
+from pairscope.processing.frames.selection import Selection
 from pairscope.storage.blocks import read_frames
 from pairscope.storage.provenance import camera_of, offered_threshold
 from pairscope.storage.selected import holds_counts

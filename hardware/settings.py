@@ -8,8 +8,8 @@ from numbers import Real
 from typing import Any, NamedTuple, Self
 
 from pairscope.hardware.errors import InvalidSettingError
-from pairscope.processing.arrays import Shape
-from pairscope.processing.errors import InputError
+from pairscope.processing.common.arrays import Shape
+from pairscope.processing.common.errors import InputError
 
 OptionValue = bool | int | float | str
 

@@ -14,8 +14,8 @@ from pairscope.hardware.examination import Examination
 from pairscope.hardware.settings import CameraSettings
 from pairscope.hardware.simulator.camera import SimulatedCamera
 from pairscope.hardware.simulator.setup import Setup, load_preset
-from pairscope.processing.arrays import Shape
-from pairscope.processing.errors import InputError
+from pairscope.processing.common.arrays import Shape
+from pairscope.processing.common.errors import InputError
 
 ENTRY_POINT_GROUP = "pairscope.cameras"
 DEFAULT_CAMERA = "sim"

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from pairscope.processing.arrays import Frames, Integers, Shape
+from pairscope.processing.common.arrays import Frames, Integers, Shape
 from pairscope.storage.stack import FrameStack
 
 BLOCK_PIXELS = 2**21

@@ -11,10 +11,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from pairscope.processing.calibration import SENSORS, Calibration
-from pairscope.processing.control_run import ControlRun
+from pairscope.processing.common.errors import InputError
+from pairscope.processing.detector.calibration import SENSORS, Calibration
+from pairscope.processing.detector.control_run import ControlRun
 from pairscope.processing.detector.histogram import Histogram
-from pairscope.processing.errors import InputError
 from pairscope.storage.drafts import draft_of
 from pairscope.storage.readers.checks import MAX_PIXELS
 

@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import DTypeLike
 
-from pairscope.processing.arrays import Frames, Shape
-from pairscope.processing.errors import InputError
+from pairscope.processing.common.arrays import Frames, Shape
+from pairscope.processing.common.errors import InputError
 from pairscope.storage.drafts import draft_of
 from pairscope.storage.npy_header import npy_header_bytes
 from pairscope.storage.readers.checks import check_frames

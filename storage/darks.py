@@ -2,10 +2,10 @@
 
 from collections.abc import Callable
 
-from pairscope.processing.calibration import Calibration
-from pairscope.processing.detector.control_fit import ControlFrames
+from pairscope.processing.common.errors import InputError
+from pairscope.processing.correlations.control_fit import ControlFrames
+from pairscope.processing.detector.calibration import Calibration
 from pairscope.processing.detector.dark import DarkFrames, fit_calibration
-from pairscope.processing.errors import InputError
 from pairscope.storage.blocks import block_length, read_blocks
 from pairscope.storage.provenance import camera_of
 from pairscope.storage.stack import FrameStack

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from pairscope.processing.errors import InputError, PairscopeError
+from pairscope.processing.common.errors import InputError, PairscopeError
 
 REPLACE_ATTEMPTS, REPLACE_PAUSE_S = 20, 0.05
 

@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from pairscope.processing.arrays import Frames, Mask, Shape
-from pairscope.processing.errors import InputError
-from pairscope.processing.masks import rectangles_of
-from pairscope.processing.selection import Selection
+from pairscope.processing.common.arrays import Frames, Mask, Shape
+from pairscope.processing.common.errors import InputError
+from pairscope.processing.frames.masks import rectangles_of
+from pairscope.processing.frames.selection import Selection
 from pairscope.storage.drafts import draft_of
 from pairscope.storage.readers.open import open_frames
 

@@ -6,8 +6,8 @@ from dataclasses import asdict, dataclass, field, fields
 from pathlib import Path
 from typing import Any
 
-from pairscope.processing.errors import InputError
-from pairscope.processing.settings import AnalysisSettings
+from pairscope.processing.common.errors import InputError
+from pairscope.processing.frames.settings import AnalysisSettings
 from pairscope.storage.drafts import draft_of
 from pairscope.storage.home import home
 

@@ -3,10 +3,10 @@
 from collections.abc import Mapping
 from typing import Any
 
-from pairscope.processing.calibration import Calibration
-from pairscope.processing.decisions import Choices, SourceFacts
-from pairscope.processing.errors import InputError
-from pairscope.processing.settings import AnalysisSettings
+from pairscope.processing.common.errors import InputError
+from pairscope.processing.detector.calibration import Calibration
+from pairscope.processing.frames.settings import AnalysisSettings
+from pairscope.processing.results.decisions import Choices, SourceFacts
 from pairscope.storage.calibration_file import calibration_from_dict
 from pairscope.storage.readers.checks import positive
 from pairscope.storage.run.reader import RunStack

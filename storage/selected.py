@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from pairscope.processing.arrays import Frames
-from pairscope.processing.decisions import UNPLACED, SourceFacts, moved_mask
-from pairscope.processing.errors import InputError
-from pairscope.processing.masks import checked_rectangles
-from pairscope.processing.selection import Selection
-from pairscope.processing.values import is_binary
+from pairscope.processing.common.arrays import Frames
+from pairscope.processing.common.errors import InputError
+from pairscope.processing.common.values import is_binary
+from pairscope.processing.frames.masks import checked_rectangles
+from pairscope.processing.frames.selection import Selection
+from pairscope.processing.results.decisions import UNPLACED, SourceFacts, moved_mask
 from pairscope.storage.blocks import block_length
 from pairscope.storage.stack import FrameStack, FrameTable, Header
 

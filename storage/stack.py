@@ -8,8 +8,8 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from pairscope.processing.arrays import Floats, Frames, Integers, Shape
-from pairscope.processing.errors import InputError
+from pairscope.processing.common.arrays import Floats, Frames, Integers, Shape
+from pairscope.processing.common.errors import InputError
 
 
 @dataclass(frozen=True)

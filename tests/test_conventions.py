@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 
 import pairscope
 from pairscope.app import api
-from pairscope.processing.settings import SETTINGS
+from pairscope.processing.frames.settings import SETTINGS
 
 
 def test_the_package_gives_the_api_and_loads_it_only_when_asked():

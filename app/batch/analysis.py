@@ -13,23 +13,23 @@ from pairscope.app.batch.inputs import in_selected_frame, origin_of, selection_f
 from pairscope.app.batch.spans import Span, Totals
 from pairscope.app.system.blas import one_blas_thread
 from pairscope.app.system.progress import Advance
-from pairscope.processing.aim import Aim
-from pairscope.processing.arrays import is_large
-from pairscope.processing.calibration import Calibration
-from pairscope.processing.decisions import better_aim, first_look, needs_first_look
+from pairscope.processing.accumulators.expected_peak import ExpectedPeak
+from pairscope.processing.accumulators.full import light_views
+from pairscope.processing.accumulators.full.accumulator import FullGamma
+from pairscope.processing.accumulators.full.memory import check_fits
+from pairscope.processing.accumulators.sums import Sums, invalidated
+from pairscope.processing.common.arrays import is_large
+from pairscope.processing.common.errors import InputError
+from pairscope.processing.detector.calibration import Calibration
 from pairscope.processing.detector.mismatch import camera_mismatches
-from pairscope.processing.errors import InputError
 from pairscope.processing.fitting.estimate import estimate
-from pairscope.processing.full import light_views
-from pairscope.processing.full.accumulator import FullGamma
-from pairscope.processing.full.memory import check_fits
-from pairscope.processing.full.region import Region
-from pairscope.processing.pilot import learn_screen
-from pairscope.processing.result import Origin, Result, reconstruct
-from pairscope.processing.screen import pilot_length
-from pairscope.processing.selection import NOT_BINNED, selected_calibration
-from pairscope.processing.settings import SUMMED_SETTINGS
-from pairscope.processing.sums import Sums, invalidated
+from pairscope.processing.frames.defect_filter import learning_length
+from pairscope.processing.frames.first_frames import learn_defect_filter
+from pairscope.processing.frames.region import Region
+from pairscope.processing.frames.selection import NOT_BINNED, selected_calibration
+from pairscope.processing.frames.settings import SUMMED_SETTINGS
+from pairscope.processing.results.decisions import better_aim, first_look, needs_first_look
+from pairscope.processing.results.result import Origin, Result, reconstruct
 from pairscope.storage.blocks import read_blocks, read_frames
 from pairscope.storage.provenance import calibration_of, camera_of, choices_for
 from pairscope.storage.results.result_file import StoredSums
@@ -165,8 +165,8 @@ def _begin(stack: FrameStack, choices: Mapping[str, Any], calibration: Calibrati
     decided = choices_for(stack, choices, calibration)
     settings = decided.settings
     settings.for_shape(stack.shape)
-    pilot = read_frames(stack, 0, min(pilot_length(stack.shape), len(stack)))
-    screen = learn_screen(pilot, settings, decided.calibration)
+    pilot = read_frames(stack, 0, min(learning_length(stack.shape), len(stack)))
+    screen = learn_defect_filter(pilot, settings, decided.calibration)
     if not needs_first_look(settings, stack.shape):
         return Sums(stack.shape, settings, screen)
     rows, aim = first_look(partial(read_blocks, stack), len(stack), settings, screen)
@@ -186,7 +186,7 @@ def _continued(sums: Sums, choices: Mapping[str, Any], full: FullGamma | None, m
             raise InputError("the result was summed with another mask; analyse all of its inputs again")
         raise InputError(f"the result was summed with {name} {stored[name]}, not {getattr(settings, name)}")
     fit = estimate(sums).fit if settings.band and not band else None
-    sums.change(settings, Aim.at_peak(fit.model) if fit else None)
+    sums.change(settings, ExpectedPeak.at_peak(fit.model) if fit else None)
     if sums.band and sums.band is not band:
         if full and light_views.holds_all_of(full, sums):
             light_views.read_band(sums, full)

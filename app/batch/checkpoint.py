@@ -13,9 +13,9 @@ import numpy as np
 
 from pairscope.app.batch.inputs import in_memory
 from pairscope.app.batch.spans import Span, Totals
-from pairscope.processing.errors import PairscopeError
-from pairscope.processing.settings import SUMMED_SETTINGS, AnalysisSettings
-from pairscope.processing.sums import Sums
+from pairscope.processing.accumulators.sums import Sums
+from pairscope.processing.common.errors import PairscopeError
+from pairscope.processing.frames.settings import SUMMED_SETTINGS, AnalysisSettings
 from pairscope.resources.version import VERSION
 from pairscope.storage.drafts import draft_of
 from pairscope.storage.home import home

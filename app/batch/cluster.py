@@ -15,8 +15,8 @@ from pairscope.app.batch.cluster_task import Order, state_of, sum_part, tiles_of
 from pairscope.app.batch.execution import Execution
 from pairscope.app.batch.inputs import in_memory
 from pairscope.app.batch.spans import Span, Totals
-from pairscope.processing.errors import InputError, PairscopeError
-from pairscope.processing.sums import Sums
+from pairscope.processing.accumulators.sums import Sums
+from pairscope.processing.common.errors import InputError, PairscopeError
 from pairscope.resources.version import VERSION
 from pairscope.storage.selected import SelectedStack
 from pairscope.storage.stack import FrameStack

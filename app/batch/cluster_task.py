@@ -10,17 +10,17 @@ from distributed import get_worker
 from pairscope.app.batch.checkpoint import digest
 from pairscope.app.batch.spans import Span, Totals, add_span
 from pairscope.app.system.blas import one_blas_thread
-from pairscope.processing.accumulators.estimators import State
-from pairscope.processing.aim import Aim
-from pairscope.processing.arrays import Floats
-from pairscope.processing.band.place import BandPlace
-from pairscope.processing.errors import InputError, PairscopeError
-from pairscope.processing.full.accumulator import FullGamma
-from pairscope.processing.full.region import Region
-from pairscope.processing.screen import Screen
-from pairscope.processing.selection import Selection
-from pairscope.processing.settings import AnalysisSettings
-from pairscope.processing.sums import Sums
+from pairscope.processing.accumulators.band_place import BandPlace
+from pairscope.processing.accumulators.expected_peak import ExpectedPeak
+from pairscope.processing.accumulators.full.accumulator import FullGamma
+from pairscope.processing.accumulators.sums import Sums
+from pairscope.processing.common.arrays import Floats
+from pairscope.processing.common.errors import InputError, PairscopeError
+from pairscope.processing.frames.defect_filter import DefectFilter
+from pairscope.processing.frames.estimators import State
+from pairscope.processing.frames.region import Region
+from pairscope.processing.frames.selection import Selection
+from pairscope.processing.frames.settings import AnalysisSettings
 from pairscope.resources.version import VERSION
 from pairscope.storage.readers.open import open_frames
 from pairscope.storage.selected import selected
@@ -37,10 +37,10 @@ class Order:
     first_frame: str
     """Its digest, which shows that the worker sees the same file."""
     settings: AnalysisSettings
-    screen: Screen
+    screen: DefectFilter
     region: Region | None
     sample_stride: int | None
-    aim: Aim
+    aim: ExpectedPeak
     band: BandPlace | None
     part: tuple[Selection | None, tuple[int, int]] | None
 

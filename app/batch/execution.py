@@ -7,9 +7,9 @@ from dataclasses import dataclass
 
 from pairscope.app.batch.spans import Span, Totals, add_span
 from pairscope.app.system.priority import usable_cores
-from pairscope.processing.arrays import Shape
-from pairscope.processing.errors import InputError
-from pairscope.processing.full.region import Region
+from pairscope.processing.common.arrays import Shape
+from pairscope.processing.common.errors import InputError
+from pairscope.processing.frames.region import Region
 from pairscope.storage.stack import FrameStack
 
 CHECKPOINT_EVERY_S = 10.0

@@ -5,10 +5,10 @@ from collections.abc import Mapping, Sequence
 from dataclasses import astuple, replace
 from typing import Any
 
-from pairscope.processing.arrays import Shape
-from pairscope.processing.errors import InputError
-from pairscope.processing.result import Origin
-from pairscope.processing.selection import Selection
+from pairscope.processing.common.arrays import Shape
+from pairscope.processing.common.errors import InputError
+from pairscope.processing.frames.selection import Selection
+from pairscope.processing.results.result import Origin
 from pairscope.storage.mask_file import with_mask_read
 from pairscope.storage.provenance import camera_of, choices_for
 from pairscope.storage.readers.arrays.memory import ArrayStack

@@ -7,7 +7,7 @@ import numpy as np
 
 from pairscope.hardware.camera import FrameBlock
 from pairscope.hardware.simulator.camera import SimulatedCamera
-from pairscope.processing.errors import InputError
+from pairscope.processing.common.errors import InputError
 from pairscope.storage.blocks import block_length
 from pairscope.storage.convert import write_frames
 from pairscope.storage.run.writer import RunWriter

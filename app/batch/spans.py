@@ -6,9 +6,9 @@ from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor, as_completed
 from typing import NamedTuple
 
-from pairscope.processing.full.accumulator import FullGamma
-from pairscope.processing.full.batches import Batches, Block, joined
-from pairscope.processing.sums import Sums
+from pairscope.processing.accumulators.full.accumulator import FullGamma
+from pairscope.processing.accumulators.full.batches import Batches, Block, joined
+from pairscope.processing.accumulators.sums import Sums
 from pairscope.storage.blocks import block_length, read_blocks
 from pairscope.storage.stack import FrameStack
 

@@ -4,8 +4,8 @@ import argparse
 from pathlib import Path
 from typing import Any
 
-from pairscope.processing.calibration import Calibration
-from pairscope.processing.settings import SETTINGS, AnalysisSettings
+from pairscope.processing.detector.calibration import Calibration
+from pairscope.processing.frames.settings import SETTINGS, AnalysisSettings
 from pairscope.storage.calibration_file import load_calibration
 from pairscope.storage.selected import PartChoice
 

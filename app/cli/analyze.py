@@ -17,9 +17,9 @@ from pairscope.app.cli.analysis_options import (
 from pairscope.app.cli.inputs import add_read_arguments, open_inputs
 from pairscope.app.cli.output import print_json, print_table, warn
 from pairscope.app.system.progress import progress_bar
-from pairscope.processing.detector.saving import frame_saving_note
-from pairscope.processing.errors import InputError
-from pairscope.processing.result import Result
+from pairscope.processing.common.errors import InputError
+from pairscope.processing.results.frame_saving import frame_saving_note
+from pairscope.processing.results.result import Result
 from pairscope.storage.drafts import check_target
 from pairscope.storage.results.result_file import is_result_file, load_sums, save_result
 

@@ -8,8 +8,8 @@ from typing import Any
 
 from pairscope.app import typed_values
 from pairscope.hardware.simulator.setup import OPTIONS, Setup
-from pairscope.processing.errors import InputError
-from pairscope.processing.plausible import check_plausible
+from pairscope.processing.common.errors import InputError
+from pairscope.processing.common.plausible import check_plausible
 
 _TYPES = {field.name: field.type for field in fields(Setup)}
 _OPTIONS = {option.name: option for option in OPTIONS}

@@ -8,8 +8,8 @@ from typing import Any
 from pairscope.app.cli.inputs import add_read_arguments, open_input
 from pairscope.app.cli.output import print_json, print_table, warn
 from pairscope.app.system.progress import progress_bar
-from pairscope.processing.calibration import SENSORS, Calibration
-from pairscope.processing.errors import InputError
+from pairscope.processing.common.errors import InputError
+from pairscope.processing.detector.calibration import SENSORS, Calibration
 from pairscope.storage.calibration_file import FIGURES, save_calibration
 from pairscope.storage.darks import add_control_run, calibrate_stack
 from pairscope.storage.drafts import check_target

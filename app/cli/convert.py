@@ -7,7 +7,7 @@ from pathlib import Path
 from pairscope.app.cli.inputs import add_read_arguments, open_input
 from pairscope.app.cli.output import warn
 from pairscope.app.system.progress import progress_bar
-from pairscope.processing.arrays import Frames
+from pairscope.processing.common.arrays import Frames
 from pairscope.storage.blocks import block_length
 from pairscope.storage.convert import HDF5_SUFFIXES, write_frames
 from pairscope.storage.stack import FrameStack

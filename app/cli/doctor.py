@@ -19,7 +19,7 @@ from pairscope.app.system.signals import on_stop_signal
 from pairscope.hardware.errors import CameraError
 from pairscope.hardware.examination import FAILED, Examination
 from pairscope.hardware.sources import BUILT_IN
-from pairscope.processing.errors import InputError
+from pairscope.processing.common.errors import InputError
 
 PACKAGES = ("pairscope", "pylablib", "pymmcore-plus", "numpy", "scipy", "numba", "h5py", "PyQt6", "pyqtgraph")
 

@@ -4,7 +4,7 @@ import argparse
 from pathlib import Path
 
 from pairscope.app.cli.output import print_json, print_table, warn
-from pairscope.processing.epr import ASSUMPTIONS, EPR_BOUND, caveats, epr, labelled
+from pairscope.processing.results.epr import ASSUMPTIONS, EPR_BOUND, caveats, epr, labelled
 from pairscope.storage.results.result_file import load_result
 
 

@@ -12,7 +12,7 @@ from pairscope.app.cli.console import (
     spell_what_cannot_be_encoded,
 )
 from pairscope.app.cli.parser import CommandParser
-from pairscope.processing.errors import PairscopeError
+from pairscope.processing.common.errors import PairscopeError
 from pairscope.resources.version import VERSION
 
 # Each is a module of this package with `add_arguments(parser)` and `run(arguments)`.

@@ -15,8 +15,8 @@ from pairscope.app.typed_values import (
     split_numbers,
     unit_of,
 )
-from pairscope.processing.errors import InputError, PairscopeError
-from pairscope.processing.plausible import check_plausible
+from pairscope.processing.common.errors import InputError, PairscopeError
+from pairscope.processing.common.plausible import check_plausible
 
 _UNITS_BY_METAVAR = {"SECONDS": "s", "BYTES": "bytes"}
 _LEFT_OUT = "auto"

@@ -6,11 +6,11 @@ from typing import Any
 
 from pairscope.app.cli.output import print_json, print_table
 from pairscope.hardware.simulator.setup import Setup, load_preset
-from pairscope.processing.accumulators.estimators import ESTIMATORS
-from pairscope.processing.detector.beam import Beam
-from pairscope.processing.detector.plan import Forecast, Plan, plan_measurement
 from pairscope.processing.detector.response import EmccdResponse
-from pairscope.processing.settings import AnalysisSettings
+from pairscope.processing.frames.estimators import ESTIMATORS
+from pairscope.processing.frames.settings import AnalysisSettings
+from pairscope.processing.planning.beam import Beam
+from pairscope.processing.planning.plan import Forecast, Plan, plan_measurement
 from pairscope.storage.calibration_file import load_calibration
 
 

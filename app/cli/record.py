@@ -26,8 +26,8 @@ from pairscope.app.typed_values import parse_choice
 from pairscope.hardware.errors import CameraError
 from pairscope.hardware.settings import SAFE_EM_GAIN, CameraSettings, Roi
 from pairscope.hardware.sources import Driver, driver_named, drivers
-from pairscope.processing.errors import InputError, PairscopeError
-from pairscope.processing.settings import AnalysisSettings
+from pairscope.processing.common.errors import InputError, PairscopeError
+from pairscope.processing.frames.settings import AnalysisSettings
 from pairscope.storage.preferences import read_preferences
 
 POLL_S = 0.05

@@ -8,11 +8,11 @@ from pairscope.app.batch.simulation import check_count, simulated_blocks
 from pairscope.app.cli.output import print_json, print_table
 from pairscope.app.system.progress import progress_bar
 from pairscope.hardware.simulator.camera import SimulatedCamera
-from pairscope.processing.calibration import Calibration
+from pairscope.processing.accumulators.sums import Sums
+from pairscope.processing.detector.calibration import Calibration
 from pairscope.processing.detector.dark import DarkFrames, fit_calibration
-from pairscope.processing.result import Result, reconstruct
-from pairscope.processing.settings import AnalysisSettings
-from pairscope.processing.sums import Sums
+from pairscope.processing.frames.settings import AnalysisSettings
+from pairscope.processing.results.result import Result, reconstruct
 from pairscope.storage.drafts import check_target
 from pairscope.storage.results.export_figure import export_response_figure, save_figure
 

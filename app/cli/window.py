@@ -7,8 +7,8 @@ from pairscope.app.cli.analysis_options import add_part_arguments, chosen_part
 from pairscope.app.cli.inputs import add_read_arguments, read_options
 from pairscope.app.gui.application import start_application
 from pairscope.hardware.sources import DEFAULT_CAMERA
-from pairscope.processing.errors import InputError
-from pairscope.processing.selection import Selection
+from pairscope.processing.common.errors import InputError
+from pairscope.processing.frames.selection import Selection
 from pairscope.storage.drafts import draft_of
 from pairscope.storage.mask_file import with_mask_read
 from pairscope.storage.selected import PartChoice

@@ -3,8 +3,8 @@
 import math
 
 from pairscope.hardware.settings import CameraSettings, Roi
-from pairscope.processing.arrays import Shape
-from pairscope.processing.geometry import Geometry
+from pairscope.processing.common.arrays import Shape
+from pairscope.processing.common.geometry import Geometry
 
 Point = tuple[float, float]
 """(y, x)"""

@@ -11,7 +11,7 @@ from typing import Any, TypeVar
 
 from pairscope.app.system.log import reported
 from pairscope.hardware.errors import UnsafeError
-from pairscope.processing.errors import PairscopeError
+from pairscope.processing.common.errors import PairscopeError
 
 Value = TypeVar("Value")
 

@@ -15,11 +15,11 @@ from pairscope.app.system.progress import Advance, reporting
 from pairscope.app.system.signals import exit_on_deadly_signal, on_main_thread
 from pairscope.hardware.camera import Camera, Temperature
 from pairscope.hardware.settings import CameraSettings, Capabilities
-from pairscope.processing.calibration import Calibration
-from pairscope.processing.errors import InputError, PairscopeError
-from pairscope.processing.full.region import Region
-from pairscope.processing.plausible import check_plausible
-from pairscope.processing.result import Result
+from pairscope.processing.common.errors import InputError, PairscopeError
+from pairscope.processing.common.plausible import check_plausible
+from pairscope.processing.detector.calibration import Calibration
+from pairscope.processing.frames.region import Region
+from pairscope.processing.results.result import Result
 
 
 class Instrument:

@@ -8,9 +8,9 @@ from pairscope.hardware.camera import Camera
 from pairscope.hardware.settings import Roi
 from pairscope.hardware.simulator.camera import SimulatedCamera
 from pairscope.hardware.simulator.setup import OPTIONS, Setup, load_preset
-from pairscope.processing.calibration import Calibration
+from pairscope.processing.common.errors import InputError
+from pairscope.processing.detector.calibration import Calibration
 from pairscope.processing.detector.dark import DarkFrames, fit_calibration
-from pairscope.processing.errors import InputError
 
 VALUES, FEWEST_FRAMES, MOST_FRAMES = 10**7, 30, 10_000
 SEED = 2**31

@@ -4,7 +4,7 @@ import numpy as np
 
 from pairscope.hardware.camera import FrameBlock
 from pairscope.hardware.replay import ReplayCamera
-from pairscope.processing.errors import InputError
+from pairscope.processing.common.errors import InputError
 
 
 class Playback:

@@ -6,7 +6,7 @@ from pairscope.app.live.step1_feed import Source
 from pairscope.hardware.settings import CameraSettings, Roi
 from pairscope.hardware.simulator.setup import load_preset, read_presets
 from pairscope.hardware.sources import BUILT_IN, driver_named
-from pairscope.processing.errors import InputError
+from pairscope.processing.common.errors import InputError
 from pairscope.storage.preferences import Preferences
 
 PAPER = "paper"

@@ -12,9 +12,9 @@ from pairscope.app.live.full.checkpoint import FullCheckpoint
 from pairscope.app.live.step4_measurement import Measurement
 from pairscope.app.system.heap import trim_heap
 from pairscope.app.system.log import reported
-from pairscope.processing.arrays import is_large
-from pairscope.processing.full.accumulator import FullGamma
-from pairscope.processing.result import reconstruct
+from pairscope.processing.accumulators.full.accumulator import FullGamma
+from pairscope.processing.common.arrays import is_large
+from pairscope.processing.results.result import reconstruct
 from pairscope.storage.drafts import replace_patiently
 from pairscope.storage.home import home
 from pairscope.storage.results.full_sums import load_full

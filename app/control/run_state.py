@@ -21,9 +21,9 @@ from pairscope.hardware.camera import Camera, FrameBlock
 from pairscope.hardware.errors import CameraError, LinkLostError, UnsafeError
 from pairscope.hardware.replay import ReplayCamera
 from pairscope.hardware.settings import SAFE_EM_GAIN, CameraSettings
-from pairscope.processing.band.place import BandPlace
-from pairscope.processing.calibration import Calibration
-from pairscope.processing.errors import InputError
+from pairscope.processing.accumulators.band_place import BandPlace
+from pairscope.processing.common.errors import InputError
+from pairscope.processing.detector.calibration import Calibration
 from pairscope.storage.provenance import choices_for
 
 IDLE_S, BACK_OFF_S = 0.1, 0.003

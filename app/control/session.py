@@ -27,13 +27,13 @@ from pairscope.hardware.camera import Camera, FrameBlock, Temperature
 from pairscope.hardware.errors import UnsafeError
 from pairscope.hardware.replay import ReplayCamera
 from pairscope.hardware.settings import CameraSettings, Roi
-from pairscope.processing.calibration import Calibration
-from pairscope.processing.detector.control_fit import ControlFrames
+from pairscope.processing.common.errors import InputError
+from pairscope.processing.correlations.control_fit import ControlFrames
+from pairscope.processing.detector.calibration import Calibration
 from pairscope.processing.detector.dark import DarkFrames, fit_calibration
-from pairscope.processing.errors import InputError
-from pairscope.processing.result import Result, reconstruct
-from pairscope.processing.selection import Selection
-from pairscope.processing.settings import AnalysisSettings
+from pairscope.processing.frames.selection import Selection
+from pairscope.processing.frames.settings import AnalysisSettings
+from pairscope.processing.results.result import Result, reconstruct
 from pairscope.storage.mask_file import with_mask_read
 from pairscope.storage.provenance import calibration_of, choices_for
 from pairscope.storage.results.result_file import StoredSums, save_result

@@ -16,14 +16,14 @@ from pairscope.app.live.step5_readout import Analysis, Snapshot
 from pairscope.hardware.errors import CameraError
 from pairscope.hardware.settings import CameraSettings
 from pairscope.hardware.simulator.bench import HasKnobs
-from pairscope.processing.arrays import Frames, Shape
-from pairscope.processing.calibration import Calibration
-from pairscope.processing.decisions import Choices
-from pairscope.processing.errors import InputError
-from pairscope.processing.modes import HOW_TO_CALIBRATE
-from pairscope.processing.result import Result
-from pairscope.processing.settings import AnalysisSettings
-from pairscope.processing.sums import invalidated
+from pairscope.processing.accumulators.sums import invalidated
+from pairscope.processing.common.arrays import Frames, Shape
+from pairscope.processing.common.errors import InputError
+from pairscope.processing.detector.calibration import Calibration
+from pairscope.processing.frames.modes import HOW_TO_CALIBRATE
+from pairscope.processing.frames.settings import AnalysisSettings
+from pairscope.processing.results.decisions import Choices
+from pairscope.processing.results.result import Result
 
 
 class Status(NamedTuple):

@@ -7,8 +7,8 @@ from weakref import ref
 from pairscope.app.control.run_state import RunState
 from pairscope.app.live.step4_measurement import Measurement
 from pairscope.app.system.log import log
-from pairscope.processing.detector.saving import WORTH_TELLING, share_needed_at_best
-from pairscope.processing.result import Result
+from pairscope.processing.results.frame_saving import WORTH_TELLING, share_needed_at_best
+from pairscope.processing.results.result import Result
 
 
 class Remaining(NamedTuple):

@@ -9,17 +9,17 @@ from numba.core.event import install_recorder
 from pairscope.app.batch.simulation import simulated_blocks
 from pairscope.hardware.simulator.camera import SimulatedCamera
 from pairscope.hardware.simulator.setup import load_preset
-from pairscope.processing.arrays import Frames, Shape
-from pairscope.processing.calibration import Calibration
+from pairscope.processing.accumulators.full.accumulator import FullGamma
+from pairscope.processing.accumulators.full.readings import read_conditional, read_slices
+from pairscope.processing.accumulators.sums import Sums
+from pairscope.processing.common.arrays import Frames, Shape
+from pairscope.processing.detector.calibration import Calibration
 from pairscope.processing.detector.dark import DarkFrames, fit_calibration
-from pairscope.processing.full.accumulator import FullGamma
-from pairscope.processing.full.readings import read_conditional, read_slices
-from pairscope.processing.full.region import Region
-from pairscope.processing.pilot import learn_screen
-from pairscope.processing.result import reconstruct
-from pairscope.processing.screen import FEWEST_PILOT_FRAMES
-from pairscope.processing.settings import AnalysisSettings
-from pairscope.processing.sums import Sums
+from pairscope.processing.frames.defect_filter import FEWEST_LEARNING_FRAMES
+from pairscope.processing.frames.first_frames import learn_defect_filter
+from pairscope.processing.frames.region import Region
+from pairscope.processing.frames.settings import AnalysisSettings
+from pairscope.processing.results.result import reconstruct
 
 SMALL, LARGE = (24, 24), (260, 260)
 """Large frames have kernels of their own."""
@@ -41,7 +41,7 @@ def warm_up(settings: AnalysisSettings, full: bool, progress: Callable[[float], 
         _measure(_frames(LARGE), settings, calibration and _enlarged(calibration), False)
 
 
-def _frames(shape: Shape, light: float = 1.0, count: int = FEWEST_PILOT_FRAMES) -> Frames:
+def _frames(shape: Shape, light: float = 1.0, count: int = FEWEST_LEARNING_FRAMES) -> Frames:
     setup = load_preset(
         shape=shape, sigma_minus_um=5.0 * shape[0], pair_rate_hz=light * 100 * shape[0] * shape[1]
     )
@@ -51,7 +51,7 @@ def _frames(shape: Shape, light: float = 1.0, count: int = FEWEST_PILOT_FRAMES) 
 
 def _measure(frames: Frames, settings: AnalysisSettings, calibration: Calibration | None, full: bool) -> None:
     shape = frames.shape[1], frames.shape[2]
-    sums = Sums(shape, settings, learn_screen(frames, settings, calibration))
+    sums = Sums(shape, settings, learn_defect_filter(frames, settings, calibration))
     screened = sums.add(frames, np.arange(len(frames)))
     reconstruct(sums, None, calibration)
     if full:

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, cast
 
 from pairscope.hardware.qt_binding import keep_out_pyqt5
-from pairscope.processing.errors import PairscopeError
+from pairscope.processing.common.errors import PairscopeError
 
 if TYPE_CHECKING:
     from PyQt6.QtWidgets import QApplication

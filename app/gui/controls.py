@@ -27,8 +27,8 @@ from PyQt6.QtWidgets import (
 
 from pairscope.app.system.log import log
 from pairscope.app.typed_values import FRACTION, ends_in_stray_letter, parse_number, parse_whole
-from pairscope.processing.errors import InputError
-from pairscope.processing.plausible import check_plausible
+from pairscope.processing.common.errors import InputError
+from pairscope.processing.common.plausible import check_plausible
 
 _OPTICAL_LENGTHS = {"µm": "pixel_size_um", "nm": "wavelength_nm", "mm": "focal_length_mm"}
 """What a field in each unit holds, if it is one that may be left unknown."""

@@ -16,9 +16,9 @@ from pairscope.app.gui.main_window import MainWindow
 from pairscope.app.system.heap import limit_spare_heap
 from pairscope.app.system.log import log, report
 from pairscope.app.system.signals import on_stop_signal
-from pairscope.processing.decisions import FEWEST_FRAMES_CHOICE
-from pairscope.processing.errors import InputError, PairscopeError
-from pairscope.processing.settings import AnalysisSettings
+from pairscope.processing.common.errors import InputError, PairscopeError
+from pairscope.processing.frames.settings import AnalysisSettings
+from pairscope.processing.results.decisions import FEWEST_FRAMES_CHOICE
 from pairscope.storage.home import home
 from pairscope.storage.preferences import Preferences, read_preferences, set_aside_preferences
 

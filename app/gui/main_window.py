@@ -36,7 +36,7 @@ from pairscope.app.gui.saving import Saving
 from pairscope.app.gui.theme import apply_theme
 from pairscope.app.gui.workbench import Workbench
 from pairscope.app.system.log import reported
-from pairscope.processing.settings import AnalysisSettings
+from pairscope.processing.frames.settings import AnalysisSettings
 from pairscope.storage.preferences import Preferences
 
 PLOTS_MS, CONTROLS_MS = 33, 200

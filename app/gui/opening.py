@@ -14,9 +14,9 @@ from pairscope.app.gui.tasks import Task
 from pairscope.app.gui.workbench import Workbench
 from pairscope.app.system.log import log, report
 from pairscope.hardware.settings import CameraSettings
-from pairscope.processing.errors import InputError
-from pairscope.processing.full.accumulator import FullGamma
-from pairscope.processing.result import Result
+from pairscope.processing.accumulators.full.accumulator import FullGamma
+from pairscope.processing.common.errors import InputError
+from pairscope.processing.results.result import Result
 from pairscope.storage.readers.open import FILE_SUFFIXES, open_frames
 from pairscope.storage.results.result_file import StoredSums, is_result_file, load_sums
 from pairscope.storage.selected import PartChoice

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, TypeVar
 
 from pairscope.app.control.instrument import Instrument
 from pairscope.app.gui.application import start_application
-from pairscope.processing.errors import PairscopeError
+from pairscope.processing.common.errors import PairscopeError
 
 if TYPE_CHECKING:
     from pairscope.app.gui.main_window import MainWindow

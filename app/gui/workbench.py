@@ -13,10 +13,10 @@ from pairscope.app.system.log import log, reported
 from pairscope.hardware.camera import Camera
 from pairscope.hardware.settings import ASSUMED_PERIOD_S, SAFE_EM_GAIN, CameraSettings, Roi
 from pairscope.hardware.sources import driver_named
-from pairscope.processing.calibration import Calibration
-from pairscope.processing.decisions import FEWEST_FRAMES_CHOICE
+from pairscope.processing.detector.calibration import Calibration
 from pairscope.processing.detector.mismatch import setting
-from pairscope.processing.result import Result
+from pairscope.processing.results.decisions import FEWEST_FRAMES_CHOICE
+from pairscope.processing.results.result import Result
 from pairscope.storage.preferences import Preferences, write_preferences
 
 PRECIOUS_S = 120

@@ -3,10 +3,10 @@
 import math
 import time
 
-from pairscope.processing.arrays import Floats
-from pairscope.processing.result import Result
-from pairscope.processing.stretches import Mark, point_since
-from pairscope.processing.timeline import Timeline
+from pairscope.processing.common.arrays import Floats
+from pairscope.processing.results.result import Result
+from pairscope.processing.results.stretches import Mark, point_since
+from pairscope.processing.results.timeline import Timeline
 
 
 class Chronicle:

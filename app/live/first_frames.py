@@ -3,10 +3,10 @@
 import math
 
 from pairscope.hardware.camera import FrameBlock
-from pairscope.processing.arrays import Shape
-from pairscope.processing.decisions import search_lengths
-from pairscope.processing.pilot import table_length
-from pairscope.processing.screen import pilot_length
+from pairscope.processing.common.arrays import Shape
+from pairscope.processing.frames.defect_filter import learning_length
+from pairscope.processing.frames.first_frames import table_length
+from pairscope.processing.results.decisions import search_lengths
 
 HELD_BYTES = 2**28
 
@@ -17,7 +17,7 @@ class FirstFrames:
         self._shape = shape
         self.blocks: list[FrameBlock] = []
         self.released = over
-        self.learnt_from = pilot_length(shape) * over
+        self.learnt_from = learning_length(shape) * over
         """So many have taught the screen."""
         self.searched = 0
         """So many have been searched for the peak."""
@@ -27,7 +27,7 @@ class FirstFrames:
 
     @property
     def screen_learnt(self) -> bool:
-        return self.learnt_from == pilot_length(self._shape)
+        return self.learnt_from == learning_length(self._shape)
 
     @property
     def are_too_many(self) -> bool:
@@ -36,11 +36,11 @@ class FirstFrames:
     @property
     def would_be_too_many(self) -> bool:
         """Whether a camera would fill their memory in the time that a search of their own takes."""
-        return 4 * pilot_length(self._shape) * 2 * math.prod(self._shape) > HELD_BYTES
+        return 4 * learning_length(self._shape) * 2 * math.prod(self._shape) > HELD_BYTES
 
     def lesson_due(self) -> int:
         """The screen can now learn from so many, or 0."""
-        return self._due(self.learnt_from, (table_length(self._shape), pilot_length(self._shape)))
+        return self._due(self.learnt_from, (table_length(self._shape), learning_length(self._shape)))
 
     def search_due(self) -> int:
         """The peak can now be sought in so many, or 0."""

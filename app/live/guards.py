@@ -7,7 +7,7 @@ import numpy as np
 
 from pairscope.hardware.errors import CameraError
 from pairscope.hardware.settings import CameraSettings
-from pairscope.processing.arrays import Frames
+from pairscope.processing.common.arrays import Frames
 
 SATURATED_PIXELS = 3
 """Fewer may be hot pixels."""

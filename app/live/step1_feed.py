@@ -14,10 +14,10 @@ from pairscope.hardware.camera import Camera, FrameBlock, Temperature
 from pairscope.hardware.errors import CameraError
 from pairscope.hardware.replay import ReplayCamera
 from pairscope.hardware.settings import CameraSettings, Capabilities
-from pairscope.processing.calibration import Calibration
-from pairscope.processing.decisions import SourceFacts
+from pairscope.processing.detector.calibration import Calibration
 from pairscope.processing.detector.mismatch import TOLERANCE
-from pairscope.processing.selection import Selection
+from pairscope.processing.frames.selection import Selection
+from pairscope.processing.results.decisions import SourceFacts
 
 READ_PIXELS = 2**20
 READ_TIMEOUT_S = 0.05

@@ -13,16 +13,16 @@ from pairscope.app.live.step4_measurement import Measurement
 from pairscope.app.live.step5_readout import Analysis
 from pairscope.app.system.log import log
 from pairscope.hardware.camera import FrameBlock
-from pairscope.processing.arrays import Frames
-from pairscope.processing.calibration import Calibration
-from pairscope.processing.decisions import Choices, Rows, SourceFacts, better_aim, followed_rows
+from pairscope.processing.accumulators.full.memory import check_fits, memory_available, memory_needed
+from pairscope.processing.accumulators.sums import ACCUMULATORS, Sums
+from pairscope.processing.common.arrays import Frames
+from pairscope.processing.common.errors import InputError
+from pairscope.processing.common.values import suggested_threshold
+from pairscope.processing.detector.calibration import Calibration
 from pairscope.processing.detector.mismatch import TOLERANCE, setting
-from pairscope.processing.errors import InputError
-from pairscope.processing.full.memory import check_fits, memory_available, memory_needed
-from pairscope.processing.result import Origin
-from pairscope.processing.settings import SETTINGS, AnalysisSettings
-from pairscope.processing.sums import ACCUMULATORS, Sums
-from pairscope.processing.values import suggested_threshold
+from pairscope.processing.frames.settings import SETTINGS, AnalysisSettings
+from pairscope.processing.results.decisions import Choices, Rows, SourceFacts, better_aim, followed_rows
+from pairscope.processing.results.result import Origin
 from pairscope.storage.calibration_file import calibration_to_dict
 from pairscope.storage.mask_file import with_mask_read
 from pairscope.storage.provenance import OFFERED_THRESHOLD

@@ -15,8 +15,8 @@ from pairscope.app.live.block_queue import BlockQueue
 from pairscope.app.live.guards import Variety
 from pairscope.app.system.log import log, report
 from pairscope.hardware.camera import FrameBlock
-from pairscope.processing.arrays import Shape
-from pairscope.processing.errors import InputError
+from pairscope.processing.common.arrays import Shape
+from pairscope.processing.common.errors import InputError
 from pairscope.storage.run.writer import RunWriter, bytes_per_frame
 from pairscope.storage.stack import FrameTable
 

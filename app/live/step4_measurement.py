@@ -22,10 +22,15 @@ from pairscope.app.live.full.beside_sums import (
 from pairscope.app.live.full.request import FullViews
 from pairscope.app.live.full.worker import FullWorker
 from pairscope.hardware.camera import FrameBlock
-from pairscope.processing.aim import Aim
-from pairscope.processing.arrays import is_large
-from pairscope.processing.calibration import Calibration
-from pairscope.processing.decisions import (
+from pairscope.processing.accumulators.expected_peak import ExpectedPeak
+from pairscope.processing.accumulators.full.accumulator import FullGamma
+from pairscope.processing.accumulators.sums import ACCUMULATORS, Screened, Sums, step_length
+from pairscope.processing.common.arrays import is_large
+from pairscope.processing.detector.calibration import Calibration
+from pairscope.processing.frames.defect_filter import DefectFilter
+from pairscope.processing.frames.first_frames import learn_defect_filter
+from pairscope.processing.frames.settings import AnalysisSettings
+from pairscope.processing.results.decisions import (
     Choices,
     Rows,
     first_look,
@@ -33,13 +38,8 @@ from pairscope.processing.decisions import (
     place_in,
     search_lengths,
 )
-from pairscope.processing.full.accumulator import FullGamma
-from pairscope.processing.pilot import learn_screen
-from pairscope.processing.result import Origin
-from pairscope.processing.screen import Screen
-from pairscope.processing.settings import AnalysisSettings
-from pairscope.processing.sums import ACCUMULATORS, Screened, Sums, step_length
-from pairscope.processing.timeline import Timeline
+from pairscope.processing.results.result import Origin
+from pairscope.processing.results.timeline import Timeline
 
 QUEUE_BYTES = 96 * 2**20
 STEP_BYTES = 2**21
@@ -161,8 +161,8 @@ class Measurement:
 
     def look(self, to_the_end: bool = False) -> None:
         """Decide open rows and the aim as `analyze` does. It takes a fit or two, so the worker must not."""
-        if self._glances and not to_the_end:
-            self._glance()
+        if self._searches_sums and not to_the_end:
+            self._search_sums()
         if not (self._search_due() or (to_the_end and self._first.blocks)):
             return
         with self.sums() as sums:
@@ -174,7 +174,7 @@ class Measurement:
             blocks, frames = list(first.blocks), len(first) if to_the_end else self._search_due()
         if not (blocks and frames and needs_first_look(settings, self.shape)):
             return
-        screen = screen or learn_screen(joined(blocks).frames, settings, self.choices.calibration)
+        screen = screen or learn_defect_filter(joined(blocks).frames, settings, self.choices.calibration)
         rows, aim = first_look(partial(between, blocks), frames, settings, screen)
         with self.sums():
             if self._place(first, settings, rows, aim) and not to_the_end:
@@ -183,11 +183,11 @@ class Measurement:
                     first.release()
 
     @property
-    def _glances(self) -> bool:
+    def _searches_sums(self) -> bool:
         """Whether the sums so far must stand in for a search of the first frames."""
         return self.real_time and self._first.would_be_too_many
 
-    def _glance(self) -> None:
+    def _search_sums(self) -> None:
         if self._first.searched or not (self._first.learnt_from and self._first.blocks):
             return
         with self.sums() as sums:
@@ -198,25 +198,27 @@ class Measurement:
             if self._place(first, settings, rows, aim):
                 first.searched = glimpse.frames
 
-    def _place(self, first: FirstFrames, settings: AnalysisSettings, rows: Rows | None, aim: Aim) -> bool:
+    def _place(
+        self, first: FirstFrames, settings: AnalysisSettings, rows: Rows | None, aim: ExpectedPeak
+    ) -> bool:
         """Unless the frames were released, or the settings changed, while they were searched."""
         if current := first is self._first and not first.released and settings == self.choices.settings:
             self._move(None if settings.rows else rows, aim)
         return current
 
-    def move(self, rows: Rows | None, aim: Aim | None) -> tuple[str, ...]:
+    def move(self, rows: Rows | None, aim: ExpectedPeak | None) -> tuple[str, ...]:
         """Open rows or the aim, to where the pairs are. Names the accumulators that lose their frames."""
         with self.sums() as sums:
             cleared = self._move(rows, aim or sums.aim)
             return () if self._first.blocks else cleared
 
-    def aim_folds(self, aim: Aim) -> None:
+    def aim_folds(self, aim: ExpectedPeak) -> None:
         if not self._sums.projections.is_aimed_at(aim):
             with self.sums() as sums:
                 sums.projections.aim_at(aim)
 
     @property
-    def aim(self) -> Aim:
+    def aim(self) -> ExpectedPeak:
         return self._sums.aim
 
     @property
@@ -321,7 +323,9 @@ class Measurement:
     def _add(self, block: FrameBlock) -> None:
         first = self._first
         if not (first.blocks or first.released) and self.settings.mode_for().needs_calibration:
-            self._sums.screen = learn_screen(block.frames[:16], self.settings, self.choices.calibration)
+            self._sums.screen = learn_defect_filter(
+                block.frames[:16], self.settings, self.choices.calibration
+            )
         # Large first frames would cost too much to correlate twice.
         only = () if self._step_bytes and not first.learnt_from else None
         screened = self._sums.add(block.frames, block.numbers, only=only, helper=self._helper)
@@ -332,7 +336,7 @@ class Measurement:
                 taught, first.learnt_from = self._learn(), due
                 self._renew_full()
                 screened = self._sums.screened(taught.frames, taught.numbers) if self.full else screened
-            placed = (self._glances and first.searched) or not needs_first_look(
+            placed = (self._searches_sums and first.searched) or not needs_first_look(
                 self.choices.chosen, self.shape
             )
             if first.screen_learnt and (placed or first.are_too_many):
@@ -349,11 +353,11 @@ class Measurement:
             self._sums = self._summed(first, screen)[0]
         return first
 
-    def _first_with_screen(self) -> tuple[FrameBlock, Screen]:
+    def _first_with_screen(self) -> tuple[FrameBlock, DefectFilter]:
         first = joined(self._first.blocks)
-        return first, learn_screen(first.frames, self.settings, self.choices.calibration)
+        return first, learn_defect_filter(first.frames, self.settings, self.choices.calibration)
 
-    def _summed(self, first: FrameBlock, screen: Screen) -> tuple[Sums, Screened]:
+    def _summed(self, first: FrameBlock, screen: DefectFilter) -> tuple[Sums, Screened]:
         sums = Sums(self.shape, self.settings, screen, self.aim)
         sums.selection = self._sums.selection
         return sums, sums.add(first.frames, first.numbers, helper=self._helper)
@@ -367,10 +371,10 @@ class Measurement:
 
     def _search_due(self) -> int:
         """In so many first frames, or 0."""
-        wanted = needs_first_look(self.choices.chosen, self.shape) and not self._glances
+        wanted = needs_first_look(self.choices.chosen, self.shape) and not self._searches_sums
         return self._first.search_due() * wanted
 
-    def _move(self, rows: Rows | None, aim: Aim) -> tuple[str, ...]:
+    def _move(self, rows: Rows | None, aim: ExpectedPeak) -> tuple[str, ...]:
         cleared = self._sums.move(
             rows or self._sums.rows, aim, between(self._first.blocks, 0, len(self._first))
         )

@@ -13,13 +13,13 @@ from pairscope.app.live.step4_measurement import Measurement
 from pairscope.app.system.heap import trim_heap
 from pairscope.app.system.log import report, reported
 from pairscope.processing.accumulators.projection_views import ProjectionViews
-from pairscope.processing.arrays import Floats, is_large
-from pairscope.processing.band.images import conditional_image
-from pairscope.processing.gamma import SliceView, gamma_all_rows, gamma_slice
-from pairscope.processing.result import Result, reconstruct
-from pairscope.processing.settings import AnalysisSettings
-from pairscope.processing.sums import ACCUMULATORS
-from pairscope.processing.timeline import Timeline
+from pairscope.processing.accumulators.sums import ACCUMULATORS
+from pairscope.processing.common.arrays import Floats, is_large
+from pairscope.processing.frames.settings import AnalysisSettings
+from pairscope.processing.measures.pair_images import conditional_image
+from pairscope.processing.results.gamma import SliceView, gamma_all_rows, gamma_slice
+from pairscope.processing.results.result import Result, reconstruct
+from pairscope.processing.results.timeline import Timeline
 
 SLICES = {"slice": gamma_slice, "all_rows": gamma_all_rows}
 TRIM_INTERVAL_S = 5.0

@@ -4,7 +4,7 @@ import logging
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from pairscope.processing.errors import PairscopeError
+from pairscope.processing.common.errors import PairscopeError
 
 log = logging.getLogger("pairscope")
 log.setLevel(logging.INFO)

@@ -1,7 +1,7 @@
 """Where an isolated crop reads out fastest."""
 
 from pairscope.hardware.settings import Roi
-from pairscope.processing.arrays import Shape
+from pairscope.processing.common.arrays import Shape
 
 FASTEST_CORNERS = {
     (1024, 1024): {512: (255, 240), 256: (383, 368), 128: (447, 432), 64: (479, 475), 32: (495, 486)},

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from pairscope.hardware.andor.codes import Feature
 from pairscope.hardware.andor.link import Link
-from pairscope.processing.arrays import Shape
+from pairscope.processing.common.arrays import Shape
 
 BINNINGS = (1, 2, 3, 4, 8, 16, 32)
 SHORTEST_EXPOSURE_S = 1e-5

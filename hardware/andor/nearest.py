@@ -9,7 +9,7 @@ from pairscope.hardware.andor.crop import placed_crop
 from pairscope.hardware.andor.head import Head, ReadoutMode
 from pairscope.hardware.errors import SettingRefusedError
 from pairscope.hardware.settings import CameraSettings, Option, OptionValue
-from pairscope.processing.errors import InputError
+from pairscope.processing.common.errors import InputError
 
 SWITCHES = ("cooler_on", "baseline_clamp", "frame_transfer", "isolated_crop")
 Values = Mapping[str, OptionValue]

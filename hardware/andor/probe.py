@@ -13,7 +13,7 @@ from pairscope.hardware.andor.link import describe
 from pairscope.hardware.errors import CameraError, LinkLostError
 from pairscope.hardware.examination import FAILED, Finding
 from pairscope.hardware.settings import Roi
-from pairscope.processing.arrays import Frames
+from pairscope.processing.common.arrays import Frames
 
 SMALL_SIDE_PX = 64
 FEW_FRAMES = 8

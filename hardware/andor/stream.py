@@ -11,7 +11,7 @@ from pairscope.hardware.andor.options import exposes_between_triggers, reads_mir
 from pairscope.hardware.camera import FrameBlock, pop_frames
 from pairscope.hardware.errors import LinkLostError
 from pairscope.hardware.settings import CameraSettings
-from pairscope.processing.arrays import Floats, Integers
+from pairscope.processing.common.arrays import Floats, Integers
 
 READ_BYTES = 32 * 2**20
 """Keeps a copy short, since the camera goes on writing into the ring meanwhile."""

@@ -15,7 +15,7 @@ from pairscope.hardware.errors import (
     SdkNotFoundError,
     SettingRefusedError,
 )
-from pairscope.processing.errors import InputError
+from pairscope.processing.common.errors import InputError
 from pairscope.storage.home import home
 
 CORE_ERRORS = (RuntimeError, OSError, ValueError, IndexError, MemoryError)

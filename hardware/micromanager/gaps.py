@@ -4,7 +4,7 @@ from collections import deque
 
 import numpy as np
 
-from pairscope.processing.arrays import Floats, Integers
+from pairscope.processing.common.arrays import Floats, Integers
 
 FEWEST_STEPS, MOST_STEPS = 16, 256
 """From which the frame period is learnt."""

@@ -8,7 +8,7 @@ from typing import Any
 from pairscope.hardware.errors import SettingRefusedError
 from pairscope.hardware.micromanager.core import asking_for
 from pairscope.hardware.settings import Option, OptionValue
-from pairscope.processing.errors import InputError
+from pairscope.processing.common.errors import InputError
 
 FLOAT, INTEGER = 2, 3
 """The core's types of property, beside text."""

@@ -5,7 +5,7 @@ from typing import Any
 
 from pairscope.hardware.errors import SettingRefusedError
 from pairscope.hardware.micromanager.properties import FLOAT, INTEGER, Property, number_in
-from pairscope.processing.errors import InputError
+from pairscope.processing.common.errors import InputError
 
 ASSUMED_GAINS = (0, 1000)
 USUAL_POSITIONS = (("open", "closed"), ("open", "close"), ("1", "0"))

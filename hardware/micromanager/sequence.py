@@ -12,7 +12,7 @@ from pairscope.hardware.camera import FrameBlock, pop_frames
 from pairscope.hardware.micromanager.core import CORE_ERRORS, device_lost
 from pairscope.hardware.micromanager.gaps import GapFinder
 from pairscope.hardware.micromanager.properties import number_in
-from pairscope.processing.arrays import Floats, Frames, Integers
+from pairscope.processing.common.arrays import Floats, Frames, Integers
 
 BUFFER_FRAMES = 20_000
 BUFFER_MB = (1, 256)

@@ -5,7 +5,7 @@ from typing import NamedTuple, Protocol, runtime_checkable
 
 import numpy as np
 
-from pairscope.processing.arrays import Shape
+from pairscope.processing.common.arrays import Shape
 
 BLUR_UM_PER_MM = 12.0
 """What a millimetre of defocus adds, in quadrature, to the narrow σ."""

@@ -11,8 +11,8 @@ from pairscope.hardware.simulator.bench import Bench
 from pairscope.hardware.simulator.kernels import FULL_SCALE
 from pairscope.hardware.simulator.photons import expose
 from pairscope.hardware.simulator.setup import OPTIONS, Setup, load_preset
-from pairscope.processing.arrays import Frames
-from pairscope.processing.errors import InputError
+from pairscope.processing.common.arrays import Frames
+from pairscope.processing.common.errors import InputError
 
 EXPOSURE_RANGE_S = (1e-5, 10.0)
 EM_GAIN_RANGE = (0, 1000)

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pairscope.processing.arrays import Floats, Frames, Integers
-from pairscope.processing.kernel import kernel
+from pairscope.processing.common.arrays import Floats, Frames, Integers
+from pairscope.processing.common.compiling import kernel
 
 FULL_SCALE = 65535
 GRAIN_PHOTONS = 4.0

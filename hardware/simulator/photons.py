@@ -9,7 +9,7 @@ from pairscope.hardware.settings import CameraSettings, Roi
 from pairscope.hardware.simulator.bench import Bench
 from pairscope.hardware.simulator.kernels import Drift, Light, Sensor, fill_frames
 from pairscope.hardware.simulator.setup import Setup
-from pairscope.processing.arrays import Floats, Frames, Integers, Shape
+from pairscope.processing.common.arrays import Floats, Frames, Integers, Shape
 
 HOTTEST_ELECTRONS = 30
 SENSOR_SEED = 888

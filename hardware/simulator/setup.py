@@ -8,8 +8,8 @@ from typing import Any, Self
 import numpy as np
 
 from pairscope.hardware.settings import CameraSettings, Option, OptionValue, Roi
-from pairscope.processing.arrays import Shape
-from pairscope.processing.errors import InputError
+from pairscope.processing.common.arrays import Shape
+from pairscope.processing.common.errors import InputError
 
 LARGEST_SIDE_PX = 2048
 

@@ -2,15 +2,15 @@
 
 import numpy as np
 
+from pairscope.processing.accumulators.band_place import BandPlace, Offset
 from pairscope.processing.accumulators.base import Correlator
-from pairscope.processing.accumulators.estimators import Fluctuations, State
-from pairscope.processing.accumulators.strips import thread_buffer
-from pairscope.processing.arrays import Floats, Shape, precision
-from pairscope.processing.band.place import BandPlace, Offset
-from pairscope.processing.errors import InputError
-from pairscope.processing.full.memory import gigabytes, memory_available
-from pairscope.processing.kernel import kernel
-from pairscope.processing.lanes import LANES, add_to, load, prefetch, splat
+from pairscope.processing.accumulators.full.memory import gigabytes, memory_available
+from pairscope.processing.common.arrays import Floats, Shape, precision
+from pairscope.processing.common.compiling import kernel
+from pairscope.processing.common.errors import InputError
+from pairscope.processing.frames.estimators import Fluctuations, State
+from pairscope.processing.kernels.lanes import LANES, add_to, load, prefetch, splat
+from pairscope.processing.kernels.strips import thread_buffer
 
 COPIES = 4
 """In memory at once: those of the threads that sum, and the one that is read."""

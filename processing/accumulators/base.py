@@ -7,8 +7,8 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from pairscope.processing.accumulators.estimators import ESTIMATORS, Fluctuations, State
-from pairscope.processing.arrays import Frames, Integers, Shape
+from pairscope.processing.common.arrays import Frames, Integers, Shape
+from pairscope.processing.frames.estimators import ESTIMATORS, Fluctuations, State
 
 
 class Accumulator(ABC):

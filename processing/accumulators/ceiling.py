@@ -8,7 +8,7 @@ from typing import Self
 import numpy as np
 
 from pairscope.processing.accumulators.base import Accumulator
-from pairscope.processing.arrays import Frames, Integers
+from pairscope.processing.common.arrays import Frames, Integers
 
 LOWEST_CEILING, FEWEST_AT_CEILING = 15, 10
 SATURATED_SHARE = 1e-4

@@ -3,8 +3,8 @@
 import numpy as np
 
 from pairscope.processing.accumulators.base import Accumulator
-from pairscope.processing.arrays import Floats, Frames, Integers, Shape
-from pairscope.processing.values import sum_of_frames
+from pairscope.processing.common.arrays import Floats, Frames, Integers, Shape
+from pairscope.processing.common.values import sum_of_frames
 
 
 class DirectImage(Accumulator):

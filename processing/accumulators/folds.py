@@ -6,9 +6,9 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from pairscope.processing.accumulators.estimators import State
-from pairscope.processing.aim import Aim
-from pairscope.processing.arrays import Floats, Integers, Shape, Window, around, holds, within
+from pairscope.processing.accumulators.expected_peak import ExpectedPeak
+from pairscope.processing.common.arrays import Floats, Integers, Shape, Window, around, holds, within
+from pairscope.processing.frames.estimators import State
 
 FOLDS = 16
 LAYERS = {"sum": (0, 1, 2), "minus": (3, 4, 5, 6, 7)}
@@ -39,7 +39,7 @@ def fitted_radius(width_px: float) -> int:
     return math.ceil(4.5 * width_px) + 3
 
 
-def cuts_for(aim: Aim, shape: Shape, margin_px: int = MARGIN_PX) -> list[Excerpt]:
+def cuts_for(aim: ExpectedPeak, shape: Shape, margin_px: int = MARGIN_PX) -> list[Excerpt]:
     """For either plane, since the plane can be changed after the frames are summed."""
     bins, origin = (2 * shape[0] - 1, 2 * shape[1] - 1), (shape[0] - 1, shape[1] - 1)
     apart, width_px = (

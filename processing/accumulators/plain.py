@@ -4,10 +4,10 @@ from functools import partial
 
 import numpy as np
 
-from pairscope.processing.accumulators import spectra
+from pairscope.processing.accumulators.bins import Bins
 from pairscope.processing.accumulators.unfolding import Spectra, bins_shape, middle_row
-from pairscope.processing.arrays import Floats, Frames, Shape, Window
-from pairscope.processing.bins import Bins
+from pairscope.processing.common.arrays import Floats, Frames, Shape, Window
+from pairscope.processing.kernels import spectra
 
 CHUNK_FRAMES = 8
 

@@ -6,12 +6,12 @@ from functools import cached_property, partial
 
 import numpy as np
 
+from pairscope.processing.accumulators.bins import Bins
 from pairscope.processing.accumulators.folds import LAYERS
-from pairscope.processing.accumulators.spectra import MINUS
 from pairscope.processing.accumulators.unfolding import Spectra, bins_shape, clear_origin, without_middle_row
-from pairscope.processing.arrays import EVERYTHING, Floats, Shape, Window
-from pairscope.processing.bins import Bins
-from pairscope.processing.geometry import Geometry
+from pairscope.processing.common.arrays import EVERYTHING, Floats, Shape, Window
+from pairscope.processing.common.geometry import Geometry
+from pairscope.processing.kernels.spectra import MINUS
 
 
 @dataclass(frozen=True, eq=False)

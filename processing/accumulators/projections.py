@@ -6,17 +6,17 @@ from typing import Any, Self
 
 import numpy as np
 
-from pairscope.processing.accumulators import spectra
 from pairscope.processing.accumulators.base import Correlator
-from pairscope.processing.accumulators.estimators import WINDOW_FRAMES, Fluctuations, State
+from pairscope.processing.accumulators.expected_peak import ExpectedPeak
 from pairscope.processing.accumulators.folds import FOLDS, Excerpt, FoldCuts, cuts_for
 from pairscope.processing.accumulators.projection_views import ProjectionViews
-from pairscope.processing.accumulators.strips import thread_buffer
 from pairscope.processing.accumulators.unfolding import Spectra
-from pairscope.processing.aim import Aim
-from pairscope.processing.arrays import Floats, Frames, Integers, Shape, is_large, precision
-from pairscope.processing.geometry import Geometry
-from pairscope.processing.kernel import kernel
+from pairscope.processing.common.arrays import Floats, Frames, Integers, Shape, is_large, precision
+from pairscope.processing.common.compiling import kernel
+from pairscope.processing.common.geometry import Geometry
+from pairscope.processing.frames.estimators import WINDOW_FRAMES, Fluctuations, State
+from pairscope.processing.kernels import spectra
+from pairscope.processing.kernels.strips import thread_buffer
 
 FOLD_FRAMES = 16
 """Frames are dealt to the folds in runs this long, since neighbouring differences share a frame."""
@@ -33,7 +33,7 @@ class Projections(Correlator):
     a stored result, and all large frames. Of those, the folds are known only around the peak.
     """
 
-    def __init__(self, estimator: str, shape: Shape, aim: Aim | None = None) -> None:
+    def __init__(self, estimator: str, shape: Shape, aim: ExpectedPeak | None = None) -> None:
         self.shape = shape
         self.sample_stride: int | None = None
         """If set, only one window in so many is summed, until `complete` gives fold 0 the others."""
@@ -48,17 +48,17 @@ class Projections(Correlator):
             fourth_powers=np.zeros(shape),
         )
         self._cut_folds: list[FoldCuts] = []
-        self._wanted = cuts_for(aim or Aim.middle(shape), shape) if is_large(shape) else []
+        self._wanted = cuts_for(aim or ExpectedPeak.middle(shape), shape) if is_large(shape) else []
         self._run: tuple[int, int, list[Floats]] | None = None
         """Of the run that is being added to the rest: its fold, and the rest's count and cuts before it."""
 
-    def aim_at(self, aim: Aim) -> None:
+    def aim_at(self, aim: ExpectedPeak) -> None:
         """For the next frames. The errors then come from the frames whose cuts hold the peak."""
         if self._wanted and not self.is_aimed_at(aim):
             self._end_run()
             self._wanted, self._cut_folds = cuts_for(aim, self.shape), self._cut_folds[-1:]
 
-    def is_aimed_at(self, aim: Aim) -> bool:
+    def is_aimed_at(self, aim: ExpectedPeak) -> bool:
         needed = cuts_for(aim, self.shape, 2) if self._wanted else []
         return all(any(mine.holds(cut) for mine in self._wanted) for cut in needed)
 
@@ -150,7 +150,7 @@ class Projections(Correlator):
         super().release()
         self._cut_folds, self._run = [], None
 
-    def compacted(self, aim: Aim) -> Self:
+    def compacted(self, aim: ExpectedPeak) -> Self:
         """A view of these sums, to store, whose folds are kept only around the peak."""
         self._end_run()
         needed = cuts_for(aim, self.shape, 0)

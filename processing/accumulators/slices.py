@@ -3,11 +3,11 @@
 import numpy as np
 
 from pairscope.processing.accumulators.base import Correlator
-from pairscope.processing.accumulators.estimators import Fluctuations
-from pairscope.processing.accumulators.row_products import add_whole_products
-from pairscope.processing.accumulators.strips import thread_buffer
-from pairscope.processing.arrays import Floats, Frames, Integers, Shape
-from pairscope.processing.geometry import Geometry
+from pairscope.processing.common.arrays import Floats, Frames, Integers, Shape
+from pairscope.processing.common.geometry import Geometry
+from pairscope.processing.frames.estimators import Fluctuations
+from pairscope.processing.kernels.row_products import add_whole_products
+from pairscope.processing.kernels.strips import thread_buffer
 
 
 class Slice(Correlator):

@@ -4,9 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pairscope.processing.accumulators import spectra
+from pairscope.processing.accumulators.bins import FEW_COLUMNS, Bins
 from pairscope.processing.accumulators.folds import LAYERS, Excerpt
-from pairscope.processing.accumulators.strips import (
+from pairscope.processing.common.arrays import Floats, Frames, Mask, Shape, Window
+from pairscope.processing.kernels import spectra
+from pairscope.processing.kernels.strips import (
     USED,
     columns_of,
     image_of,
@@ -15,8 +17,6 @@ from pairscope.processing.accumulators.strips import (
     rows_from,
     side_by_side,
 )
-from pairscope.processing.arrays import Floats, Frames, Mask, Shape, Window
-from pairscope.processing.bins import FEW_COLUMNS, Bins
 
 _OF_SUMS = ((spectra.SUM, spectra.SUM), (spectra.SUM_X, spectra.SUM_X), (spectra.SUM_Y, spectra.SUM))
 """For each layer, its plane and its row plane."""

@@ -7,8 +7,8 @@ import numpy as np
 
 from pairscope.processing.alignment.spot import Cutout, Gaussian, profile, profile_top
 from pairscope.processing.alignment.tracker import Tracker
-from pairscope.processing.arrays import Floats, Integers
-from pairscope.processing.cells import cell_size, coarse
+from pairscope.processing.common.arrays import Floats, Integers
+from pairscope.processing.common.cells import cell_size, coarse
 
 RADII_PX = (12, 24, 48, 96)
 OVERVIEW_CELLS = 64

@@ -5,14 +5,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pairscope.processing.accumulators.estimators import Successive
 from pairscope.processing.accumulators.plain import PlainProjections
-from pairscope.processing.alignment.sieve import Sieve
-from pairscope.processing.arrays import Floats, Frames, Integers, Mask, Shape
-from pairscope.processing.calibration import Calibration
-from pairscope.processing.modes import Mode
-from pairscope.processing.settings import AnalysisSettings
-from pairscope.processing.values import at_least, is_binary
+from pairscope.processing.alignment.renewing_filter import RenewingFilter
+from pairscope.processing.common.arrays import Floats, Frames, Integers, Mask, Shape
+from pairscope.processing.common.values import at_least, is_binary
+from pairscope.processing.detector.calibration import Calibration
+from pairscope.processing.frames.estimators import Successive
+from pairscope.processing.frames.modes import Mode
+from pairscope.processing.frames.settings import AnalysisSettings
 
 PARTS = 10
 FEWEST_FRAMES, MOST_FRAMES = 2 * PARTS, 100_000
@@ -55,13 +55,13 @@ class ShortMemory:
         """Frames in all the parts so far, forgotten or not."""
         self.grey = False
         self._saturation_level = saturation_level
-        self._sieve = Sieve(shape, settings, self.calibration)
+        self._filter = RenewingFilter(shape, settings, self.calibration)
         self._estimator = Successive(shape)
         self._open = _OpenSubSum(shape)
 
     @property
     def mode(self) -> Mode:
-        return self.settings.mode_for(self.grey, self.calibration, self._sieve.screen)
+        return self.settings.mode_for(self.grey, self.calibration, self._filter.screen)
 
     def slope(self, mean: Floats) -> Floats | float:
         """What one more electron adds to each pixel's value."""
@@ -70,7 +70,7 @@ class ShortMemory:
 
     @property
     def hot_pixels(self) -> Mask:
-        return self._sieve.screen.hot_pixels
+        return self._filter.screen.hot_pixels
 
     @property
     def frames(self) -> int:
@@ -89,7 +89,7 @@ class ShortMemory:
     def add(self, frames: Frames, numbers: Integers) -> None:
         """Frames are paired only where their numbers differ by 1."""
         self.grey = self.grey or not is_binary(frames)
-        frames, numbers = self._sieve.passed(frames, numbers)
+        frames, numbers = self._filter.passed(frames, numbers)
         part_length = round(min(max(self.length, FEWEST_FRAMES), MOST_FRAMES) / PARTS)
         while len(frames):
             room = max(part_length - self._open.fluctuations, 1)
@@ -101,7 +101,7 @@ class ShortMemory:
                 self._open = _OpenSubSum(self.shape)
 
     def _add_to_open(self, frames: Frames, numbers: Integers) -> None:
-        values = self.settings.values_of(frames, numbers, self._sieve.screen)
+        values = self.settings.values_of(frames, numbers, self._filter.screen)
         fluctuations = self._estimator.take(values, numbers).frames
         rows, columns = np.nonzero(self.hot_pixels)
         fluctuations[:, rows, columns] = 0

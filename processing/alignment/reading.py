@@ -12,10 +12,10 @@ from pairscope.processing.alignment.gauges import Gauge, gauges_for
 from pairscope.processing.alignment.memory import PARTS, ShortMemory
 from pairscope.processing.alignment.spot import Spot, mean_of
 from pairscope.processing.alignment.tracker import FADING, Tracker
-from pairscope.processing.arrays import Floats
-from pairscope.processing.cells import coarse
-from pairscope.processing.figures import Figure
-from pairscope.processing.geometry import Geometry
+from pairscope.processing.common.arrays import Floats
+from pairscope.processing.common.cells import coarse
+from pairscope.processing.common.geometry import Geometry
+from pairscope.processing.results.figures import Figure
 
 FEWEST_PARTS = 5
 NO_PEAK = Figure(reason="no peak")

@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pairscope.processing.arrays import Floats, Integers, Mask
-from pairscope.processing.figures import Figure
+from pairscope.processing.common.arrays import Floats, Integers, Mask
 from pairscope.processing.fitting.model import pixel_gaussian
+from pairscope.processing.results.figures import Figure
 
 NARROWEST_PX = 0.2
 MOST_STEPS = 12

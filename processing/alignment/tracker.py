@@ -4,14 +4,14 @@ import math
 
 import numpy as np
 
-from pairscope.processing.accumulators.estimators import Successive
 from pairscope.processing.accumulators.plain import PlainProjections, products_of
 from pairscope.processing.alignment.light import light_images
 from pairscope.processing.alignment.memory import ShortMemory
 from pairscope.processing.alignment.spot import Cutout, Gaussian, Spot, fit_spot
-from pairscope.processing.arrays import Floats
-from pairscope.processing.fitting.evidence import Noise
-from pairscope.processing.fitting.peak import Peak, find_peak
+from pairscope.processing.common.arrays import Floats
+from pairscope.processing.correlations.noise import Noise
+from pairscope.processing.correlations.peak_search import Peak, find_peak
+from pairscope.processing.frames.estimators import Successive
 
 HELD = 4.0
 """Standard deviations. A peak that was found is kept down to this, so that a faint one does not blink."""

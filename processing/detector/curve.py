@@ -14,13 +14,13 @@ from scipy import ndimage
 from scipy.interpolate import CubicSpline
 from scipy.special import gammaln
 
-from pairscope.processing.arrays import Floats, Frames, Integers, Shape, is_large, sampled
-from pairscope.processing.calibration import Calibration
-from pairscope.processing.cells import coarse
+from pairscope.processing.common.arrays import Floats, Frames, Integers, Shape, is_large, sampled
+from pairscope.processing.common.cells import coarse
+from pairscope.processing.common.compiling import kernel
+from pairscope.processing.common.values import at_least
+from pairscope.processing.detector.calibration import Calibration
 from pairscope.processing.detector.offsets import bias_offsets
 from pairscope.processing.detector.response import EmccdResponse, Response
-from pairscope.processing.kernel import kernel
-from pairscope.processing.values import at_least
 
 TOP_VALUE = 63
 """Of the optimal table. Rounding to it costs under 0.1 % of the SNR, and differences still fit a byte."""

@@ -8,17 +8,17 @@ from typing import Any
 import numpy as np
 from scipy import ndimage
 
-from pairscope.processing.arrays import Floats, Frames, Shape
-from pairscope.processing.calibration import Calibration
+from pairscope.processing.common.arrays import Floats, Frames, Shape
+from pairscope.processing.common.errors import InputError
+from pairscope.processing.common.values import LARGEST_VALUE
 from pairscope.processing.detector import dark_checks
+from pairscope.processing.detector.calibration import Calibration
 from pairscope.processing.detector.dark_counts import DarkCounts, are_counts, without_register
 from pairscope.processing.detector.dark_fit import TAIL_GAINS, fit_histogram, rough_gain
 from pairscope.processing.detector.dark_sums import BINS_BELOW_BIAS, DarkSums
 from pairscope.processing.detector.mismatch import setting
 from pairscope.processing.detector.response import USUAL_REGISTER_GAIN
 from pairscope.processing.detector.threshold import best_threshold
-from pairscope.processing.errors import InputError
-from pairscope.processing.values import LARGEST_VALUE
 
 VALUES_PER_BATCH = 2**19
 COSMIC_GAINS = 15

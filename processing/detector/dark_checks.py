@@ -5,10 +5,10 @@ import math
 import numpy as np
 from scipy.ndimage import binary_erosion
 
-from pairscope.processing.arrays import Frames, Integers, Mask
+from pairscope.processing.common.arrays import Frames, Integers, Mask
+from pairscope.processing.common.errors import InputError
 from pairscope.processing.detector.dark_fit import DarkFit
 from pairscope.processing.detector.dark_sums import EVENT_SIGMAS, DarkSums
-from pairscope.processing.errors import InputError
 
 FEWEST_FRAMES = 16
 FEWEST_PIXELS = 64

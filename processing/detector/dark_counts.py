@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 from scipy.ndimage import binary_erosion
 
-from pairscope.processing.arrays import Floats, Frames, Mask
-from pairscope.processing.calibration import Calibration
+from pairscope.processing.common.arrays import Floats, Frames, Mask
+from pairscope.processing.common.errors import InputError
+from pairscope.processing.detector.calibration import Calibration
 from pairscope.processing.detector.dark_checks import SHUTTER, UNEVEN, check_evenness
 from pairscope.processing.detector.histogram import Histogram
-from pairscope.processing.errors import InputError
 
 POISSON_RATIOS = (0.4, 2.0)
 """Of variance to mean. Read noise would make it far larger, and a bias far smaller."""

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.optimize import least_squares
 from scipy.special import xlogy
 
-from pairscope.processing.arrays import Floats
+from pairscope.processing.common.arrays import Floats
 from pairscope.processing.detector.histogram import Histogram
 from pairscope.processing.detector.response import EmccdResponse
 

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import ndtri
 
-from pairscope.processing.arrays import Floats, Frames, Integers, Mask
+from pairscope.processing.common.arrays import Floats, Frames, Integers, Mask
 from pairscope.processing.detector.histogram import Histogram
 from pairscope.processing.detector.hot_pixels import find_hot_pixels
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pairscope.processing.arrays import Floats, Integers
+from pairscope.processing.common.arrays import Floats, Integers
 
 
 @dataclass(frozen=True, eq=False)

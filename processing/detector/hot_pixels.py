@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.special import gammainc
 
-from pairscope.processing.arrays import Floats, Integers, Mask
+from pairscope.processing.common.arrays import Floats, Integers, Mask
 
 FALSE_ALARMS = 1e-3
 """The chance that any sound pixel is called hot for its events."""

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from pairscope.processing.arrays import Floats
-from pairscope.processing.calibration import Calibration
+from pairscope.processing.common.arrays import Floats
+from pairscope.processing.detector.calibration import Calibration
 
 FARTHEST_READ_NOISES = 2.0
 """A dark level that lies further out is more likely charge than bias."""

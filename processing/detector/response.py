@@ -7,8 +7,8 @@ from typing import Any, Protocol
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from pairscope.processing.arrays import Floats, Integers
-from pairscope.processing.errors import InputError
+from pairscope.processing.common.arrays import Floats, Integers
+from pairscope.processing.common.errors import InputError
 
 USUAL_REGISTER_GAIN = 1000.0
 LARGEST_GAIN_OVER_NOISE = 2000.0

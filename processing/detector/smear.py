@@ -9,8 +9,8 @@ from functools import lru_cache
 
 import numpy as np
 
-from pairscope.processing.arrays import Floats
-from pairscope.processing.calibration import Calibration
+from pairscope.processing.common.arrays import Floats
+from pairscope.processing.detector.calibration import Calibration
 from pairscope.processing.detector.response import EmccdResponse
 
 LIGHTS = np.array([0, 0.03, 0.1, 0.2, 0.4, 0.8, 1.6, 4])

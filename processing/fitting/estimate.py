@@ -6,23 +6,23 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from pairscope.processing.accumulators.bins import Bins
 from pairscope.processing.accumulators.folds import LAYERS, Excerpt, FoldCuts, neighbourhood_radius
 from pairscope.processing.accumulators.projection_views import ProjectionViews
-from pairscope.processing.arrays import Floats, Window, around, within
-from pairscope.processing.bins import Bins
-from pairscope.processing.fitting.background import Background
-from pairscope.processing.fitting.beams import Beams, find_beams
-from pairscope.processing.fitting.cleaning import Cleaned, clean
-from pairscope.processing.fitting.evidence import Noise
+from pairscope.processing.accumulators.sums import Sums
+from pairscope.processing.common.arrays import Floats, Window, around, within
+from pairscope.processing.correlations.background import Background
+from pairscope.processing.correlations.cleaning import Cleaned, clean
+from pairscope.processing.correlations.neighbourhood import Neighbourhood
+from pairscope.processing.correlations.noise import Noise
+from pairscope.processing.correlations.peak_search import peak_height
 from pairscope.processing.fitting.fit import Fit, peak_position
 from pairscope.processing.fitting.model import Live, live_factors
-from pairscope.processing.fitting.neighbourhood import Neighbourhood
-from pairscope.processing.fitting.peak import peak_height
 from pairscope.processing.fitting.ridge import RidgeSearch, is_correlated, shifts_from_beams
-from pairscope.processing.sums import Sums
+from pairscope.processing.measures.beams import Beams, find_beams
 
 if TYPE_CHECKING:
-    from pairscope.processing.band.images import BandImages
+    from pairscope.processing.measures.pair_images import BandImages
 
 SMALLEST_SIDE_PX = 4
 FEWEST_FLUCTUATIONS = 4

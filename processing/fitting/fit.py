@@ -8,12 +8,13 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import least_squares
 
+from pairscope.processing.accumulators.bins import Bins, stacked
 from pairscope.processing.accumulators.folds import fitted_radius
 from pairscope.processing.accumulators.projection_views import ProjectionViews
-from pairscope.processing.accumulators.spectra import padded_shape
-from pairscope.processing.arrays import Floats, Mask, Shape, around, is_large
-from pairscope.processing.bins import Bins, stacked
-from pairscope.processing.fitting.evidence import Noise
+from pairscope.processing.common.arrays import Floats, Mask, Shape, around, is_large
+from pairscope.processing.common.geometry import Geometry
+from pairscope.processing.correlations.noise import Noise
+from pairscope.processing.correlations.peak_search import Peak
 from pairscope.processing.fitting.model import (
     ACROSS,
     ALONG,
@@ -27,8 +28,7 @@ from pairscope.processing.fitting.model import (
     Live,
     ProjectedModel,
 )
-from pairscope.processing.fitting.peak import Peak
-from pairscope.processing.geometry import Geometry
+from pairscope.processing.kernels.spectra import padded_shape
 
 MOST_TILT = 0.995
 MOST_MASKED = 32

@@ -6,16 +6,16 @@ from functools import cache
 
 import numpy as np
 
-from pairscope.processing.arrays import Floats, Shape
-from pairscope.processing.calibration import NEEDS_CONTROL
-from pairscope.processing.figures import FIGURES, Figure
-from pairscope.processing.fitting.beams import beam_variances
-from pairscope.processing.fitting.blur import SHIFT_DOUBT, sensor_blur, smear_shift
+from pairscope.processing.accumulators.sums import Sums
+from pairscope.processing.common.arrays import Floats, Shape
+from pairscope.processing.correlations.outline import Outline
+from pairscope.processing.detector.calibration import NEEDS_CONTROL
 from pairscope.processing.fitting.estimate import Estimate
 from pairscope.processing.fitting.fit import Fit, mask_bias
 from pairscope.processing.fitting.model import PIXEL_VARIANCE, Axis, DoubleGaussian
-from pairscope.processing.fitting.outline import Outline
-from pairscope.processing.sums import Sums
+from pairscope.processing.measures.beams import beam_variances
+from pairscope.processing.measures.blur import SHIFT_DOUBT, sensor_blur, smear_shift
+from pairscope.processing.results.figures import FIGURES, Figure
 
 NARROWEST_SIGMA_PX = 0.15
 NARROWEST_NEAR_PX = 0.55

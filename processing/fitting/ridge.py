@@ -8,12 +8,12 @@ from functools import cached_property
 
 import numpy as np
 
+from pairscope.processing.accumulators.bins import stacked
 from pairscope.processing.accumulators.projection_views import ProjectionViews
-from pairscope.processing.arrays import EVERYTHING, Floats, Window, within
-from pairscope.processing.bins import stacked
-from pairscope.processing.fitting.background import Background, RoughShapes, normal_equations, solve
-from pairscope.processing.fitting.beams import Beams
-from pairscope.processing.fitting.cleaning import Cleaned
+from pairscope.processing.common.arrays import EVERYTHING, Floats, Window, within
+from pairscope.processing.correlations.background import Background, RoughShapes, normal_equations, solve
+from pairscope.processing.correlations.cleaning import Cleaned
+from pairscope.processing.correlations.peak_search import Peak
 from pairscope.processing.fitting.fit import Fit, first_guess, fit_model
 from pairscope.processing.fitting.model import (
     ACROSS,
@@ -24,8 +24,8 @@ from pairscope.processing.fitting.model import (
     DoubleGaussian,
     Live,
 )
-from pairscope.processing.fitting.peak import Peak
-from pairscope.processing.settings import AnalysisSettings
+from pairscope.processing.frames.settings import AnalysisSettings
+from pairscope.processing.measures.beams import Beams
 
 MOST_ROUNDS, SETTLED = 6, 0.01
 BACKGROUND_CHI_SQUARED = 60

@@ -4,11 +4,11 @@ import math
 
 import numpy as np
 
-from pairscope.processing.arrays import Floats, within
-from pairscope.processing.figures import Figure
+from pairscope.processing.common.arrays import Floats, within
+from pairscope.processing.correlations.outline import Outline
 from pairscope.processing.fitting.estimate import Estimate
 from pairscope.processing.fitting.model import DoubleGaussian
-from pairscope.processing.fitting.outline import Outline
+from pairscope.processing.results.figures import Figure
 
 MISFIT_DEVIATIONS, MISFIT_SHARE = 6.0, 0.04
 """A misfit must stand out of the noise, and be this share of the peak: a long run shows every harmless

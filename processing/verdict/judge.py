@@ -7,17 +7,17 @@ from dataclasses import replace
 import numpy as np
 
 from pairscope.processing.accumulators.ceiling import SATURATED_SHARE
-from pairscope.processing.doubts import DOUBTS
-from pairscope.processing.figures import FIGURES, Figure, Figures
+from pairscope.processing.accumulators.sums import Sums
+from pairscope.processing.correlations.outline import Outline, outline_of
+from pairscope.processing.correlations.peak_search import find_peak
 from pairscope.processing.fitting.estimate import NO_PEAK, Estimate, estimate
 from pairscope.processing.fitting.model import DoubleGaussian
-from pairscope.processing.fitting.outline import Outline, outline_of
-from pairscope.processing.fitting.peak import find_peak
 from pairscope.processing.fitting.report import report
-from pairscope.processing.sums import Sums
+from pairscope.processing.measures.noise_reduction import NoiseReduction, compare_shapes, noise_reduction
+from pairscope.processing.results.figures import FIGURES, Figure, Figures
+from pairscope.processing.verdict.doubts import DOUBTS
 from pairscope.processing.verdict.goodness import goodness
 from pairscope.processing.verdict.lookalikes import is_impossible, lasting_doubt, objection
-from pairscope.processing.verdict.noise_reduction import NoiseReduction, compare_shapes, noise_reduction
 
 FAINTEST_DEVIATIONS = 3.5
 """Of a fitted peak's area, by the scatter between the folds."""

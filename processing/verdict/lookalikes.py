@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
-from pairscope.processing.bins import stacked
-from pairscope.processing.figures import Figure
+from pairscope.processing.accumulators.bins import stacked
+from pairscope.processing.accumulators.sums import Sums
 from pairscope.processing.fitting.estimate import Estimate
-from pairscope.processing.sums import Sums
+from pairscope.processing.results.figures import Figure
 
 LASTING_DEVIATIONS = 3.6
 AFTERGLOW_RATIO, LASTING_RATIO = 1.06, 2.2

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from pairscope.processing.arrays import Floats, Frames, Integers, Shape
+from pairscope.processing.common.arrays import Floats, Frames, Integers, Shape
 from pairscope.storage.readers.checks import (
     check_count,
     check_frames,

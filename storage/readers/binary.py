@@ -11,8 +11,8 @@ from typing import IO, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from pairscope.processing.arrays import Frames, Shape
-from pairscope.processing.errors import InputError
+from pairscope.processing.common.arrays import Frames, Shape
+from pairscope.processing.common.errors import InputError
 from pairscope.storage.readers.base import CheckedStack
 from pairscope.storage.readers.checks import check_frames
 

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from pairscope.processing.errors import InputError
+from pairscope.processing.common.errors import InputError
 from pairscope.storage.readers.base import CheckedStack
 from pairscope.storage.readers.binary import Layout
 from pairscope.storage.readers.checks import binned_pitch_um, binning_of, check_count, positive

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from pairscope.processing.errors import InputError, PairscopeError
+from pairscope.processing.common.errors import InputError, PairscopeError
 
 MAX_SIDE = 2**15
 MAX_PIXELS = 2**26

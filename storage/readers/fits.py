@@ -12,8 +12,8 @@ from typing import IO, Any, NamedTuple, cast
 import numpy as np
 from astropy.io import fits
 
-from pairscope.processing.arrays import Frames
-from pairscope.processing.errors import InputError
+from pairscope.processing.common.arrays import Frames
+from pairscope.processing.common.errors import InputError
 from pairscope.storage.readers.arrays.choices import ask, choose_dataset
 from pairscope.storage.readers.arrays.time_axis import long_axes
 from pairscope.storage.readers.base import CheckedStack

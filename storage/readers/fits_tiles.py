@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 from astropy.io import fits
 
-from pairscope.processing.arrays import Frames
-from pairscope.processing.errors import InputError
+from pairscope.processing.common.arrays import Frames
+from pairscope.processing.common.errors import InputError
 from pairscope.storage.readers.checks import MAX_PIXELS, lacking
 
 

@@ -4,7 +4,7 @@ import re
 from pathlib import Path
 from typing import NamedTuple
 
-from pairscope.processing.errors import InputError
+from pairscope.processing.common.errors import InputError
 
 SAVE_PLAINLY = (
     "pickles can run code, so they are never loaded; if you trust the file, load it in Python and "

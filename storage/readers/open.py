@@ -8,7 +8,7 @@ from dataclasses import fields
 from functools import partial
 from pathlib import Path
 
-from pairscope.processing.errors import InputError
+from pairscope.processing.common.errors import InputError
 from pairscope.storage.readers import cam_control
 from pairscope.storage.readers.andor.spool import is_spool_file, open_spool
 from pairscope.storage.readers.base import CheckedStack

@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pairscope.processing.arrays import Frames
-from pairscope.processing.errors import InputError
+from pairscope.processing.common.arrays import Frames
+from pairscope.processing.common.errors import InputError
 from pairscope.storage.readers.base import CheckedStack
 from pairscope.storage.stack import ReadOptions
 

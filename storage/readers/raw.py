@@ -5,8 +5,8 @@ from pathlib import Path
 
 import numpy as np
 
-from pairscope.processing.arrays import Frames, Shape
-from pairscope.processing.errors import InputError
+from pairscope.processing.common.arrays import Frames, Shape
+from pairscope.processing.common.errors import InputError
 from pairscope.storage.readers.base import CheckedStack
 from pairscope.storage.readers.binary import BinaryStack, Layout
 from pairscope.storage.readers.checks import check_frames

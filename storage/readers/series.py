@@ -7,8 +7,8 @@ from pathlib import Path
 
 import numpy as np
 
-from pairscope.processing.arrays import Frames
-from pairscope.processing.errors import InputError
+from pairscope.processing.common.arrays import Frames
+from pairscope.processing.common.errors import InputError
 from pairscope.storage.readers.base import CheckedStack
 from pairscope.storage.stack import FrameTable, Header
 

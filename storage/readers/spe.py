@@ -7,8 +7,8 @@ from xml.etree import ElementTree
 
 import numpy as np
 
-from pairscope.processing.arrays import Integers
-from pairscope.processing.errors import InputError
+from pairscope.processing.common.arrays import Integers
+from pairscope.processing.common.errors import InputError
 from pairscope.storage.readers.arrays.choices import choose_dataset
 from pairscope.storage.readers.base import CheckedStack
 from pairscope.storage.readers.binary import BinaryStack, Layout, read_pieces

@@ -4,7 +4,7 @@ import codecs
 from pathlib import Path
 from typing import TextIO
 
-from pairscope.processing.errors import InputError
+from pairscope.processing.common.errors import InputError
 
 MAX_SETTINGS_BYTES = 2**24
 

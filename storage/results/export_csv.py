@@ -8,12 +8,12 @@ from pathlib import Path
 
 import numpy as np
 
-from pairscope.processing.arrays import Floats
-from pairscope.processing.doubts import DOUBTS
-from pairscope.processing.errors import InputError
-from pairscope.processing.gamma import marginals
-from pairscope.processing.result import Result
-from pairscope.processing.views import VIEWS
+from pairscope.processing.common.arrays import Floats
+from pairscope.processing.common.errors import InputError
+from pairscope.processing.results.gamma import marginals
+from pairscope.processing.results.result import Result
+from pairscope.processing.results.views import VIEWS
+from pairscope.processing.verdict.doubts import DOUBTS
 from pairscope.storage.drafts import draft_of
 
 Row = Sequence[object]

@@ -4,8 +4,8 @@ from pathlib import Path
 
 from matplotlib.figure import Figure
 
-from pairscope.processing.calibration import Calibration
-from pairscope.processing.errors import InputError
+from pairscope.processing.common.errors import InputError
+from pairscope.processing.detector.calibration import Calibration
 from pairscope.storage.drafts import draft_of
 
 FIGURE_SUFFIXES = (".png", ".svg", ".pdf")

@@ -7,10 +7,10 @@ from typing import Any
 import h5py
 import numpy as np
 
-from pairscope.processing.accumulators.estimators import State
-from pairscope.processing.errors import InputError
-from pairscope.processing.full.accumulator import FullGamma
-from pairscope.processing.full.region import Region
+from pairscope.processing.accumulators.full.accumulator import FullGamma
+from pairscope.processing.common.errors import InputError
+from pairscope.processing.frames.estimators import State
+from pairscope.processing.frames.region import Region
 
 CHUNK_TILES = 32
 FORMAT, FORMAT_VERSION = "pairscope full checkpoint", 1

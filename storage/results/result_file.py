@@ -12,14 +12,14 @@ from typing import Any, NamedTuple
 import h5py
 import numpy as np
 
-from pairscope.processing.accumulators.estimators import State
-from pairscope.processing.calibration import Calibration
-from pairscope.processing.errors import InputError
-from pairscope.processing.full.accumulator import FullGamma
-from pairscope.processing.result import FullLoader, Origin, Result, reconstruct
-from pairscope.processing.settings import AnalysisSettings
-from pairscope.processing.sums import Sums
-from pairscope.processing.timeline import Timeline
+from pairscope.processing.accumulators.full.accumulator import FullGamma
+from pairscope.processing.accumulators.sums import Sums
+from pairscope.processing.common.errors import InputError
+from pairscope.processing.detector.calibration import Calibration
+from pairscope.processing.frames.estimators import State
+from pairscope.processing.frames.settings import AnalysisSettings
+from pairscope.processing.results.result import FullLoader, Origin, Result, reconstruct
+from pairscope.processing.results.timeline import Timeline
 from pairscope.resources.version import VERSION
 from pairscope.storage.calibration_file import calibration_from_dict, calibration_to_dict
 from pairscope.storage.drafts import draft_of

@@ -11,8 +11,8 @@ from typing import Any
 
 import numpy as np
 
-from pairscope.processing.arrays import Shape
-from pairscope.processing.errors import InputError
+from pairscope.processing.common.arrays import Shape
+from pairscope.processing.common.errors import InputError
 from pairscope.storage.drafts import replace_patiently
 from pairscope.storage.readers.text import read_settings_text
 

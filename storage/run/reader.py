@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from pairscope.processing.arrays import Frames, Shape
-from pairscope.processing.errors import InputError
+from pairscope.processing.common.arrays import Frames, Shape
+from pairscope.processing.common.errors import InputError
 from pairscope.storage.npy_header import NpyHeader, read_npy_header
 from pairscope.storage.readers.base import CheckedStack
 from pairscope.storage.readers.binary import Layout

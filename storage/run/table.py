@@ -4,8 +4,8 @@ from pathlib import Path
 
 import numpy as np
 
-from pairscope.processing.arrays import Floats
-from pairscope.processing.errors import InputError
+from pairscope.processing.common.arrays import Floats
+from pairscope.processing.common.errors import InputError
 from pairscope.storage.npy_header import HEADER_BYTES, read_npy_header
 from pairscope.storage.readers.binary import Layout
 from pairscope.storage.run.layout import TABLE_DTYPE

@@ -12,8 +12,8 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import DTypeLike
 
-from pairscope.processing.arrays import Frames, Shape
-from pairscope.processing.errors import InputError, PairscopeError
+from pairscope.processing.common.arrays import Frames, Shape
+from pairscope.processing.common.errors import InputError, PairscopeError
 from pairscope.resources.version import VERSION
 from pairscope.storage.readers.checks import check_frames
 from pairscope.storage.run import layout

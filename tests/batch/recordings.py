@@ -4,7 +4,7 @@ from functools import cache
 
 import numpy as np
 
-from pairscope.processing.calibration import Calibration
+from pairscope.processing.detector.calibration import Calibration
 from pairscope.storage.run.writer import RunWriter
 from pairscope.storage.stack import FrameTable
 from tests.brute_force import assert_close

@@ -15,8 +15,8 @@ import pytest
 from pairscope.app.api import analyze, load_result, open_frames, save_result, simulate
 from pairscope.app.cli import console
 from pairscope.app.cli.main import windowed
-from pairscope.processing.errors import InputError
-from pairscope.processing.views import view_labels
+from pairscope.processing.common.errors import InputError
+from pairscope.processing.results.views import view_labels
 from pairscope.storage.calibration_file import load_calibration
 from pairscope.storage.results.export_csv import export_names
 from tests import brute_force

@@ -8,9 +8,9 @@ import pytest
 
 from pairscope.app import api
 from pairscope.app.cli.main import main
-from pairscope.processing.detector.beam import Beam
-from pairscope.processing.detector.saving import frame_saving_note
-from pairscope.processing.detector.snr import PeakModel, frames_worth
+from pairscope.processing.planning.beam import Beam
+from pairscope.processing.planning.snr import PeakModel, frames_worth
+from pairscope.processing.results.frame_saving import frame_saving_note
 from tests.batch.recordings import preset_calibration
 from tests.setups import SMALL
 

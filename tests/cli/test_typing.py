@@ -13,8 +13,8 @@ from pairscope.app.cli import record
 from pairscope.app.cli.assignments import parse_assignments
 from pairscope.app.cli.parser import CommandParser
 from pairscope.app.typed_values import parse_number, parse_whole
-from pairscope.processing.errors import InputError
-from pairscope.processing.plausible import check_plausible
+from pairscope.processing.common.errors import InputError
+from pairscope.processing.common.plausible import check_plausible
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
 

@@ -16,7 +16,7 @@ from pairscope.app.control.recovery import Checkpointer, abandoned_checkpoints, 
 from pairscope.app.gui.dialogs.raw_dialog import RawDialog
 from pairscope.app.gui.saving import PANELS
 from pairscope.app.live.full import checkpoint as full_recovery
-from pairscope.processing.errors import InputError
+from pairscope.processing.common.errors import InputError
 from pairscope.storage.preferences import preferences_path, read_preferences
 from tests.gui.test_window import choose, detected, settle
 from tests.results import assert_same_result

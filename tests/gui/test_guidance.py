@@ -5,7 +5,7 @@ from functools import partial
 from pairscope.app.gui.dialogs.calibration_dialog import CalibrationDialog
 from pairscope.hardware.simulator.camera import SimulatedCamera
 from pairscope.hardware.simulator.setup import load_preset
-from pairscope.processing.settings import AnalysisSettings
+from pairscope.processing.frames.settings import AnalysisSettings
 from pairscope.storage.preferences import Preferences, write_preferences
 from tests.gui.test_window import detected
 from tests.setups import SMALL

@@ -10,9 +10,9 @@ from pairscope.app import api
 from pairscope.app.cli.main import main
 from pairscope.hardware.simulator.camera import SimulatedCamera
 from pairscope.hardware.simulator.setup import load_preset
-from pairscope.processing.modes import MODES, Mode
-from pairscope.processing.settings import AnalysisSettings
-from pairscope.processing.views import VIEWS, View
+from pairscope.processing.frames.modes import MODES, Mode
+from pairscope.processing.frames.settings import AnalysisSettings
+from pairscope.processing.results.views import VIEWS, View
 from pairscope.storage.preferences import Preferences, write_preferences
 from tests.gui.test_window import choose, detected, settle
 from tests.results import assert_same_result

@@ -8,7 +8,7 @@ import pytest
 
 from pairscope.app.api import analyze, load_result, simulate
 from pairscope.hardware.simulator.camera import SimulatedCamera
-from pairscope.processing import arrays
+from pairscope.processing.common import arrays
 from pairscope.storage.selected import PartChoice
 from tests.brute_force import assert_close
 from tests.gui.test_files import played
@@ -84,7 +84,7 @@ def test_a_drawn_mask_leaves_its_pixels_out_and_is_saved(window, until, answers,
 
 @pytest.mark.slow
 def test_a_jump_of_the_beam_is_told_charted_and_followed(window, until, tmp_path, monkeypatch):
-    monkeypatch.setattr("pairscope.processing.stretches.SHORTEST_S", 0.4)
+    monkeypatch.setattr("pairscope.processing.results.stretches.SHORTEST_S", 0.4)
     session, bar = window.bench.session, window.pairs.bar
     window.views.setCurrentWidget(window.pairs)
 

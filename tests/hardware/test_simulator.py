@@ -10,7 +10,7 @@ from scipy.stats import norm
 from pairscope.hardware.settings import Roi
 from pairscope.hardware.simulator.camera import SimulatedCamera
 from pairscope.hardware.simulator.setup import load_preset
-from pairscope.processing.errors import InputError
+from pairscope.processing.common.errors import InputError
 from tests.setups import DEFECTS, SMALL
 
 NOISELESS = {

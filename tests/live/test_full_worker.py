@@ -11,13 +11,13 @@ from pairscope.app import api
 from pairscope.app.live.full import worker as full_worker
 from pairscope.app.live.full.request import FullRequest
 from pairscope.app.live.full.worker import FullStatus, FullWorker
-from pairscope.processing.full.accumulator import FullGamma
-from pairscope.processing.full.region import Region
-from pairscope.processing.full.update import Update
-from pairscope.processing.geometry import FAR
-from pairscope.processing.result import reconstruct
-from pairscope.processing.settings import AnalysisSettings
-from pairscope.processing.sums import Sums
+from pairscope.processing.accumulators.full.accumulator import FullGamma
+from pairscope.processing.accumulators.full.update import Update
+from pairscope.processing.accumulators.sums import Sums
+from pairscope.processing.common.geometry import FAR
+from pairscope.processing.frames.region import Region
+from pairscope.processing.frames.settings import AnalysisSettings
+from pairscope.processing.results.result import reconstruct
 from tests.batch.recordings import tensor_of
 from tests.brute_force import assert_close, covariance_tensor
 

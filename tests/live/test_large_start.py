@@ -8,12 +8,13 @@ from pairscope.app.live import pace
 from pairscope.app.live.full.beside_sums import FullWish
 from pairscope.app.live.step4_measurement import Measurement
 from pairscope.hardware.camera import FrameBlock
-from pairscope.processing import arrays, screen
 from pairscope.processing.accumulators.projections import Projections
-from pairscope.processing.decisions import Choices
-from pairscope.processing.result import Origin, reconstruct
-from pairscope.processing.settings import AnalysisSettings
-from pairscope.processing.sums import Sums
+from pairscope.processing.accumulators.sums import Sums
+from pairscope.processing.common import arrays
+from pairscope.processing.frames import defect_filter as screen
+from pairscope.processing.frames.settings import AnalysisSettings
+from pairscope.processing.results.decisions import Choices
+from pairscope.processing.results.result import Origin, reconstruct
 from tests import scenes
 from tests.batch.recordings import preset_calibration, tensor_of
 from tests.brute_force import assert_close
@@ -28,7 +29,7 @@ CALIBRATION = preset_calibration(SMALL.shape)
 def test_they_are_summed_again_only_if_the_screen_changes_them(mode, defect, monkeypatch):
     monkeypatch.setattr(arrays, "LARGE_PIXELS", 100)
     # As for real large frames, the table comes from too few to screen them.
-    monkeypatch.setattr(screen, "MOST_PILOT_FRAMES", 128)
+    monkeypatch.setattr(screen, "MOST_LEARNING_FRAMES", 128)
     frames = api.simulate(300, seed=0, **vars(SMALL))
     if defect == "hot pixel":
         frames[:, 3, 4] += np.random.default_rng(0).integers(0, 3000, 300, np.uint16)

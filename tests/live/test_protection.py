@@ -15,7 +15,7 @@ from pairscope.app.live.step3_recorder import Limit
 from pairscope.hardware.andor.camera import AndorCamera
 from pairscope.hardware.errors import LinkLostError
 from pairscope.hardware.settings import Roi
-from pairscope.processing.errors import InputError
+from pairscope.processing.common.errors import InputError
 from tests.hardware.fake_sdk import fake_sdk
 from tests.live.conftest import until
 from tests.setups import SMALL

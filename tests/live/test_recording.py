@@ -15,7 +15,7 @@ from pairscope.app.control.session import Session
 from pairscope.app.live import step3_recorder as recorder
 from pairscope.app.live.step3_recorder import Limit
 from pairscope.hardware.simulator.camera import SimulatedCamera
-from pairscope.processing.errors import InputError
+from pairscope.processing.common.errors import InputError
 from pairscope.storage.run.writer import RunWriter
 from tests.live.conftest import until
 from tests.results import assert_same_result

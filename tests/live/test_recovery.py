@@ -14,9 +14,9 @@ from pairscope.app.live.full import checkpoint as full_recovery
 from pairscope.app.live.full.beside_sums import FullWish
 from pairscope.app.live.step3_recorder import Limit
 from pairscope.hardware.simulator.camera import SimulatedCamera
-from pairscope.processing import arrays
-from pairscope.processing.errors import InputError
-from pairscope.processing.result import reconstruct
+from pairscope.processing.common import arrays
+from pairscope.processing.common.errors import InputError
+from pairscope.processing.results.result import reconstruct
 from tests.batch.recordings import tensor_of
 from tests.brute_force import assert_close, covariance_tensor
 from tests.live.conftest import until

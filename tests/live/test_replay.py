@@ -8,7 +8,7 @@ import pytest
 
 from pairscope.app.api import analyze, simulate
 from pairscope.hardware.settings import Roi
-from pairscope.processing.errors import InputError
+from pairscope.processing.common.errors import InputError
 from pairscope.storage.readers.arrays.memory import ArrayStack
 from tests.live.conftest import until
 from tests.live.test_recording import play_to_the_end

@@ -20,7 +20,7 @@ from pairscope.app.control.session import Limit, Session
 from pairscope.app.live.guards import SaturationError
 from pairscope.hardware.andor.camera import AndorCamera
 from pairscope.hardware.simulator.setup import load_preset
-from pairscope.processing.errors import PairscopeError
+from pairscope.processing.common.errors import PairscopeError
 from tests.hardware.clock import virtual_clock
 from tests.hardware.fake_sdk import fake_sdk
 

@@ -15,7 +15,7 @@ from pairscope.app.live.step3_recorder import Limit
 from pairscope.hardware.camera import FrameBlock
 from pairscope.hardware.settings import Roi
 from pairscope.hardware.simulator.camera import SimulatedCamera
-from pairscope.processing.errors import InputError
+from pairscope.processing.common.errors import InputError
 from tests.live.conftest import until
 from tests.results import assert_same_result
 from tests.setups import SMALL, Nameless

@@ -9,8 +9,8 @@ import numpy as np
 from numba.core.event import install_recorder
 from pairscope.app import api
 from pairscope.app.control.warm_up import warm_up
-from pairscope.processing.result import reconstruct
-from pairscope.processing.settings import AnalysisSettings
+from pairscope.processing.results.result import reconstruct
+from pairscope.processing.frames.settings import AnalysisSettings
 
 choices = {"mode": "optimal", "estimator": "windowed", "band": True}
 warm_up(AnalysisSettings(**choices), True, lambda share: None)

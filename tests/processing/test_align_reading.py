@@ -15,7 +15,7 @@ from pairscope.processing.accumulators.plain import PlainProjections
 from pairscope.processing.alignment.memory import PARTS, ShortMemory
 from pairscope.processing.alignment.reading import Reader
 from pairscope.processing.detector.dark import DarkFrames, fit_calibration
-from pairscope.processing.settings import AnalysisSettings
+from pairscope.processing.frames.settings import AnalysisSettings
 from tests.setups import DEFECTS, SMALL
 
 PAPER = load_preset()

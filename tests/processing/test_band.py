@@ -5,12 +5,12 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from pairscope.processing.band.gathering import Corrections, gather
-from pairscope.processing.band.place import BandPlace
-from pairscope.processing.full import light_views
-from pairscope.processing.full.accumulator import FullGamma
-from pairscope.processing.settings import AnalysisSettings
-from pairscope.processing.sums import Sums
+from pairscope.processing.accumulators.band_place import BandPlace
+from pairscope.processing.accumulators.full import light_views
+from pairscope.processing.accumulators.full.accumulator import FullGamma
+from pairscope.processing.accumulators.sums import Sums
+from pairscope.processing.correlations.band_reading import Corrections, gather
+from pairscope.processing.frames.settings import AnalysisSettings
 from tests import brute_force
 from tests.brute_force import assert_close
 from tests.processing.test_sums import measurements

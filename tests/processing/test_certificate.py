@@ -5,7 +5,7 @@ import pytest
 from scipy import ndimage
 
 from pairscope.app.api import analyze, epr
-from pairscope.processing.errors import InputError
+from pairscope.processing.common.errors import InputError
 from tests import scenes
 from tests.outside import clean, darks
 from tests.scenes import film, pairs, speckle

@@ -11,7 +11,7 @@ import pytest
 
 from pairscope.hardware.simulator.camera import SimulatedCamera
 from pairscope.hardware.simulator.setup import OPTIONS
-from pairscope.processing.errors import InputError, PairscopeError
+from pairscope.processing.common.errors import InputError, PairscopeError
 from pairscope.storage.calibration_file import (
     calibration_from_dict,
     calibration_to_dict,

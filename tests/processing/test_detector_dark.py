@@ -11,8 +11,8 @@ from getframes import noise as outside
 from pairscope.hardware.simulator.camera import SimulatedCamera
 from pairscope.hardware.simulator.photons import expose
 from pairscope.hardware.simulator.setup import load_preset
+from pairscope.processing.common.errors import InputError
 from pairscope.processing.detector.dark import DarkFrames, fit_calibration
-from pairscope.processing.errors import InputError
 
 SHAPE = (48, 64)
 BIAS, READ_NOISE, GAIN = 485.3, 12.2, 978 / 19

@@ -11,16 +11,16 @@ from pairscope.app.cli.plan import simulated_response
 from pairscope.hardware.simulator.camera import SimulatedCamera
 from pairscope.hardware.simulator.photons import expose
 from pairscope.hardware.simulator.setup import load_preset
-from pairscope.processing.detector.beam import Beam, pixel_shares
-from pairscope.processing.detector.model import (
+from pairscope.processing.common.errors import InputError
+from pairscope.processing.detector.response import EmccdResponse, SpcResponse, ThresholdedResponse
+from pairscope.processing.planning.beam import Beam, pixel_shares
+from pairscope.processing.planning.model import (
     PixelPair,
     electron_probabilities,
     joint_electron_probabilities,
     output_moments,
 )
-from pairscope.processing.detector.pair_numbers import PoissonPairs, TabulatedPairs
-from pairscope.processing.detector.response import EmccdResponse, SpcResponse, ThresholdedResponse
-from pairscope.processing.errors import InputError
+from pairscope.processing.planning.pair_numbers import PoissonPairs, TabulatedPairs
 
 CAMERA = simulated_response(load_preset())
 GAMMA = np.array([[3, 5, 1], [5, 2, 4], [1, 4, 6]]) / 31

@@ -10,11 +10,11 @@ from pairscope.app.cli.plan import simulated_response
 from pairscope.hardware.simulator.camera import SimulatedCamera
 from pairscope.hardware.simulator.photons import expose
 from pairscope.hardware.simulator.setup import load_preset
-from pairscope.processing.accumulators.estimators import ESTIMATORS
-from pairscope.processing.detector.beam import Beam, pixel_shares
-from pairscope.processing.detector.plan import plan_measurement
-from pairscope.processing.detector.snr import PeakModel, frames_worth, surroundings
-from pairscope.processing.errors import InputError
+from pairscope.processing.common.errors import InputError
+from pairscope.processing.frames.estimators import ESTIMATORS
+from pairscope.processing.planning.beam import Beam, pixel_shares
+from pairscope.processing.planning.plan import plan_measurement
+from pairscope.processing.planning.snr import PeakModel, frames_worth, surroundings
 from tests import brute_force
 
 CAMERA = simulated_response(load_preset())

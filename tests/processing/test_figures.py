@@ -7,9 +7,9 @@ import pytest
 from scipy.stats import norm
 
 from pairscope.app.api import analyze, calibrate, epr, simulate
+from pairscope.processing.common.errors import InputError
 from pairscope.processing.detector.dark import DarkFrames, fit_calibration
-from pairscope.processing.errors import InputError
-from pairscope.processing.result import reconstruct
+from pairscope.processing.results.result import reconstruct
 from tests.setups import DEFECTS
 
 MODES = [{"mode": "linear"}, {"mode": "counting", "threshold": 516}]

@@ -8,16 +8,17 @@ import pytest
 from pairscope.app import api
 from pairscope.app.live.full.beside_sums import with_exact_history
 from pairscope.processing.accumulators.folds import Excerpt
-from pairscope.processing.errors import InputError
+from pairscope.processing.accumulators.full import light_views, readings
+from pairscope.processing.accumulators.full.accumulator import FullGamma
+from pairscope.processing.accumulators.sums import Sums
+from pairscope.processing.common.errors import InputError
+from pairscope.processing.common.geometry import FAR, GEOMETRIES
 from pairscope.processing.fitting.estimate import estimate
-from pairscope.processing.full import gamma_views, light_views, readings
-from pairscope.processing.full.accumulator import FullGamma
-from pairscope.processing.full.region import Region
-from pairscope.processing.gamma import gamma_all_rows, gamma_slice
-from pairscope.processing.geometry import FAR, GEOMETRIES
-from pairscope.processing.pilot import learn_screen
-from pairscope.processing.settings import AnalysisSettings
-from pairscope.processing.sums import Sums
+from pairscope.processing.frames.first_frames import learn_defect_filter
+from pairscope.processing.frames.region import Region
+from pairscope.processing.frames.settings import AnalysisSettings
+from pairscope.processing.results import full_views as gamma_views
+from pairscope.processing.results.gamma import gamma_all_rows, gamma_slice
 from tests import brute_force
 from tests.batch.recordings import preset_calibration
 from tests.brute_force import ESTIMATORS, assert_close
@@ -27,7 +28,9 @@ PLANES = ["far", "near"]
 
 def summed(frames, region=None, stride=None, calibration=None, **choices):
     settings = AnalysisSettings(**choices)
-    sums = Sums(frames.shape[1:], settings, calibration and learn_screen(frames, settings, calibration))
+    sums = Sums(
+        frames.shape[1:], settings, calibration and learn_defect_filter(frames, settings, calibration)
+    )
     sums.use(calibration)
     sums.projections.sample_stride = stride
     full = FullGamma.beside(sums, region)

@@ -5,12 +5,12 @@ import pytest
 from scipy import fft, signal
 
 from pairscope.app import api
-from pairscope.processing import arrays
-from pairscope.processing.accumulators import strips
 from pairscope.processing.accumulators.slices import AllRowsSlice
-from pairscope.processing.geometry import FAR, NEAR
-from pairscope.processing.settings import AnalysisSettings
-from pairscope.processing.sums import Sums
+from pairscope.processing.accumulators.sums import Sums
+from pairscope.processing.common import arrays
+from pairscope.processing.common.geometry import FAR, NEAR
+from pairscope.processing.frames.settings import AnalysisSettings
+from pairscope.processing.kernels import strips
 from tests import scenes
 from tests.brute_force import assert_close
 
@@ -96,7 +96,7 @@ def test_a_peak_that_the_first_frames_hide_still_gets_errors():
     frames[:, :, 1300:1364] = scenes.film(scenes.pairs(rate=400), 640)
     frames[:, :, 100:300] += 300
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("pairscope.processing.decisions.search_lengths", lambda shape: (2, 4))
+        patch.setattr("pairscope.processing.results.decisions.search_lengths", lambda shape: (2, 4))
         centre = api.analyze(frames).figures.centre_x_px
     assert centre.value == pytest.approx(1331.5, abs=4 * centre.error)
 

@@ -6,12 +6,12 @@ import numpy as np
 import pytest
 
 from pairscope.app import api
+from pairscope.processing.accumulators.sums import Sums
+from pairscope.processing.common.errors import InputError
 from pairscope.processing.detector.curve import TOP_VALUE, optimal_steps, response_curve, through_table
-from pairscope.processing.errors import InputError
-from pairscope.processing.pilot import learn_screen
-from pairscope.processing.result import reconstruct
-from pairscope.processing.settings import AnalysisSettings
-from pairscope.processing.sums import Sums
+from pairscope.processing.frames.first_frames import learn_defect_filter
+from pairscope.processing.frames.settings import AnalysisSettings
+from pairscope.processing.results.result import reconstruct
 from tests import brute_force
 from tests.batch.recordings import assert_same_result, preset_calibration, tensor_of
 from tests.brute_force import assert_close
@@ -112,7 +112,7 @@ def test_a_stored_result_goes_on_with_its_own_table(tmp_path):
 def test_sums_with_different_tables_do_not_merge():
     settings = api.analyze(lit(0.1, 8), **OPTIMAL).settings
     dim, bright = (
-        Sums(SHAPE, settings, learn_screen(lit(each, 99), settings, CALIBRATION)) for each in (0.1, 1)
+        Sums(SHAPE, settings, learn_defect_filter(lit(each, 99), settings, CALIBRATION)) for each in (0.1, 1)
     )
     with pytest.raises(InputError, match="cannot be merged"):
         dim.merge(bright)
@@ -120,7 +120,7 @@ def test_sums_with_different_tables_do_not_merge():
 
 def test_a_few_frames_are_too_noisy_to_tell_a_change_of_light():
     settings = AnalysisSettings("optimal")
-    sums = Sums(SHAPE, settings, learn_screen(lit(0.05, 64), settings, CALIBRATION))
+    sums = Sums(SHAPE, settings, learn_defect_filter(lit(0.05, 64), settings, CALIBRATION))
     for first, count, told in ((0, 12, False), (12, 300, True)):
         sums.add(lit(1.0, count), first + np.arange(count))
         notes = reconstruct(sums, None, CALIBRATION).figures.notes

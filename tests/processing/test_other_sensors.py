@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from pairscope.app.api import analyze, calibrate
-from pairscope.processing.errors import InputError
+from pairscope.processing.common.errors import InputError
 from tests import scenes
 from tests.outside import SENSORS, assert_within, controlled, darks, figures
 from tests.scenes import emccd, film, laser, pairs, speckle

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from pairscope.app import api
-from pairscope.processing import decisions
-from pairscope.processing.band.stray import light_per_pair_signal
+from pairscope.processing.measures.stray_light import light_per_pair_signal
+from pairscope.processing.results import decisions
 from tests import scenes
 
 Y, X = np.indices(scenes.SHAPE) - scenes.CENTRE[:, None, None]

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from pairscope.app.api import analyze, simulate
-from pairscope.processing.display import robust_levels
-from pairscope.processing.screen import Screen
+from pairscope.processing.frames.defect_filter import DefectFilter
+from pairscope.processing.results.display import robust_levels
 from tests import brute_force
 
 
@@ -20,13 +20,13 @@ from tests import brute_force
 )
 def test_a_healthy_sensor_loses_no_pixel_and_hardly_a_frame(changes):
     frames = simulate(5000, seed=0, **changes)
-    screen = Screen.learn(frames[:256])
+    screen = DefectFilter.learn(frames[:256])
     assert not screen.hot_pixels.any()
     assert screen.struck(frames).sum() <= 2
 
 
 def test_light_that_grows_is_no_cosmic_ray():
-    screen = Screen.learn(simulate(256, seed=0, shape=(24, 24), pair_rate_hz=0))
+    screen = DefectFilter.learn(simulate(256, seed=0, shape=(24, 24), pair_rate_hz=0))
     assert not screen.struck(simulate(200, seed=0, shape=(24, 24), stray_rate_hz=5e4)).any()
 
 
@@ -36,7 +36,7 @@ def test_two_focused_beams_are_no_hot_pixels():
     frames[:, 2, 3] += pairs
     frames[:, 7, 8] += pairs
     frames[:, 5, 1] += 50 * random.poisson(8, 300)
-    screen = Screen.learn(frames)
+    screen = DefectFilter.learn(frames)
     assert np.argwhere(screen.hot_pixels).tolist() == [[5, 1]]
     assert not screen.struck(frames).any()
 
@@ -67,5 +67,5 @@ def test_one_outlier_does_not_move_the_colour_levels(peaked):
 
 def test_a_large_clean_sensor_keeps_every_pixel_and_loses_its_hot_ones():
     light = {"shape": (512, 512), "sigma_minus_um": 2500.0, "pair_rate_hz": 1.5e7}
-    assert not Screen.learn(simulate(64, seed=0, **light)).hot_pixels.any()
-    assert 16 <= Screen.learn(simulate(64, seed=0, hot_pixels=20, **light)).hot_pixels.sum() <= 20
+    assert not DefectFilter.learn(simulate(64, seed=0, **light)).hot_pixels.any()
+    assert 16 <= DefectFilter.learn(simulate(64, seed=0, hot_pixels=20, **light)).hot_pixels.sum() <= 20

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from pairscope.app import api
-from pairscope.processing.stretches import Mark, point_since
+from pairscope.processing.results.stretches import Mark, point_since
 from tests import scenes
 
 
@@ -12,7 +12,7 @@ from tests import scenes
 @pytest.mark.parametrize("plane", ["far", "near"])
 def test_a_stretch_shows_only_its_own_frames(plane, searched_px, monkeypatch):
     """With the shorter reach, the mark keeps only a part of the projection."""
-    monkeypatch.setattr("pairscope.processing.stretches.SEARCHED_PX", searched_px)
+    monkeypatch.setattr("pairscope.processing.results.stretches.SEARCHED_PX", searched_px)
     before = api.analyze(scenes.film(scenes.pairs(plane), 6000), plane=plane, pixel_size_um=1)
     later = np.roll(scenes.film(scenes.pairs(plane, across=1.5, rate=300), 3000, seed=1), 1, axis=2)
     result = api.analyze(before, later)

@@ -6,12 +6,12 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from pairscope.processing.accumulators.spectra import padded_shape
-from pairscope.processing.errors import InputError
-from pairscope.processing.geometry import GEOMETRIES
-from pairscope.processing.screen import Screen
-from pairscope.processing.settings import AnalysisSettings
-from pairscope.processing.sums import ACCUMULATORS, Sums
+from pairscope.processing.accumulators.sums import ACCUMULATORS, Sums
+from pairscope.processing.common.errors import InputError
+from pairscope.processing.common.geometry import GEOMETRIES
+from pairscope.processing.frames.defect_filter import DefectFilter
+from pairscope.processing.frames.settings import AnalysisSettings
+from pairscope.processing.kernels.spectra import padded_shape
 from tests import brute_force
 from tests.brute_force import ESTIMATORS, assert_close
 
@@ -34,7 +34,7 @@ def measurements(draw):
         plane=draw(st.sampled_from(["far", "near"])),
         rows=(draw(st.integers(0, height - 1)), draw(st.integers(0, height - 1))),
     )
-    screen = replace(Screen.open((height, width)), table=table)
+    screen = replace(DefectFilter.open((height, width)), table=table)
     arguments = (height, width), analysis, screen
     return frames, numbers, [slice(*ends) for ends in itertools.pairwise(cuts)], arguments
 

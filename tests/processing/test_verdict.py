@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 from pairscope.app.api import analyze, export, load_result, save_result, simulate
-from pairscope.processing.result import Origin
+from pairscope.processing.results.result import Origin
 from tests.outside import assert_within, clean, controlled, darks, figures
 from tests.scenes import emccd, film, pairs, speckle
 
@@ -151,7 +151,7 @@ def test_a_proof_takes_three_errors():
 
 def test_flicker_that_passes_for_a_halo_does_not_rule_pairs_out(monkeypatch):
     """The choice between the two is forced to go wrong, as it sometimes does in a narrow beam."""
-    monkeypatch.setattr("pairscope.processing.fitting.outline.BETTER_CHI_SQUARED", -np.inf)
+    monkeypatch.setattr("pairscope.processing.correlations.outline.BETTER_CHI_SQUARED", -np.inf)
 
     def flickering(random, frames):
         frame, y, x = pairs(along=8, rate=200)(random, frames)

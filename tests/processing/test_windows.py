@@ -7,13 +7,14 @@ import pytest
 from scipy import signal
 
 from pairscope.app import api
-from pairscope.processing import arrays, bins
+from pairscope.processing.accumulators import bins
+from pairscope.processing.accumulators.sums import Sums
 from pairscope.processing.accumulators.unfolding import Spectra
-from pairscope.processing.fitting.evidence import Noise
-from pairscope.processing.geometry import GEOMETRIES
-from pairscope.processing.result import reconstruct
-from pairscope.processing.settings import AnalysisSettings
-from pairscope.processing.sums import Sums
+from pairscope.processing.common import arrays
+from pairscope.processing.common.geometry import GEOMETRIES
+from pairscope.processing.correlations.noise import Noise
+from pairscope.processing.frames.settings import AnalysisSettings
+from pairscope.processing.results.result import reconstruct
 from tests import scenes
 from tests.brute_force import assert_close
 

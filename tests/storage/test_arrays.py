@@ -12,7 +12,7 @@ import pytest
 import scipy.io
 from astropy.io import fits
 
-from pairscope.processing.errors import InputError
+from pairscope.processing.common.errors import InputError
 from pairscope.storage.npy_header import npy_header_bytes
 from pairscope.storage.readers.arrays.memory import ArrayStack
 from pairscope.storage.readers.open import open_frames

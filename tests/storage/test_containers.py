@@ -10,7 +10,7 @@ import scipy.io
 import scipy.sparse
 import tifffile
 
-from pairscope.processing.errors import InputError
+from pairscope.processing.common.errors import InputError
 from pairscope.storage.readers import checks
 from pairscope.storage.readers.arrays import matlab
 from pairscope.storage.readers.open import open_frames

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from pairscope.processing.errors import InputError
+from pairscope.processing.common.errors import InputError
 from pairscope.storage.convert import write_frames
 from pairscope.storage.stack import Header
 from tests.storage.frame_files import assert_reads, ramp

@@ -5,7 +5,7 @@ import csv
 import numpy as np
 import pytest
 
-from pairscope.processing.errors import InputError
+from pairscope.processing.common.errors import InputError
 from pairscope.storage.readers.open import open_frames
 from pairscope.storage.stack import AmbiguousInputError, ReadOptions
 from tests.storage.test_samples import SAMPLES

@@ -9,7 +9,7 @@ import pytest
 import scipy.io
 import tifffile
 
-from pairscope.processing.errors import InputError
+from pairscope.processing.common.errors import InputError
 from pairscope.storage.readers.open import open_frames
 from tests.storage.frame_files import asc_text, ramp, write_cam_control, write_run, write_sif, write_spool
 

@@ -16,7 +16,7 @@ import tifffile
 from astropy.io import fits
 from PIL import Image
 
-from pairscope.processing.errors import InputError
+from pairscope.processing.common.errors import InputError
 from pairscope.storage.readers import inflating
 from pairscope.storage.readers.open import open_frames
 from pairscope.storage.stack import AmbiguousInputError

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from pairscope.processing.errors import InputError
+from pairscope.processing.common.errors import InputError
 from pairscope.storage.readers.open import open_frames
 from pairscope.storage.run.writer import RunWriter, bytes_per_frame, next_run_folder
 from pairscope.storage.stack import Header

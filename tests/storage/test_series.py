@@ -5,7 +5,7 @@ import pytest
 import tifffile
 from astropy.io import fits
 
-from pairscope.processing.errors import InputError
+from pairscope.processing.common.errors import InputError
 from pairscope.storage.readers.open import open_frames
 from pairscope.storage.stack import AmbiguousInputError
 from tests.storage.frame_files import (

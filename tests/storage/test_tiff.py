@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 import tifffile
 
-from pairscope.processing.errors import InputError
+from pairscope.processing.common.errors import InputError
 from pairscope.storage.readers.open import open_frames
 from pairscope.storage.stack import AmbiguousInputError
 from tests.storage.frame_files import assert_reads, cut, ramp, read_all, table_of

@@ -8,9 +8,9 @@ from pairscope.app.gui.plots.panel import Panel, label_axis
 from pairscope.app.gui.plots.picture import Picture
 from pairscope.processing.alignment.closeup import Cut
 from pairscope.processing.alignment.reading import Reading
-from pairscope.processing.display import robust_levels
-from pairscope.processing.geometry import Geometry
-from pairscope.processing.views import VIEWS
+from pairscope.processing.common.geometry import Geometry
+from pairscope.processing.results.display import robust_levels
+from pairscope.processing.results.views import VIEWS
 from pairscope.resources.themes import FIT, MEASURED
 
 PEAK_LEVELS, CUT_RANGE = (-0.1, 1.0), (-0.25, 1.25)

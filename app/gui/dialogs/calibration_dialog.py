@@ -17,7 +17,7 @@ from pairscope.app.gui.theme import colour_plots
 from pairscope.app.gui.wording import sentence
 from pairscope.app.gui.workbench import Workbench
 from pairscope.app.system.log import log, report
-from pairscope.processing.calibration import Calibration
+from pairscope.processing.detector.calibration import Calibration
 from pairscope.resources.themes import FIT, MEASURED, PINNED
 from pairscope.storage.calibration_file import load_calibration, save_calibration
 from pairscope.storage.darks import add_control_run, calibrate_stack

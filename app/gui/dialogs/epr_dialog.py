@@ -8,7 +8,7 @@ from pairscope.app.gui.controls import Form, Number, PathField, Text, button, pi
 from pairscope.app.gui.tasks import Task
 from pairscope.app.gui.wording import sentence
 from pairscope.app.gui.workbench import Workbench
-from pairscope.processing.epr import ASSUMPTIONS, EPR_LINES, EprAxis, caveats, epr
+from pairscope.processing.results.epr import ASSUMPTIONS, EPR_LINES, EprAxis, caveats, epr
 from pairscope.storage.results.result_file import load_result
 
 PURPOSE = (

@@ -12,8 +12,8 @@ from pairscope.app.gui.plots.picture import Picture
 from pairscope.app.gui.theme import colour_plots
 from pairscope.app.gui.wording import frames_text
 from pairscope.app.gui.workbench import Workbench
-from pairscope.processing.display import robust_levels
-from pairscope.processing.errors import InputError
+from pairscope.processing.common.errors import InputError
+from pairscope.processing.results.display import robust_levels
 from pairscope.storage.blocks import block_length
 from pairscope.storage.readers.open import open_frames
 from pairscope.storage.stack import ReadOptions

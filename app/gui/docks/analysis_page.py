@@ -9,7 +9,7 @@ from pairscope.app.gui.controls import Choice, Form, Number, Switch, Text, butto
 from pairscope.app.gui.docks.page import Page
 from pairscope.app.gui.docks.target_form import TargetForm
 from pairscope.app.gui.workbench import Workbench
-from pairscope.processing.settings import SETTINGS, AnalysisSettings, OwnKind, Setting
+from pairscope.processing.frames.settings import SETTINGS, AnalysisSettings, OwnKind, Setting
 
 LARGEST = 2**32
 

@@ -4,8 +4,8 @@ from PyQt6.QtWidgets import QWidget
 
 from pairscope.app.gui.controls import Number, Switch, Text, button, highlight, pile_up, row
 from pairscope.app.gui.workbench import Workbench
-from pairscope.processing.band.findings import HELD_SHARE
-from pairscope.processing.band.place import BandPlace
+from pairscope.processing.accumulators.band_place import BandPlace
+from pairscope.processing.measures.band_findings import HELD_SHARE
 from pairscope.resources.themes import WARNING
 
 

@@ -7,9 +7,9 @@ from PyQt6.QtCore import Qt
 from pairscope.app.control.checklist import step_for
 from pairscope.app.gui.controls import Form, Text, highlight
 from pairscope.app.gui.wording import sentence
-from pairscope.processing.doubts import DOUBTS
-from pairscope.processing.figures import FigureKind, Figures, Line
-from pairscope.processing.result import Result
+from pairscope.processing.results.figures import FigureKind, Figures, Line
+from pairscope.processing.results.result import Result
+from pairscope.processing.verdict.doubts import DOUBTS
 from pairscope.resources.themes import ERROR, GOOD, MEASURED, WARNING
 
 ERRORS = "The error is one standard deviation, from a jackknife over the frames."

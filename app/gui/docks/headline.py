@@ -8,8 +8,8 @@ from PyQt6.QtWidgets import QGridLayout, QWidget
 from pairscope.app.gui.controls import Text
 from pairscope.app.gui.docks.figures_form import FigureLabel
 from pairscope.app.gui.wording import sentence
-from pairscope.processing.figures import FIGURES
-from pairscope.processing.result import Result
+from pairscope.processing.results.figures import FIGURES
+from pairscope.processing.results.result import Result
 
 SHOWN = {
     "sigma_plus_um": 5,

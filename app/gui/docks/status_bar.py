@@ -8,7 +8,7 @@ from PyQt6.QtWidgets import QLabel, QProgressBar, QStatusBar
 from pairscope.app.gui.controls import Text, button, highlight, row
 from pairscope.app.gui.docks.temperature_form import temperature_text
 from pairscope.app.gui.workbench import Workbench
-from pairscope.processing.values import counts_per_pixel
+from pairscope.processing.common.values import counts_per_pixel
 from pairscope.resources.themes import ERROR, WARNING
 
 RATE_SAMPLES = 12

@@ -14,8 +14,8 @@ from pairscope.app.gui.plots.picture import Levels, Picture
 from pairscope.app.gui.wording import frames_text
 from pairscope.app.gui.workbench import Workbench
 from pairscope.hardware.settings import Roi
-from pairscope.processing.arrays import Frames
-from pairscope.processing.display import robust_levels
+from pairscope.processing.common.arrays import Frames
+from pairscope.processing.results.display import robust_levels
 from pairscope.resources.themes import FIT
 
 HISTOGRAM_INTERVAL_S = 0.4

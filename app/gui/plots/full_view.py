@@ -8,7 +8,7 @@ from pairscope.app.gui.docks.full_form import FullForm
 from pairscope.app.gui.plots.image_panel import ImagePanel, PixelChooser, trace
 from pairscope.app.gui.wording import frames_text
 from pairscope.app.gui.workbench import Workbench
-from pairscope.processing.full.region import Region
+from pairscope.processing.frames.region import Region
 from pairscope.resources.themes import FIT
 
 

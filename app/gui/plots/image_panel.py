@@ -10,9 +10,9 @@ from PyQt6.QtWidgets import QWidget
 from pairscope.app.gui.controls import Switch
 from pairscope.app.gui.plots.panel import Panel, label_axis
 from pairscope.app.gui.plots.picture import Picture
-from pairscope.processing.arrays import Floats, Shape
-from pairscope.processing.display import robust_levels
-from pairscope.processing.full.region import Region
+from pairscope.processing.common.arrays import Floats, Shape
+from pairscope.processing.frames.region import Region
+from pairscope.processing.results.display import robust_levels
 
 CLOSE_UP_PIXELS = 700
 

@@ -11,8 +11,8 @@ import pyqtgraph as pg
 from PyQt6.QtCore import QRectF, QSignalBlocker
 
 from pairscope.app.gui.plots.picture import Levels
-from pairscope.processing.arrays import Frames
-from pairscope.processing.display import histogram
+from pairscope.processing.common.arrays import Frames
+from pairscope.processing.results.display import histogram
 from pairscope.resources.themes import FIT, MEASURED
 
 COLOURS_SHARE = 0.35

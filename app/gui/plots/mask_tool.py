@@ -11,8 +11,8 @@ from pairscope.app.gui import prompts
 from pairscope.app.gui.controls import button, row
 from pairscope.app.gui.workbench import Workbench
 from pairscope.app.system.log import reported
-from pairscope.processing.arrays import Shape
-from pairscope.processing.masks import image_of_mask, rectangles_of
+from pairscope.processing.common.arrays import Shape
+from pairscope.processing.frames.masks import image_of_mask, rectangles_of
 from pairscope.storage.mask_file import save_mask
 
 COLOUR = (230, 60, 60)

@@ -8,7 +8,7 @@ from pairscope.app.gui.plots.profile_panel import ProfilePanel
 from pairscope.app.gui.plots.projection_panel import ProjectionPanel
 from pairscope.app.gui.plots.slice_panel import SlicePanel
 from pairscope.app.gui.workbench import Workbench
-from pairscope.processing.views import view_labels
+from pairscope.processing.results.views import view_labels
 
 
 class MeasureView(QSplitter):

@@ -9,9 +9,9 @@ from pairscope.app.gui.docks.band_bar import BandBar
 from pairscope.app.gui.plots.image_panel import ImagePanel, PixelChooser, trace
 from pairscope.app.gui.wording import frames_text, sentence
 from pairscope.app.gui.workbench import Workbench
-from pairscope.processing.full.region import Region
-from pairscope.processing.result import Result
-from pairscope.processing.views import VIEWS, view_labels
+from pairscope.processing.frames.region import Region
+from pairscope.processing.results.result import Result
+from pairscope.processing.results.views import VIEWS, view_labels
 
 OFF = "The band is off: tick “Keep the band”"
 

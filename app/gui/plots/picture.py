@@ -7,8 +7,8 @@ import numpy as np
 import pyqtgraph as pg
 from PyQt6.QtCore import QRectF
 
-from pairscope.processing.arrays import Frames
-from pairscope.processing.display import filled, steadied
+from pairscope.processing.common.arrays import Frames
+from pairscope.processing.results.display import filled, steadied
 
 Levels = tuple[float, float]
 

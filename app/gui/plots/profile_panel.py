@@ -8,8 +8,8 @@ import pyqtgraph as pg
 from pairscope.app.gui.controls import button
 from pairscope.app.gui.plots.panel import Panel, label_axis
 from pairscope.app.gui.plots.picture import scale_axis
-from pairscope.processing.display import curve_limits, steadied
-from pairscope.processing.gamma import Profile, SliceView
+from pairscope.processing.results.display import curve_limits, steadied
+from pairscope.processing.results.gamma import Profile, SliceView
 from pairscope.resources.themes import FIT, MEASURED, PINNED
 
 

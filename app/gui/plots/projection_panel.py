@@ -4,10 +4,10 @@ from pairscope.app.gui.controls import Choice, Switch
 from pairscope.app.gui.plots.panel import Panel, label_axis
 from pairscope.app.gui.plots.picture import Picture
 from pairscope.app.gui.wording import frames_text
-from pairscope.processing.display import around_peak, robust_levels
-from pairscope.processing.geometry import FAR
-from pairscope.processing.result import Result
-from pairscope.processing.views import VIEWS, view_labels
+from pairscope.processing.common.geometry import FAR
+from pairscope.processing.results.display import around_peak, robust_levels
+from pairscope.processing.results.result import Result
+from pairscope.processing.results.views import VIEWS, view_labels
 
 
 class ProjectionPanel(Panel):

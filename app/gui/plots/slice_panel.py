@@ -8,10 +8,10 @@ from pairscope.app.gui.controls import Choice
 from pairscope.app.gui.plots.panel import Panel, label_axis, marker, place_marker
 from pairscope.app.gui.plots.picture import Picture
 from pairscope.app.gui.wording import frames_text
-from pairscope.processing.arrays import Floats
-from pairscope.processing.display import curve_limits, robust_levels, steadied
-from pairscope.processing.gamma import SliceView, marginals
-from pairscope.processing.views import view_labels
+from pairscope.processing.common.arrays import Floats
+from pairscope.processing.results.display import curve_limits, robust_levels, steadied
+from pairscope.processing.results.gamma import SliceView, marginals
+from pairscope.processing.results.views import view_labels
 from pairscope.resources.themes import MEASURED
 
 MARGINAL_SIZE = 42

@@ -9,7 +9,7 @@ from pairscope.app.gui.controls import Choice
 from pairscope.app.gui.plots.panel import Panel
 from pairscope.app.gui.wording import sentence
 from pairscope.app.gui.workbench import Workbench
-from pairscope.processing.timeline import CHARTED, OF_STRETCH, Timeline
+from pairscope.processing.results.timeline import CHARTED, OF_STRETCH, Timeline
 from pairscope.resources.themes import MEASURED
 
 UNITS = (("h", 3600.0), ("min", 60.0), ("s", 1.0))

@@ -18,8 +18,8 @@ from pairscope.hardware.settings import ASSUMED_PERIOD_S, CameraSettings
 from pairscope.processing.alignment.history import History
 from pairscope.processing.alignment.memory import ShortMemory
 from pairscope.processing.alignment.reading import Reader, Reading
-from pairscope.processing.calibration import Calibration
-from pairscope.processing.settings import AnalysisSettings
+from pairscope.processing.detector.calibration import Calibration
+from pairscope.processing.frames.settings import AnalysisSettings
 
 QUEUE_BYTES, STEP_BYTES = 2**23, 2**22
 WAIT_S = 0.03

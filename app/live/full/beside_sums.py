@@ -7,16 +7,16 @@ from typing import NamedTuple
 from pairscope.app.live.full.request import FullRequest
 from pairscope.app.live.full.worker import FullWorker
 from pairscope.app.system.log import log
-from pairscope.processing.arrays import Floats, Shape
-from pairscope.processing.errors import InputError
+from pairscope.processing.accumulators.full.accumulator import FullGamma
+from pairscope.processing.accumulators.full.light_views import holds_all_of, read_band, slice_accumulators
+from pairscope.processing.accumulators.full.memory import memory_available, memory_needed
+from pairscope.processing.accumulators.full.readings import Slices, read_slices
+from pairscope.processing.accumulators.sums import Sums
+from pairscope.processing.common.arrays import Floats, Shape
+from pairscope.processing.common.errors import InputError
 from pairscope.processing.fitting.estimate import Estimate
-from pairscope.processing.full import gamma_views
-from pairscope.processing.full.accumulator import FullGamma
-from pairscope.processing.full.light_views import holds_all_of, read_band, slice_accumulators
-from pairscope.processing.full.memory import memory_available, memory_needed
-from pairscope.processing.full.readings import Slices, read_slices
-from pairscope.processing.full.region import Region
-from pairscope.processing.sums import Sums
+from pairscope.processing.frames.region import Region
+from pairscope.processing.results import full_views as gamma_views
 
 UNASKED_BYTES = 2 * 10**9
 """The most that a full Γ takes without being asked for by region."""

@@ -8,7 +8,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from pairscope.app.live.full.worker import FullWorker
-from pairscope.processing.full.accumulator import FullGamma
+from pairscope.processing.accumulators.full.accumulator import FullGamma
 from pairscope.storage.drafts import draft_of
 from pairscope.storage.results.full_sums import save_full
 

@@ -4,16 +4,16 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TypeVar
 
-from pairscope.processing.errors import InputError
-from pairscope.processing.full.accumulator import FullGamma
-from pairscope.processing.full.readings import (
+from pairscope.processing.accumulators.full.accumulator import FullGamma
+from pairscope.processing.accumulators.full.readings import (
     Conditional,
     Slices,
     read_conditional,
     read_slices,
 )
-from pairscope.processing.full.region import Region
-from pairscope.processing.geometry import FAR, Geometry
+from pairscope.processing.common.errors import InputError
+from pairscope.processing.common.geometry import FAR, Geometry
+from pairscope.processing.frames.region import Region
 
 Reading = TypeVar("Reading")
 

@@ -11,11 +11,11 @@ import numpy as np
 from pairscope.app.live.full.request import FullRequest, FullViews, read_views
 from pairscope.app.system.log import log
 from pairscope.app.system.priority import usable_cores, yield_to_other_threads
-from pairscope.processing.arrays import Frames, Integers
-from pairscope.processing.errors import PairscopeError
-from pairscope.processing.full.accumulator import FullGamma
-from pairscope.processing.full.batches import Batches, Block, joined
-from pairscope.processing.full.region import Region
+from pairscope.processing.accumulators.full.accumulator import FullGamma
+from pairscope.processing.accumulators.full.batches import Batches, Block, joined
+from pairscope.processing.common.arrays import Frames, Integers
+from pairscope.processing.common.errors import PairscopeError
+from pairscope.processing.frames.region import Region
 
 QUEUE_BYTES = 2**27
 QUEUE_FRAMES = 2**15

@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pairscope.processing.arrays import Floats, Frames
-from pairscope.processing.errors import InputError
+from pairscope.processing.common.arrays import Floats, Frames
+from pairscope.processing.common.errors import InputError
 from pairscope.storage.readers.andor.asc_text import AscText
 from pairscope.storage.readers.base import CheckedStack
 from pairscope.storage.readers.checks import MAX_LOADED_BYTES, MAX_SIDE, binning_of, positive

@@ -6,8 +6,8 @@ from pathlib import Path
 
 import numpy as np
 
-from pairscope.processing.arrays import Floats
-from pairscope.processing.errors import InputError
+from pairscope.processing.common.arrays import Floats
+from pairscope.processing.common.errors import InputError
 from pairscope.storage.readers.checks import MAX_SIDE
 from pairscope.storage.readers.text import open_text
 

@@ -6,7 +6,7 @@ from typing import IO
 
 import numpy as np
 
-from pairscope.processing.arrays import Floats, Integers
+from pairscope.processing.common.arrays import Floats, Integers
 from pairscope.storage.readers.andor.sif_header import (
     PIXEL_DTYPE,
     SifHeader,

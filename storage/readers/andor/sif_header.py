@@ -10,8 +10,8 @@ from typing import IO, NamedTuple
 
 import numpy as np
 
-from pairscope.processing.arrays import Integers, Shape
-from pairscope.processing.errors import InputError
+from pairscope.processing.common.arrays import Integers, Shape
+from pairscope.processing.common.errors import InputError
 from pairscope.storage.readers.checks import (
     binned_pitch_um,
     binning_of,

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from pairscope.processing.errors import InputError
+from pairscope.processing.common.errors import InputError
 from pairscope.storage.readers.andor.sif import elapsed_s
 from pairscope.storage.readers.andor.sif_header import SifHeader, read_sif_header, read_timestamps
 from pairscope.storage.readers.base import CheckedStack

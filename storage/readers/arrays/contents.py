@@ -8,7 +8,7 @@ from contextlib import ExitStack
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from pairscope.processing.errors import InputError
+from pairscope.processing.common.errors import InputError
 from pairscope.storage.readers.arrays.choices import ask, stacks_and_images, which_array
 from pairscope.storage.readers.base import CheckedStack
 from pairscope.storage.readers.numbering import numbering_of, series_among

@@ -11,8 +11,8 @@ from typing import Any
 import h5py
 import numpy as np
 
-from pairscope.processing.arrays import Frames, Integers
-from pairscope.processing.errors import InputError
+from pairscope.processing.common.arrays import Frames, Integers
+from pairscope.processing.common.errors import InputError
 from pairscope.storage.readers.arrays.choices import choose_index
 from pairscope.storage.readers.arrays.contents import is_image, open_contents
 from pairscope.storage.readers.arrays.hdf5_contents import Hdf5Contents

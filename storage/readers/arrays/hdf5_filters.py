@@ -11,7 +11,7 @@ from typing import Any
 import h5py
 import numpy as np
 
-from pairscope.processing.errors import InputError
+from pairscope.processing.common.errors import InputError
 from pairscope.storage.readers.checks import MAX_LOADED_BYTES
 
 _BITSHUFFLE = 32008

@@ -11,7 +11,7 @@ from pathlib import Path
 
 import numpy as np
 
-from pairscope.processing.errors import InputError
+from pairscope.processing.common.errors import InputError
 from pairscope.storage.readers.arrays.contents import open_contents
 from pairscope.storage.readers.arrays.matlab_contents import HEADER_BYTES, MatlabArray, MatlabContents
 from pairscope.storage.readers.arrays.stored import StoredArray, StoredStack

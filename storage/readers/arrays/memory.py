@@ -5,8 +5,8 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pairscope.processing.arrays import Frames
-from pairscope.processing.errors import InputError
+from pairscope.processing.common.arrays import Frames
+from pairscope.processing.common.errors import InputError
 from pairscope.storage.readers.base import CheckedStack
 from pairscope.storage.readers.checks import check_dimensions
 

@@ -9,7 +9,7 @@ from functools import partial
 from pathlib import Path
 from typing import IO
 
-from pairscope.processing.errors import InputError
+from pairscope.processing.common.errors import InputError
 from pairscope.storage.npy_header import NpyHeader, read_npy_header
 from pairscope.storage.readers.arrays.contents import FileContents, open_contents
 from pairscope.storage.readers.arrays.stored import StoredArray, StoredStack

@@ -11,7 +11,7 @@ from typing import IO, Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from pairscope.processing.arrays import Frames
+from pairscope.processing.common.arrays import Frames
 from pairscope.storage.npy_header import NpyHeader
 from pairscope.storage.readers.arrays.contents import is_image
 from pairscope.storage.readers.arrays.time_axis import FIRST, arrange, single_image

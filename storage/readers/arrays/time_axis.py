@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from pairscope.processing.errors import InputError
+from pairscope.processing.common.errors import InputError
 from pairscope.storage.readers.arrays.choices import ask
 from pairscope.storage.readers.checks import check_dimensions
 

@@ -5,8 +5,8 @@ from pathlib import Path
 
 import numpy as np
 
-from pairscope.processing.arrays import Integers
-from pairscope.processing.errors import InputError
+from pairscope.processing.common.arrays import Integers
+from pairscope.processing.common.errors import InputError
 from pairscope.storage.readers.arrays.choices import choose_index
 from pairscope.storage.readers.tiff.stack import PageStack, Places
 from pairscope.storage.stack import ReadOptions

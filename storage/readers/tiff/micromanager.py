@@ -9,8 +9,8 @@ import numpy as np
 import tifffile
 from natsort import natsorted
 
-from pairscope.processing.arrays import Integers
-from pairscope.processing.errors import InputError
+from pairscope.processing.common.arrays import Integers
+from pairscope.processing.common.errors import InputError
 from pairscope.storage.readers.base import CheckedStack
 from pairscope.storage.readers.checks import binning_of, positive, refusing_damage, truncation_warning
 from pairscope.storage.readers.tiff.axes import time_series

@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pairscope.processing.arrays import Integers
-from pairscope.processing.errors import InputError
+from pairscope.processing.common.arrays import Integers
+from pairscope.processing.common.errors import InputError
 from pairscope.storage.readers.arrays.choices import ask
 from pairscope.storage.readers.base import CheckedStack
 from pairscope.storage.readers.checks import refusing_damage, truncation_warning

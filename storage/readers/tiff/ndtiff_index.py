@@ -5,7 +5,7 @@ import struct
 from collections.abc import Mapping
 from pathlib import Path
 
-from pairscope.processing.errors import InputError
+from pairscope.processing.common.errors import InputError
 
 INDEX_NAME = "NDTiff.index"
 MAX_INDEX_BYTES = 2**30

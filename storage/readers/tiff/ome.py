@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 import tifffile
 
-from pairscope.processing.errors import InputError
+from pairscope.processing.common.errors import InputError
 from pairscope.storage.readers.arrays.choices import choose_index
 from pairscope.storage.readers.base import CheckedStack
 from pairscope.storage.readers.checks import lacking, truncation_warning

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import tifffile
 
-from pairscope.processing.errors import InputError
+from pairscope.processing.common.errors import InputError
 from pairscope.storage.readers.arrays.choices import choose_dataset
 from pairscope.storage.readers.base import CheckedStack
 from pairscope.storage.readers.checks import check_count, check_frames, positive, truncation_warning

@@ -13,8 +13,8 @@ from typing import IO, NamedTuple
 import numpy as np
 import tifffile
 
-from pairscope.processing.arrays import Integers
-from pairscope.processing.errors import InputError
+from pairscope.processing.common.arrays import Integers
+from pairscope.processing.common.errors import InputError
 
 NOT_PLAIN = -1
 """In place of the pixels' offset, for a page that must be decoded."""

@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 import tifffile
 
-from pairscope.processing.arrays import Frames, Integers
-from pairscope.processing.errors import InputError
+from pairscope.processing.common.arrays import Frames, Integers
+from pairscope.processing.common.errors import InputError
 from pairscope.storage.readers.base import CheckedStack
 from pairscope.storage.readers.binary import read_into
 from pairscope.storage.readers.tiff.pages import NOT_PLAIN

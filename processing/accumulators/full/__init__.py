@@ -1,0 +1,1 @@
+"""C between every two pixels."""

@@ -1,0 +1,76 @@
+"""Whether a correlation lasts from frame to frame, which that of photon pairs never does.
+
+Each run of 8 frames gives one difference. A slow one is the first half less the second, and keeps what lasts.
+A quick one is the even frames less the odd ones, and cancels it. We take the one that the estimator does not.
+"""
+
+import math
+from collections.abc import Iterator
+from typing import Self
+
+import numpy as np
+
+from pairscope.processing.accumulators.base import Accumulator
+from pairscope.processing.accumulators.plain import PlainProjections
+from pairscope.processing.common.arrays import Floats, Frames, Integers, Shape, Window, precision
+from pairscope.processing.common.compiling import kernel
+from pairscope.processing.frames.estimators import State
+from pairscope.processing.kernels.spectra import SPECTRA, joined_planes, set_planes
+
+RUN_FRAMES = 8
+THINNED_FROM, THINNED_BY = 2**14, 8
+"""After so many frames, one run in so many is enough."""
+SLOW, QUICK = (1, 1, 1, 1, -1, -1, -1, -1), (1, -1) * 4
+
+
+class TemporalCorrelation(Accumulator):
+    def __init__(self, shape: Shape, slow: bool) -> None:
+        super().__init__(**PlainProjections(shape).totals)
+        self.slow, self._shape = slow, shape
+        self._difference = np.zeros(shape[0] * shape[1], precision(shape))
+        self._next: int | None = None
+
+    def add(self, values: Frames, numbers: Integers) -> None:
+        if differences := list(self._whole_runs(values, numbers)):
+            PlainProjections(self._shape, self.totals).add(np.array(differences).reshape(-1, *self._shape))
+            self.totals["count"] += len(differences)
+
+    def follow(self, values: Frames, numbers: Integers) -> None:
+        list(self._whole_runs(values, numbers))
+
+    def read(self, kind: str, window: Window) -> Floats:
+        """Some bins of a projection without the pairs that share a row."""
+        return PlainProjections(self._shape, self.totals, max(self.count, 1)).projection(kind)[window]
+
+    def state(self) -> State:
+        return super().state() | {name: joined_planes(self.totals[name], self._shape) for name in SPECTRA}
+
+    def restore(self, state: State) -> None:
+        for name in SPECTRA:
+            set_planes(self.totals[name], state[name], self._shape)
+        super().restore(state | {name: self.totals[name] for name in SPECTRA})
+
+    def seal(self) -> None:
+        self._next = None
+
+    def merge(self, other: Self) -> None:
+        super().merge(other)
+        self.seal()
+
+    def _whole_runs(self, values: Frames, numbers: Integers) -> Iterator[Floats]:
+        signs = SLOW if self.slow else QUICK
+        for index in np.flatnonzero((numbers < THINNED_FROM) | (numbers // RUN_FRAMES % THINNED_BY == 0)):
+            frame, number = values[index], int(numbers[index])
+            if (place := number % RUN_FRAMES) and number != self._next:
+                continue
+            narrow = frame if frame.dtype in (np.uint8, np.uint16) else frame.astype(np.float64)
+            _add_frame(narrow.ravel(), float(signs[place]), self._difference, place > 0)
+            self._next = number + 1
+            if place == RUN_FRAMES - 1:
+                yield self._difference.astype(np.float32) / np.float32(math.sqrt(RUN_FRAMES))
+
+
+@kernel
+def _add_frame(frame: Frames, sign: float, total: Floats, keep: bool) -> None:
+    for pixel in range(len(total)):
+        total[pixel] = sign * frame[pixel] + (total[pixel] if keep else 0.0)

@@ -1,0 +1,1 @@
+"""Array types, errors and small helpers that every stage uses."""

@@ -1,0 +1,1 @@
+"""From the sums to one frozen record of corrected correlations."""

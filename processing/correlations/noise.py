@@ -1,0 +1,129 @@
+"""What the fits work from: the projections of C, with the noise of each bin."""
+
+import math
+from dataclasses import dataclass, field
+from functools import cached_property, partial
+
+import numpy as np
+from scipy import fft
+
+from pairscope.processing.accumulators.bins import Bins
+from pairscope.processing.accumulators.folds import LAYERS
+from pairscope.processing.accumulators.plain import products_of
+from pairscope.processing.accumulators.unfolding import bins_shape
+from pairscope.processing.common.arrays import Floats, Shape, Window, around, is_large
+from pairscope.processing.common.compiling import kernel
+from pairscope.processing.kernels.spectra import padded_shape
+
+
+def separations(shape: Shape) -> tuple[Floats, Floats]:
+    """y₁ − y₂ and x₁ − x₂ of the minus projection's bins, ready to broadcast."""
+    return np.arange(1.0 - shape[0], shape[0])[:, None], np.arange(1.0 - shape[1], shape[1])[None, :]
+
+
+def fill_near_origin(minus: Floats, distance_px: float, value: float, origin: Shape | None = None) -> None:
+    """Set the bins of a minus projection whose separation is this distance or less.
+
+    For a window of one, give the `origin`, which may lie outside it.
+    """
+    origin = origin or (len(minus) // 2, minus.shape[1] // 2)
+    rows, columns = near = around(origin, int(min(distance_px, 2**30)), minus.shape)
+    minus[near][np.hypot(np.r_[rows][:, None] - origin[0], np.r_[columns] - origin[1]) <= distance_px] = value
+
+
+@dataclass(frozen=True, eq=False)
+class Noise:
+    """The noise of the projections if pixels were independent."""
+
+    variance: Floats
+    """C_ii, as an image."""
+    fourth_moment: Floats
+    count: int
+    estimator_noise: float
+    crosstalk_px: float
+    neighbours: Floats | None = None
+    """The correlation of a pixel with those around it, which makes the noise of bins correlated too."""
+    sensor_neighbours: Floats | None = None
+    """The part of that which the sensor is known to make."""
+    sensor_doubt: Bins | None = None
+    """How far each bin of the minus projection may be off, after the sensor's part is taken out."""
+    deviations: dict[str, Bins] = field(default_factory=dict)
+    """Made when first asked for. Copies share them, so give one with another `sensor_doubt` its own."""
+
+    def inflation(self, width_px: float, sensor_only: bool = False) -> float:
+        """How many times noisier the area under a Gaussian this wide is, than if bins were independent."""
+        neighbours = self.sensor_neighbours if sensor_only else self.neighbours
+        if neighbours is None or not neighbours.any():
+            return 1.0
+        side = 4 * max(neighbours.shape)
+        padded = np.pad(neighbours, [(0, side - length) for length in neighbours.shape])
+        power = 1 + fft.fft2(np.roll(padded, [-(length // 2) for length in neighbours.shape], (0, 1))).real
+        squared_frequency = fft.fftfreq(side)[:, None] ** 2 + fft.fftfreq(side) ** 2
+        passed = np.exp(-4 * math.pi**2 * width_px**2 * squared_frequency)
+        return max(math.sqrt(float(np.average(power**2, weights=passed))), 1.0)
+
+    def deviation(self, kind: str) -> Bins:
+        """Of each bin of `across_rows`. Infinite where a bin says nothing about pairs."""
+        if not self.deviations:
+            self.deviations.update(self._deviations())
+        return self.deviations[kind]
+
+    @cached_property
+    def coincidence_size(self) -> float:
+        """What one chance coincidence of bright pixels adds to a bin. Rare ones make noise heavy-tailed."""
+        cumulant = max(float((self.fourth_moment - 3 * self.variance**2).sum()), 0)
+        return (2 if self.estimator_noise == 1 else 4) * cumulant / float(self.variance.sum()) / self.count
+
+    @property
+    def per_product(self) -> float:
+        """A bin's deviation, over the root of its sum of products of two pixels' variances."""
+        # A sum bin holds each pair twice. So does the minus projection, in two bins that count as one.
+        return math.sqrt(2 * self.estimator_noise / self.count)
+
+    def _deviations(self) -> dict[str, Bins]:
+        # The scale keeps the squares of spectra within single precision, whose rounding sets the floor.
+        typical = float(self.variance.sum()) / math.sqrt(self.variance.size)
+        image, factor = self.variance / typical, typical * self.per_product
+        if is_large(image.shape):
+            spectra = products_of(image)
+            return {kind: self._deviation(kind, spectra.projection(kind), 1e-6, factor) for kind in LAYERS}
+        shape = bins_shape((len(image), image.shape[1]))
+        return {
+            kind: self._deviation(kind, Bins(shape, partial(_products, image, kind), dear=True), 1e-9, factor)
+            for kind in LAYERS
+        }
+
+    def _deviation(self, kind: str, products: Bins, floor: float, factor: float) -> Bins:
+        (height, width), crosstalk_px, doubt = self.variance.shape, self.crosstalk_px, self.sensor_doubt
+
+        def of_products(values: Floats, window: Window) -> Floats:
+            deviation = values.copy()
+            _take_roots(deviation, floor, factor)
+            if kind == "sum":
+                return deviation
+            origin = height - 1 - window[0].start, width - 1 - window[1].start
+            fill_near_origin(deviation, crosstalk_px, np.inf, origin)
+            deviation[np.arange(len(deviation)) == origin[0]] = np.inf
+            return np.hypot(deviation, doubt[window], out=deviation) if doubt else deviation
+
+        return products.mapped(of_products)
+
+
+@kernel
+def _take_roots(values: Floats, floor: float, factor: float) -> None:
+    scale, infinite = values.dtype.type(factor), values.dtype.type(np.inf)
+    for row in values:
+        for x in range(len(row)):
+            row[x] = scale * np.sqrt(row[x]) if row[x] > floor else infinite
+
+
+def _products(image: Floats, kind: str, window: Window) -> Floats:
+    """A projection of image ⊗ image, in double precision: a small frame's dark corners hold real bins."""
+    (height, width), padded = image.shape, padded_shape((len(image), image.shape[1]))
+    spectrum = fft.rfft2(image, padded)
+    if kind == "sum":
+        products = fft.irfft2(spectrum**2, padded)
+        products[: 2 * height : 2] -= fft.irfft(fft.rfft(image, padded[1]) ** 2, padded[1])
+    else:
+        products = np.roll(fft.irfft2(np.abs(spectrum) ** 2, padded), (height - 1, width - 1), (0, 1))
+    return np.asarray(products[window])

@@ -1,0 +1,1 @@
+"""Transforms and products: all hand-written vector code, and its plain SciPy twin."""

@@ -1,0 +1,1 @@
+"""What the correlations give without the double Gaussian."""

@@ -1,0 +1,1 @@
+"""A result: its figures, views, drawings and timeline."""

@@ -1,0 +1,174 @@
+"""The one place that decides rows, threshold and pixel size where the user has left them open."""
+
+import itertools
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+
+from pairscope.processing.accumulators.band_place import BandPlace
+from pairscope.processing.accumulators.expected_peak import ExpectedPeak
+from pairscope.processing.accumulators.sums import Sums
+from pairscope.processing.common.arrays import Frames, Integers, Shape, is_large
+from pairscope.processing.detector.calibration import Calibration
+from pairscope.processing.fitting.estimate import estimate
+from pairscope.processing.fitting.model import DoubleGaussian
+from pairscope.processing.frames.defect_filter import DefectFilter, learning_length
+from pairscope.processing.frames.masks import Rectangles, image_of_mask, rectangles_of
+from pairscope.processing.frames.selection import Selection, selected_calibration
+from pairscope.processing.frames.settings import AnalysisSettings
+from pairscope.processing.measures.band_findings import HELD_SHARE
+from pairscope.processing.results.result import Result
+
+FEWEST_FRAMES_CHOICE = {"mode": "optimal", "estimator": "windowed"}
+UNPLACED = {"rows": None, "band_centre_px": None}
+Rows = tuple[int, int]
+Blocks = Callable[[int, int], Iterable[tuple[Frames, Integers]]]
+"""Gives the frames from one index to before another, with their numbers."""
+
+
+class SourceFacts(NamedTuple):
+    """What a camera or a file says of its frames."""
+
+    name: str
+    shape: Shape
+    dtype: str | None = None
+    binning: int = 1
+    pixel_size_um: float | None = None
+    """Binning included."""
+    threshold: float | None = None
+    selection: Selection | None = None
+
+
+@dataclass(frozen=True)
+class Choices:
+    """The user's choice always comes first. Then a calibration's threshold, and then what the source says."""
+
+    chosen: AnalysisSettings
+    source: SourceFacts | None = None
+    given: Calibration | None = None
+    """The user's calibration."""
+    brought: Calibration | None = None
+    """The simulator's own, where the user has none for it."""
+    live: bool = False
+    """A live source is summed in linear mode for as long as the chosen mode lacks its calibration."""
+
+    @property
+    def calibration(self) -> Calibration | None:
+        return self.brought or selected_calibration(self.given, self.source and self.source.selection)
+
+    @property
+    def lacks_calibration(self) -> bool:
+        fits = self.calibration and (self.source is None or self.source.shape == self.calibration.shape)
+        return self.chosen.mode_for().needs_calibration and not fits
+
+    @property
+    def threshold(self) -> float | None:
+        """The one to count with, whether or not the mode counts."""
+        if self.chosen.threshold is not None:
+            return self.chosen.threshold
+        source, calibration = self.source, None if self.brought else self.calibration
+        dtype = np.dtype(source.dtype if source and source.dtype else float)
+        highest = np.iinfo(dtype.name).max if dtype.kind in "iu" else np.inf
+        offered = (calibration and calibration.threshold, source and source.threshold)
+        return next((level for level in offered if level and level <= highest), None)
+
+    @property
+    def settings(self) -> AnalysisSettings:
+        """Open rows stay open: `first_look` needs frames."""
+        chosen = self.chosen
+        return replace(
+            chosen,
+            mode=AnalysisSettings.mode if self.live and self.lacks_calibration else chosen.mode,
+            threshold=self.threshold if chosen.mode_for().counts else chosen.threshold,
+            pixel_size_um=chosen.pixel_size_um or (self.source.pixel_size_um if self.source else None),
+        )
+
+    def changed(self, **choices: Any) -> Self:
+        return replace(self, chosen=self.chosen.changed(**choices))
+
+    def on(self, source: SourceFacts) -> Self:
+        """For frames of another kind, without the choices that only held for the last."""
+        last, chosen = self.source or source, self.chosen
+        same_sensor = last.name == source.name
+        pitch_um = chosen.pixel_size_um and chosen.pixel_size_um * source.binning / last.binning
+        kept = chosen.changed(
+            **({} if (last.shape, last.selection) == (source.shape, source.selection) else UNPLACED),
+            band=chosen.band if chosen.band <= max(source.shape) else True,
+            mask=moved_mask(chosen.mask, last, source) if same_sensor else (),
+            threshold=chosen.threshold if same_sensor and last.dtype in (None, source.dtype) else None,
+            pixel_size_um=pitch_um if same_sensor else None,
+        )
+        kept = kept if kept.rows_fit(source.shape) else kept.changed(rows=None)
+        return replace(self, chosen=kept, source=source, live=True)
+
+
+def moved_mask(mask: Rectangles, last: SourceFacts, source: SourceFacts) -> Rectangles:
+    """From one selection of an input's frames to another. It is dropped for frames of another size."""
+    frames = [facts.selection.frame if facts.selection else facts.shape for facts in (last, source)]
+    if not mask or frames[0] != frames[1]:
+        return ()
+    image = image_of_mask(mask, last.shape)
+    if last.selection:
+        image = last.selection.region.on_frame(image.astype(float), frames[0]) == 1
+    return rectangles_of(source.selection.mask(image) if source.selection else image)
+
+
+def needs_first_look(settings: AnalysisSettings, shape: Shape) -> bool:
+    return bool(not settings.rows or settings.band or is_large(shape))
+
+
+def search_lengths(shape: Shape) -> tuple[int, int]:
+    """The centre is looked for in so many first frames, and failing that in so many."""
+    return learning_length(shape) // 2, 8 * learning_length(shape)
+
+
+def first_look(
+    blocks: Blocks, frames: int, settings: AnalysisSettings, screen: DefectFilter
+) -> tuple[Rows | None, ExpectedPeak]:
+    """Where the first of `frames` put the peak, and partner rows about it if they show one."""
+    sums = Sums(screen.shape, replace(settings, band=False), screen)
+    for start, stop in itertools.pairwise((0, *search_lengths(sums.shape))):
+        if start >= frames:
+            break
+        for block in blocks(start, min(stop, frames)):
+            sums.add(*block, only=["projections"])
+        if (found := place_in(sums))[1].width_px:
+            return found
+    return None, ExpectedPeak.at_light(sums.light())
+
+
+def place_in(sums: Sums) -> tuple[Rows | None, ExpectedPeak]:
+    """What `first_look` finds, in sums that are there already."""
+    if fit := estimate(sums).fit:
+        return _rows_of(fit.model, sums.shape[0]), ExpectedPeak.at_peak(fit.model)
+    return None, ExpectedPeak.at_light(sums.light())
+
+
+def better_aim(result: Result) -> ExpectedPeak | None:
+    """If the pairs showed only after the first frames, and not where the band was put."""
+    sums, estimate = result.sums, result.estimate
+    if estimate.fit is None or sums.aim.width_px:
+        return None
+    aim = ExpectedPeak.at_peak(estimate.fit.model)
+    if sums.band and estimate.band_share >= HELD_SHARE:
+        return None
+    return aim if BandPlace.of(sums.settings, aim, sums.shape) != sums.band_place else None
+
+
+def _rows_of(model: DoubleGaussian, height: int) -> Rows | None:
+    geometry, apart = model.y.geometry, abs(round(model.y.separation))
+    if geometry.mirrored:
+        return geometry.partner_rows(model.y.centre, height)
+    first = min(max(round(model.y.centre - apart / 2), 0), height - 1 - apart)
+    return (first, first + apart) if apart > 1 else None
+
+
+def followed_rows(result: Result, rows: Rows) -> Rows:
+    """For a live measurement, whose pairs may show late or move."""
+    geometry, (centre, error, _) = result.settings.geometry, result.figures.y.centre_px
+    # More than half a row, so that a centre between two choices does not flip them.
+    if centre is None or not (error and geometry.mirrored) or abs(sum(rows) - 2 * centre) <= 0.6 + 4 * error:
+        return rows
+    return geometry.partner_rows(centre, result.shape[0])

@@ -1,0 +1,208 @@
+"""The numbers that a measurement reports."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+from pairscope.processing.common.geometry import FAR, Geometry
+from pairscope.processing.verdict.doubts import DOUBTS
+
+
+class Figure(NamedTuple):
+    """A value with its standard error, or the reason why the data give none."""
+
+    value: float | None = None
+    error: float | None = None
+    reason: str = ""
+
+    def __str__(self) -> str:
+        return self.text()
+
+    def text(self, unit: str = "") -> str:
+        """Rounded to two digits of the error."""
+        if self.value is None:
+            return self.reason
+        if not self.error:
+            return f"{self.value:{',.0f' if abs(self.value) >= 1e3 else '.4g'}} {unit}".strip()
+        decimals = min(max(1 - int(f"{self.error:e}".partition("e")[2]), 0), 6)
+        return f"{self.value:.{decimals}f} ± {self.error:.{decimals}f} {unit}".strip()
+
+
+class AxisFigures(NamedTuple):
+    centre_px: Figure
+    sigma_plus_um: Figure
+    sigma_minus_um: Figure
+    schmidt_number: Figure
+
+
+class FigureKind(NamedTuple):
+    label: str
+    unit: str
+    meaning: str
+    per_axis: str = ""
+    """Its key for one axis, if each has its own."""
+    assumes: str = ""
+    always: bool = True
+    """False if people need to see it only where it is known."""
+    signed: bool = False
+    """True if its error may well be larger than its value."""
+
+
+# fmt: off
+FIGURES = {
+    "peak_snr": FigureKind("peak SNR", "", "The peak's height over the deviation of its surroundings"),
+    "sigma_plus_um": FigureKind("σ₊", "µm", "x₁ + x₂ has the standard deviation √2·σ₊", "sigma_plus_{}_um"),
+    "sigma_minus_um": FigureKind("σ₋", "µm", "x₁ − x₂ has the standard deviation √2·σ₋", "sigma_minus_{}_um"),
+    "sigma_plus_rms_um": FigureKind("σ₊, rms", "µm", "From the second moment, with no model",
+                                    "sigma_plus_rms_{}_um", always=False),
+    "sigma_minus_rms_um": FigureKind("σ₋, rms", "µm", "From the second moment, with no model",
+                                     "sigma_minus_rms_{}_um", always=False),
+    "sigma_pair_image_um": FigureKind("broad σ, pair image", "µm", "From the pair image's second moment, "
+                                      "with no model and no stray light", always=False),
+    "rms_window_px": FigureKind("rms window", "px", "The reach of the narrow rms width", always=False),
+    "peak_angle_deg": FigureKind("peak's angle", "°", "Of its long axis, from x towards y", always=False,
+                                 signed=True),
+    "centre_x_px": FigureKind("centre column", "px", "Of the pairs", signed=True),
+    "centre_y_px": FigureKind("centre row", "px", "Of the pairs", signed=True),
+    "separation_x_px": FigureKind("beams apart in x", "px", "Centre to centre", always=False, signed=True),
+    "separation_y_px": FigureKind("beams apart in y", "px", "Centre to centre", always=False, signed=True),
+    "first_beam_um": FigureKind("first beam", "µm", "The left or top one's broad σ", always=False),
+    "second_beam_um": FigureKind("second beam", "µm", "The other one's broad σ", always=False),
+    "schmidt_number": FigureKind("Schmidt number", "", "The modes in the plane", "schmidt_number_{}",
+                                 assumes="pure and double-Gaussian"),
+    "efficiency": FigureKind("efficiency η", "", "The chance that a photon's partner is detected"),
+    "pairs_per_frame": FigureKind("pairs per frame", "", "m̄, on and off the sensor"),
+    "noise_reduction": FigureKind("noise reduction", "", "1 − η for pairs, and 1 or more for classical light",
+                                  signed=True),
+    "fit_chi_square": FigureKind("χ² per bin", "", "Near 1 if the double Gaussian describes the peak"),
+}
+"""By JSON key. Results, exports, the commands and the window all list what stands here."""
+# fmt: on
+
+
+class Line(NamedTuple):
+    label: str
+    kind: FigureKind
+    text: str
+    doubts: list[str]
+
+
+class Verdict(NamedTuple):
+    words: str
+    nonclassical: bool | None
+
+
+VERDICTS = {
+    "nonclassical": Verdict("nonclassical", True),
+    "unproved": Verdict("consistent with pairs, but unproved", None),
+    "not_pairs": Verdict("not pairs", False),
+    "no_peak": Verdict("no pairs seen", None),
+}
+
+
+@dataclass(frozen=True)
+class Figures:
+    """Each key of `FIGURES` is an attribute."""
+
+    pairs_detected: bool
+    known: dict[str, Figure]
+    reason: str = ""
+    """Why the others are unknown."""
+    notes: list[str] = field(default_factory=list)
+    verdict: str = "no_peak"
+    """A key of `VERDICTS`."""
+    grounds: str = ""
+    """Why, or what would decide it."""
+    doubts: list[str] = field(default_factory=list)
+    """Keys of `DOUBTS`. Their sentences are among the notes."""
+    geometry: Geometry = FAR
+
+    def __getattr__(self, name: str) -> Figure:
+        if name not in FIGURES:
+            raise AttributeError(name)
+        return self.named()[name]
+
+    @property
+    def y(self) -> AxisFigures:
+        return self._axis("y")
+
+    @property
+    def x(self) -> AxisFigures:
+        return self._axis("x")
+
+    @property
+    def centre_px(self) -> tuple[float, float] | None:
+        y, x = self.y.centre_px.value, self.x.centre_px.value
+        return None if y is None or x is None else (y, x)
+
+    @property
+    def separation_px(self) -> tuple[float, float] | None:
+        """(y, x) between two beams, and (0, 0) for one."""
+        y, x = self.separation_y_px.value, self.separation_x_px.value
+        return (y or 0.0, x or 0.0) if self.pairs_detected else None
+
+    @property
+    def nonclassical(self) -> bool | None:
+        return VERDICTS[self.verdict].nonclassical
+
+    @property
+    def headline(self) -> str:
+        return f"{VERDICTS[self.verdict].words}: {self.grounds}"
+
+    def doubts_about(self, key: str) -> list[str]:
+        """The codes of those that touch one figure."""
+        names = dict(
+            zip(("sigma_plus", "sigma_minus"), self.geometry.swapped("narrow", "broad"), strict=True)
+        )
+        role = next((names[name] + key.removeprefix(name) for name in names if key.startswith(name)), key)
+        # An rms width is what remains where the Gaussian fails.
+        role = f"rms_{role}" if "_rms" in role else role
+        return [code for code in self.doubts if role.startswith(DOUBTS[code].touches)]
+
+    def named(self) -> dict[str, Figure]:
+        """Every figure under its JSON key."""
+        keys = [*FIGURES, *(kind.per_axis.format(axis) for axis in "yx" for kind in FIGURES.values())]
+        return {key: self.known.get(key, Figure(reason=self.reason)) for key in keys if key}
+
+    def to_dict(self) -> dict[str, Any]:
+        """For JSON: None where a figure is unknown, with the reason under `unknown`."""
+        values: dict[str, Any] = {"pairs_detected": self.pairs_detected}
+        values["centre_px"] = self.centre_px and list(self.centre_px)
+        for name, figure in self.named().items():
+            values |= {name: figure.value, f"{name}_error": figure.error}
+        unknown = {name: figure.reason for name, figure in self.named().items() if figure.value is None}
+        if self.nonclassical is None:
+            unknown["nonclassical"] = self.grounds
+        verdict = {"nonclassical": self.nonclassical, "verdict": self.verdict, "grounds": self.grounds}
+        values["separation_px"] = self.separation_px and list(self.separation_px)
+        return {**values, **verdict, "doubts": self.doubts, "unknown": unknown, "notes": self.notes}
+
+    def lines(self, every: bool = False) -> Iterator["Line"]:
+        """As people read them.
+
+        Without `every`, those that seldom apply are left out where they are unknown.
+        """
+        named = self.named()
+        for key, kind in FIGURES.items():
+            if not (every or kind.always or named[key].value is not None):
+                continue
+            doubts = [] if named[key].value is None else self.doubts_about(key)
+            yield Line(kind.label, kind, named[key].text(kind.unit), doubts)
+            if kind.per_axis and kind.unit and kind.always:
+                axes = (named[kind.per_axis.format(axis)] for axis in "xy")
+                texts = ("unknown" if figure.value is None else figure.text() for figure in axes)
+                yield Line(f"{kind.label} in x, y", kind, ", ".join(texts), doubts)
+
+    def labelled(self) -> dict[str, str]:
+        return {
+            label + f" (if {kind.assumes})" * bool(kind.assumes): text
+            + f"  (doubt: {', '.join(doubts)})" * bool(doubts)
+            for label, kind, text, doubts in self.lines()
+        }
+
+    def _axis(self, axis: str) -> AxisFigures:
+        keys = (
+            f"centre_{axis}_px",
+            *(FIGURES[name].per_axis.format(axis) for name in AxisFigures._fields[1:]),
+        )
+        return AxisFigures(*map(self.named().__getitem__, keys))

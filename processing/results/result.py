@@ -1,0 +1,314 @@
+"""Everything that one measurement gives."""
+
+import html
+from collections.abc import Callable, Collection, Mapping
+from dataclasses import astuple, dataclass, field
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from pairscope.processing.accumulators.expected_peak import ExpectedPeak
+from pairscope.processing.accumulators.folds import FOLDS
+from pairscope.processing.accumulators.full.accumulator import FullGamma
+from pairscope.processing.accumulators.projections import LARGE_FOLD_FRAMES
+from pairscope.processing.accumulators.sums import Sums
+from pairscope.processing.common.arrays import Floats, Shape
+from pairscope.processing.common.errors import InputError
+from pairscope.processing.detector.calibration import Calibration
+from pairscope.processing.fitting.estimate import Estimate
+from pairscope.processing.frames.defect_filter import learning_length
+from pairscope.processing.frames.region import Region
+from pairscope.processing.frames.settings import AnalysisSettings
+from pairscope.processing.measures.band_findings import band_notes, broad_width, held_share
+from pairscope.processing.measures.pair_images import conditional_image, read_images
+from pairscope.processing.results.figures import Figures
+from pairscope.processing.results.gamma import SliceView
+from pairscope.processing.results.timeline import Timeline
+from pairscope.processing.results.views import VIEWS
+from pairscope.processing.verdict.judge import judge
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure as Drawing
+
+FullLoader = Callable[[], FullGamma]
+"""Gives a full Γ of the caller's own, from a file for instance. It is too large to load unasked."""
+NO_FOLDS = "the errors are unknown, since the peak is not where the folds were kept: analyse the frames again"
+
+
+@dataclass(frozen=True)
+class Origin:
+    """Where the frames came from."""
+
+    inputs: tuple[str, ...] = ()
+    lost_frames: int = 0
+    camera: Mapping[str, Any] = field(default_factory=dict)
+    """The camera and its settings, as a run stores them."""
+    notes: str = ""
+    """The operator's."""
+    timeline: Timeline = field(default_factory=Timeline)
+    """The figures against time, of a measurement or replay in the window."""
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Result:
+    """What one measurement gives. Printing it shows the figures, and `plot` draws them.
+
+    `figures` has the verdict and each fitted number with its error. `direct` is the mean image. `raw` (the
+    covariance C) and `gamma` (Γ, corrected and normalised) hold arrays under their names in a result file.
+    """
+
+    figures: Figures
+    direct: Floats
+    raw: dict[str, Floats]
+    gamma: dict[str, Floats]
+    masked: dict[str, str]
+    """For each view that `gamma` lacks, the reason."""
+    corrections: dict[str, str]
+    """For each correction, what was done."""
+    origin: Origin
+    calibration: Calibration | None
+    sums: Sums
+    estimate: Estimate
+    full_source: FullGamma | FullLoader | None = None
+
+    @cached_property
+    def full(self) -> FullGamma | None:
+        """All of C, if it was summed. That of a result file is loaded on first use."""
+        return self.full_source() if callable(self.full_source) else self.full_source
+
+    @property
+    def settings(self) -> AnalysisSettings:
+        return self.sums.settings
+
+    @property
+    def shape(self) -> Shape:
+        return self.sums.shape
+
+    @property
+    def pixel_size_um(self) -> float:
+        return self.sums.pitch_um
+
+    def view_frames(self) -> dict[str, int]:
+        """The frames that each view holds: fewer than `direct` if a live change of settings cleared it."""
+        sources = {name: getattr(self.sums, view.accumulator) for name, view in VIEWS.items()}
+        return {"direct": self.sums.frames, **{name: each.frames for name, each in sources.items() if each}}
+
+    def conditional_image(self, row: int, column: int) -> Floats:
+        """Γ between one pixel and every other, from the band.
+
+        Returns
+        -------
+        numpy.ndarray
+            [rows, columns], normalised as `gamma` is. NaN lies outside the band, and marks masked pairs.
+        """
+        return conditional_image(self.sums, self.estimate, row, column)
+
+    @property
+    def aim(self) -> ExpectedPeak:
+        """Where the peak is, as far as all the frames tell."""
+        return (
+            ExpectedPeak.at_peak(fit.model)
+            if (fit := self.estimate.fit)
+            else ExpectedPeak.at_light(self.sums.light())
+        )
+
+    def slice_view(self, name: str) -> SliceView:
+        """`slice` or `all_rows`, with its fit."""
+        return SliceView(self.gamma[name], self.gamma.get(f"{name}_fit"))
+
+    def plot(self, view: str = "all_rows", *, column: int | None = None, row: int | None = None) -> "Drawing":
+        """Draw a view. A notebook shows the figure, and its `savefig` writes it to a file.
+
+        Parameters
+        ----------
+        view
+            `slice` or `all_rows` for four panels like the paper's Figure 2, `pair_image` for the direct image
+            beside the pairs and the stray light, or `direct`, `conditional` or another key of `gamma`.
+        column, row
+            In pixels: the X2 of a slice's profile, or the pixel of a conditional image.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+        """
+        # matplotlib takes half a second to load.
+        from pairscope.processing.results.drawing import draw
+
+        return draw(self, view, column, row)
+
+    def image(self, view: str, row: int | None = None, column: int | None = None) -> Floats:
+        """`direct`, `conditional` or a key of `gamma`. A masked one raises `InputError` with the reason."""
+        if view == "conditional":
+            if row is None or column is None:
+                raise InputError("a conditional image needs its pixel's row and column")
+            return self.conditional_image(row, column)
+        if view in self.masked:
+            raise InputError(f"{VIEWS[view].label} is masked: {self.masked[view]}")
+        if view not in ("direct", *self.gamma):
+            raise InputError(
+                f"there is no image {view!r}; choose from direct, conditional, {', '.join(self.gamma)}"
+            )
+        return self.direct if view == "direct" else self.gamma[view]
+
+    def profile_column(self, column: int | None) -> int:
+        """The X2 of a profile: by default the middle one."""
+        width = self.shape[1]
+        if column is not None and not 0 <= column < width:
+            raise InputError(f"X2 must be a column from 0 to {width - 1}, not {column}")
+        return width // 2 if column is None else column
+
+    def axes_um(self) -> dict[str, Floats]:
+        """The coordinate of each pixel (`y_um`), sum bin (`sum_y_um`) and minus bin, and so for x."""
+        axes: dict[str, Floats] = {}
+        for name, side in zip("yx", self.shape, strict=True):
+            axes[f"{name}_um"] = np.arange(side) * self.pixel_size_um
+            axes[f"sum_{name}_um"] = np.arange(2 * side - 1) * self.pixel_size_um
+            axes[f"minus_{name}_um"] = np.arange(1 - side, side) * self.pixel_size_um
+        return axes
+
+    def labelled(self) -> dict[str, str]:
+        """As people read it."""
+        summary, figures, settings = self.summary(), self.figures, self.settings
+        frames = "{frames} of {shape[0]} × {shape[1]}, {lost_frames} lost, {rejected_frames} rejected"
+        rows = "rows {} and {}".format(*self.sums.rows)
+        return {
+            "frames": frames.format(**summary),
+            **(
+                {"coordinates": f"of the selected frame: {self.sums.selection}"}
+                if self.sums.selection
+                else {}
+            ),
+            "masked pixels": str(summary["masked_pixels"]),
+            "analysis": f"{settings.mode}, {settings.estimator}, {settings.plane} field, {rows}",
+            "pairs": "detected" if figures.pairs_detected else "not detected",
+            "verdict": figures.headline,
+            **(figures.labelled() if figures.pairs_detected else {}),
+        }
+
+    def _lines(self) -> list[tuple[str, str]]:
+        notes = [("note", note) for note in self.figures.notes if note != self.estimate.reason]
+        return [
+            *self.labelled().items(),
+            *notes,
+            *[("your notes", self.origin.notes)] * bool(self.origin.notes),
+        ]
+
+    def __repr__(self) -> str:
+        width = max(len(label) for label, _ in self._lines())
+        return "\n".join(f"{label:{width}}  {text}" for label, text in self._lines())
+
+    def _repr_html_(self) -> str:
+        """For notebooks."""
+        rows = ("<tr><th>{}</th><td>{}</td></tr>".format(*map(html.escape, line)) for line in self._lines())
+        return f"<table>{''.join(rows)}</table>"
+
+    def summary(self) -> dict[str, Any]:
+        """What `pairscope analyze --json` prints."""
+        return {
+            "frames": self.sums.frames,
+            "view_frames": self.view_frames(),
+            "lost_frames": self.origin.lost_frames,
+            "rejected_frames": len(self.sums.rejected),
+            "masked_pixels": int(self.sums.screen.hot_pixels.sum()),
+            "saturated_values": self.sums.ceiling.saturated_values,
+            "shape": list(self.shape),
+            **self._coordinates(),
+            "band": self.sums.band and {**self.sums.band.place.summary(), "frames": self.sums.band.frames},
+            **self.figures.to_dict(),
+            "settings": self.settings.to_dict(),
+            "corrections": self.corrections,
+        }
+
+    def _coordinates(self) -> dict[str, Any]:
+        selection, centre = self.sums.selection, self.figures.centre_px
+        top, left, height, width, binning = astuple(
+            selection.region if selection else Region.whole(self.shape)
+        )
+        return {
+            "coordinates": "selected frame" if selection else "input frame",
+            "input_shape": list(selection.frame if selection else self.shape),
+            "crop": [top, left, height, width],
+            "binning": binning,
+            "centre_in_input_px": centre and list(selection.in_input(*centre) if selection else centre),
+        }
+
+
+def reconstruct(
+    sums: Sums,
+    origin: Origin | None = None,
+    calibration: Calibration | None = None,
+    full: FullGamma | FullLoader | None = None,
+    shown: Collection[str] | None = None,
+) -> Result:
+    """Read the sums out and fit them. The result keeps `sums` and `full`, so add no more to those.
+
+    With `shown` it has no raw views, and of Γ only those named.
+    """
+    origin = origin or Origin()
+    mismatches = calibration.mismatches(origin.camera, sums.shape) if calibration else []
+    sums.use(calibration)
+    fitted, figures = judge(sums, bool(mismatches))
+    fitted.images, fitted.band_share = (
+        read_images(sums, fitted, VIEWS if shown is None else shown),
+        held_share(sums, fitted),
+    )
+    if figures.pairs_detected:
+        figures.known["sigma_pair_image_um"] = broad_width(sums, fitted, fitted.images)
+    figures.notes.extend(_notes(sums, figures, mismatches) + _fit_notes(sums, fitted))
+    raw = {name: view.raw(sums, fitted) for name, view in VIEWS.items() if view.raw and shown is None}
+    gamma, masked = dict[str, Floats](), dict[str, str]()
+    for name, view in VIEWS.items():
+        if shown is not None and name not in shown:
+            continue
+        image = view.read(sums, fitted)
+        if isinstance(image, str):
+            masked[name] = image
+        elif isinstance(image, SliceView):
+            gamma |= {name: image.measured} | ({} if image.fit is None else {f"{name}_fit": image.fit})
+        else:
+            gamma[name] = image
+    corrections = _corrections(sums, fitted, masked.get("diagonal", ""))
+    fitted.cleaned = None
+    return Result(
+        figures, sums.mean().copy(), raw, gamma, masked, corrections, origin, calibration, sums, fitted, full
+    )
+
+
+def _notes(sums: Sums, figures: Figures, mismatches: list[str]) -> list[str]:
+    notes = [f"the calibration does not match: {'; '.join(mismatches)}"] if mismatches else []
+    if figures.pairs_detected and sums.settings.pixel_size_um is None:
+        notes.append(f"no pixel size is known, so {sums.pitch_um:g} µm is assumed")
+    if sums.rows[0] == sums.rows[1]:
+        notes.append("Y1 and Y2 are one row, so the slice includes readout smear")
+    _, broad = sums.settings.geometry.swapped(("σ₊", figures.sigma_plus_um), ("σ₋", figures.sigma_minus_um))
+    # A few frames show their noise more than their light, and a live table is fixed only after these.
+    if sums.frames >= learning_length(sums.shape):
+        notes += sums.mode.notes(sums.mean(), sums.light(), *broad)
+    if sums.projections.frames < 0.9 * sums.frames:
+        notes.append(f"Γ and the figures hold only {sums.projections.frames:,} of the {sums.frames:,} frames")
+    return notes
+
+
+def _fit_notes(sums: Sums, fitted: Estimate) -> list[str]:
+    if fitted.fit and not len(fitted.shifts) and sums.projections.count > FOLDS * LARGE_FOLD_FRAMES:
+        return [NO_FOLDS, *band_notes(fitted.band_share)]
+    return band_notes(fitted.band_share)
+
+
+def _corrections(sums: Sums, fitted: Estimate, diagonal_masked: str) -> dict[str, str]:
+    settings, stripes = sums.settings, fitted.stripes
+    pump_noise = "none found" if settings.correct_pump_noise else "off"
+    if fitted.background:
+        pump_noise = f"subtracted, for an excess variance of about {fitted.background.excess_variance:.2g}"
+    return {
+        "screening": "on" if settings.screen else "off",
+        "same_row_pairs": "masked" if settings.mask_same_row else "kept",
+        "crosstalk": f"masked to {fitted.crosstalk_px:g} px" if fitted.crosstalk_px else "off",
+        "pump_noise": pump_noise,
+        "stripes": f"{' and '.join(stripes)} subtracted from the projections" if stripes else "none found",
+        "control_run": "subtracted from the minus projection" if sums.control_run() else "none",
+        "low_pass": f"subtracted at {settings.low_pass_px:g} px" if settings.low_pass_px else "off",
+        "diagonal": f"masked: {diagonal_masked}" if diagonal_masked else "reconstructed",
+        "normalisation": "Γ sums to 1 over the frame" if fitted.fit else "none, since no pairs are detected",
+    }
