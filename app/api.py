@@ -165,6 +165,7 @@ def analyze(
     band: bool | int | None = None,
     band_centre_px: tuple[float, float] | None = None,
     mask: Frames | str | os.PathLike[str] | None = None,
+    kernels: str | None = None,
     crop: tuple[int, int, int, int] | None = None,
     binning: int | None = None,
     frame_range: tuple[int, int] | None = None,
@@ -213,6 +214,8 @@ def analyze(
         the first frames unless it is given.
     mask
         Pixels to leave out: an array of [rows, columns] that is true on them, or a file.
+    kernels
+        `compiled` (default), or `scipy`, which gives the same sums more slowly, by library code.
     crop, binning, frame_range
         Use only (top, left, height, width) of each frame, make one pixel of each `binning` × `binning`, and
         use only frames (first, stop) of each input. Rows and centres then refer to the cropped, binned frame.

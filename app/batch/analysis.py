@@ -123,6 +123,9 @@ def _accumulate(
     progress: Advance | None,
 ) -> None:
     sums, full = totals
+    if full:
+        # A stored one does not know the choice.
+        full.kernels = sums.settings.routines
     lengths = [len(stack) for stack in stacks]
     if not (spans := checkpoint.remaining(lengths)):
         return

@@ -28,7 +28,11 @@ SMALL, LARGE = (24, 24), (260, 260)
 def warm_up(settings: AnalysisSettings, full: bool, progress: Callable[[float], None]) -> None:
     """A short measurement with pairs in it. It takes a moment, unless it finds kernels still to compile."""
     settings = AnalysisSettings(
-        settings.mode, load_preset().threshold, settings.estimator, band=bool(settings.band)
+        settings.mode,
+        load_preset().threshold,
+        settings.estimator,
+        band=bool(settings.band),
+        kernels=settings.kernels,
     )
     with install_recorder("numba:compile") as compiled:
         progress(0.05)

@@ -93,6 +93,7 @@ class Measurement:
         self._first = FirstFrames(sums.shape, over=bool(frames))
         self._wish = wish
         self.full = FullWorker(full, self.is_behind) if full else None
+        self._share_kernels()
         self._full_waits_for_frames = bool(frames) and full is None
         self._counts_lock, self._sums_lock, self._turnstile = (threading.Lock() for _ in range(3))
 
@@ -157,6 +158,7 @@ class Measurement:
                 self.chronicle = Chronicle(Timeline(), bool(sums.projections.count))
             if "projections" in cleared:
                 self._renew_full()
+            self._share_kernels()
             return cleared
 
     def look(self, to_the_end: bool = False) -> None:
@@ -310,6 +312,10 @@ class Measurement:
             replace(self.origin, lost_frames=self.counts.lost, timeline=self.chronicle.timeline),
             self.choices.calibration,
         )
+
+    def _share_kernels(self) -> None:
+        if self.full:
+            self.full.gamma.kernels = self.settings.routines
 
     def _renew_full(self) -> None:
         if self.full:

@@ -6,11 +6,10 @@ from pairscope.processing.accumulators.band_place import BandPlace, Offset
 from pairscope.processing.accumulators.base import Correlator
 from pairscope.processing.accumulators.full.memory import gigabytes, memory_available
 from pairscope.processing.common.arrays import Floats, Shape, precision
-from pairscope.processing.common.compiling import kernel
+from pairscope.processing.common.buffers import LINE, thread_buffer
 from pairscope.processing.common.errors import InputError
 from pairscope.processing.frames.estimators import Fluctuations, State
-from pairscope.processing.kernels.lanes import LANES, add_to, load, prefetch, splat
-from pairscope.processing.kernels.strips import thread_buffer
+from pairscope.processing.kernels.interface import COMPILED, Kernels
 
 COPIES = 4
 """In memory at once: those of the threads that sum, and the one that is read."""
@@ -21,7 +20,7 @@ STRIPE_ROWS = 32
 class Band(Correlator):
     """Each pair of pixels is summed once, apart from a few where the two halves meet."""
 
-    def __init__(self, estimator: str, shape: Shape, place: BandPlace) -> None:
+    def __init__(self, estimator: str, shape: Shape, place: BandPlace, kernels: Kernels = COMPILED) -> None:
         if place.radius > max(shape):
             raise InputError(
                 "a band of radius {} is wider than the frame of {} × {}".format(place.radius, *shape)
@@ -32,11 +31,11 @@ class Band(Correlator):
                 f"{gigabytes(memory_available())} is free: choose a smaller one, a crop or a binning"
             )
         super().__init__(estimator, shape, products=np.zeros(place.totals_shape(shape), precision(shape)))
-        self.shape, self.place = shape, place
+        self.shape, self.place, self.kernels = shape, place, kernels
 
     def _add_products(self, fluctuations: Fluctuations) -> None:
         frames, totals, place = fluctuations.frames, self.totals["products"], self.place
-        width = -(-(self.shape[1] + 2 * place.radius + 2) // LANES) * LANES + LANES
+        width = -(-(self.shape[1] + 2 * place.radius + 2) // LINE) * LINE + LINE
         for top in range(0, len(totals), STRIPE_ROWS):
             part = totals[top : top + STRIPE_ROWS]
             extent = len(part) + 2 * place.radius, width
@@ -46,8 +45,7 @@ class Band(Correlator):
             partners[: rows.start] = partners[rows.stop :] = 0
             partners[..., : columns.start] = partners[..., columns.stop :] = 0
             partners[rows, :, columns] = frames[:, *theirs].swapaxes(0, 1)
-            own = thread_buffer("own", len(frames), width)
-            _add_rows(frames, top, partners[place.first_line :], own, part)
+            self.kernels.add_band(frames, top, partners[place.first_line :], part)
 
     def state(self) -> State:
         place = self.place
@@ -99,30 +97,3 @@ class Band(Correlator):
     def _indices(self, offset: Offset) -> Offset:
         place = self.place
         return place.radius + place.sign * offset[0] - place.first_line, place.radius + place.sign * offset[1]
-
-
-@kernel
-def _add_rows(frames: Floats, top: int, partners: Floats, own: Floats, totals: Floats) -> None:
-    """Three columns around the partner at a time, which share what they load."""
-    (rows, lines, side, width), (count, pitch) = totals.shape, own.shape
-    own[:, width:] = 0
-    for y in range(rows):
-        for frame in range(count):
-            source, target = frames[frame, top + y], own[frame]
-            for x in range(width):
-                target[x] = source[x]
-        for line in range(lines):
-            for x in range(0, width, LANES):
-                for column in range(0, side, 3):
-                    first = second = third = splat(0.0)
-                    start = (y + line) * count * pitch + column
-                    for at in range(x, count * pitch, pitch):
-                        value = load(own, at)
-                        first += value * load(partners, start + at)
-                        second += value * load(partners, start + at + 1)
-                        third += value * load(partners, start + at + 2)
-                    sums = first, second, third
-                    for step in range(min(3, side - column)):
-                        at = ((y * lines + line) * side + column + step) * width + x
-                        prefetch(totals, at + side * width)
-                        add_to(totals, at, sums[step], width - x)

@@ -11,7 +11,8 @@ from pairscope.processing.accumulators.folds import LAYERS
 from pairscope.processing.accumulators.unfolding import Spectra, bins_shape, clear_origin, without_middle_row
 from pairscope.processing.common.arrays import EVERYTHING, Floats, Shape, Window
 from pairscope.processing.common.geometry import Geometry
-from pairscope.processing.kernels.spectra import MINUS
+from pairscope.processing.kernels import spectra
+from pairscope.processing.kernels.interface import COMPILED, Kernels
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,13 +42,21 @@ class ProjectionViews:
             return image
 
         def minus(window: Window) -> Floats:
-            image = total.at_differences(MINUS, window)
+            image = total.at_differences(spectra.MINUS, window)
             clear_origin(image, window, total.shape)
             return image
 
         shape, weighted = bins_shape(total.shape), tuple(map(total.bins, LAYERS[geometry.peaked][1:]))
         plain = total.bins(LAYERS["sum"][0]), Bins(shape, same_row), Bins(shape, minus, dear=True)
         return cls(geometry, variance, *plain, weighted)
+
+    @classmethod
+    def of_image(cls, image: Floats, geometry: Geometry, kernels: Kernels = COMPILED) -> "ProjectionViews":
+        """Of image ⊗ image."""
+        shape = image.shape[0], image.shape[1]
+        planes, row_planes = spectra.empty_spectra(shape, np.float32).values()
+        kernels.add_spectra(image[None], planes, row_planes)
+        return cls.of(Spectra(planes, row_planes, shape, kernels=kernels), image * image, geometry)
 
     @classmethod
     def zeros_like(cls, like: "ProjectionViews") -> "ProjectionViews":

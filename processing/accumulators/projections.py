@@ -12,11 +12,12 @@ from pairscope.processing.accumulators.folds import FOLDS, Excerpt, FoldCuts, cu
 from pairscope.processing.accumulators.projection_views import ProjectionViews
 from pairscope.processing.accumulators.unfolding import Spectra
 from pairscope.processing.common.arrays import Floats, Frames, Integers, Shape, is_large, precision
+from pairscope.processing.common.buffers import thread_buffer
 from pairscope.processing.common.compiling import kernel
 from pairscope.processing.common.geometry import Geometry
 from pairscope.processing.frames.estimators import WINDOW_FRAMES, Fluctuations, State
 from pairscope.processing.kernels import spectra
-from pairscope.processing.kernels.strips import thread_buffer
+from pairscope.processing.kernels.interface import COMPILED, Kernels
 
 FOLD_FRAMES = 16
 """Frames are dealt to the folds in runs this long, since neighbouring differences share a frame."""
@@ -33,17 +34,18 @@ class Projections(Correlator):
     a stored result, and all large frames. Of those, the folds are known only around the peak.
     """
 
-    def __init__(self, estimator: str, shape: Shape, aim: ExpectedPeak | None = None) -> None:
-        self.shape = shape
+    def __init__(
+        self, estimator: str, shape: Shape, aim: ExpectedPeak | None = None, kernels: Kernels = COMPILED
+    ) -> None:
+        self.shape, self.kernels = shape, kernels
         self.sample_stride: int | None = None
         """If set, only one window in so many is summed, until `complete` gives fold 0 the others."""
-        entries, padded = 1 + FOLDS * (not is_large(shape)), spectra.padded_shape(shape)
+        entries = 1 + FOLDS * (not is_large(shape))
         super().__init__(
             estimator,
             shape,
             fold_counts=np.zeros(entries, np.int64),
-            planes=spectra.empty_totals(padded[0], spectra.PLANES, shape, precision(shape), entries),
-            row_planes=spectra.empty_totals(shape[0], spectra.ROW_PLANES, shape, precision(shape), entries),
+            **spectra.empty_spectra(shape, precision(shape), entries),
             squares=np.zeros((entries, *shape)),
             fourth_powers=np.zeros(shape),
         )
@@ -82,7 +84,7 @@ class Projections(Correlator):
                 self._run = int(folds[begin]), *(self._end_run() or self._cut_rest())
             totals["fold_counts"][entry] += end - begin
             _add_powers(frames[begin:end], totals["squares"][entry], totals["fourth_powers"])
-            spectra.add_products(frames[begin:end], totals["planes"][entry], totals["row_planes"][entry])
+            self.kernels.add_spectra(frames[begin:end], totals["planes"][entry], totals["row_planes"][entry])
 
     def complete(
         self, planes: Floats, row_planes: Floats, variance: Floats, count: int, estimator: State
@@ -104,7 +106,9 @@ class Projections(Correlator):
         return ProjectionViews.of(self.read_spectra(), variance, geometry)
 
     def read_spectra(self) -> Spectra:
-        return Spectra(self._total("planes"), self._total("row_planes"), self.shape, 1 / max(self.count, 1))
+        return Spectra(
+            self._total("planes"), self._total("row_planes"), self.shape, 1 / max(self.count, 1), self.kernels
+        )
 
     def glimpse(self) -> Self:
         """A copy in memory that the thread's next one will use again, since fresh memory is slow.
@@ -163,7 +167,9 @@ class Projections(Correlator):
     def state(self) -> State:
         self._end_run()
         cuts = {str(index): kept.state() for index, kept in enumerate(self._cut_folds)}
-        planes = {name: spectra.joined_planes(self.totals[name], self.shape) for name in spectra.SPECTRA}
+        planes = {
+            name: spectra.joined_planes(self.totals[name], self.shape, None) for name in spectra.SPECTRA
+        }
         return {**super().state(), **planes, "cut_folds": cuts}
 
     def restore(self, state: State) -> None:
@@ -188,7 +194,9 @@ class Projections(Correlator):
         return np.asarray(total[0] if len(total) == 1 else total.sum(axis=0))
 
     def _cut(self, entry: int, cuts: list[Excerpt]) -> list[Floats]:
-        total = Spectra(self.totals["planes"][entry], self.totals["row_planes"][entry], self.shape)
+        total = Spectra(
+            self.totals["planes"][entry], self.totals["row_planes"][entry], self.shape, kernels=self.kernels
+        )
         return [total.cut(cut).copy() for cut in cuts]
 
     def _cut_whole_folds(self, cuts: list[Excerpt]) -> FoldCuts:

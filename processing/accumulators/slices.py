@@ -6,8 +6,7 @@ from pairscope.processing.accumulators.base import Correlator
 from pairscope.processing.common.arrays import Floats, Frames, Integers, Shape
 from pairscope.processing.common.geometry import Geometry
 from pairscope.processing.frames.estimators import Fluctuations
-from pairscope.processing.kernels.row_products import add_whole_products
-from pairscope.processing.kernels.strips import thread_buffer
+from pairscope.processing.kernels.interface import COMPILED, Kernels
 
 
 class Slice(Correlator):
@@ -33,7 +32,15 @@ class Slice(Correlator):
 class AllRowsSlice(Correlator):
     """The slices of `row_pairs` added up, with those within one row kept apart."""
 
-    def __init__(self, estimator: str, shape: Shape, geometry: Geometry, rows: tuple[int, int]) -> None:
+    def __init__(
+        self,
+        estimator: str,
+        shape: Shape,
+        geometry: Geometry,
+        rows: tuple[int, int],
+        kernels: Kernels = COMPILED,
+    ) -> None:
+        self.kernels = kernels
         square = (shape[1], shape[1])
         super().__init__(estimator, shape, across=np.zeros(square), within=np.zeros(square))
         first, second = geometry.row_pairs(shape[0], rows)
@@ -43,18 +50,11 @@ class AllRowsSlice(Correlator):
         self._rows = {"across": (first[across], second[across]), "within": (first[first == second],) * 2}
 
     def _add_products(self, fluctuations: Fluctuations) -> None:
-        (frames, _, units), width = fluctuations, fluctuations.frames.shape[2]
         for name, rows in self._rows.items():
-            if units is not None and add_whole_products(frames, units, rows, self.totals[name]):
-                continue
             if len(rows[0]):
-                first, second = (
-                    frames.take(
-                        side, 1, thread_buffer(f"{name} {index}", len(frames), len(side), width), "clip"
-                    )
-                    for index, side in enumerate(rows)
+                self.kernels.add_row_products(
+                    fluctuations.frames, fluctuations.units, rows, self.totals[name]
                 )
-                self.totals[name] += first.reshape(-1, width).T @ second.reshape(-1, width)
 
     def read(self) -> tuple[Floats, Floats]:
         """The parts with Y1 ≠ Y2 and with Y1 = Y2. The all-rows slice is their sum."""

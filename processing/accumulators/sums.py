@@ -104,7 +104,7 @@ class Sums:
         """Whether the sensor gave anything but 0 and 1."""
         self._renew(ACCUMULATORS)
         place = place or BandPlace.of(settings, self.aim, shape)
-        self.band = place and Band(settings.estimator, shape, place)
+        self.band = place and Band(settings.estimator, shape, place, settings.routines)
 
     @property
     def frames(self) -> int:
@@ -288,9 +288,12 @@ class Sums:
         aim = aim or (self.aim if settings.plane == self.settings.plane else ExpectedPeak(self.aim.total))
         last, keep, place = self.band, "projections" not in cleared, BandPlace.of(settings, aim, self.shape)
         if not (keep and place == BandPlace.of(self.settings, self.aim, self.shape)):
-            self.band = place and Band(settings.estimator, self.shape, place)
+            self.band = place and Band(settings.estimator, self.shape, place, settings.routines)
         self.settings, self.screen, self.aim = settings.for_shape(self.shape), screen, aim
         self._renew(cleared)
+        for accumulator in (self.all_rows, self.projections, self.lasting, self.band):
+            if accumulator:
+                accumulator.kernels = settings.routines
         if cleared == ACCUMULATORS:
             self.rejected = []
         return cleared + ("band",) * bool(keep and last and self.band and self.band is not last)
@@ -366,15 +369,15 @@ class Sums:
         return {name: getattr(self, name) for name in names}
 
     def _renew(self, names: tuple[str, ...]) -> None:
-        estimator = self.settings.estimator
+        estimator, kernels = self.settings.estimator, self.settings.routines
         if "direct" in names:
             self.direct, self.ceiling = DirectImage(self.shape), Ceiling()
         if "slice" in names:
             self.slice = Slice(estimator, self.shape, self.rows)
         if "all_rows" in names:
-            self.all_rows = AllRowsSlice(estimator, self.shape, self.settings.geometry, self.rows)
+            self.all_rows = AllRowsSlice(estimator, self.shape, self.settings.geometry, self.rows, kernels)
         if "projections" in names:
             self.projections, self.lasting = (
-                Projections(estimator, self.shape, self.aim),
-                TemporalCorrelation(self.shape, slow=ESTIMATORS[estimator] is Successive),
+                Projections(estimator, self.shape, self.aim, kernels),
+                TemporalCorrelation(self.shape, slow=ESTIMATORS[estimator] is Successive, kernels=kernels),
             )

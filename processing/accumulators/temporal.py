@@ -15,6 +15,7 @@ from pairscope.processing.accumulators.plain import PlainProjections
 from pairscope.processing.common.arrays import Floats, Frames, Integers, Shape, Window, precision
 from pairscope.processing.common.compiling import kernel
 from pairscope.processing.frames.estimators import State
+from pairscope.processing.kernels.interface import COMPILED, Kernels
 from pairscope.processing.kernels.spectra import SPECTRA, joined_planes, set_planes
 
 RUN_FRAMES = 8
@@ -24,15 +25,17 @@ SLOW, QUICK = (1, 1, 1, 1, -1, -1, -1, -1), (1, -1) * 4
 
 
 class TemporalCorrelation(Accumulator):
-    def __init__(self, shape: Shape, slow: bool) -> None:
+    def __init__(self, shape: Shape, slow: bool, kernels: Kernels = COMPILED) -> None:
         super().__init__(**PlainProjections(shape).totals)
-        self.slow, self._shape = slow, shape
+        self.slow, self._shape, self.kernels = slow, shape, kernels
         self._difference = np.zeros(shape[0] * shape[1], precision(shape))
         self._next: int | None = None
 
     def add(self, values: Frames, numbers: Integers) -> None:
         if differences := list(self._whole_runs(values, numbers)):
-            PlainProjections(self._shape, self.totals).add(np.array(differences).reshape(-1, *self._shape))
+            PlainProjections(self._shape, self.totals, kernels=self.kernels).add(
+                np.array(differences).reshape(-1, *self._shape)
+            )
             self.totals["count"] += len(differences)
 
     def follow(self, values: Frames, numbers: Integers) -> None:
@@ -40,10 +43,14 @@ class TemporalCorrelation(Accumulator):
 
     def read(self, kind: str, window: Window) -> Floats:
         """Some bins of a projection without the pairs that share a row."""
-        return PlainProjections(self._shape, self.totals, max(self.count, 1)).projection(kind)[window]
+        return PlainProjections(self._shape, self.totals, max(self.count, 1), self.kernels).projection(kind)[
+            window
+        ]
 
     def state(self) -> State:
-        return super().state() | {name: joined_planes(self.totals[name], self._shape) for name in SPECTRA}
+        return super().state() | {
+            name: joined_planes(self.totals[name], self._shape, np.float32) for name in SPECTRA
+        }
 
     def restore(self, state: State) -> None:
         for name in SPECTRA:

@@ -8,15 +8,8 @@ from pairscope.processing.accumulators.bins import FEW_COLUMNS, Bins
 from pairscope.processing.accumulators.folds import LAYERS, Excerpt
 from pairscope.processing.common.arrays import Floats, Frames, Mask, Shape, Window
 from pairscope.processing.kernels import spectra
-from pairscope.processing.kernels.strips import (
-    USED,
-    columns_of,
-    image_of,
-    inverse_terms,
-    row_spectra,
-    rows_from,
-    side_by_side,
-)
+from pairscope.processing.kernels.interface import COMPILED, Kernels
+from pairscope.processing.kernels.spectra import columns_of, rows_from, side_by_side
 
 _OF_SUMS = ((spectra.SUM, spectra.SUM), (spectra.SUM_X, spectra.SUM_X), (spectra.SUM_Y, spectra.SUM))
 """For each layer, its plane and its row plane."""
@@ -48,6 +41,7 @@ class Spectra(NamedTuple):
     shape: Shape
     """Of the frames."""
     scale: float = 1.0
+    kernels: Kernels = COMPILED
 
     def bins(self, layer: int) -> Bins:
         return Bins(bins_shape(self.shape), lambda window: self.cut(Excerpt(layer, window)), dear=True)
@@ -65,7 +59,7 @@ class Spectra(NamedTuple):
     def across_rows(self, plane: int, row_plane: int, window: Window) -> Floats:
         """At sums of positions, without the pairs that share a row."""
         rows, columns = window
-        lines = row_spectra(self.planes, range(plane, plane + 2), self._padded[0], np.r_[rows], self.scale)
+        lines = self.kernels.invert_columns(self.planes, range(plane, plane + 2), np.r_[rows], self.scale)
         lines[rows.start % 2 :: 2] -= self._own_spectra(row_plane, rows)
         return rows_from(lines, self._padded[1])[:, columns]
 
@@ -85,40 +79,14 @@ class Spectra(NamedTuple):
             return np.asarray(
                 self.scale * columns_of(self.planes, plane, self._padded[1], np.arange(left, right))[rows]
             )
-        image = image_of(self.planes, range(plane, plane + 1), self._padded, rows, self.scale)
+        lines = self.kernels.invert_columns(self.planes, range(plane, plane + 1), rows, self.scale)
+        image = rows_from(lines, self._padded[1])
         negative = image[:, self._padded[1] + min(left, 0) : self._padded[1] + min(right, 0)]
         return np.concatenate([negative, image[:, max(left, 0) : max(right, 0)]], axis=1)
 
-    def in_cells(self, kind: str, size: int) -> Floats:
-        """Nearly the means of a plain projection over square cells, without the pairs that share a row.
-
-        Along x it is smoothed over two cells, which takes only the lowest frequencies.
-        """
-        (height, width), length = bins_shape(self.shape), self._padded[1]
-        highest = length / (2 * size)
-        strips = min(int(highest // USED) + 1, len(self.planes))
-        low = self._replace(planes=self.planes[:strips], row_planes=self.row_planes[:strips])
-        rows, columns = np.arange(height), np.arange(width // size) * size + (size - 1) / 2
-        if kind == "sum":
-            lines = row_spectra(
-                low.planes, range(spectra.SUM, spectra.SUM + 2), self._padded[0], rows, self.scale
-            )
-            lines[::2] -= low._own_spectra(spectra.SUM, slice(0, height))
-        else:
-            rows, columns = rows - height // 2, columns - width // 2
-            lines = row_spectra(
-                low.planes, range(spectra.MINUS, spectra.MINUS + 1), self._padded[0], rows, self.scale
-            )
-            lines[height // 2] = 0
-        lines = lines[: height // size * size].reshape(height // size, size, -1).mean(axis=1)
-        passed = np.cos(np.pi / 2 * np.minimum(np.arange(strips * USED) / highest, 1)) ** 2
-        return np.asarray(
-            ((lines * passed) @ inverse_terms(strips, length, columns).reshape(len(passed), -1)).real
-        )
-
     def _own_spectra(self, row_plane: int, rows: slice) -> Frames:
         lines = slice((rows.start + 1) // 2, (rows.stop + 1) // 2)
-        return side_by_side(self.row_planes, range(row_plane, row_plane + 2), self.scale, lines)
+        return side_by_side(self.row_planes[:, lines], range(row_plane, row_plane + 2), self.scale)
 
     @property
     def _padded(self) -> tuple[int, int]:

@@ -13,6 +13,7 @@ from pairscope.processing.detector.calibration import Calibration
 from pairscope.processing.frames.estimators import Successive
 from pairscope.processing.frames.modes import Mode
 from pairscope.processing.frames.settings import AnalysisSettings
+from pairscope.processing.kernels.interface import Kernels
 
 PARTS = 10
 FEWEST_FRAMES, MOST_FRAMES = 2 * PARTS, 100_000
@@ -57,7 +58,7 @@ class ShortMemory:
         self._saturation_level = saturation_level
         self._filter = RenewingFilter(shape, settings, self.calibration)
         self._estimator = Successive(shape)
-        self._open = _OpenSubSum(shape)
+        self._open = _OpenSubSum(shape, settings.routines)
 
     @property
     def mode(self) -> Mode:
@@ -98,7 +99,7 @@ class ShortMemory:
             if self._open.fluctuations >= part_length:
                 self.parts.append(self._open.closed())
                 self.summed += self._open.fluctuations
-                self._open = _OpenSubSum(self.shape)
+                self._open = _OpenSubSum(self.shape, self.settings.routines)
 
     def _add_to_open(self, frames: Frames, numbers: Integers) -> None:
         values = self.settings.values_of(frames, numbers, self._filter.screen)
@@ -122,9 +123,9 @@ class ShortMemory:
 
 
 class _OpenSubSum:
-    def __init__(self, shape: Shape) -> None:
+    def __init__(self, shape: Shape, kernels: Kernels) -> None:
         self._frames = self._counted = self._saturated = self._first_number = 0
-        self._products = PlainProjections(shape)
+        self._products = PlainProjections(shape, kernels=kernels)
         self._direct, self._counts, self._squares, self._fourth_powers = np.zeros((4, *shape))
 
     @property

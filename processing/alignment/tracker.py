@@ -104,7 +104,7 @@ class Tracker:
         unit = (~self._memory.hot_pixels).astype(float)
         light = light_images(self._memory).mean(axis=0)
         beam = unit * (light - light.mean()) / (light.std() or 1.0)
-        return [products_of(image) for image in (beam, unit, beam + unit)]
+        return [products_of(image, self._memory.settings.routines) for image in (beam, unit, beam + unit)]
 
 
 def _same_place(gaussian: Gaussian, peak: Peak) -> bool:

@@ -5,21 +5,17 @@ background removal). For a pair number of variance v, the share of IâŠ—I is (v â
 """
 
 import copy
-import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import cached_property
 from typing import Self
 
 import numpy as np
 
 from pairscope.processing.accumulators.bins import Bins
-from pairscope.processing.accumulators.folds import LAYERS
-from pairscope.processing.accumulators.plain import products_of
 from pairscope.processing.accumulators.projection_views import ProjectionViews
-from pairscope.processing.accumulators.unfolding import Spectra, bins_shape
+from pairscope.processing.accumulators.unfolding import bins_shape
 from pairscope.processing.common.arrays import (
-    EVERYTHING,
     Floats,
     Integers,
     Window,
@@ -27,14 +23,10 @@ from pairscope.processing.common.arrays import (
     is_large,
     precision,
 )
-from pairscope.processing.common.cells import cell_size, coarse
 from pairscope.processing.common.geometry import Geometry
-from pairscope.processing.correlations.noise import Noise
-from pairscope.processing.kernels import spectra
 
 LEAST_LEFT = 0.01
 LEVEL_PX, CACHED_BINS = 128, 2**14
-ROUGH_CELLS, PEAK_CELLS, ROUGH_CHI_SQUARED = 128, 15, 40
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,7 +59,7 @@ class BackgroundShapes:
 
     @cached_property
     def _views(self) -> list[ProjectionViews]:
-        return [_projections_of(image, self._geometry) for image in self.images]
+        return [ProjectionViews.of_image(image, self._geometry) for image in self.images]
 
     def changed(self, change: Callable[[ProjectionViews], ProjectionViews]) -> Self:
         """With each projection treated as the measured one was."""
@@ -92,63 +84,6 @@ class BackgroundShapes:
         excess_variance = float((mixed / self._spread) ** 2 / even) if even > 0 else 0.0
         background = Background(self.images, coefficients, excess_variance)
         return background, views.less(coefficients.tolist(), self._views)
-
-
-class RoughShapes:
-    """The projections of binned shapes. They are cheap, and show whether large frames have a background."""
-
-    def __init__(self, shapes: BackgroundShapes) -> None:
-        self._shape = shapes.images.shape[1], shapes.images.shape[2]
-        self._size = cell_size(self._shape, ROUGH_CELLS)
-        products = list(map(self._products, shapes.images))
-        self._binned = {kind: [each[kind] for each in products] for kind in LAYERS}
-
-    def columns(self, kind: str) -> list[Bins]:
-        return [
-            Bins(bins_shape(self._shape), partial(self._enlarged, small, kind))
-            for small in self._binned[kind]
-        ]
-
-    def explains(self, total: Spectra, kind: str, noise: Noise) -> bool:
-        """Whether there may be a background. It is judged in cells, without the few that a peak stands in."""
-        size = cell_size(bins_shape(self._shape), 2 * ROUGH_CELLS)
-        means = total.in_cells(kind, size)
-        rows, columns = (slice(size // 2, size * cells, size) for cells in means.shape)
-        typical = float(noise.variance.mean())
-        products = self._products(noise.variance / typical)[kind]
-        *shapes, variances = (
-            self._enlarged(small, kind, (rows, columns)) for small in (*self._binned[kind], products)
-        )
-        # The rounding of the transforms is all that a bin without any pairs of pixels holds.
-        known = variances > 1e-6 * variances.max()
-        # The smoothing carries the noise of inner cells into the outermost, which have next to none.
-        known[:, :2] = known[:, -2:] = False
-        if kind == "minus":
-            # The sensor's own correlations.
-            reach = math.ceil(noise.crosstalk_px / size) + 2
-            known[
-                around(((self._shape[0] - 1) // size, (self._shape[1] - 1) // size), reach, known.shape)
-            ] = False
-        deviation = np.where(known, np.sqrt(np.abs(variances)) * typical * noise.per_product / size, np.inf)
-        deviation.flat[np.argsort(means / deviation, axis=None)[-PEAK_CELLS:]] = np.inf
-        return regress(shapes, means, deviation)[1] > ROUGH_CHI_SQUARED
-
-    def _products(self, image: Floats) -> dict[str, Floats]:
-        products = products_of(coarse(image, ROUGH_CELLS) * self._size)
-        binned = {kind: products.projection(kind)[EVERYTHING] for kind in LAYERS}
-        middle = len(binned["minus"]) // 2
-        binned["minus"][middle] = binned["minus"][middle + 1]
-        return binned
-
-    def _enlarged(self, small: Floats, kind: str, window: Window) -> Floats:
-        y, x = (np.arange(1 - side, side)[part] for side, part in zip(self._shape, window, strict=True))
-        rows, columns = (
-            np.clip(np.rint(at / self._size).astype(int) + bins // 2, 0, bins - 1)
-            for at, bins in zip((y, x), small.shape, strict=True)
-        )
-        image = small.take(columns, axis=1).take(rows, axis=0)
-        image[(y == 0) & (kind == "minus")] = 0
-        return np.asarray(image)
 
 
 def about_origin(shape: tuple[int, ...]) -> Window:
@@ -182,11 +117,3 @@ def solve(normal: Floats, overlaps: Floats) -> tuple[Floats, float]:
     norms[norms == 0] = 1
     shares = np.linalg.lstsq(normal / np.outer(norms, norms), overlaps / norms, rcond=1e-10)[0] / norms
     return shares, float(shares @ overlaps)
-
-
-def _projections_of(image: Floats, geometry: Geometry) -> ProjectionViews:
-    shape = image.shape[0], image.shape[1]
-    planes = spectra.empty_totals(spectra.padded_shape(shape)[0], spectra.PLANES, shape, np.float32)
-    row_planes = spectra.empty_totals(shape[0], spectra.ROW_PLANES, shape, np.float32)
-    spectra.add_products(image[None], planes, row_planes)
-    return ProjectionViews.of(Spectra(planes, row_planes, shape), image * image, geometry)

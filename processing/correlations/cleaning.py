@@ -11,7 +11,7 @@ from pairscope.processing.accumulators.bins import Bins
 from pairscope.processing.accumulators.projection_views import ProjectionViews
 from pairscope.processing.accumulators.sums import Sums
 from pairscope.processing.common.arrays import Floats, around, is_large
-from pairscope.processing.correlations.background import BackgroundShapes, RoughShapes, about_origin, regress
+from pairscope.processing.correlations.background import BackgroundShapes, about_origin, regress
 from pairscope.processing.correlations.noise import Noise, fill_near_origin
 from pairscope.processing.correlations.peak_search import Peak, find_peak
 from pairscope.processing.correlations.stripes import Stripes
@@ -27,8 +27,7 @@ NONLINEARITY = 0.05
 class Cleaned(NamedTuple):
     views: ProjectionViews
     noise: Noise
-    shapes: BackgroundShapes | RoughShapes
-    """Rough ones are known to explain nothing."""
+    shapes: BackgroundShapes
     peak: Peak
     stripes: tuple[str, ...]
 
@@ -41,12 +40,7 @@ def clean(sums: Sums, raw: ProjectionViews) -> Cleaned:
     )
     response, unmasked = sums.response(), (~sums.screen.hot_pixels).astype(float)
     unit = unmasked if response is None else np.maximum(response, 1e-6) * unmasked
-    shapes: BackgroundShapes | RoughShapes
     shapes = exact = BackgroundShapes(sums.light(), unit, geometry)
-    if is_large(sums.shape) and not (rough := RoughShapes(exact)).explains(
-        projections.read_spectra(), geometry.peaked, noise
-    ):
-        shapes = rough
     noise, views = replace(noise, neighbours=_neighbours(raw, noise, shapes)), raw
     if control := sums.control_run():
         light = sensor_light(sums)
@@ -64,8 +58,8 @@ def clean(sums: Sums, raw: ProjectionViews) -> Cleaned:
     place = aim.total if geometry.mirrored else (origin[0] + aim.separation[0], origin[1] + aim.separation[1])
     expected = place if is_large(sums.shape) and (aim.width_px or geometry.mirrored) else None
 
-    def search(image: ProjectionViews, shapes: BackgroundShapes | RoughShapes) -> Peak:
-        columns = shapes.columns(geometry.peaked) if isinstance(shapes, BackgroundShapes) else []
+    def search(image: ProjectionViews, shapes: BackgroundShapes) -> Peak:
+        columns = shapes.columns(geometry.peaked)
         return find_peak(image.peaked, geometry.peaked, noise, columns, expected)
 
     cleaned = Cleaned(views, noise, shapes, search(views, shapes), ())
@@ -109,7 +103,7 @@ def _sensor_projections(control: ControlRun, light: Floats, like: ProjectionView
     return replace(own, weighted=tuple(map(layer, like.geometry.ridge_weights[1:])))
 
 
-def _neighbours(views: ProjectionViews, noise: Noise, shapes: BackgroundShapes | RoughShapes) -> Floats:
+def _neighbours(views: ProjectionViews, noise: Noise, shapes: BackgroundShapes) -> Floats:
     """Only what stands out of the noise, so that independent pixels give exactly nothing."""
     window = about_origin(views.shape)
     deviation, minus = noise.deviation("minus")[window], views.minus[window]

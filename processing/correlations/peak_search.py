@@ -12,7 +12,6 @@ from pairscope.processing.common.arrays import EVERYTHING, Floats, Frames, Windo
 from pairscope.processing.common.compiling import kernel
 from pairscope.processing.correlations.background import regress
 from pairscope.processing.correlations.noise import Noise
-from pairscope.processing.kernels.strips import USED, WIDTH, image_of
 
 SIGNIFICANT = 6.0
 """Standard deviations. High enough for 10⁶ bins, looked at again and again."""
@@ -76,7 +75,7 @@ def find_peak(
 def _search(image: Floats, kind: str, noise: Noise, deviation: Floats, background: Floats) -> Peak:
     padded = fft.next_fast_len(len(image) + 8, real=True), fft.next_fast_len(image.shape[1] + 8, real=True)
     spectrum = fft.rfft2((image - background) / deviation, padded)
-    filtered = np.zeros((-(-spectrum.shape[1] // USED), padded[0], 2, WIDTH), image.dtype)
+    filtered = np.empty_like(spectrum)
     centre = (image.shape[0] // 2, image.shape[1] // 2)
     # The masked middle takes the noise of the nearest bins that count.
     outwards = deviation[centre[0] :, centre[1]]
@@ -91,7 +90,7 @@ def _search(image: Floats, kind: str, noise: Noise, deviation: Floats, backgroun
     for width in (width for width in WIDTHS_PX if width <= max(max(image.shape) / 12, WIDTHS_PX[0])):
         along_y, along_x = _passed(width, fft.fftfreq(padded[0])), _passed(width, fft.rfftfreq(padded[1]))
         _filter(spectrum, along_y, along_x, filtered)
-        score = image_of(filtered, range(2), padded, rows)
+        score = fft.irfft(fft.ifft(filtered, axis=0)[rows], padded[1])
         # A Gaussian filter of unit noise has this height, and this sum.
         height, area = 1 / (width * math.sqrt(math.pi)), 2 * width * math.sqrt(math.pi)
         noises = height * noise.coincidence_size / 2, BACKGROUND_DOUBT * area
@@ -125,7 +124,7 @@ def _passed(width_px: float, frequencies: Floats) -> Floats:
 
 
 @kernel
-def _filter(spectrum: Frames, rows: Floats, columns: Floats, filtered: Floats) -> None:
+def _filter(spectrum: Frames, rows: Floats, columns: Floats, filtered: Frames) -> None:
     """Scaled so that white noise keeps its variance."""
     narrow, wide = (
         (rows[0] ** 2).mean() * (columns[0] ** 2).mean(),
@@ -136,8 +135,7 @@ def _filter(spectrum: Frames, rows: Floats, columns: Floats, filtered: Floats) -
     for y in range(len(spectrum)):
         for x in range(spectrum.shape[1]):
             response = scale * (rows[0, y] * columns[0, x] - rows[1, y] * columns[1, x])
-            filtered[x // USED, y, 0, x % USED + 1] = response * spectrum[y, x].real
-            filtered[x // USED, y, 1, x % USED + 1] = response * spectrum[y, x].imag
+            filtered[y, x] = response * spectrum[y, x]
 
 
 @kernel

@@ -11,7 +11,7 @@ import numpy as np
 from pairscope.processing.accumulators.bins import stacked
 from pairscope.processing.accumulators.projection_views import ProjectionViews
 from pairscope.processing.common.arrays import EVERYTHING, Floats, Window, within
-from pairscope.processing.correlations.background import Background, RoughShapes, normal_equations, solve
+from pairscope.processing.correlations.background import Background, normal_equations, solve
 from pairscope.processing.correlations.cleaning import Cleaned
 from pairscope.processing.correlations.peak_search import Peak
 from pairscope.processing.fitting.fit import Fit, first_guess, fit_model
@@ -91,7 +91,7 @@ class RidgeSearch:
     def _without_background(self, fit: Fit | None) -> tuple[Background | None, ProjectionViews]:
         """Fitted together with the peak's height and widths, so that it takes nothing from the peak."""
         views, noise, shapes, _, _ = self.cleaned
-        if isinstance(shapes, RoughShapes) or not self.settings.correct_pump_noise:
+        if not self.settings.correct_pump_noise:
             return None, views
         kind, explained = self.settings.geometry.peaked, 0.0
         normal, overlaps = self._equations

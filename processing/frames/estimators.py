@@ -14,8 +14,8 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from pairscope.processing.common.arrays import Floats, Frames, Integers, Shape, is_large
+from pairscope.processing.common.buffers import thread_buffer
 from pairscope.processing.common.compiling import kernel
-from pairscope.processing.kernels.strips import thread_buffer
 
 State = dict[str, Any]
 """Arrays and further states by name: all that is needed to go on summing."""

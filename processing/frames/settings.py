@@ -15,6 +15,7 @@ from pairscope.processing.frames.defect_filter import DefectFilter
 from pairscope.processing.frames.estimators import ESTIMATORS
 from pairscope.processing.frames.masks import checked_rectangles
 from pairscope.processing.frames.modes import MODES, Binary, Mode
+from pairscope.processing.kernels.interface import KERNELS, Kernels
 
 DEFAULT_PIXEL_SIZE_UM = 13.0
 """The iXon Ultra 888's, assumed (with a note) where nothing gives another."""
@@ -131,6 +132,9 @@ class AnalysisSettings:
     mask: tuple[tuple[int, int, int, int], ...] = _setting(
         (), "Mask", "Pixels to leave out: a .npy file or an image that is not 0 on them, or a text file of "
         "rows and columns", OwnKind(checked_rectangles), True)
+    kernels: str = _setting(
+        "compiled", "Kernels", "The code that does the transforms. SciPy gives the same sums, more slowly",
+        KERNELS)
     # fmt: on
 
     def __post_init__(self) -> None:
@@ -142,6 +146,10 @@ class AnalysisSettings:
     @property
     def geometry(self) -> Geometry:
         return GEOMETRIES[self.plane]
+
+    @property
+    def routines(self) -> Kernels:
+        return KERNELS[self.kernels]
 
     @property
     def counted_from(self) -> float | None:

@@ -3,8 +3,9 @@
 import numpy as np
 
 from pairscope.processing.common.arrays import Floats, Integers
+from pairscope.processing.common.buffers import thread_buffer
 from pairscope.processing.common.compiling import kernel
-from pairscope.processing.kernels.strips import thread_buffer
+from pairscope.processing.kernels import library
 from pairscope.processing.kernels.triangle import TILE
 from pairscope.processing.kernels.vector_kernels import HAS_SHORTS, STRIP, add_across
 
@@ -14,8 +15,17 @@ LARGEST_SQUARES = 2**30 - 2**20
 """Of a column. By Cauchy and Schwarz no sum of products then exceeds 32 bits, and no value 16."""
 
 
-def add_whole_products(frames: Floats, units: Floats, rows: tuple[Integers, Integers], total: Floats) -> bool:
-    """`frames` are whole multiples of their `units`. False, with nothing added, where BLAS must do it."""
+def add_row_products(
+    frames: Floats, units: Floats | None, rows: tuple[Integers, Integers], total: Floats
+) -> None:
+    if units is None or not _add_whole_products(frames, units, rows, total):
+        library.add_row_products(frames, units, rows, total)
+
+
+def _add_whole_products(
+    frames: Floats, units: Floats, rows: tuple[Integers, Integers], total: Floats
+) -> bool:
+    """False, with nothing added, where BLAS must do it."""
     if not HAS_SHORTS or len(rows[0]) < FEWEST_ROWS:
         return False
     strips, words = -(-len(total) // TILE) * TILE // STRIP, -(-len(rows[0]) // 2)

@@ -15,17 +15,12 @@ from typing import Any
 import numpy as np
 from scipy import fft
 
-from pairscope.processing.common.arrays import Floats, Integers, Shape
-from pairscope.processing.common.compiling import kernel
-from pairscope.processing.kernels.lanes import LANES, add_to, load, prefetch, splat
-from pairscope.processing.kernels.strips import (
-    ROW,
-    USED,
-    WIDTH,
-    places,
-    transform_columns,
-    transform_rows,
-)
+from pairscope.processing.common.arrays import Floats, Frames, Integers, Shape
+
+WIDTH = 48
+"""The totals lie in strips of so many lanes: three vectors."""
+USED = WIDTH - 2
+"""The frequencies along x that a strip holds. The lane on each side of them means nothing in the totals."""
 
 # Planes of the totals. A complex product takes two: real, then imaginary.
 SUM, SUM_X, SUM_Y, MINUS_X, MINUS_Y, MINUS = 0, 2, 4, 6, 8, 10
@@ -44,9 +39,14 @@ def padded_shape(shape: Shape) -> Shape:
     return height, width
 
 
-def empty_totals(rows: int, planes: int, shape: Shape, dtype: Any, *leading: int) -> Floats:
-    """[strip, ky or y, plane, WIDTH]: scattered totals would take twice as long to add to."""
-    return np.zeros((*leading, -(-(padded_shape(shape)[1] // 2 + 1) // USED), rows, planes, WIDTH), dtype)
+def empty_spectra(shape: Shape, dtype: Any, *leading: int, plain: bool = False) -> dict[str, Floats]:
+    """The `SPECTRA` as [strip, ky or y, plane, WIDTH]: scattered totals take twice as long to add to."""
+    height, width = padded_shape(shape)
+    strips, planes = -(-(width // 2 + 1) // USED), (PLAIN_PLANES,) * 2 if plain else (PLANES, ROW_PLANES)
+    return {
+        name: np.zeros((*leading, strips, rows, count, WIDTH), dtype)
+        for name, rows, count in zip(SPECTRA, (height, shape[0]), planes, strict=True)
+    }
 
 
 def _strips_of(totals: Floats, shape: Shape) -> list[Floats]:
@@ -58,96 +58,41 @@ def _strips_of(totals: Floats, shape: Shape) -> list[Floats]:
     ]
 
 
-def joined_planes(totals: Floats, shape: Shape) -> Floats:
+def joined_planes(totals: Floats, shape: Shape, dtype: Any) -> Floats:
     """As files hold them: [..., ky or y, plane, kx]."""
-    return np.concatenate(_strips_of(totals, shape), axis=-1)
+    return np.concatenate(_strips_of(totals, shape), axis=-1, dtype=dtype)
+
+
+def add_planes(totals: Floats, planes: Floats, shape: Shape) -> None:
+    """`planes` are laid out like `joined_planes`."""
+    for index, strip in enumerate(_strips_of(totals, shape)):
+        strip += planes[..., index * USED : (index + 1) * USED]
 
 
 def set_planes(totals: Floats, planes: Floats, shape: Shape) -> None:
-    """The reverse of `joined_planes`."""
-    for index, strip in enumerate(_strips_of(totals, shape)):
-        strip[...] = planes[..., index * USED : (index + 1) * USED]
+    totals[...] = 0
+    add_planes(totals, planes, shape)
 
 
-def add_products(frames: Floats, planes: Floats, row_planes: Floats) -> None:
-    """Add to `empty_totals` of PLANES and of ROW_PLANES, or of PLAIN_PLANES each.
-
-    The totals are passed over once, so give several frames at a time.
-    """
-    _, height, width = frames.shape
-    padded = padded_shape((height, width))
-    add_planes = _add_planes if planes.shape[2] == PLANES else _add_within_rows
-    for index, source in enumerate(transform_rows(frames, padded[1])):
-        lanes = min(USED, padded[1] // 2 + 1 - index * USED) + 1
-        _add_within_rows(source, np.arange(height), row_planes[index], lanes)
-        add_planes(transform_columns(source, padded[0]), places(padded[0]), planes[index], lanes)
+def side_by_side(totals: Floats, planes: range, scale: float) -> Frames:
+    """As complex [ky or y, strip, USED]. One of the `planes` is a real spectrum, and two a complex one."""
+    joined = np.zeros((totals.shape[1], len(totals), USED), np.complex64)
+    for part, plane in zip((joined.real, joined.imag), planes, strict=False):
+        np.multiply(totals[:, :, plane, 1:-1].swapaxes(0, 1), scale, out=part)
+    return joined
 
 
-@kernel
-def _add_planes(strips: Floats, rows: Integers, totals: Floats, lanes: int) -> None:
-    """`rows` says where in the strips each row of the totals is."""
-    height, step = len(totals), strips.shape[1] * ROW
-    for y in range(height):
-        _look_ahead(strips, rows[(y + 3) % height], totals, y + 3)
-        below, row, above = rows[y - 1] * ROW, rows[y] * ROW, rows[(y + 1) % height] * ROW
-        for lane in range(0, lanes, LANES):
-            # A product and that with the conjugate are made of the same four real ones.
-            aa = ab = bb = xac = xad = xbc = xbd = yac = yad = ybc = ybd = splat(0.0)
-            for first in range(lane, len(strips) * step, step):
-                a, b = _get(strips, first + row)
-                aa, ab, bb = aa + a * a, ab + a * b, bb + b * b
-                (a, b), (c, d) = _get(strips, first + row + 1), _get(strips, first + row - 1)
-                xac, xad, xbc, xbd = xac + a * c, xad + a * d, xbc + b * c, xbd + b * d
-                (a, b), (c, d) = _get(strips, first + above), _get(strips, first + below)
-                yac, yad, ybc, ybd = yac + a * c, yad + a * d, ybc + b * c, ybd + b * d
-            at = y * PLANES * WIDTH + lane
-            _add_pair(totals, at + SUM * WIDTH, aa - bb, ab + ab)
-            _add_pair(totals, at + SUM_X * WIDTH, xac - xbd, xbc + xad)
-            _add_pair(totals, at + SUM_Y * WIDTH, yac - ybd, ybc + yad)
-            _add_pair(totals, at + MINUS_X * WIDTH, xac + xbd, xbc - xad)
-            _add_pair(totals, at + MINUS_Y * WIDTH, yac + ybd, ybc - yad)
-            add_to(totals, at + MINUS * WIDTH, aa + bb, LANES)
+def rows_from(spectra: Frames, length: int) -> Floats:
+    """Rows of an image, from their half spectra as [row, strip, USED]."""
+    lines = spectra.reshape(len(spectra), spectra.shape[1] * USED)
+    return np.asarray(fft.irfft(lines[:, : length // 2 + 1], length))
 
 
-@kernel
-def _add_within_rows(strips: Floats, rows: Integers, totals: Floats, lanes: int) -> None:
-    """The planes that need no other row: ROW_PLANES or PLAIN_PLANES."""
-    (height, planes, _), step = totals.shape, strips.shape[1] * ROW
-    for y in range(height):
-        _look_ahead(strips, rows[(y + 3) % height], totals, y + 3)
-        for lane in range(0, lanes, LANES):
-            aa = ab = bb = reals = imaginaries = splat(0.0)
-            for first in range(rows[y] * ROW + lane, len(strips) * step, step):
-                a, b = _get(strips, first)
-                aa, ab, bb = aa + a * a, ab + a * b, bb + b * b
-                if planes == ROW_PLANES:
-                    (a, b), (c, d) = _get(strips, first + 1), _get(strips, first - 1)
-                    reals, imaginaries = reals + a * c - b * d, imaginaries + a * d + b * c
-            at = y * planes * WIDTH + lane
-            _add_pair(totals, at, aa - bb, ab + ab)
-            if planes == ROW_PLANES:
-                _add_pair(totals, at + SUM_X * WIDTH, reals, imaginaries)
-            else:
-                add_to(totals, at + (PLAIN_PLANES - 1) * WIDTH, aa + bb, LANES)
-
-
-@kernel
-def _look_ahead(strips: Floats, row: int, totals: Floats, y: int) -> None:
-    """The processor cannot guess these addresses, and waiting for them would take most of the time."""
-    for frame in range(len(strips)):
-        for lane in range(0, ROW, LANES):
-            prefetch(strips, (frame * strips.shape[1] + row) * ROW + lane)
-    size = totals.shape[1] * WIDTH
-    for at in range(y * size, (y + 1) * size, 64 // totals.itemsize):
-        prefetch(totals, at)
-
-
-@kernel
-def _get(strips: Floats, at: int) -> Any:
-    return load(strips, at), load(strips, at + WIDTH)
-
-
-@kernel
-def _add_pair(totals: Floats, at: int, reals: Any, imaginaries: Any) -> None:
-    add_to(totals, at, reals, LANES)
-    add_to(totals, at + WIDTH, imaginaries, LANES)
+def columns_of(totals: Floats, plane: int, length: int, columns: Integers) -> Floats:
+    """A few whole columns of the image of a real spectrum, for far less than all of them would cost."""
+    frequencies = np.arange(len(totals) * USED).reshape(-1, USED, 1)
+    # Each frequency but the first and the last stands for its negative too.
+    weights = (frequencies <= length / 2) * np.where(2 * frequencies % length, 2.0, 1.0) / length
+    turns = weights * np.exp(2j * np.pi / length * frequencies * columns)
+    sums = (totals[:, :, plane, 1:-1] @ turns.view(float).astype(totals.dtype)).sum(axis=0)
+    return np.asarray(fft.ifft(sums[:, ::2] + 1j * sums[:, 1::2], axis=0).real)

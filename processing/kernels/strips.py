@@ -6,14 +6,13 @@ Here neighbouring columns are the lanes of a vector, so nothing is gathered. A s
 """
 
 import math
-import threading
 from functools import lru_cache
 from typing import Any
 
 import numpy as np
-from scipy import fft
 
-from pairscope.processing.common.arrays import Floats, Frames, Integers, Shape
+from pairscope.processing.common.arrays import Floats, Frames, Integers
+from pairscope.processing.common.buffers import thread_buffer
 from pairscope.processing.common.compiling import kernel
 from pairscope.processing.kernels.lanes import (
     LANES,
@@ -26,28 +25,10 @@ from pairscope.processing.kernels.lanes import (
     store,
     transpose,
 )
+from pairscope.processing.kernels.spectra import USED, WIDTH
 
-WIDTH = 3 * LANES
 ROW = 2 * WIDTH
-
-USED = WIDTH - 2
-"""The frequencies along x that a strip holds. One more on each side is their neighbour."""
 SQUARE = LANES * LANES
-
-_buffers = threading.local()
-
-
-def thread_buffer(name: str, *shape: int) -> Floats:
-    """float32 that is used again, since fresh memory costs more than a transform. It holds old numbers.
-
-    It begins on a line of the cache, with room to read a vector beyond either end.
-    """
-    size, kept = math.prod(shape), getattr(_buffers, name, None)
-    if kept is None or not size <= len(kept) <= 64 * size:
-        room = np.zeros(size + 3 * LANES, np.float32)
-        start = LANES + -room.ctypes.data % 64 // 4
-        setattr(_buffers, name, kept := room[start : start + size])
-    return np.asarray(kept[:size].reshape(shape))
 
 
 def transform_rows(frames: Floats, length: int) -> Floats:
@@ -82,18 +63,8 @@ def places(length: int) -> Integers:
     return rows
 
 
-def image_of(totals: Floats, planes: range, padded: Shape, rows: Integers, scale: float = 1.0) -> Floats:
-    """Some rows of the image that has this half spectrum, at its precision.
-
-    `totals` are [strip, ky, plane, WIDTH]. One of their `planes` is a real spectrum, and two a complex one.
-    """
-    return rows_from(row_spectra(totals, planes, padded[0], rows, scale), padded[1])
-
-
-def row_spectra(totals: Floats, planes: range, height: int, rows: Integers, scale: float) -> Frames:
-    """The first half of `image_of`, as [row, strip, USED]. The thread's next call may overwrite them."""
-    if totals.dtype != np.float32:
-        return np.asarray(fft.ifft(side_by_side(totals, planes, scale), axis=0)[rows])
+def invert_columns(totals: Floats, planes: range, rows: Integers, scale: float) -> Frames:
+    totals, height = np.ascontiguousarray(totals, np.float32), totals.shape[1]
     parts, strip = (
         thread_buffer("lines", len(rows), 2 * len(totals) * USED),
         thread_buffer("strip", height, 2, WIDTH),
@@ -103,34 +74,6 @@ def row_spectra(totals: Floats, planes: range, height: int, rows: Integers, scal
         totals, (planes.start, len(planes)), strip, _plan(height), places(height)[-rows], scale, parts
     )
     return parts.view(np.complex64).reshape(len(rows), len(totals), USED)
-
-
-def rows_from(spectra: Frames, length: int) -> Floats:
-    lines = spectra.reshape(len(spectra), spectra.shape[1] * USED)
-    return np.asarray(fft.irfft(lines[:, : length // 2 + 1], length))
-
-
-def columns_of(totals: Floats, plane: int, length: int, columns: Integers) -> Floats:
-    """A few whole columns of the `image_of` a real spectrum, for far less than all of them would cost."""
-    turns = inverse_terms(len(totals), length, columns).view(float).astype(totals.dtype)
-    sums = (totals[:, :, plane, 1:-1] @ turns).sum(axis=0)
-    return np.asarray(fft.ifft(sums[:, ::2] + 1j * sums[:, 1::2], axis=0).real)
-
-
-def inverse_terms(strips: int, length: int, places: Frames) -> Frames:
-    """[strip, USED, place]. The real part of their sum, weighted by a half spectrum, is its line."""
-    frequencies = np.arange(strips * USED).reshape(-1, USED, 1)
-    # Each frequency but the first and the last stands for its negative too.
-    weights = (frequencies <= length / 2) * np.where(2 * frequencies % length, 2.0, 1.0) / length
-    return np.asarray(weights * np.exp(2j * np.pi / length * frequencies * places))
-
-
-def side_by_side(totals: Floats, planes: range, scale: float, rows: slice = slice(None)) -> Frames:
-    """As [ky or y, strip, USED]."""
-    lines = range(totals.shape[1])[rows]
-    joined = np.zeros((len(lines), len(totals), 2 * USED), totals.dtype)
-    _interleave(totals, (planes.start, len(planes)), lines.start, scale, joined)
-    return joined.view(np.result_type(totals, np.complex64))
 
 
 @lru_cache
@@ -203,20 +146,6 @@ def _transform_columns(sources: Floats, strips: Floats, radices: Integers, turns
         for at in range(filled, strip.size, LANES):
             store(strip, at, splat(0.0))
         _transform(strip, radices, turns)
-
-
-@kernel
-def _interleave(
-    totals: Floats, planes: tuple[int, int], first_row: int, scale: float, joined: Floats
-) -> None:
-    factor = joined.dtype.type(scale)
-    for strip in range(len(totals)):
-        for row in range(len(joined)):
-            for part in range(planes[1]):
-                for k in range(USED):
-                    joined[row, strip, 2 * k + part] = (
-                        factor * totals[strip, first_row + row, planes[0] + part, k + 1]
-                    )
 
 
 @kernel

@@ -11,12 +11,13 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from pairscope.processing.accumulators.full import memory, products
+from pairscope.processing.accumulators.full import memory
 from pairscope.processing.accumulators.full.accumulator import FullGamma
 from pairscope.processing.accumulators.full.estimators import FullWindowed, Tally
 from pairscope.processing.accumulators.full.update import Update
 from pairscope.processing.common.errors import InputError
 from pairscope.processing.frames.region import Region
+from pairscope.processing.kernels import packed_products as products
 from pairscope.processing.kernels import vector_kernels
 from pairscope.processing.kernels.triangle import Triangle
 from pairscope.storage.results.full_sums import load_full, save_full
@@ -148,7 +149,7 @@ def test_kernels_are_exact_on_plainer_processors(features, tmp_path):
         pytest.skip("this processor has no AVX2")
     script = """
 import numpy as np
-from pairscope.processing.full import vector_kernels as kernels
+from pairscope.processing.kernels import vector_kernels as kernels
 from pairscope.processing.kernels.triangle import Triangle
 cases = [(0, 0, 1), (1, -1, 1), (2, -900, 900), (3, 0, 9), (3, 0, 63), (3, 62, 63), (3, 126, 127)]
 for method, lowest, highest in cases if kernels.HAS_SHORTS else cases[:2]:

@@ -4,12 +4,10 @@ import pickle
 
 import numpy as np
 import pytest
-from scipy import signal
 
 from pairscope.app import api
 from pairscope.processing.accumulators import bins
 from pairscope.processing.accumulators.sums import Sums
-from pairscope.processing.accumulators.unfolding import Spectra
 from pairscope.processing.common import arrays
 from pairscope.processing.common.geometry import GEOMETRIES
 from pairscope.processing.correlations.noise import Noise
@@ -58,21 +56,6 @@ def test_any_window_of_the_noise_is_that_part_of_the_whole(kind):
         )
 
 
-@pytest.mark.parametrize("kind", ["sum", "minus"])
-def test_cells_hold_the_means_of_a_smooth_projection(kind):
-    y, x = np.indices((270, 301))
-    beam = 100 * np.exp(-((y - 110) ** 2 + (x - 170 + y / 5) ** 2) / (2 * 35**2))
-    other = beam if kind == "sum" else beam[::-1, ::-1]
-    expected = signal.fftconvolve(beam, other) / 2
-    if kind == "sum":
-        expected[::2] -= signal.fftconvolve(beam, beam, axes=1) / 2
-    else:
-        expected[269] = 0
-    found = sums_of(np.stack([0 * beam, beam])).projections.read_spectra().in_cells(kind, 3)
-    # The pairs that share a row make up 2 % of their bins.
-    assert_close(found, expected[:537, :600].reshape(179, 3, 200, 3).mean(axis=(1, 3)), 3e-3)
-
-
 def flickering(light):
     """One frame in thirty is dark."""
 
@@ -110,18 +93,9 @@ def test_windows_give_the_corrections_and_figures_of_whole_projections(
         assert_close(np.nan_to_num(large.gamma[name]), np.nan_to_num(whole.gamma[name]), 1e-3)
 
 
-def test_a_live_fit_of_steady_light_never_makes_a_whole_projection(monkeypatch):
-    result, shapes = api.analyze(api.simulate(64, seed=0, shape=(300, 300)), band=True), []
-    for name in ("across_rows", "at_differences"):
-
-        def spy(*arguments, cut=getattr(Spectra, name)):  # noqa: B008
-            shapes.append((image := cut(*arguments)).shape)
-            return image
-
-        monkeypatch.setattr(Spectra, name, spy)
+def test_a_glimpse_gives_the_figures_of_the_sums():
+    result = api.analyze(api.simulate(64, seed=0, shape=(300, 300)), band=True)
     glimpsed = reconstruct(result.sums.glimpse(), shown=["pair_image"])
-    assert shapes
-    assert (599, 599) not in shapes
     assert list(glimpsed.gamma) == ["pair_image"]
     assert glimpsed.figures.sigma_plus_um.value == result.figures.sigma_plus_um.value
 

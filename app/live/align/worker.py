@@ -213,5 +213,5 @@ class AlignWorker:
 
 def _relevant(settings: AnalysisSettings) -> AnalysisSettings:
     """Without the rows and the corrections, whose change must not empty the memory."""
-    names = ("mode", "threshold", "plane", "screen", "pixel_size_um", "crosstalk_px")
+    names = ("mode", "threshold", "plane", "screen", "pixel_size_um", "crosstalk_px", "kernels")
     return AnalysisSettings(**{name: getattr(settings, name) for name in names})

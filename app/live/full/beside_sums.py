@@ -66,7 +66,7 @@ def with_history(sums: Sums, reading: Slices | None) -> None:
     if reading is None or reading.basis.region.shape != sums.shape:
         return
     if (reading.rows, reading.geometry) == (sums.rows, sums.settings.geometry):
-        one, every = slice_accumulators(reading, sums.settings.estimator)
+        one, every = slice_accumulators(reading, sums.settings)
         sums.slice = max(sums.slice, one, key=lambda accumulator: accumulator.count)
         sums.all_rows = max(sums.all_rows, every, key=lambda accumulator: accumulator.count)
 

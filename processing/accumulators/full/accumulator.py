@@ -16,6 +16,7 @@ from pairscope.processing.common.arrays import Floats, Frames, Integers, Mask
 from pairscope.processing.common.errors import InputError
 from pairscope.processing.frames.estimators import State
 from pairscope.processing.frames.region import Region
+from pairscope.processing.kernels.interface import COMPILED, Kernels
 from pairscope.processing.kernels.triangle import Triangle
 
 
@@ -25,11 +26,15 @@ class FullGamma:
     The triangle holds sums of products, and the estimator says of what.
     """
 
-    def __init__(self, estimator: str, hot_pixels: Mask, region: Region, threads: int = 1) -> None:
+    def __init__(
+        self, estimator: str, hot_pixels: Mask, region: Region, threads: int = 1, kernels: Kernels = COMPILED
+    ) -> None:
         """`hot_pixels` has the shape of the whole frame. Raises `InputError` if memory is short."""
         region.check_inside((hot_pixels.shape[0], hot_pixels.shape[1]))
         check_fits(region)
         self.estimator, self.hot_pixels, self.region, self.threads = estimator, hot_pixels, region, threads
+        self.kernels = kernels
+        """Any thread may change them, for the next batch."""
         self._begin_thread: Callable[[], None] | None = None
         self.triangle = Triangle(region.size)
         self._begin()
@@ -47,7 +52,7 @@ class FullGamma:
     def beside(cls, sums: Sums, region: Region | None = None, threads: int = 1) -> Self:
         """Empty, for the values that `sums.add` returns."""
         region = region or Region.whole(sums.shape)
-        return cls(sums.settings.estimator, sums.screen.hot_pixels, region, threads)
+        return cls(sums.settings.estimator, sums.screen.hot_pixels, region, threads, sums.settings.routines)
 
     @property
     def frames(self) -> int:
@@ -92,8 +97,8 @@ class FullGamma:
         `between` is called every few hundredths of a second. It may read, and sees C as it was before.
         """
         self.finish()
-        products, tally = self._estimator.take(as_whole_numbers(values), numbers, self._held)
-        self._update, self._next = Update(self.triangle, products), self._held.plus(tally)
+        products, tally = self._estimator.take(as_whole_numbers(values), numbers, self._held, self.kernels)
+        self._update, self._next = Update(self.triangle, products, self.kernels), self._held.plus(tally)
         self.finish(between)
 
     def finish(self, between: Callable[[], None] | None = None) -> None:
@@ -131,7 +136,8 @@ class FullGamma:
         """The rest of a merge, for a caller that adds the other's tiles itself."""
         self.finish()
         other = Tally(int(state["frames"]), int(state["pairs"]), state["sum"])
-        self._update = Update(self.triangle, self._estimator.merge(self._held, other, state["reference"]))
+        joint = self._estimator.merge(self._held, other, state["reference"])
+        self._update = Update(self.triangle, joint, self.kernels)
         self._next = self._held.plus(other)
         self.finish()
 
@@ -148,7 +154,7 @@ class FullGamma:
 
     def copy(self) -> Self:
         """Sealed. It takes as much memory again."""
-        twin = type(self)(self.estimator, self.hot_pixels, self.region, self.threads)
+        twin = type(self)(self.estimator, self.hot_pixels, self.region, self.threads, self.kernels)
         twin.merge(self)
         return twin
 

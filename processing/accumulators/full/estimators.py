@@ -6,17 +6,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pairscope.processing.accumulators.full.products import (
-    BlasProducts,
-    PackedProducts,
-    Products,
+from pairscope.processing.accumulators.full.terms import (
+    as_whole_numbers,
     fit_bytes,
-    products_of,
+    fit_int16,
+    subtract,
+    sums_between,
 )
-from pairscope.processing.accumulators.full.terms import as_whole_numbers, fit_int16, subtract, sums_between
 from pairscope.processing.common.arrays import Floats, Frames, Integers
 from pairscope.processing.frames.estimators import WINDOW_FRAMES, continues_window, window_starts
-from pairscope.processing.kernels.vector_kernels import DOUBLES
+from pairscope.processing.kernels.interface import COMPILED, Kernels
+from pairscope.processing.kernels.products import BlasProducts, Products
 
 
 class Tally(NamedTuple):
@@ -40,7 +40,9 @@ class FullEstimator(ABC):
         self.seal()
 
     @abstractmethod
-    def take(self, values: Frames, numbers: Integers, held: Tally) -> tuple[list[Products], Tally]:
+    def take(
+        self, values: Frames, numbers: Integers, held: Tally, kernels: Kernels = COMPILED
+    ) -> tuple[list[Products], Tally]:
         """What a batch adds to the frames that are `held`."""
 
     def follow(self, values: Frames, numbers: Integers) -> None:  # noqa: B027 (not all pair frames)
@@ -65,7 +67,9 @@ class FullEstimator(ABC):
 class FullSuccessive(FullEstimator):
     """Σ d dᵀ, with d the difference of neighbouring frames."""
 
-    def take(self, values: Frames, numbers: Integers, held: Tally) -> tuple[list[Products], Tally]:
+    def take(
+        self, values: Frames, numbers: Integers, held: Tally, kernels: Kernels = COMPILED
+    ) -> tuple[list[Products], Tally]:
         previous, number = self._previous or (values[0], None)
         terms = np.empty(values.shape, np.int16 if fit_int16(values, previous) else np.float32)
         subtract(values[0], previous, terms[0])
@@ -73,7 +77,7 @@ class FullSuccessive(FullEstimator):
         paired = np.append(number == numbers[0] - 1, np.diff(numbers) == 1)
         self.follow(values, numbers)
         terms = terms[0 if paired[0] else 1 :] if paired[1:].all() else terms[paired]
-        return products_of(terms), Tally(len(values), len(terms), _total(values))
+        return kernels.products_of(terms, 1.0), Tally(len(values), len(terms), _total(values))
 
     def follow(self, values: Frames, numbers: Integers) -> None:
         self._previous: tuple[Frames, int] | None = values[-1].copy(), int(numbers[-1])
@@ -89,23 +93,25 @@ class FullSuccessive(FullEstimator):
 class FullCovariance(FullEstimator):
     """Σ d dᵀ, with d the frame less the reference. Reading takes the mean's share off."""
 
-    def take(self, values: Frames, numbers: Integers, held: Tally) -> tuple[list[Products], Tally]:
-        if not held.frames and not fit_bytes(values[:1]):
+    def take(
+        self, values: Frames, numbers: Integers, held: Tally, kernels: Kernels = COMPILED
+    ) -> tuple[list[Products], Tally]:
+        if not held.frames and not fit_bytes(values[:1], kernels.largest_byte):
             self.reference = values[0].astype(np.float64)
         tally = Tally(len(values), 0, _total(values))
-        return self._deviations(values, tally.sum / len(values)), tally
+        return self._deviations(values, tally.sum / len(values), kernels), tally
 
-    def _deviations(self, values: Frames, mean: Floats) -> list[Products]:
+    def _deviations(self, values: Frames, mean: Floats, kernels: Kernels) -> list[Products]:
         reference = as_whole_numbers(self.reference)
         if fit_int16(values, reference):
             subtract(values, reference, whole := np.empty(values.shape, np.int16))
-            products = products_of(whole)
-            if not any(isinstance(way, BlasProducts) for way in products):
+            products = kernels.products_of(whole, 1.0)
+            if not any(way.left.dtype == np.float32 for way in products):
                 return products
         # Single precision sees only what is centred on the batch's own mean; the step to that is float64.
         subtract(values, mean, centred := np.empty(values.shape, np.float32))
         step = (mean - self.reference)[None]
-        return [BlasProducts(centred), PackedProducts(step, DOUBLES, len(values))]
+        return [BlasProducts(centred), *kernels.products_of(step, len(values))]
 
     def merge(self, held: Tally, other: Tally, reference: Floats) -> list[Products]:
         if not held.frames:
@@ -138,14 +144,16 @@ class FullWindowed(FullEstimator):
     step δ between the two parts' means adds n₀ n / (n₀ + n) · δ δᵀ, which makes one window of them.
     """
 
-    def take(self, values: Frames, numbers: Integers, held: Tally) -> tuple[list[Products], Tally]:
+    def take(
+        self, values: Frames, numbers: Integers, held: Tally, kernels: Kernels = COMPILED
+    ) -> tuple[list[Products], Tally]:
         ends = np.array([0, *window_starts(numbers), len(values)])
         sums, lengths = sums_between(values, ends), np.diff(ends)
-        products, pairs = _within_windows(values, ends, sums), len(values) - len(lengths)
+        products, pairs = _within_windows(values, ends, sums, kernels), len(values) - len(lengths)
         if before := self._go_on(numbers, lengths, sums):
             step = sums[:1] / lengths[0] - before.sum / before.frames
             weight = before.frames * lengths[0] / (before.frames + lengths[0])
-            products, pairs = [*products, PackedProducts(step, DOUBLES, weight)], pairs + 1
+            products, pairs = [*products, *kernels.products_of(step, weight)], pairs + 1
         return products, Tally(len(values), pairs, sums.sum(axis=0, dtype=np.float64))
 
     def follow(self, values: Frames, numbers: Integers) -> None:
@@ -176,23 +184,25 @@ def _total(values: Frames) -> Floats:
     return np.asarray(sums_between(values, np.array([0, len(values)]))[0], np.float64)
 
 
-def _within_windows(values: Frames, ends: Integers, sums: Frames) -> list[Products]:
+def _within_windows(values: Frames, ends: Integers, sums: Frames, kernels: Kernels) -> list[Products]:
     lengths = np.diff(ends)[:, None]
-    if fit_bytes(values):
-        return products_of(values) + _less_means(sums, lengths)
+    if fit_bytes(values, kernels.largest_byte):
+        return kernels.products_of(values, 1.0) + _less_means(sums, lengths, kernels)
     # Any level may be taken off a window. Its mean leaves the smallest numbers, and rounded, whole ones.
     whole = fit_int16(values)
     levels = np.rint(sums / lengths).astype(values.dtype) if whole else sums / lengths
     terms = np.empty(values.shape, np.int16 if whole else np.float32)
     for level, (start, stop) in zip(levels, itertools.pairwise(ends), strict=True):
         subtract(values[start:stop], level, terms[start:stop])
-    return products_of(terms) + (_less_means(sums_between(terms, ends), lengths) if whole else [])
+    return kernels.products_of(terms, 1.0) + (
+        _less_means(sums_between(terms, ends), lengths, kernels) if whole else []
+    )
 
 
-def _less_means(sums: Integers, lengths: Integers) -> list[Products]:
+def _less_means(sums: Integers, lengths: Integers, kernels: Kernels) -> list[Products]:
     """Dividing by a whole window's length is exact, since that is a power of two."""
     whole = lengths[:, 0] == WINDOW_FRAMES
-    products = products_of(sums[whole].astype(np.int16), -1 / WINDOW_FRAMES)
+    products = kernels.products_of(sums[whole].astype(np.int16), -1 / WINDOW_FRAMES)
     if whole.all():
         return products
-    return [*products, PackedProducts(sums[~whole] / np.sqrt(lengths[~whole]), DOUBLES, -1)]
+    return [*products, *kernels.products_of(sums[~whole] / np.sqrt(lengths[~whole]), -1)]

@@ -15,6 +15,7 @@ from pairscope.processing.accumulators.sums import Sums
 from pairscope.processing.common.arrays import Floats
 from pairscope.processing.common.compiling import kernel
 from pairscope.processing.frames.estimators import State
+from pairscope.processing.frames.settings import AnalysisSettings
 from pairscope.processing.kernels import spectra
 
 FEWEST_SAMPLED_FRAMES = 4 * FOLDS * FOLD_FRAMES
@@ -39,7 +40,7 @@ def complete(sums: Sums, full: FullGamma) -> None:
     """Give sums that have only sampled their slices and projections. Both must be sealed."""
     assert holds_all_of(full, sums)
     reading = read_slices(full, sums.rows, sums.settings.geometry)
-    sums.slice, sums.all_rows = slice_accumulators(reading, full.estimator)
+    sums.slice, sums.all_rows = slice_accumulators(reading, sums.settings)
     bins, state = np.arange(full.region.size), _estimator_state(full.frames, full.mean)
     sums.projections.complete(*_spectra(full), full.pairs(bins, bins).reshape(sums.shape), full.count, state)
     read_band(sums, full)
@@ -48,7 +49,7 @@ def complete(sums: Sums, full: FullGamma) -> None:
 def read_band(sums: Sums, full: FullGamma) -> None:
     """Give the sums a band that holds the frames of a full Γ of the whole frame."""
     if sums.band:
-        sums.band = band = Band(full.estimator, sums.shape, sums.band.place)
+        sums.band = band = Band(full.estimator, sums.shape, sums.band.place, sums.settings.routines)
         bins = np.arange(math.prod(sums.shape)).reshape(sums.shape)
         for offset in band.place.offsets():
             first, second = (bins[window].ravel() for window in band.place.pairs(offset, sums.shape))
@@ -59,11 +60,11 @@ def read_band(sums: Sums, full: FullGamma) -> None:
         band.restore({"count": full.count, "frames": full.frames, "estimator": state})
 
 
-def slice_accumulators(reading: Slices, estimator: str) -> tuple[Slice, AllRowsSlice]:
+def slice_accumulators(reading: Slices, settings: AnalysisSettings) -> tuple[Slice, AllRowsSlice]:
     """As if they had been given the same frames and then sealed. More frames can be added."""
     basis, rows = reading.basis, reading.rows
-    one = Slice(estimator, basis.region.shape, rows)
-    every = AllRowsSlice(estimator, basis.region.shape, reading.geometry, rows)
+    one = Slice(settings.estimator, basis.region.shape, rows)
+    every = AllRowsSlice(settings.estimator, basis.region.shape, reading.geometry, rows, settings.routines)
     # Reading adds the transpose in the far field.
     across = reading.across / (2 if reading.geometry.mirrored else 1)
     for accumulator, mean, means in (

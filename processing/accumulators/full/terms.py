@@ -19,6 +19,12 @@ def as_whole_numbers(values: Frames) -> Frames:
     return whole if np.array_equal(whole, values) else values
 
 
+def fit_bytes(values: Frames, largest: int) -> bool:
+    if values.dtype.kind not in "iu" or (values.dtype.kind == "i" and values.min() < 0):
+        return False
+    return bool(values.max() <= largest)
+
+
 def fit_int16(*arrays: Frames) -> bool:
     """Whether every difference between their elements does."""
     if any(array.dtype.kind not in "iu" for array in arrays):

@@ -6,17 +6,20 @@ from functools import partial
 
 import numpy as np
 
-from pairscope.processing.accumulators.full.products import Products, add_products
 from pairscope.processing.common.arrays import Floats, Frames, Integers
 from pairscope.processing.common.compiling import kernel
+from pairscope.processing.kernels.interface import COMPILED, Kernels
+from pairscope.processing.kernels.products import Products
 from pairscope.processing.kernels.triangle import SQUARE, Triangle
 
 
 class Update:
     """Adds part by part. Until the last is in, reading leaves the batch out, and so need not wait."""
 
-    def __init__(self, triangle: Triangle, products: Sequence[Products] = ()) -> None:
-        self._triangle, self._products = triangle, list(products)
+    def __init__(
+        self, triangle: Triangle, products: Sequence[Products] = (), kernels: Kernels = COMPILED
+    ) -> None:
+        self._triangle, self._products, self._kernels = triangle, list(products), kernels
         self._added = np.zeros(len(triangle.parts), bool)
 
     def finish(
@@ -39,7 +42,7 @@ class Update:
         lock = self._triangle.locks[part]
         if lock.acquire(wait):
             try:
-                add_products(self._products, self._triangle, self._triangle.parts[part])
+                self._kernels.add_products(self._products, self._triangle, self._triangle.parts[part])
             finally:
                 lock.release()
             self._added[part] = True

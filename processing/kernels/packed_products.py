@@ -1,4 +1,4 @@
-"""The ways of adding Σ d dᵀ to a triangle, and the choice between them.
+"""The hand-written ways of adding Σ d dᵀ to a triangle, and the choice between them.
 
 All release the GIL: the kernels are compiled so, and numpy's matmul does around its call to BLAS.
 """
@@ -10,15 +10,18 @@ import numpy as np
 from pairscope.processing.common.arrays import Floats, Frames, Integers
 from pairscope.processing.common.compiling import kernel
 from pairscope.processing.kernels import vector_kernels
+from pairscope.processing.kernels.products import BlasProducts, Products
 from pairscope.processing.kernels.triangle import SQUARE, TILE, Triangle
 from pairscope.processing.kernels.vector_kernels import (
     BYTES,
     COUNTS,
     CROSSED,
+    DOUBLES,
     NO_LAYER,
     SHORTS,
     SIGNS,
     TOP_BYTE,
+    Layer,
 )
 
 SPARSE_SHARE = 0.01 if vector_kernels.HAS_VECTOR_POPCOUNT else 0.02
@@ -27,21 +30,9 @@ SPARSE_SAMPLE = 7
 """One frame in so many is looked at to tell."""
 FEWEST_SHORT_FRAMES = 128
 """If the sums of so few frames overflow 32 bits, the passes over the triangle cost more than BLAS."""
+LARGEST_BYTE = TOP_BYTE if vector_kernels.HAS_SHORTS else 1
 LAYERS = 4
 """So many packed products share a pass over the triangle: all that a batch of windows has."""
-
-
-class BlasProducts:
-    """In the precision of the terms. numpy calls `syrk` for the squares on the diagonal."""
-
-    def __init__(self, left: Floats, right: Floats | None = None, weight: float = 1.0) -> None:
-        self.left, self.right, self.weight = left, left if right is None else right, weight
-
-    def add_to(self, triangle: Triangle, squares: Integers) -> None:
-        for row, column in squares.tolist():
-            first = self.left[:, row * SQUARE : (row + 1) * SQUARE]
-            second = self.right[:, column * SQUARE : (column + 1) * SQUARE]
-            triangle.add_square(row, column, first.T @ second, self.weight)
 
 
 class PackedProducts:
@@ -49,6 +40,9 @@ class PackedProducts:
         self.left = self.right = terms
         self.weight = float(weight)
         self.layer = vector_kernels.pack(terms, method, self.weight)
+
+    def add_to(self, triangle: Triangle, squares: Integers) -> None:
+        _add_layers([self.layer], triangle, squares)
 
 
 class SparseProducts:
@@ -60,32 +54,26 @@ class SparseProducts:
         _add_events(*self._events, self.weight, squares, triangle.tiles, triangle.starts)
 
 
-Products = BlasProducts | PackedProducts | SparseProducts
-"""Each is weight · leftᵀ·right, of two arrays [frames, pixels]."""
-
-
 def add_products(products: Sequence[Products], triangle: Triangle, squares: Integers) -> None:
-    layers = [each.layer for each in products if isinstance(each, PackedProducts)]
-    for start in range(0, len(layers), LAYERS):
-        # Always as many, since numba compiles anew for each length of a tuple.
-        some = (*layers[start:], *[NO_LAYER] * LAYERS)[:LAYERS]
-        vector_kernels.add_squares(some, squares, triangle.tiles, triangle.starts)
+    _add_layers([each.layer for each in products if isinstance(each, PackedProducts)], triangle, squares)
     for each in products:
         if not isinstance(each, PackedProducts):
             each.add_to(triangle, squares)
 
 
-def fit_bytes(values: Frames) -> bool:
-    """Whether they can be multiplied exactly as they are, with no level taken off."""
-    if values.dtype.kind not in "iu" or (values.dtype.kind == "i" and values.min() < 0):
-        return False
-    return bool(values.max() <= (TOP_BYTE if vector_kernels.HAS_SHORTS else 1))
+def _add_layers(layers: list[Layer], triangle: Triangle, squares: Integers) -> None:
+    for start in range(0, len(layers), LAYERS):
+        # Always as many, since numba compiles anew for each length of a tuple.
+        some = (*layers[start:], *[NO_LAYER] * LAYERS)[:LAYERS]
+        vector_kernels.add_squares(some, squares, triangle.tiles, triangle.starts)
 
 
 def products_of(terms: Frames, weight: float = 1.0) -> list[Products]:
-    """The quickest exact way for [frames, pixels] that fit int16, and BLAS for float32."""
+    """The quickest exact way for whole numbers, and BLAS for float32."""
     if not len(terms):
         return []
+    if terms.dtype == np.float64:
+        return [PackedProducts(terms, DOUBLES, weight)]
     if terms.dtype.kind == "f":
         return [BlasProducts(terms, weight=weight)]
     terms = terms if terms.dtype == np.uint8 else terms.astype(np.int16, copy=False)
