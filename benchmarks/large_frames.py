@@ -23,8 +23,9 @@ from pairscope.hardware.simulator.camera import SimulatedCamera
 from pairscope.hardware.simulator.setup import load_preset
 from pairscope.processing.accumulators.band import Band
 from pairscope.processing.accumulators.band_place import BandPlace
-from pairscope.processing.accumulators.sums import Sums, step_length
+from pairscope.processing.accumulators.sums import Sums
 from pairscope.processing.common.arrays import Floats
+from pairscope.processing.common.sizes import step_length
 from pairscope.processing.frames.estimators import Fluctuations
 from pairscope.processing.results.decisions import FEWEST_FRAMES_CHOICE
 from pairscope.processing.results.result import reconstruct

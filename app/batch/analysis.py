@@ -18,12 +18,11 @@ from pairscope.processing.accumulators.full import light_views
 from pairscope.processing.accumulators.full.accumulator import FullGamma
 from pairscope.processing.accumulators.full.memory import check_fits
 from pairscope.processing.accumulators.sums import Sums, invalidated
-from pairscope.processing.common.arrays import is_large
 from pairscope.processing.common.errors import InputError
+from pairscope.processing.common.sizes import keeps_whole_folds, learning_length
 from pairscope.processing.detector.calibration import Calibration
 from pairscope.processing.detector.mismatch import camera_mismatches
 from pairscope.processing.fitting.estimate import estimate
-from pairscope.processing.frames.defect_filter import learning_length
 from pairscope.processing.frames.first_frames import learn_defect_filter
 from pairscope.processing.frames.region import Region
 from pairscope.processing.frames.selection import NOT_BINNED, selected_calibration
@@ -129,7 +128,7 @@ def _accumulate(
     lengths = [len(stack) for stack in stacks]
     if not (spans := checkpoint.remaining(lengths)):
         return
-    if full and light_views.holds_all_of(full, sums) and not is_large(sums.shape):
+    if full and light_views.holds_all_of(full, sums) and keeps_whole_folds(sums.shape):
         sums.projections.sample_stride = light_views.sample_stride(sum(lengths))
     left = sum(span.frames for span in spans)
     advance = _counter(sum(lengths) - left, sum(lengths), progress)

@@ -13,7 +13,6 @@ from pairscope.app.live.step4_measurement import Measurement
 from pairscope.app.system.heap import trim_heap
 from pairscope.app.system.log import reported
 from pairscope.processing.accumulators.full.accumulator import FullGamma
-from pairscope.processing.common.arrays import is_large
 from pairscope.processing.results.result import reconstruct
 from pairscope.storage.drafts import replace_patiently
 from pairscope.storage.home import home
@@ -102,7 +101,7 @@ class Checkpointer:
         self._claim()
         worker = measurement.full
         # Opening it computes the views again, and those of large frames would hold the figures up.
-        result = reconstruct(*measurement.copy(), shown=() if is_large(measurement.shape) else None)
+        result = reconstruct(*measurement.copy(), shown=() if measurement.large else None)
         self._full.follow(worker.gamma if worker and worker is measurement.full else None)
         save_result(result, self.path, overwrite=True)
 

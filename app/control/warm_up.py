@@ -13,9 +13,9 @@ from pairscope.processing.accumulators.full.accumulator import FullGamma
 from pairscope.processing.accumulators.full.readings import read_conditional, read_slices
 from pairscope.processing.accumulators.sums import Sums
 from pairscope.processing.common.arrays import Frames, Shape
+from pairscope.processing.common.sizes import FEWEST_LEARNING_FRAMES
 from pairscope.processing.detector.calibration import Calibration
 from pairscope.processing.detector.dark import DarkFrames, fit_calibration
-from pairscope.processing.frames.defect_filter import FEWEST_LEARNING_FRAMES
 from pairscope.processing.frames.first_frames import learn_defect_filter
 from pairscope.processing.frames.region import Region
 from pairscope.processing.frames.settings import AnalysisSettings

@@ -8,8 +8,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from pairscope.hardware.camera import FrameBlock
-from pairscope.processing.accumulators.sums import step_length
 from pairscope.processing.common.arrays import Frames, Integers
+from pairscope.processing.common.sizes import step_length
 
 FLOWING_S = 1.0
 

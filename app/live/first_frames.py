@@ -4,8 +4,7 @@ import math
 
 from pairscope.hardware.camera import FrameBlock
 from pairscope.processing.common.arrays import Shape
-from pairscope.processing.frames.defect_filter import learning_length
-from pairscope.processing.frames.first_frames import table_length
+from pairscope.processing.common.sizes import learning_length, table_length
 from pairscope.processing.results.decisions import search_lengths
 
 HELD_BYTES = 2**28

@@ -24,8 +24,8 @@ from pairscope.app.live.full.worker import FullWorker
 from pairscope.hardware.camera import FrameBlock
 from pairscope.processing.accumulators.expected_peak import ExpectedPeak
 from pairscope.processing.accumulators.full.accumulator import FullGamma
-from pairscope.processing.accumulators.sums import ACCUMULATORS, Screened, Sums, step_length
-from pairscope.processing.common.arrays import is_large
+from pairscope.processing.accumulators.sums import ACCUMULATORS, Screened, Sums
+from pairscope.processing.common.sizes import is_large, step_length
 from pairscope.processing.detector.calibration import Calibration
 from pairscope.processing.frames.defect_filter import DefectFilter
 from pairscope.processing.frames.first_frames import learn_defect_filter
@@ -77,9 +77,11 @@ class Measurement:
         self.found_rows: Rows | None = None
         self.failure: Exception | None = None
         """Why frames could not be summed, if some could not."""
-        self._step_bytes = 2 * step_length(sums.shape) * math.prod(sums.shape) if is_large(sums.shape) else 0
+        self.large = is_large(sums.shape)
+        """Whether its frames are summed several at a time, and read out only as far as they are shown."""
+        self._step_bytes = 2 * step_length(sums.shape) * math.prod(sums.shape) if self.large else 0
         self.queue = BlockQueue(max(QUEUE_BYTES, QUEUED_STEPS * self._step_bytes))
-        self._helper = ThreadPoolExecutor(1, "pairscope-helper") if self._step_bytes else None
+        self._helper = ThreadPoolExecutor(1, "pairscope-helper") if self.large else None
         """One core is too slow for the largest frames."""
         self.chronicle = Chronicle(origin.timeline, bool(sums.frames))
         frames, lost, rejected = sums.frames, origin.lost_frames, len(sums.rejected)
@@ -127,7 +129,7 @@ class Measurement:
 
     def process(self, timeout_s: float) -> FrameBlock | None:
         """Add what is waiting, and return it. If that fails, its frames count as lost."""
-        block = self.queue.take(self._step_bytes or STEP_BYTES, timeout_s, GATHER_S * bool(self._step_bytes))
+        block = self.queue.take(self._step_bytes or STEP_BYTES, timeout_s, GATHER_S * self.large)
         if block is None:
             return None
         with self.sums():
@@ -244,13 +246,13 @@ class Measurement:
 
     def is_behind(self) -> bool:
         """Whether the worker needs the time that fits, redraws and the full Γ take."""
-        return self.queue.fill > (LARGE_BEHIND_FILL if self._step_bytes else BEHIND_FILL)
+        return self.queue.fill > (LARGE_BEHIND_FILL if self.large else BEHIND_FILL)
 
     @property
     def has_backlog(self) -> bool:
         """Whether a camera's large frames are still to be learnt from, or more than a step of them waits."""
         waiting = not self._first.screen_learnt or self.queue.fill > 1 / QUEUED_STEPS
-        return bool(self._step_bytes and self.real_time and waiting and self.queue.is_flowing)
+        return bool(self.large and self.real_time and waiting and self.queue.is_flowing)
 
     def full_needs_time(self) -> bool:
         """Whether the full Γ is behind, and may yet keep every frame."""
@@ -333,7 +335,7 @@ class Measurement:
                 block.frames[:16], self.settings, self.choices.calibration
             )
         # Large first frames would cost too much to correlate twice.
-        only = () if self._step_bytes and not first.learnt_from else None
+        only = () if self.large and not first.learnt_from else None
         screened = self._sums.add(block.frames, block.numbers, only=only, helper=self._helper)
         self.chronicle.saw(block.times_s)
         if not first.released:

@@ -14,7 +14,7 @@ from pairscope.app.system.heap import trim_heap
 from pairscope.app.system.log import report, reported
 from pairscope.processing.accumulators.projection_views import ProjectionViews
 from pairscope.processing.accumulators.sums import ACCUMULATORS
-from pairscope.processing.common.arrays import Floats, is_large
+from pairscope.processing.common.arrays import Floats
 from pairscope.processing.frames.settings import AnalysisSettings
 from pairscope.processing.measures.pair_images import conditional_image
 from pairscope.processing.results.gamma import SliceView, gamma_all_rows, gamma_slice
@@ -130,7 +130,7 @@ class Analysis:
                 cost_s = time.thread_time()
                 with reported():
                     self._snapshot = measurement, self._read_out(measurement)
-                cost_s, large = time.thread_time() - cost_s, is_large(measurement.shape)
+                cost_s, large = time.thread_time() - cost_s, measurement.large
                 shown, due = state, began + snapshot_rest_s(cost_s, self._slowing(measurement), large)
 
     def _read_out(self, measurement: Measurement) -> Snapshot:
@@ -147,7 +147,7 @@ class Analysis:
                 if sums.band and self.pixel and all(map(int.__lt__, self.pixel, sums.shape))
                 else None
             )
-            wanted = [name for name in SLICES if name in self.shown or not is_large(sums.shape)]
+            wanted = [name for name in SLICES if name in self.shown or not measurement.large]
             return Snapshot(
                 sums.settings,
                 sums.direct.read(),
@@ -169,7 +169,7 @@ class Analysis:
                 continue
             with reported():
                 measurement.look()
-            large = is_large(measurement.shape)
+            large = measurement.large
             # Large frames are behind now and then, and a long rest would leave their figures for a minute.
             slowing = 1 if large and self.watched else self._slowing(measurement)
             if (self.result or large) and not pace.is_due(slowing, measurement.has_backlog):
@@ -183,12 +183,9 @@ class Analysis:
 
     def _publish_fit(self, measurement: Measurement) -> None:
         generation = measurement.generation
-        chronicle, copied = (
-            measurement.chronicle,
-            measurement.copy(glimpse=(large := is_large(measurement.shape))),
-        )
+        chronicle, copied = measurement.chronicle, measurement.copy(glimpse=measurement.large)
         time_s, shown = chronicle.time_s, set(self.shown) - set(SLICES)
-        result = reconstruct(*copied, shown=shown if large else None)
+        result = reconstruct(*copied, shown=shown if measurement.large else None)
         result.sums.release()
         if generation == measurement.generation:
             chronicle.add(result, time_s)

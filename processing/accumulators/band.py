@@ -5,7 +5,7 @@ import numpy as np
 from pairscope.processing.accumulators.band_place import BandPlace, Offset
 from pairscope.processing.accumulators.base import Correlator
 from pairscope.processing.accumulators.full.memory import gigabytes, memory_available
-from pairscope.processing.common.arrays import Floats, Shape, precision
+from pairscope.processing.common.arrays import Floats, Shape
 from pairscope.processing.common.buffers import LINE, thread_buffer
 from pairscope.processing.common.errors import InputError
 from pairscope.processing.frames.estimators import Fluctuations, State
@@ -30,7 +30,7 @@ class Band(Correlator):
                 f"a band of radius {place.radius} takes {gigabytes(needed)}, and only "
                 f"{gigabytes(memory_available())} is free: choose a smaller one, a crop or a binning"
             )
-        super().__init__(estimator, shape, products=np.zeros(place.totals_shape(shape), precision(shape)))
+        super().__init__(estimator, shape, products=np.zeros(place.totals_shape(shape)))
         self.shape, self.place, self.kernels = shape, place, kernels
 
     def _add_products(self, fluctuations: Fluctuations) -> None:

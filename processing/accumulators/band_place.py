@@ -8,15 +8,14 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from pairscope.processing.accumulators.expected_peak import ExpectedPeak
-from pairscope.processing.common.arrays import Floats, Shape, Window, precision
+from pairscope.processing.common.arrays import Floats, Shape, Window
 from pairscope.processing.common.errors import InputError
+from pairscope.processing.common.sizes import unasked_band_values
 from pairscope.processing.frames.settings import AnalysisSettings
 
 Offset = tuple[int, int]
 
 UNSEEN_RADIUS, LEAST_RADIUS, MOST_RADIUS = 4, 2, 12
-UNASKED_BYTES = 2**28
-"""An automatic radius shrinks until the band takes no more."""
 
 
 class BandPlace(NamedTuple):
@@ -48,7 +47,8 @@ class BandPlace(NamedTuple):
             return cls(mirrored, anchor, radius)
         radii = range(min(wanted, MOST_RADIUS, max(shape)), min(LEAST_RADIUS, max(shape)) - 1, -1)
         places = [cls(mirrored, anchor, radius) for radius in radii]
-        return next((place for place in places if place.bytes_for(shape) <= UNASKED_BYTES), places[-1])
+        most = unasked_band_values(shape)
+        return next((place for place in places if math.prod(place.totals_shape(shape)) <= most), places[-1])
 
     @property
     def side(self) -> int:
@@ -73,7 +73,7 @@ class BandPlace(NamedTuple):
         return rows, self.side - self.first_line, self.side, shape[1]
 
     def bytes_for(self, shape: Shape) -> int:
-        return math.prod(self.totals_shape(shape)) * np.dtype(precision(shape)).itemsize
+        return math.prod(self.totals_shape(shape)) * np.dtype(float).itemsize
 
     def offsets(self) -> Iterator[Offset]:
         """Every δ."""

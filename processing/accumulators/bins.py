@@ -5,7 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from pairscope.processing.common.arrays import EVERYTHING, Floats, Shape, Window, holds, is_large, within
+from pairscope.processing.common.arrays import EVERYTHING, Floats, Shape, Window, holds, within
+from pairscope.processing.common.sizes import reads_in_windows
 
 MARGIN_ROWS = 130
 """A fit's windows lie within so many rows of each other."""
@@ -65,7 +66,7 @@ class Bins:
     def _roomy(self, window: Window) -> Window:
         (rows, columns), (height, width) = window, self.shape
         tall = rows.stop - rows.start > height / 2
-        if not is_large((height // 2 + 1, width // 2 + 1)) or (
+        if not reads_in_windows((height // 2 + 1, width // 2 + 1)) or (
             tall and columns.stop - columns.start > FEW_COLUMNS
         ):
             return self._bounded(EVERYTHING)

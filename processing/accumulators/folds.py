@@ -1,6 +1,7 @@
 """The folds' projections around the peak, which are all that the error bars need of them."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import NamedTuple, Self
 
@@ -63,9 +64,7 @@ class FoldCuts:
 
     @classmethod
     def empty(cls, cuts: list[Excerpt]) -> Self:
-        return cls(
-            cuts, np.zeros(FOLDS, np.int64), [np.zeros((FOLDS, *cut.shape), np.float32) for cut in cuts]
-        )
+        return cls(cuts, np.zeros(FOLDS, np.int64), [np.zeros((FOLDS, *cut.shape)) for cut in cuts])
 
     def holds(self, wanted: list[Excerpt]) -> bool:
         return all(any(mine.holds(cut) for mine in self.cuts) for cut in wanted)
@@ -77,19 +76,19 @@ class FoldCuts:
             index = next(index for index, theirs in enumerate(other.cuts) if theirs.holds(cut))
             total += other.totals[index][:, *within(cut.window, other.cuts[index].window)]
 
-    def add_fold(self, fold: int, count: int, images: list[Floats]) -> None:
+    def add_fold(self, fold: int, count: int, images: Iterable[Floats]) -> None:
         self.counts[fold] += count
         for total, image in zip(self.totals, images, strict=True):
             total[fold] += image
 
     def state(self) -> State:
         corners = [(cut.layer, cut.window[0].start, cut.window[1].start) for cut in self.cuts]
-        totals = {str(index): total for index, total in enumerate(self.totals)}
+        totals = {str(index): total.astype(np.float32) for index, total in enumerate(self.totals)}
         return {"corners": np.array(corners, np.int64), "counts": self.counts, **totals}
 
     @classmethod
     def restored(cls, state: State) -> Self:
-        totals = [np.array(state[str(index)]) for index in range(len(state["corners"]))]
+        totals = [np.array(state[str(index)], float) for index in range(len(state["corners"]))]
         cuts = [
             Excerpt(layer, (slice(top, top + total.shape[1]), slice(left, left + total.shape[2])))
             for (layer, top, left), total in zip(state["corners"].tolist(), totals, strict=True)

@@ -2,19 +2,20 @@
 
 import copy
 import itertools
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 
 from pairscope.processing.accumulators.base import Correlator
 from pairscope.processing.accumulators.expected_peak import ExpectedPeak
+from pairscope.processing.accumulators.fold_run import FoldRun
 from pairscope.processing.accumulators.folds import FOLDS, Excerpt, FoldCuts, cuts_for
 from pairscope.processing.accumulators.projection_views import ProjectionViews
-from pairscope.processing.accumulators.unfolding import Spectra
-from pairscope.processing.common.arrays import Floats, Frames, Integers, Shape, is_large, precision
-from pairscope.processing.common.buffers import thread_buffer
+from pairscope.processing.accumulators.unfolding import Spectra, mean_spectra
+from pairscope.processing.common.arrays import Floats, Frames, Integers, Shape
 from pairscope.processing.common.compiling import kernel
 from pairscope.processing.common.geometry import Geometry
+from pairscope.processing.common.sizes import keeps_whole_folds, read_dtype
 from pairscope.processing.frames.estimators import WINDOW_FRAMES, Fluctuations, State
 from pairscope.processing.kernels import spectra
 from pairscope.processing.kernels.interface import COMPILED, Kernels
@@ -22,7 +23,7 @@ from pairscope.processing.kernels.interface import COMPILED, Kernels
 FOLD_FRAMES = 16
 """Frames are dealt to the folds in runs this long, since neighbouring differences share a frame."""
 LARGE_FOLD_FRAMES = 64
-"""Once every fold has had a run. Cutting one out of large totals costs as much as five frames."""
+"""Once every fold has had a run. Cutting one out of large spectra costs as much as five frames."""
 FOLDED = ("fold_counts", "planes", "row_planes", "squares")
 REST = -1
 
@@ -40,19 +41,21 @@ class Projections(Correlator):
         self.shape, self.kernels = shape, kernels
         self.sample_stride: int | None = None
         """If set, only one window in so many is summed, until `complete` gives fold 0 the others."""
-        entries = 1 + FOLDS * (not is_large(shape))
+        entries = 1 + FOLDS * keeps_whole_folds(shape)
         super().__init__(
             estimator,
             shape,
             fold_counts=np.zeros(entries, np.int64),
-            **spectra.empty_spectra(shape, precision(shape), entries),
+            **spectra.empty_spectra(shape, float, entries),
             squares=np.zeros((entries, *shape)),
             fourth_powers=np.zeros(shape),
         )
         self._cut_folds: list[FoldCuts] = []
-        self._wanted = cuts_for(aim or ExpectedPeak.middle(shape), shape) if is_large(shape) else []
-        self._run: tuple[int, int, list[Floats]] | None = None
-        """Of the run that is being added to the rest: its fold, and the rest's count and cuts before it."""
+        self._wanted = [] if entries > 1 else cuts_for(aim or ExpectedPeak.middle(shape), shape)
+        self._run: FoldRun | None = None
+        """Its frames are in all the totals but the spectra."""
+        self._means: dict[str, Floats] | None = None
+        """A glimpse has these in place of the rest's spectra."""
 
     def aim_at(self, aim: ExpectedPeak) -> None:
         """For the next frames. The errors then come from the frames whose cuts hold the peak."""
@@ -79,12 +82,12 @@ class Projections(Correlator):
             runs = np.where(runs < FOLDS, runs, numbers // LARGE_FOLD_FRAMES)
         folds = runs % FOLDS
         for begin, end in itertools.pairwise([0, *(np.flatnonzero(np.diff(folds)) + 1), len(folds)]):
-            entry = REST if self._wanted or len(totals["planes"]) == 1 else folds[begin]
-            if self._wanted and not (self._run and self._run[0] == folds[begin]):
-                self._run = int(folds[begin]), *(self._end_run() or self._cut_rest())
-            totals["fold_counts"][entry] += end - begin
-            _add_powers(frames[begin:end], totals["squares"][entry], totals["fourth_powers"])
-            self.kernels.add_spectra(frames[begin:end], totals["planes"][entry], totals["row_planes"][entry])
+            part, fold = frames[begin:end], int(folds[begin])
+            entry = REST if self._wanted else fold
+            target = self._run_with(fold, len(part)).spectra if self._wanted else self._entry(fold)
+            totals["fold_counts"][entry] += len(part)
+            _add_powers(part, totals["squares"][entry], totals["fourth_powers"])
+            self.kernels.add_spectra(part, target["planes"], target["row_planes"])
 
     def complete(
         self, planes: Floats, row_planes: Floats, variance: Floats, count: int, estimator: State
@@ -106,20 +109,21 @@ class Projections(Correlator):
         return ProjectionViews.of(self.read_spectra(), variance, geometry)
 
     def read_spectra(self) -> Spectra:
-        return Spectra(
-            self._total("planes"), self._total("row_planes"), self.shape, 1 / max(self.count, 1), self.kernels
-        )
+        return self._spectra(self._means or self._mean_spectra())
+
+    def copy(self) -> Self:
+        self._end_run()
+        return copy.deepcopy(self, {id(self._run): None})
 
     def glimpse(self) -> Self:
-        """A copy in memory that the thread's next one will use again, since fresh memory is slow.
+        """A copy only to read, in memory that the thread's next one uses again, since fresh memory is slow.
 
         The open run is left out of the folds, whose errors are as good without it.
         """
-        kept: dict[int, Any] = {id(self._run): None}
-        for name in spectra.SPECTRA if self._wanted else ():
-            kept[id(self.totals[name])] = room = thread_buffer(f"glimpse of {name}", *self.totals[name].shape)
-            room[...] = self.totals[name]
-        return copy.deepcopy(self, kept)
+        whole_folds = {id(self.totals[name]): self.totals[name][:REST].copy() for name in spectra.SPECTRA}
+        glimpse = copy.deepcopy(self, {id(self._run): None, **whole_folds})
+        glimpse._means = self._mean_spectra(reuse=True)
+        return glimpse
 
     def read_folds(self, cuts: list[Excerpt]) -> FoldCuts:
         """As sums, of all the frames for which these cuts are known."""
@@ -149,10 +153,11 @@ class Projections(Correlator):
     def seal(self) -> None:
         super().seal()
         self._end_run()
+        self._run = None
 
     def release(self) -> None:
         super().release()
-        self._cut_folds, self._run = [], None
+        self._cut_folds, self._run, self._means = [], None, None
 
     def compacted(self, aim: ExpectedPeak) -> Self:
         """A view of these sums, to store, whose folds are kept only around the peak."""
@@ -168,7 +173,8 @@ class Projections(Correlator):
         self._end_run()
         cuts = {str(index): kept.state() for index, kept in enumerate(self._cut_folds)}
         planes = {
-            name: spectra.joined_planes(self.totals[name], self.shape, None) for name in spectra.SPECTRA
+            name: spectra.joined_planes(self.totals[name], self.shape, read_dtype(self.shape))
+            for name in spectra.SPECTRA
         }
         return {**super().state(), **planes, "cut_folds": cuts}
 
@@ -193,34 +199,38 @@ class Projections(Correlator):
         total = self.totals[name]
         return np.asarray(total[0] if len(total) == 1 else total.sum(axis=0))
 
-    def _cut(self, entry: int, cuts: list[Excerpt]) -> list[Floats]:
-        total = Spectra(
-            self.totals["planes"][entry], self.totals["row_planes"][entry], self.shape, kernels=self.kernels
-        )
-        return [total.cut(cut).copy() for cut in cuts]
+    def _entry(self, entry: int) -> dict[str, Floats]:
+        return {name: self.totals[name][entry] for name in spectra.SPECTRA}
+
+    def _mean_spectra(self, reuse: bool = False) -> dict[str, Floats]:
+        open_run = self._run.spectra if self._run and self._run.count else None
+        return mean_spectra(self.totals, self.count, open_run, reuse)
+
+    def _spectra(self, planes: dict[str, Floats]) -> Spectra:
+        return Spectra(planes["planes"], planes["row_planes"], self.shape, kernels=self.kernels)
 
     def _cut_whole_folds(self, cuts: list[Excerpt]) -> FoldCuts:
-        folds, counts = FoldCuts.empty(cuts), self.totals["fold_counts"]
-        for fold in map(int, np.flatnonzero(counts[:REST])):
-            folds.add_fold(fold, counts[fold], self._cut(fold, cuts))
+        folds = FoldCuts.empty(cuts)
+        for fold, count in enumerate(self.totals["fold_counts"][:REST].tolist()):
+            if count:
+                mean = self._spectra(mean_spectra(self._entry(fold), count))
+                folds.add_fold(fold, count, (np.float64(count) * mean.cut(cut) for cut in cuts))
         return folds
 
-    def _cut_rest(self) -> tuple[int, list[Floats]]:
-        count = int(self.totals["fold_counts"][REST])
-        return count, self._cut(REST, self._wanted) if count else [
-            np.zeros(cut.shape) for cut in self._wanted
-        ]
+    def _run_with(self, fold: int, count: int) -> FoldRun:
+        """The run that takes so many more frames of this fold."""
+        run = self._run = self._run or FoldRun(self.shape)
+        # Gaps in the numbers could keep one fold's run open for ever.
+        if run.fold != fold or run.count >= LARGE_FOLD_FRAMES:
+            self._end_run()
+        run.fold, run.count = fold, run.count + count
+        return run
 
-    def _end_run(self) -> tuple[int, list[Floats]] | None:
-        """Gives the rest's count and cuts, if a run was open."""
-        if self._run is None:
-            return None
-        (fold, count_before, before), self._run = self._run, None
-        count, now = self._cut_rest()
-        self._cuts_like(self._wanted).add_fold(
-            fold, count - count_before, list(map(np.subtract, now, before))
-        )
-        return count, now
+    def _end_run(self) -> None:
+        if (run := self._run) and run.count:
+            images = map(self._spectra(run.spectra).cut, self._wanted)
+            self._cuts_like(self._wanted).add_fold(run.fold, run.count, images)
+            run.empty_into(self._entry(REST))
 
     def _cuts_like(self, cuts: list[Excerpt]) -> FoldCuts:
         if not any(kept.cuts == cuts for kept in self._cut_folds):

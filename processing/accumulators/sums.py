@@ -17,8 +17,10 @@ from pairscope.processing.accumulators.expected_peak import ExpectedPeak
 from pairscope.processing.accumulators.projections import Projections
 from pairscope.processing.accumulators.slices import AllRowsSlice, Slice
 from pairscope.processing.accumulators.temporal import RUN_FRAMES, TemporalCorrelation
-from pairscope.processing.common.arrays import Floats, Frames, Integers, Shape, sampled
+from pairscope.processing.common import sizes
+from pairscope.processing.common.arrays import Floats, Frames, Integers, Shape
 from pairscope.processing.common.errors import InputError
+from pairscope.processing.common.sizes import sampled
 from pairscope.processing.common.values import is_binary
 from pairscope.processing.detector.calibration import Calibration
 from pairscope.processing.detector.control_run import ControlRun
@@ -33,16 +35,6 @@ from pairscope.processing.frames.settings import DEFAULT_PIXEL_SIZE_UM, Analysis
 Value = TypeVar("Value")
 
 ACCUMULATORS = ("direct", "slice", "all_rows", "projections")
-
-STEP_PIXELS = 32 * 128 * 128
-"""Long blocks are added in steps that stay in the processor's cache."""
-LARGE_STEP_FRAMES, LARGE_STEP_PIXELS = 16, 2**23
-"""Each step passes over the totals once, which takes longer than a few large frames do."""
-
-
-def step_length(shape: Shape) -> int:
-    pixels = shape[0] * shape[1]
-    return min(max(STEP_PIXELS // pixels, min(LARGE_STEP_PIXELS // pixels, LARGE_STEP_FRAMES), 1), 256)
 
 
 class Screened(NamedTuple):
@@ -114,6 +106,11 @@ class Sums:
     @property
     def mode(self) -> Mode:
         return self.settings.mode_for(self.grey, self.calibration, self.screen)
+
+    @property
+    def read_dtype(self) -> type[np.floating[Any]]:
+        """Of a result's images. Projections are read in single precision at every size."""
+        return sizes.read_dtype(self.shape)
 
     @property
     def band_place(self) -> BandPlace | None:
@@ -203,7 +200,7 @@ class Sums:
         self.grey = self.grey or not is_binary(frames)
         if len(kept) < len(numbers):
             self.rejected += numbers[~np.isin(numbers, kept)].tolist()
-        step = step_length(self.shape)
+        step = sizes.step_length(self.shape)
         for start in range(0, len(values), step):
             self._add_values(values[start : start + step], kept[start : start + step], only, helper)
         return screened
@@ -317,7 +314,9 @@ class Sums:
         return cleared
 
     def copy(self) -> Self:
-        return copy.deepcopy(self, {id(self._readings): (None, {})})
+        return copy.deepcopy(
+            self, {id(self._readings): (None, {}), id(self.projections): self.projections.copy()}
+        )
 
     def glimpse(self) -> Self:
         """A copy to look at, of which only the projections and the direct image stand still.

@@ -12,11 +12,12 @@ import numpy as np
 
 from pairscope.processing.accumulators.base import Accumulator
 from pairscope.processing.accumulators.plain import PlainProjections
-from pairscope.processing.common.arrays import Floats, Frames, Integers, Shape, Window, precision
+from pairscope.processing.accumulators.unfolding import mean_spectra
+from pairscope.processing.common.arrays import Floats, Frames, Integers, Shape, Window
 from pairscope.processing.common.compiling import kernel
 from pairscope.processing.frames.estimators import State
 from pairscope.processing.kernels.interface import COMPILED, Kernels
-from pairscope.processing.kernels.spectra import SPECTRA, joined_planes, set_planes
+from pairscope.processing.kernels.spectra import SPECTRA, empty_spectra, joined_planes, set_planes
 
 RUN_FRAMES = 8
 THINNED_FROM, THINNED_BY = 2**14, 8
@@ -26,9 +27,9 @@ SLOW, QUICK = (1, 1, 1, 1, -1, -1, -1, -1), (1, -1) * 4
 
 class TemporalCorrelation(Accumulator):
     def __init__(self, shape: Shape, slow: bool, kernels: Kernels = COMPILED) -> None:
-        super().__init__(**PlainProjections(shape).totals)
+        super().__init__(**empty_spectra(shape, float, plain=True))
         self.slow, self._shape, self.kernels = slow, shape, kernels
-        self._difference = np.zeros(shape[0] * shape[1], precision(shape))
+        self._difference = np.zeros(shape[0] * shape[1])
         self._next: int | None = None
 
     def add(self, values: Frames, numbers: Integers) -> None:
@@ -43,9 +44,8 @@ class TemporalCorrelation(Accumulator):
 
     def read(self, kind: str, window: Window) -> Floats:
         """Some bins of a projection without the pairs that share a row."""
-        return PlainProjections(self._shape, self.totals, max(self.count, 1), self.kernels).projection(kind)[
-            window
-        ]
+        means = mean_spectra(self.totals, self.count)
+        return PlainProjections(self._shape, means, 1, self.kernels).projection(kind)[window]
 
     def state(self) -> State:
         return super().state() | {

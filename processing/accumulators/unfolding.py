@@ -1,5 +1,6 @@
 """From summed spectra back to projections."""
 
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -7,6 +8,8 @@ import numpy as np
 from pairscope.processing.accumulators.bins import FEW_COLUMNS, Bins
 from pairscope.processing.accumulators.folds import LAYERS, Excerpt
 from pairscope.processing.common.arrays import Floats, Frames, Mask, Shape, Window
+from pairscope.processing.common.buffers import thread_buffer
+from pairscope.processing.common.compiling import kernel
 from pairscope.processing.kernels import spectra
 from pairscope.processing.kernels.interface import COMPILED, Kernels
 from pairscope.processing.kernels.spectra import columns_of, rows_from, side_by_side
@@ -35,7 +38,43 @@ def clear_origin(minus: Floats, window: Window, shape: Shape) -> None:
     minus[np.ix_(middle_row(window, shape), np.r_[window[1]] == shape[1] - 1)] = 0
 
 
+def mean_spectra(
+    totals: Mapping[str, Floats], count: int, more: Mapping[str, Floats] | None = None, reuse: bool = False
+) -> dict[str, Floats]:
+    """As float32, in which all reading is done. It rounds far less than the noise of 10⁹ frames.
+
+    Leading axes of the totals are added up, and `more` is added to them. With `reuse` the thread's next
+    such call overwrites the means.
+    """
+    means = {}
+    for name in spectra.SPECTRA:
+        shape = totals[name].shape[-4:]
+        means[name] = mean = thread_buffer(f"mean {name}", *shape) if reuse else np.empty(shape, np.float32)
+        rest = more[name].reshape(-1) if more else np.zeros(0, np.float32)
+        _mean(totals[name].reshape(-1, mean.size), rest, 1 / max(count, 1), mean.reshape(-1))
+    return means
+
+
+@kernel
+def _mean(totals: Floats, more: Floats, scale: float, mean: Floats) -> None:
+    # A stretch of the sum stays in the nearest cache.
+    stretch = np.empty(1024)
+    for start in range(0, len(mean), len(stretch)):
+        target, rest = mean[start : start + len(stretch)], more[start : start + len(stretch)]
+        stretch[:] = 0
+        for index in range(len(rest)):
+            stretch[index] = rest[index]
+        for entry in range(len(totals)):
+            source = totals[entry, start:]
+            for index in range(len(target)):
+                stretch[index] += source[index]
+        for index in range(len(target)):
+            target[index] = scale * stretch[index]
+
+
 class Spectra(NamedTuple):
+    """In single precision: see `mean_spectra`."""
+
     planes: Floats
     row_planes: Floats
     shape: Shape
@@ -66,7 +105,7 @@ class Spectra(NamedTuple):
     def within_rows(self, window: Window) -> Floats:
         """At sums of positions, of only those pairs. They fall on the even rows."""
         rows, columns = window
-        image = np.zeros((rows.stop - rows.start, columns.stop - columns.start), self.planes.dtype)
+        image = np.zeros((rows.stop - rows.start, columns.stop - columns.start), np.float32)
         image[rows.start % 2 :: 2] = rows_from(self._own_spectra(spectra.SUM, rows), self._padded[1])[
             :, columns
         ]

@@ -5,8 +5,9 @@ from dataclasses import replace
 import numpy as np
 
 from pairscope.processing.common.arrays import Frames, Integers, Shape
+from pairscope.processing.common.sizes import FEWEST_LEARNING_FRAMES, learning_length
 from pairscope.processing.detector.calibration import Calibration
-from pairscope.processing.frames.defect_filter import FEWEST_LEARNING_FRAMES, DefectFilter, learning_length
+from pairscope.processing.frames.defect_filter import DefectFilter
 from pairscope.processing.frames.first_frames import learn_defect_filter
 from pairscope.processing.frames.settings import AnalysisSettings
 

@@ -17,23 +17,6 @@ Shape = tuple[int, int]
 Window = tuple[slice, slice]
 EVERYTHING: Window = slice(None), slice(None)
 
-LARGE_PIXELS = 256 * 256
-
-
-def is_large(shape: tuple[int, ...]) -> bool:
-    """Whether frames are so large that their totals do not fit the processor's cache."""
-    return shape[0] * shape[1] > LARGE_PIXELS
-
-
-def precision(shape: tuple[int, ...]) -> type[np.floating[Any]]:
-    """Of totals and projections. Single precision rounds far less than the noise of 10⁸ frames."""
-    return np.float32 if is_large(shape) else np.float64
-
-
-def sampled(image: Floats) -> Floats:
-    """Enough of its pixels for a quantile."""
-    return image[::3, ::3] if is_large(image.shape) else image
-
 
 def around(middle: tuple[int, int], radius: int, shape: tuple[int, ...]) -> Window:
     """The bins of an image that lie within so many of one."""

@@ -15,15 +15,9 @@ import numpy as np
 from pairscope.processing.accumulators.bins import Bins
 from pairscope.processing.accumulators.projection_views import ProjectionViews
 from pairscope.processing.accumulators.unfolding import bins_shape
-from pairscope.processing.common.arrays import (
-    Floats,
-    Integers,
-    Window,
-    around,
-    is_large,
-    precision,
-)
+from pairscope.processing.common.arrays import Floats, Integers, Window, around
 from pairscope.processing.common.geometry import Geometry
+from pairscope.processing.common.sizes import is_large, read_dtype
 
 LEAST_LEFT = 0.01
 LEVEL_PX, CACHED_BINS = 128, 2**14
@@ -49,7 +43,7 @@ class BackgroundShapes:
 
     def __init__(self, light: Floats, unit: Floats, geometry: Geometry) -> None:
         """`unit` is each pixel's answer to a little more light: 1, or 1 − c̄, or 0 if it is masked."""
-        light, unit = (image.astype(precision(light.shape)) for image in (light, unit))
+        light, unit = (image.astype(read_dtype(light.shape)) for image in (light, unit))
         self.images = profile, _, both = np.stack([light, unit, unit])
         profile -= np.vdot(light, unit) / unit.sum()
         self._spread = float(np.sqrt(np.vdot(profile * profile, unit) / unit.sum())) or 1.0

@@ -10,7 +10,8 @@ from scipy import ndimage
 from pairscope.processing.accumulators.bins import Bins
 from pairscope.processing.accumulators.projection_views import ProjectionViews
 from pairscope.processing.accumulators.sums import Sums
-from pairscope.processing.common.arrays import Floats, around, is_large
+from pairscope.processing.common.arrays import Floats, around
+from pairscope.processing.common.sizes import is_large
 from pairscope.processing.correlations.background import BackgroundShapes, about_origin, regress
 from pairscope.processing.correlations.noise import Noise, fill_near_origin
 from pairscope.processing.correlations.peak_search import Peak, find_peak

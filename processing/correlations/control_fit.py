@@ -12,12 +12,12 @@ from pairscope.processing.accumulators.sums import Sums
 from pairscope.processing.common.arrays import Floats, Frames, Integers, Mask, Shape
 from pairscope.processing.common.errors import InputError
 from pairscope.processing.common.geometry import NEAR
+from pairscope.processing.common.sizes import learning_length
 from pairscope.processing.correlations.background import BackgroundShapes, regress
 from pairscope.processing.correlations.cleaning import clean, sensor_light
 from pairscope.processing.correlations.noise import separations
 from pairscope.processing.detector.calibration import Calibration
 from pairscope.processing.detector.control_run import ControlRun
-from pairscope.processing.frames.defect_filter import learning_length
 from pairscope.processing.frames.first_frames import learn_defect_filter
 from pairscope.processing.frames.settings import AnalysisSettings
 

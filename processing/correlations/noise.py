@@ -11,8 +11,9 @@ from pairscope.processing.accumulators.bins import Bins
 from pairscope.processing.accumulators.folds import LAYERS
 from pairscope.processing.accumulators.plain import products_of
 from pairscope.processing.accumulators.unfolding import bins_shape
-from pairscope.processing.common.arrays import Floats, Shape, Window, around, is_large
+from pairscope.processing.common.arrays import Floats, Shape, Window, around
 from pairscope.processing.common.compiling import kernel
+from pairscope.processing.common.sizes import is_large
 from pairscope.processing.kernels.spectra import padded_shape
 
 

@@ -14,9 +14,10 @@ from scipy import ndimage
 from scipy.interpolate import CubicSpline
 from scipy.special import gammaln
 
-from pairscope.processing.common.arrays import Floats, Frames, Integers, Shape, is_large, sampled
+from pairscope.processing.common.arrays import Floats, Frames, Integers, Shape
 from pairscope.processing.common.cells import coarse
 from pairscope.processing.common.compiling import kernel
+from pairscope.processing.common.sizes import is_large, sampled
 from pairscope.processing.common.values import at_least
 from pairscope.processing.detector.calibration import Calibration
 from pairscope.processing.detector.offsets import bias_offsets

@@ -11,8 +11,9 @@ from scipy.optimize import least_squares
 from pairscope.processing.accumulators.bins import Bins, stacked
 from pairscope.processing.accumulators.folds import fitted_radius
 from pairscope.processing.accumulators.projection_views import ProjectionViews
-from pairscope.processing.common.arrays import Floats, Mask, Shape, around, is_large
+from pairscope.processing.common.arrays import Floats, Mask, Shape, around
 from pairscope.processing.common.geometry import Geometry
+from pairscope.processing.common.sizes import is_large
 from pairscope.processing.correlations.noise import Noise
 from pairscope.processing.correlations.peak_search import Peak
 from pairscope.processing.fitting.model import (

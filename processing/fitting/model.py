@@ -7,9 +7,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from pairscope.processing.common.arrays import Floats, Integers, Shape, is_large
+from pairscope.processing.common.arrays import Floats, Integers, Shape
 from pairscope.processing.common.compiling import kernel, reordering_kernel
 from pairscope.processing.common.geometry import Geometry
+from pairscope.processing.common.sizes import is_large
 from pairscope.processing.kernels.spectra import padded_shape
 
 PIXEL_VARIANCE = 1 / 6

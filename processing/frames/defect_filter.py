@@ -9,10 +9,9 @@ from scipy.special import bdtrc
 
 from pairscope.processing.common.arrays import Floats, Frames, Integers, Mask, Shape
 from pairscope.processing.common.compiling import kernel
+from pairscope.processing.common.sizes import FEWEST_LEARNING_FRAMES
 from pairscope.processing.common.values import is_binary
 
-FEWEST_LEARNING_FRAMES, MOST_LEARNING_FRAMES = 64, 256
-LEARNING_PIXELS = 2**24
 LEARNING_PARTS = 8
 """Medians over parts of the pilot keep a cosmic ray from passing for a hot pixel."""
 HOT_NOISE_RATIO = 6
@@ -23,13 +22,6 @@ FALSE_ALARMS = 1e-2
 PARTNER_DEVIATIONS, MOST_SPOTS = 7, 1000
 COSMIC_RATIO = 4
 """A ray stands this many times higher above a pixel's usual value than the brightest honest photon."""
-
-
-def learning_length(shape: Shape) -> int:
-    """A screen is learnt from this many frames and then stays, so results do not depend on block cuts."""
-    return int(
-        np.clip(LEARNING_PIXELS // (shape[0] * shape[1]), FEWEST_LEARNING_FRAMES, MOST_LEARNING_FRAMES)
-    )
 
 
 @dataclass(frozen=True, eq=False)

@@ -13,9 +13,10 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from pairscope.processing.common.arrays import Floats, Frames, Integers, Shape, is_large
+from pairscope.processing.common.arrays import Floats, Frames, Integers, Shape
 from pairscope.processing.common.buffers import thread_buffer
 from pairscope.processing.common.compiling import kernel
+from pairscope.processing.common.sizes import reuses_buffers
 
 State = dict[str, Any]
 """Arrays and further states by name: all that is needed to go on summing."""
@@ -277,7 +278,7 @@ ESTIMATORS: dict[str, type[Estimator]] = {
 
 def _room(shape: tuple[int, ...]) -> Floats:
     """For fluctuations, which are used up before the thread takes the next."""
-    return thread_buffer("fluctuations", *shape) if is_large(shape[1:]) else np.empty(shape, np.float32)
+    return thread_buffer("fluctuations", *shape) if reuses_buffers(shape[1:]) else np.empty(shape, np.float32)
 
 
 def _exact_float(values: Frames) -> np.dtype[Any]:

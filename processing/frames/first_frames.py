@@ -4,18 +4,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from pairscope.processing.common.arrays import Frames, Shape, is_large
+from pairscope.processing.common.arrays import Frames
 from pairscope.processing.common.errors import InputError
+from pairscope.processing.common.sizes import learning_length, table_length
 from pairscope.processing.common.values import check_range
 from pairscope.processing.detector.calibration import Calibration
-from pairscope.processing.frames.defect_filter import DefectFilter, learning_length
+from pairscope.processing.frames.defect_filter import DefectFilter
 from pairscope.processing.frames.masks import image_of_mask
 from pairscope.processing.frames.settings import AnalysisSettings
-
-
-def table_length(shape: Shape) -> int:
-    """A mode's table is learnt from this many first frames. Large ones show their light sooner."""
-    return learning_length(shape) // (4 if is_large(shape) else 1)
 
 
 def learn_defect_filter(

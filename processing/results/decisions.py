@@ -10,11 +10,12 @@ import numpy as np
 from pairscope.processing.accumulators.band_place import BandPlace
 from pairscope.processing.accumulators.expected_peak import ExpectedPeak
 from pairscope.processing.accumulators.sums import Sums
-from pairscope.processing.common.arrays import Frames, Integers, Shape, is_large
+from pairscope.processing.common.arrays import Frames, Integers, Shape
+from pairscope.processing.common.sizes import is_large, learning_length
 from pairscope.processing.detector.calibration import Calibration
 from pairscope.processing.fitting.estimate import estimate
 from pairscope.processing.fitting.model import DoubleGaussian
-from pairscope.processing.frames.defect_filter import DefectFilter, learning_length
+from pairscope.processing.frames.defect_filter import DefectFilter
 from pairscope.processing.frames.masks import Rectangles, image_of_mask, rectangles_of
 from pairscope.processing.frames.selection import Selection, selected_calibration
 from pairscope.processing.frames.settings import AnalysisSettings

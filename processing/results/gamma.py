@@ -7,7 +7,8 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy import ndimage
 
 from pairscope.processing.accumulators.sums import Sums
-from pairscope.processing.common.arrays import Floats, Integers, Mask, is_large, precision
+from pairscope.processing.common.arrays import Floats, Integers, Mask
+from pairscope.processing.common.sizes import is_large
 from pairscope.processing.correlations.noise import fill_near_origin, separations
 from pairscope.processing.fitting.estimate import Estimate
 from pairscope.processing.fitting.model import DoubleGaussian
@@ -146,7 +147,7 @@ def _response_weights(
     sums: Sums, response: Floats, model: DoubleGaussian | None, peaked: bool
 ) -> Floats | float:
     """Both pixels' responses multiplied: one number for the peaked projection, and an image for the other."""
-    live = response.astype(precision(sums.shape))
+    live = response.astype(sums.read_dtype)
     # An average over a large frame needs no smoothing.
     live = np.maximum(live if peaked and is_large(sums.shape) else ndimage.uniform_filter(live, 3), 1e-3)
     if model is None:

@@ -15,9 +15,9 @@ from pairscope.processing.accumulators.projections import LARGE_FOLD_FRAMES
 from pairscope.processing.accumulators.sums import Sums
 from pairscope.processing.common.arrays import Floats, Shape
 from pairscope.processing.common.errors import InputError
+from pairscope.processing.common.sizes import learning_length
 from pairscope.processing.detector.calibration import Calibration
 from pairscope.processing.fitting.estimate import Estimate
-from pairscope.processing.frames.defect_filter import learning_length
 from pairscope.processing.frames.region import Region
 from pairscope.processing.frames.settings import AnalysisSettings
 from pairscope.processing.measures.band_findings import band_notes, broad_width, held_share

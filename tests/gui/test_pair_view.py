@@ -8,7 +8,7 @@ import pytest
 
 from pairscope.app.api import analyze, load_result, simulate
 from pairscope.hardware.simulator.camera import SimulatedCamera
-from pairscope.processing.common import arrays
+from pairscope.processing.common import sizes
 from pairscope.storage.selected import PartChoice
 from tests.brute_force import assert_close
 from tests.gui.test_files import played
@@ -35,7 +35,7 @@ def assert_same_images(result, expected):
 def test_a_replay_shows_the_images_that_analyze_gives(
     new_window, until, frames, tmp_path, monkeypatch, largest
 ):
-    monkeypatch.setattr(arrays, "LARGE_PIXELS", largest)
+    monkeypatch.setattr(sizes, "LARGE_PIXELS", largest)
     window = new_window()
     window.views.setCurrentWidget(view := window.pairs)
     window.opening.open(tmp_path / "frames.npy")
@@ -108,7 +108,7 @@ def test_a_jump_of_the_beam_is_told_charted_and_followed(window, until, tmp_path
 
 
 def test_large_frames_get_figures_even_if_the_sums_never_catch_up(new_window, until, monkeypatch):
-    monkeypatch.setattr(arrays, "LARGE_PIXELS", 100)
+    monkeypatch.setattr(sizes, "LARGE_PIXELS", 100)
     monkeypatch.setattr("pairscope.app.live.step4_measurement.Measurement.has_backlog", True)
     monkeypatch.setattr("pairscope.app.live.pace.LONGEST_REST_S", 0.5)
     window = new_window()

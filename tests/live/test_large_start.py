@@ -10,7 +10,7 @@ from pairscope.app.live.step4_measurement import Measurement
 from pairscope.hardware.camera import FrameBlock
 from pairscope.processing.accumulators.projections import Projections
 from pairscope.processing.accumulators.sums import Sums
-from pairscope.processing.common import arrays
+from pairscope.processing.common import sizes
 from pairscope.processing.frames import defect_filter as screen
 from pairscope.processing.frames.settings import AnalysisSettings
 from pairscope.processing.results.decisions import Choices
@@ -27,7 +27,7 @@ CALIBRATION = preset_calibration(SMALL.shape)
 @pytest.mark.parametrize("mode", ["linear", "optimal"])
 @pytest.mark.parametrize("defect", [None, "hot pixel", "cosmic ray"])
 def test_they_are_summed_again_only_if_the_screen_changes_them(mode, defect, monkeypatch):
-    monkeypatch.setattr(arrays, "LARGE_PIXELS", 100)
+    monkeypatch.setattr(sizes, "LARGE_PIXELS", 100)
     # As for real large frames, the table comes from too few to screen them.
     monkeypatch.setattr(screen, "MOST_LEARNING_FRAMES", 128)
     frames = api.simulate(300, seed=0, **vars(SMALL))
@@ -62,7 +62,7 @@ def test_they_are_summed_again_only_if_the_screen_changes_them(mode, defect, mon
 
 
 def test_a_camera_whose_frames_cannot_be_held_has_its_band_placed_by_a_glance(monkeypatch):
-    monkeypatch.setattr(arrays, "LARGE_PIXELS", 100)
+    monkeypatch.setattr(sizes, "LARGE_PIXELS", 100)
     monkeypatch.setattr("pairscope.app.live.first_frames.HELD_BYTES", 300 * 2 * 48 * 44)
     monkeypatch.setattr("pairscope.app.live.step4_measurement.GATHER_S", 0)
     frames, settings = scenes.film(scenes.pairs(rate=400), 280)[:, :, :44], AnalysisSettings(band=4)

@@ -14,7 +14,7 @@ from pairscope.app.live.full import checkpoint as full_recovery
 from pairscope.app.live.full.beside_sums import FullWish
 from pairscope.app.live.step3_recorder import Limit
 from pairscope.hardware.simulator.camera import SimulatedCamera
-from pairscope.processing.common import arrays
+from pairscope.processing.common import sizes
 from pairscope.processing.common.errors import InputError
 from pairscope.processing.results.result import reconstruct
 from tests.batch.recordings import tensor_of
@@ -111,7 +111,7 @@ def test_format_1_opens(tmp_path):
 
 
 def test_a_checkpoint_of_large_frames_has_no_views_and_opens_whole(session, monkeypatch):
-    monkeypatch.setattr(arrays, "LARGE_PIXELS", 100)
+    monkeypatch.setattr(sizes, "LARGE_PIXELS", 100)
     session.connect(partial(SimulatedCamera, SMALL, seed=0)).result()
     session.configure(band=True).result()
     with closing(Checkpointer(session, interval_s=1e6)) as checkpointer:

@@ -17,7 +17,7 @@ from pairscope.processing.accumulators.projection_views import ProjectionViews
 from pairscope.processing.accumulators.sums import Sums
 from pairscope.processing.alignment.memory import ShortMemory
 from pairscope.processing.alignment.tracker import Tracker
-from pairscope.processing.common import arrays as sizes
+from pairscope.processing.common import sizes
 from pairscope.processing.common.geometry import FAR, NEAR
 from pairscope.processing.frames.settings import AnalysisSettings
 from pairscope.processing.kernels import (

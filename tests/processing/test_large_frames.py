@@ -1,4 +1,4 @@
-"""Large frames, whose totals are in single precision and whose folds are kept only around the peak."""
+"""Large frames, whose folds are kept only around the peak."""
 
 import numpy as np
 import pytest
@@ -7,7 +7,7 @@ from scipy import fft, signal
 from pairscope.app import api
 from pairscope.processing.accumulators.slices import AllRowsSlice
 from pairscope.processing.accumulators.sums import Sums
-from pairscope.processing.common import arrays
+from pairscope.processing.common import sizes
 from pairscope.processing.common.geometry import FAR, NEAR
 from pairscope.processing.frames.settings import AnalysisSettings
 from pairscope.processing.kernels import strips
@@ -71,7 +71,7 @@ def assert_same_errors(result, expected, tolerance):
 def test_cut_folds_give_the_figures_and_errors_of_whole_ones(plane, monkeypatch):
     frames = scenes.film(scenes.pairs(plane, rate=400), 256)
     whole = api.analyze(frames, plane=plane, band=True)
-    monkeypatch.setattr(arrays, "LARGE_PIXELS", 1000)
+    monkeypatch.setattr(sizes, "LARGE_PIXELS", 1000)
     large = api.analyze(frames, plane=plane, band=True)
     assert large.raw["sum"].dtype == np.float32
     assert_same_errors(large, whole, 2e-3)
@@ -80,7 +80,7 @@ def test_cut_folds_give_the_figures_and_errors_of_whole_ones(plane, monkeypatch)
 
 @pytest.mark.parametrize("largest", [1000, 10**6])
 def test_a_stored_result_goes_on_with_the_same_errors(largest, monkeypatch, tmp_path):
-    monkeypatch.setattr(arrays, "LARGE_PIXELS", largest)
+    monkeypatch.setattr(sizes, "LARGE_PIXELS", largest)
     frames = scenes.film(scenes.pairs(), 1400)
     api.save_result(first := api.analyze(frames[:700], band=True), tmp_path / "first.h5")
     assert_same_errors(api.load_result(tmp_path / "first.h5"), first, 1e-4)

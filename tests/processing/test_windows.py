@@ -8,7 +8,7 @@ import pytest
 from pairscope.app import api
 from pairscope.processing.accumulators import bins
 from pairscope.processing.accumulators.sums import Sums
-from pairscope.processing.common import arrays
+from pairscope.processing.common import sizes
 from pairscope.processing.common.geometry import GEOMETRIES
 from pairscope.processing.correlations.noise import Noise
 from pairscope.processing.frames.settings import AnalysisSettings
@@ -81,7 +81,7 @@ def test_windows_give_the_corrections_and_figures_of_whole_projections(
     whole = api.analyze(frames, plane=plane)
     assert ("subtracted" in whole.corrections["stripes"]) == bool(bands or columns)
     assert "subtracted" in whole.corrections["pump_noise"] or not flicker
-    monkeypatch.setattr(arrays, "LARGE_PIXELS", 1000)
+    monkeypatch.setattr(sizes, "LARGE_PIXELS", 1000)
     monkeypatch.setattr(bins, "MARGIN_ROWS", 2)
     large = api.analyze(frames, plane=plane)
     assert large.corrections == whole.corrections
