@@ -24,6 +24,8 @@ class FrameBlock:
     """Since the start."""
     lost_before: Integers | None = None
     """Frames lost just before each one. None means that every skipped number is a lost frame."""
+    brightest: Frames | None = None
+    """Of frames that were binned in software by adding pixels: the brightest pixel of each bin."""
 
     def __len__(self) -> int:
         return len(self.numbers)
@@ -37,7 +39,8 @@ class FrameBlock:
 
     def __getitem__(self, part: slice | Frames) -> "FrameBlock":
         lost_before = None if self.lost_before is None else self.lost_before[part]
-        return FrameBlock(self.frames[part], self.numbers[part], self.times_s[part], lost_before)
+        brightest = None if self.brightest is None else self.brightest[part]
+        return FrameBlock(self.frames[part], self.numbers[part], self.times_s[part], lost_before, brightest)
 
 
 def pop_frames(blocks: deque[FrameBlock], max_frames: int) -> FrameBlock | None:

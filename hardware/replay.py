@@ -120,7 +120,9 @@ class ReplayCamera(Camera):
         """Frames from any place, without moving."""
         frames, selection = read_frames(self.stack, index, index + count), self.selection
         return FrameBlock(
-            selection.frames(frames) if selection else frames, *self.stack.table(index, index + count)
+            selection.frames(frames) if selection else frames,
+            *self.stack.table(index, index + count),
+            selection.brightest(frames) if selection and selection.adds_pixels else None,
         )
 
     def _wait_for(self, most: int, due_at: float, timeout_s: float) -> int:

@@ -15,6 +15,11 @@ def block_length(shape: Shape) -> int:
     return min(max(BLOCK_PIXELS // pixels, min(LARGE_BLOCK_PIXELS // pixels, 16), 1), 4096)
 
 
+def block_ranges(shape: Shape, start: int, stop: int) -> Iterator[tuple[int, int]]:
+    step = block_length(shape)
+    return ((first, min(first + step, stop)) for first in range(start, stop, step))
+
+
 def read_frames(stack: FrameStack, start: int, stop: int) -> Frames:
     """Frames that were thresholded before they were stored come as bool, so that they are not again."""
     frames = stack.read(start, stop)
@@ -23,7 +28,5 @@ def read_frames(stack: FrameStack, start: int, stop: int) -> Frames:
 
 def read_blocks(stack: FrameStack, start: int, stop: int) -> Iterator[tuple[Frames, Integers]]:
     """Frames with their numbers."""
-    step = block_length(stack.shape)
-    for first in range(start, stop, step):
-        last = min(first + step, stop)
+    for first, last in block_ranges(stack.shape, start, stop):
         yield read_frames(stack, first, last), stack.table(first, last).numbers

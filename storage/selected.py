@@ -1,18 +1,19 @@
 """A part of a stack's frames: a crop, a binning and a range."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from numbers import Integral
 from typing import Any
 
 import numpy as np
 
-from pairscope.processing.common.arrays import Frames
+from pairscope.processing.common.arrays import Frames, Integers
 from pairscope.processing.common.errors import InputError
 from pairscope.processing.common.values import is_binary
 from pairscope.processing.frames.masks import checked_rectangles
 from pairscope.processing.frames.selection import Selection
 from pairscope.processing.results.decisions import UNPLACED, SourceFacts, moved_mask
-from pairscope.storage.blocks import block_length
+from pairscope.storage.blocks import block_length, block_ranges, read_blocks
 from pairscope.storage.stack import FrameStack, FrameTable, Header
 
 TABLE_STEP = 2**16
@@ -72,14 +73,14 @@ class SelectedStack(FrameStack):
         return self.frames[1] - self.frames[0]
 
     def read(self, start: int, stop: int) -> Frames:
-        start, stop = start + self.frames[0], stop + self.frames[0]
         if self.selection is None:
-            return self.whole.read(start, stop)
-        # A block of small crops would be very many whole frames.
-        step, select = block_length(self.whole.shape), self.selection.frames
-        return np.concatenate(
-            [select(self.whole.read(at, min(at + step, stop))) for at in range(start, stop, step)]
-        )
+            return self.whole.read(start + self.frames[0], stop + self.frames[0])
+        return np.concatenate(list(map(self.selection.frames, self.whole_frames(start, stop))))
+
+    def whole_frames(self, start: int, stop: int) -> Iterator[Frames]:
+        """A few at a time, since a block of small crops would be very many of them."""
+        for first, last in block_ranges(self.whole.shape, start + self.frames[0], stop + self.frames[0]):
+            yield self.whole.read(first, last)
 
     def table(self, start: int, stop: int) -> FrameTable:
         return self.whole.table(start + self.frames[0], stop + self.frames[0])
@@ -93,6 +94,21 @@ class SelectedStack(FrameStack):
             for start, stop in outside
             for at in range(start, stop, TABLE_STEP)
         )
+
+
+def read_with_brightest(
+    stack: FrameStack, start: int, stop: int
+) -> Iterator[tuple[Frames, Integers, Frames | None]]:
+    """Like `read_blocks`, with each bin's brightest pixel where pixels are added."""
+    if not (isinstance(stack, SelectedStack) and (selection := stack.selection) and selection.adds_pixels):
+        yield from ((frames, numbers, None) for frames, numbers in read_blocks(stack, start, stop))
+        return
+    for first, last in block_ranges(stack.shape, start, stop):
+        parts = [
+            (selection.frames(each), selection.brightest(each)) for each in stack.whole_frames(first, last)
+        ]
+        frames, brightest = map(np.concatenate, zip(*parts, strict=True))
+        yield frames, stack.table(first, last).numbers, brightest
 
 
 def _header(header: Header, selection: Selection) -> Header:

@@ -10,6 +10,7 @@ from pairscope.processing.accumulators.full.accumulator import FullGamma
 from pairscope.processing.accumulators.full.batches import Batches, Block, joined
 from pairscope.processing.accumulators.sums import Sums
 from pairscope.storage.blocks import block_length, read_blocks
+from pairscope.storage.selected import read_with_brightest
 from pairscope.storage.stack import FrameStack
 
 MOST_READERS, MOST_READERS_WITH_FULL = 32, 8
@@ -79,8 +80,8 @@ def _read(
         if full:
             full.follow(*screened)
     batches = Batches(readers)
-    for frames, numbers in read_blocks(stack, start, stop):
-        screened = sums.add(frames, numbers)
+    for frames, numbers, brightest in read_with_brightest(stack, start, stop):
+        screened = sums.add(frames, numbers, brightest=brightest)
         if full:
             batches.put(Block(full.reduced(screened.values), screened.numbers))
             while batches.whole:

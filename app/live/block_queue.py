@@ -4,6 +4,7 @@ import threading
 import time
 from collections import deque
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -62,7 +63,9 @@ def joined(blocks: list[FrameBlock]) -> FrameBlock:
     if len(blocks) == 1:
         return blocks[0]
     parts = ((block.frames, block.numbers, block.times_s, block.losses) for block in blocks)
-    return FrameBlock(*map(np.concatenate, zip(*parts, strict=True)))
+    whole = FrameBlock(*map(np.concatenate, zip(*parts, strict=True)))
+    brightest = [block.brightest for block in blocks if block.brightest is not None]
+    return replace(whole, brightest=np.concatenate(brightest)) if len(brightest) == len(blocks) else whole
 
 
 def between(blocks: list[FrameBlock], start: int, stop: int) -> Iterator[tuple[Frames, Integers]]:

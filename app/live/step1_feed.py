@@ -136,7 +136,9 @@ class Numbering:
         self._unnumbered += int(unnumbered[-1])
         self._expected = int(numbers[-1]) + 1
         self._next_offset = self._offset + self._expected + 1
-        return FrameBlock(block.frames, numbers + self._offset, block.times_s + self._offset_s, lost_before)
+        return FrameBlock(
+            block.frames, numbers + self._offset, block.times_s + self._offset_s, lost_before, block.brightest
+        )
 
     def undelivered(self, taken: int) -> int:
         return max(taken - self._expected, 0)

@@ -336,7 +336,9 @@ class Measurement:
             )
         # Large first frames would cost too much to correlate twice.
         only = () if self.large and not first.learnt_from else None
-        screened = self._sums.add(block.frames, block.numbers, only=only, helper=self._helper)
+        screened = self._sums.add(
+            block.frames, block.numbers, brightest=block.brightest, only=only, helper=self._helper
+        )
         self.chronicle.saw(block.times_s)
         if not first.released:
             first.blocks.append(block)
@@ -368,7 +370,7 @@ class Measurement:
     def _summed(self, first: FrameBlock, screen: DefectFilter) -> tuple[Sums, Screened]:
         sums = Sums(self.shape, self.settings, screen, self.aim)
         sums.selection = self._sums.selection
-        return sums, sums.add(first.frames, first.numbers, helper=self._helper)
+        return sums, sums.add(first.frames, first.numbers, brightest=first.brightest, helper=self._helper)
 
     def _young_full(self) -> FullGamma | None:
         """Of a measurement too short to have begun its own."""

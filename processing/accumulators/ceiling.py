@@ -8,7 +8,9 @@ from typing import Self
 import numpy as np
 
 from pairscope.processing.accumulators.base import Accumulator
-from pairscope.processing.common.arrays import Frames, Integers
+from pairscope.processing.common.arrays import Frames, Integers, Mask
+from pairscope.processing.common.compiling import kernel
+from pairscope.processing.common.values import for_kernels
 
 LOWEST_CEILING, FEWEST_AT_CEILING = 15, 10
 SATURATED_SHARE = 1e-4
@@ -29,10 +31,15 @@ class Ceiling(Accumulator):
     def saturated_values(self) -> int:
         return self.count if self.count >= FEWEST_AT_CEILING else 0
 
-    def add(self, values: Frames, numbers: Integers) -> None:
-        top = values.max()
-        if float(top) >= max(self.top, LOWEST_CEILING):
-            self._take(float(top), int(np.count_nonzero(values == top)))
+    def add(self, values: Frames, numbers: Integers, masked: Mask | None = None) -> None:
+        """Of grey values, before any binning."""
+        if (highest := float(values.max())) < (least := max(self.top, LOWEST_CEILING)):
+            return
+        flat = for_kernels(values).reshape(len(values), -1)
+        hidden = np.zeros(flat.shape[1], bool) if masked is None else masked.ravel()
+        top = _highest(flat, hidden) if hidden.any() else highest
+        if top >= least:
+            self._take(float(top), _count(flat, hidden, flat.dtype.type(top)))
 
     def merge(self, other: Self) -> None:
         self._take(other.top, other.count)
@@ -41,3 +48,24 @@ class Ceiling(Accumulator):
         if top >= self.top:
             self.totals["count"][...] = count + self.count * (top == self.top)
             self.totals["top"][...] = top
+
+
+@kernel
+def _highest(frames: Frames, hidden: Mask) -> float:
+    top = zero = frames.dtype.type(0)
+    for index in range(len(frames)):
+        frame = frames[index]
+        for pixel in range(len(hidden)):
+            value = frame[pixel]
+            top = max(top, zero if hidden[pixel] else value)
+    return float(top)
+
+
+@kernel
+def _count(frames: Frames, hidden: Mask, top: float) -> int:
+    count = 0
+    for index in range(len(frames)):
+        frame = frames[index]
+        for pixel in range(len(hidden)):
+            count += (frame[pixel] == top) & ~hidden[pixel]
+    return count

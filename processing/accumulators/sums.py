@@ -14,6 +14,7 @@ from pairscope.processing.accumulators.base import Accumulator, Correlator
 from pairscope.processing.accumulators.ceiling import Ceiling
 from pairscope.processing.accumulators.direct import DirectImage
 from pairscope.processing.accumulators.expected_peak import ExpectedPeak
+from pairscope.processing.accumulators.histogram import GreyHistogram
 from pairscope.processing.accumulators.projections import Projections
 from pairscope.processing.accumulators.slices import AllRowsSlice, Slice
 from pairscope.processing.accumulators.temporal import RUN_FRAMES, TemporalCorrelation
@@ -21,7 +22,7 @@ from pairscope.processing.common import sizes
 from pairscope.processing.common.arrays import Floats, Frames, Integers, Shape
 from pairscope.processing.common.errors import InputError
 from pairscope.processing.common.sizes import sampled
-from pairscope.processing.common.values import is_binary
+from pairscope.processing.common.values import binary_frames
 from pairscope.processing.detector.calibration import Calibration
 from pairscope.processing.detector.control_run import ControlRun
 from pairscope.processing.frames.defect_filter import DefectFilter
@@ -71,6 +72,7 @@ class Sums:
     projections: Projections
     lasting: TemporalCorrelation
     ceiling: Ceiling
+    histogram: GreyHistogram
     band: Band | None = None
 
     def __init__(
@@ -187,19 +189,27 @@ class Sums:
         frames: Frames,
         numbers: Integers,
         *,
+        brightest: Frames | None = None,
         only: Collection[str] | None = None,
         helper: Executor | None = None,
     ) -> Screened:
         """Add [frames, rows, columns]. Frames are paired only where their numbers differ by 1.
 
+        Frames that were binned by adding come with the `brightest` pixel of each bin, which shows saturation.
         `only` names the correlators to add to, for sums that are dropped soon. A `helper` shares the work.
         """
         if frames.shape[1:] != self.shape:
             raise InputError(f"frames of shape {frames.shape[1:]} cannot join a measurement of {self.shape}")
         values, kept = screened = self.screened(frames, numbers)
-        self.grey = self.grey or not is_binary(frames)
+        grey = ~binary_frames(frames)
+        self.grey = self.grey or bool(grey.any())
         if len(kept) < len(numbers):
-            self.rejected += numbers[~np.isin(numbers, kept)].tolist()
+            self.rejected += numbers[struck := ~np.isin(numbers, kept)].tolist()
+            grey &= ~struck
+        if grey.any():
+            chosen, hot = np.s_[:] if grey.all() else grey, self.screen.hot_pixels
+            self.histogram.add(frames[chosen], numbers[chosen], hot)
+            self.ceiling.add((frames if brightest is None else brightest)[chosen], numbers[chosen], hot)
         step = sizes.step_length(self.shape)
         for start in range(0, len(values), step):
             self._add_values(values[start : start + step], kept[start : start + step], only, helper)
@@ -235,9 +245,6 @@ class Sums:
         self.direct.add(values, numbers)
         if self.screen.hot_pixels.any():
             values = values * ~self.screen.hot_pixels
-        # Counts and tables have a top of their own, which saturation does not move.
-        if not (len(self.screen.table) or self.settings.mode_for().counts):
-            self.ceiling.add(values, numbers)
         correlators = self._correlators() if only is None else tuple(getattr(self, name) for name in only)
         given = [each for each in correlators if helper and each is not self.projections]
         pending = [helper.submit(each.add, values, numbers) for each in given] if helper else []
@@ -357,20 +364,20 @@ class Sums:
         )
         sums.selection = Selection.from_array(state["selection"]) if "selection" in state else None
         for name, accumulator in sums._accumulators().items():
-            # Results of format 1 lack some, which then hold no frames.
+            # Older results lack some, which then hold no frames.
             if name in state or name in ACCUMULATORS:
                 accumulator.restore(state[name])
         sums.rejected, sums.grey = state["rejected"].tolist(), bool(state["grey"])
         return sums
 
     def _accumulators(self) -> dict[str, Accumulator]:
-        names = (*ACCUMULATORS, "lasting", "ceiling", *["band"] * bool(self.band))
+        names = (*ACCUMULATORS, "lasting", "ceiling", "histogram", *["band"] * bool(self.band))
         return {name: getattr(self, name) for name in names}
 
     def _renew(self, names: tuple[str, ...]) -> None:
         estimator, kernels = self.settings.estimator, self.settings.routines
         if "direct" in names:
-            self.direct, self.ceiling = DirectImage(self.shape), Ceiling()
+            self.direct, self.ceiling, self.histogram = DirectImage(self.shape), Ceiling(), GreyHistogram()
         if "slice" in names:
             self.slice = Slice(estimator, self.shape, self.rows)
         if "all_rows" in names:

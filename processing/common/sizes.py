@@ -13,6 +13,7 @@ LARGE_STEP_FRAMES, LARGE_STEP_PIXELS = 16, 2**23
 """Each step passes over the totals once, which takes longer than a few large frames do."""
 FEWEST_LEARNING_FRAMES, MOST_LEARNING_FRAMES = 64, 256
 LEARNING_PIXELS = 2**24
+HISTOGRAM_PIXELS = 4096
 
 
 def is_large(shape: tuple[int, ...]) -> bool:
@@ -60,6 +61,11 @@ def read_dtype(shape: tuple[int, ...]) -> type[np.floating[Any]]:
 def unasked_band_values(shape: Shape) -> int:
     """An automatic radius shrinks until the band holds no more. Large frames need more for a radius."""
     return 2**26 if is_large(shape) else 2**25
+
+
+def histogram_stride(shape: Shape) -> int:
+    """One row in so many of each frame goes into the histogram."""
+    return min(-(-shape[0] * shape[1] // HISTOGRAM_PIXELS), shape[0])
 
 
 def sampled(image: Floats) -> Floats:

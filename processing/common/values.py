@@ -18,9 +18,26 @@ def at_least(frames: Frames, threshold: float) -> Mask:
 
 
 def is_binary(frames: Frames) -> bool:
+    return bool(_only_0_and_1(frames, None))
+
+
+def binary_frames(frames: Frames) -> Mask:
+    """Which of them hold only 0 and 1."""
+    # The first row nearly always betrays a grey frame.
+    suspects = _only_0_and_1(frames[:, 0], 1)
+    return _only_0_and_1(frames, (1, 2)) if suspects.any() else suspects
+
+
+def _only_0_and_1(frames: Frames, axis: int | tuple[int, int] | None) -> Mask:
     if frames.dtype.kind in "ub":
-        return bool(frames.max(initial=0) <= 1)
-    return bool(((frames == 0) | (frames == 1)).all())
+        return np.asarray(frames.max(axis, initial=0) <= 1)
+    return np.asarray(((frames == 0) | (frames == 1)).all(axis))
+
+
+def for_kernels(frames: Frames) -> Frames:
+    """Contiguous, and of a type that numba knows."""
+    known = frames.dtype.isnative and frames.dtype.char not in "?eg"
+    return np.ascontiguousarray(frames, None if known else np.float64)
 
 
 def sum_of_frames(values: Frames) -> Frames:

@@ -44,8 +44,16 @@ class Selection:
         rows = np.maximum.reduce([inside[:, offset::step] for offset in range(step)])
         return np.asarray(np.maximum.reduce([rows[..., offset::step] for offset in range(step)]))
 
+    @property
+    def adds_pixels(self) -> bool:
+        return self.region.binning > 1 and not self.counted
+
+    def brightest(self, frames: Frames) -> Frames:
+        """Each bin's brightest pixel. A sum of pixels no longer shows that one of them was saturated."""
+        return replace(self, counted=True).frames(frames)
+
     def mask(self, mask: Mask) -> Mask:
-        return replace(self, counted=True).frames(mask[None])[0]  # type: ignore[no-any-return]
+        return self.brightest(mask[None])[0]  # type: ignore[no-any-return]
 
     def in_input(self, row: float, column: float) -> tuple[float, float]:
         """A place in the selected frame, in the input's pixels."""

@@ -48,6 +48,8 @@ def assert_same_result(actual, expected):
     assert (actual.sums.frames, actual.sums.slice.count) == (expected.sums.frames, expected.sums.slice.count)
     assert sorted(actual.sums.rejected) == sorted(expected.sums.rejected)
     assert_close(actual.direct, expected.direct, 1e-12)
+    assert actual.sums.ceiling.state() == expected.sums.ceiling.state()
+    np.testing.assert_equal(actual.sums.histogram.read(), expected.sums.histogram.read())
     for name, view in expected.raw.items():
         assert_close(actual.raw[name], view)
     assert actual.summary()["band"] == expected.summary()["band"]
@@ -56,3 +58,15 @@ def assert_same_result(actual, expected):
     assert (actual.full is None) == (expected.full is None)
     if expected.full:
         assert_close(tensor_of(actual.full), tensor_of(expected.full), 1e-12)
+
+
+CLIPPED_MASK = np.arange(16 * 20).reshape(16, 20) == 0
+
+
+def clipped_frames():
+    """Frames, and how many values outside `CLIPPED_MASK` lie on their ceiling of 4095. No two share a bin."""
+    random = np.random.default_rng()
+    frames = random.integers(480, 540, (600, 16, 20), np.uint16)
+    clipped = random.random((600, 3, 4)) < 0.1
+    frames[:, 5:11:2, 6:14:2][clipped] = frames[:, 0, 0] = 4095
+    return frames, clipped.sum()

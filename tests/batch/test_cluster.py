@@ -6,13 +6,20 @@ import sys
 import time
 from contextlib import contextmanager
 
+import numpy as np
 import pytest
 
 from pairscope.app import api
 from pairscope.app.batch import analysis as batch
 from pairscope.app.batch.execution import Execution, FullChoice
 from pairscope.app.cli.main import main
-from tests.batch.recordings import assert_same_result, optimal_choices, write_run
+from tests.batch.recordings import (
+    CLIPPED_MASK,
+    assert_same_result,
+    clipped_frames,
+    optimal_choices,
+    write_run,
+)
 from tests.live.conftest import until
 
 distributed = pytest.importorskip("distributed")
@@ -100,6 +107,13 @@ def test_the_cluster_equals_one_machine(address, run, tmp_path, choices, monkeyp
     write_run(tmp_path / "more", 301)
     inputs = run, tmp_path / "more"
     assert_same_result(api.analyze(*inputs, scheduler=address, **choices), api.analyze(*inputs, **choices))
+
+
+def test_the_cluster_counts_saturation_before_binning(address, tmp_path):
+    frames, saturated = clipped_frames()
+    np.save(path := tmp_path / "clipped.npy", frames)
+    result = api.analyze(path, scheduler=address, binning=2, mask=CLIPPED_MASK, screen=False)
+    assert result.sums.ceiling.saturated_values == saturated
 
 
 @pytest.mark.parametrize("within", ["add_span", "tiles_of"])

@@ -10,6 +10,7 @@ from pairscope.app.api import analyze, simulate
 from pairscope.hardware.settings import Roi
 from pairscope.processing.common.errors import InputError
 from pairscope.storage.readers.arrays.memory import ArrayStack
+from tests.batch.recordings import CLIPPED_MASK, clipped_frames
 from tests.live.conftest import until
 from tests.live.test_recording import play_to_the_end
 from tests.results import assert_same_result
@@ -79,3 +80,12 @@ def test_nan_stops_a_replay_with_its_place(session, caplog):
     play_to_the_end(session)
     assert "frame 400 holds NaN at row 3, column 5" in caplog.text
     assert session.counts.lost
+
+
+def test_saturation_is_counted_before_binning(session):
+    frames, saturated = clipped_frames()
+    session.replay(ArrayStack(frames)).result()
+    session.configure(screen=False, mask=CLIPPED_MASK).result()
+    session.apply(replace(session.source.settings, binning=2)).result()
+    sums = play_to_the_end(session).sums
+    assert (sums.shape, sums.ceiling.top, sums.ceiling.saturated_values) == ((8, 10), 4095, saturated)
