@@ -11,7 +11,6 @@ from pairscope.hardware.camera import FrameBlock
 from pairscope.processing.accumulators.projections import Projections
 from pairscope.processing.accumulators.sums import Sums
 from pairscope.processing.common import sizes
-from pairscope.processing.frames import defect_filter as screen
 from pairscope.processing.frames.settings import AnalysisSettings
 from pairscope.processing.results.decisions import Choices
 from pairscope.processing.results.result import Origin, reconstruct
@@ -29,7 +28,7 @@ CALIBRATION = preset_calibration(SMALL.shape)
 def test_they_are_summed_again_only_if_the_screen_changes_them(mode, defect, monkeypatch):
     monkeypatch.setattr(sizes, "LARGE_PIXELS", 100)
     # As for real large frames, the table comes from too few to screen them.
-    monkeypatch.setattr(screen, "MOST_LEARNING_FRAMES", 128)
+    monkeypatch.setattr(sizes, "MOST_LEARNING_FRAMES", 128)
     frames = api.simulate(300, seed=0, **vars(SMALL))
     if defect == "hot pixel":
         frames[:, 3, 4] += np.random.default_rng(0).integers(0, 3000, 300, np.uint16)
