@@ -41,7 +41,7 @@ def clear_origin(minus: Floats, window: Window, shape: Shape) -> None:
 def mean_spectra(
     totals: Mapping[str, Floats], count: int, more: Mapping[str, Floats] | None = None, reuse: bool = False
 ) -> dict[str, Floats]:
-    """As float32, in which all reading is done. It rounds far less than the noise of 10⁹ frames.
+    """As float32, in which all reading is done. It rounds to under 1 % of the noise of 10⁹ frames.
 
     Leading axes of the totals are added up, and `more` is added to them. With `reuse` the thread's next
     such call overwrites the means.

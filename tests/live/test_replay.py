@@ -7,6 +7,8 @@ import numpy as np
 import pytest
 
 from pairscope.app.api import analyze, simulate
+from pairscope.app.live.block_queue import joined
+from pairscope.hardware.camera import FrameBlock
 from pairscope.hardware.settings import Roi
 from pairscope.processing.common.errors import InputError
 from pairscope.storage.readers.arrays.memory import ArrayStack
@@ -89,3 +91,8 @@ def test_saturation_is_counted_before_binning(session):
     session.apply(replace(session.source.settings, binning=2)).result()
     sums = play_to_the_end(session).sums
     assert (sums.shape, sums.ceiling.top, sums.ceiling.saturated_values) == ((8, 10), 4095, saturated)
+
+
+def test_blocks_keep_their_brightest_pixels_when_cut_and_joined():
+    block = FrameBlock(FRAMES[:5], np.arange(5), np.zeros(5), brightest=FRAMES[5:10])
+    assert np.array_equal(joined([block[:2], block[2:]]).brightest, FRAMES[5:10])
