@@ -39,7 +39,8 @@ class Ceiling(Accumulator):
         hidden = np.zeros(flat.shape[1], bool) if masked is None else masked.ravel()
         top = _highest(flat, hidden) if hidden.any() else highest
         if top >= least:
-            self._take(float(top), _count(flat, hidden, flat.dtype.type(top)))
+            at_top = flat == flat.dtype.type(top)
+            self._take(top, int(np.count_nonzero(at_top & ~hidden if hidden.any() else at_top)))
 
     def merge(self, other: Self) -> None:
         self._take(other.top, other.count)
@@ -59,13 +60,3 @@ def _highest(frames: Frames, hidden: Mask) -> float:
             value = frame[pixel]
             top = max(top, zero if hidden[pixel] else value)
     return float(top)
-
-
-@kernel
-def _count(frames: Frames, hidden: Mask, top: float) -> int:
-    count = 0
-    for index in range(len(frames)):
-        frame = frames[index]
-        for pixel in range(len(hidden)):
-            count += (frame[pixel] == top) & ~hidden[pixel]
-    return count

@@ -23,8 +23,10 @@ class GreyHistogram(Accumulator):
         """Of grey values. The sampled rows move with the frame's number, and so cover the sensor evenly."""
         shape = values.shape[1], values.shape[2]
         masked, stride = np.zeros(shape, bool) if masked is None else masked, histogram_stride(shape)
-        first_rows = numbers.astype(np.int64) % stride
-        self.totals["count"] += _count(for_kernels(values), first_rows, stride, masked, self.totals["counts"])
+        first_rows, narrow = numbers.astype(np.int64) % stride, values.dtype in (np.uint8, np.uint16)
+        self.totals["count"] += _count(
+            for_kernels(values), first_rows, stride, masked, narrow, self.totals["counts"]
+        )
         self.totals["frames"] += len(values)
 
     def read(self) -> tuple[int, Integers]:
@@ -45,15 +47,19 @@ class GreyHistogram(Accumulator):
 
 
 @kernel
-def _count(frames: Frames, first_rows: Integers, stride: int, masked: Mask, counts: Integers) -> int:
-    bins, added = np.empty(frames.shape[2], np.uint32), 0
+def _count(
+    frames: Frames, first_rows: Integers, stride: int, masked: Mask, narrow: bool, counts: Integers
+) -> int:
+    """`narrow` values are their own bins, which is quicker for what cameras deliver."""
+    added, from_zero = 0, counts[-LOWEST:]
     for index in range(len(frames)):
         for y in range(first_rows[index], frames.shape[1], stride):
-            row, hidden = frames[index, y], masked[y]
-            # Apart from the counting, this runs in vectors.
-            for x in range(len(bins)):
-                bins[x] = np.int32(np.rint(min(max(np.float64(row[x]), LOWEST), HIGHEST))) - LOWEST
-                added += not hidden[x]
-            for x in range(len(bins)):
-                counts[bins[x]] += not hidden[x]
+            for x in range(frames.shape[2]):
+                if masked[y, x]:
+                    continue
+                value, added = frames[index, y, x], added + 1
+                if narrow:
+                    from_zero[np.uint32(value)] += 1
+                else:
+                    counts[int(np.rint(min(max(np.float64(value), LOWEST), HIGHEST))) - LOWEST] += 1
     return added

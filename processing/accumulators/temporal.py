@@ -65,13 +65,15 @@ class TemporalCorrelation(Accumulator):
         self.seal()
 
     def _whole_runs(self, values: Frames, numbers: Integers) -> Iterator[Floats]:
-        signs = SLOW if self.slow else QUICK
-        for index in np.flatnonzero((numbers < THINNED_FROM) | (numbers // RUN_FRAMES % THINNED_BY == 0)):
+        signs, narrow = SLOW if self.slow else QUICK, values.dtype in (np.uint8, np.uint16)
+        for index in np.flatnonzero(
+            (numbers < THINNED_FROM) | (numbers // RUN_FRAMES % THINNED_BY == 0)
+        ).tolist():
             frame, number = values[index], int(numbers[index])
             if (place := number % RUN_FRAMES) and number != self._next:
                 continue
-            narrow = frame if frame.dtype in (np.uint8, np.uint16) else frame.astype(np.float64)
-            _add_frame(narrow.ravel(), float(signs[place]), self._difference, place > 0)
+            flat = (frame if narrow else frame.astype(np.float64)).ravel()
+            _add_frame(flat, float(signs[place]), self._difference, place > 0)
             self._next = number + 1
             if place == RUN_FRAMES - 1:
                 yield self._difference.astype(np.float32) / np.float32(math.sqrt(RUN_FRAMES))
