@@ -13,7 +13,6 @@ from pairscope.app.batch.inputs import in_selected_frame, origin_of, selection_f
 from pairscope.app.batch.spans import Span, Totals
 from pairscope.app.system.blas import one_blas_thread
 from pairscope.app.system.progress import Advance
-from pairscope.processing.accumulators.expected_peak import ExpectedPeak
 from pairscope.processing.accumulators.full import light_views
 from pairscope.processing.accumulators.full.accumulator import FullGamma
 from pairscope.processing.accumulators.full.memory import check_fits
@@ -22,11 +21,11 @@ from pairscope.processing.common.errors import InputError
 from pairscope.processing.common.sizes import keeps_whole_folds, learning_length
 from pairscope.processing.detector.calibration import Calibration
 from pairscope.processing.detector.mismatch import camera_mismatches
-from pairscope.processing.fitting.estimate import estimate
 from pairscope.processing.frames.first_frames import learn_defect_filter
 from pairscope.processing.frames.region import Region
 from pairscope.processing.frames.selection import NOT_BINNED, selected_calibration
 from pairscope.processing.frames.settings import SUMMED_SETTINGS
+from pairscope.processing.results.chain import expected_at, located
 from pairscope.processing.results.decisions import better_aim, first_look, needs_first_look
 from pairscope.processing.results.result import Origin, Result, reconstruct
 from pairscope.storage.blocks import read_blocks, read_frames
@@ -88,7 +87,7 @@ def analyze_stacks(
             _check_agrees(stack, sums, choices, origin)
         result = summed(sums, stored_full)
         aim = better_aim(result) or (
-            result.estimate.fit and not sums.projections.is_aimed_at(result.aim) and result.aim
+            result.fit and not sums.projections.is_aimed_at(result.aim) and result.aim
         )
         if aim and not earlier:
             execution.notify("summing again, since the first frames did not show where the peak is")
@@ -187,8 +186,8 @@ def _continued(sums: Sums, choices: Mapping[str, Any], full: FullGamma | None, m
         if name == "mask":
             raise InputError("the result was summed with another mask; analyse all of its inputs again")
         raise InputError(f"the result was summed with {name} {stored[name]}, not {getattr(settings, name)}")
-    fit = estimate(sums).fit if settings.band and not band else None
-    sums.change(settings, ExpectedPeak.at_peak(fit.model) if fit else None)
+    model = located(sums) if settings.band and not band else None
+    sums.change(settings, expected_at(model) if model else None)
     if sums.band and sums.band is not band:
         if full and light_views.holds_all_of(full, sums):
             light_views.read_band(sums, full)

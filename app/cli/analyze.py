@@ -18,6 +18,7 @@ from pairscope.app.cli.inputs import add_read_arguments, open_inputs
 from pairscope.app.cli.output import print_json, print_table, warn
 from pairscope.app.system.progress import progress_bar
 from pairscope.processing.common.errors import InputError
+from pairscope.processing.results.explanation import explanation_values
 from pairscope.processing.results.frame_saving import frame_saving_note
 from pairscope.processing.results.result import Result
 from pairscope.storage.drafts import check_target
@@ -30,6 +31,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--out", type=Path, metavar="RESULT.h5", help="save the result")
     add("--overwrite", action="store_true", help="let --out replace an earlier result")
     add("--json", action="store_true", help="print one JSON object")
+    add("--explain", action="store_true", help="add each rule's value and threshold, and how η came about")
     add_analysis_arguments(parser)
     add_part_arguments(parser)
     add = parser.add_argument_group("full Γ").add_argument
@@ -78,7 +80,7 @@ def run(arguments: argparse.Namespace) -> None:
     if arguments.threshold is not None and result.settings.counted_from is None:
         warn(f"the threshold is not used in {result.settings.mode} mode; add --mode counting")
     for note in result.figures.notes:
-        if note not in told and note != result.estimate.reason:
+        if note not in told and note != result.figures.reason:
             warn(note)
     if result.full and not out:
         warn("the full Γ is not kept without --out")
@@ -89,10 +91,13 @@ def run(arguments: argparse.Namespace) -> None:
     if not earlier and (saving := frame_saving_note(result, choices)):
         print(f"note: {saving}", file=sys.stderr)
     if arguments.json:
-        print_json(result.summary() | {"full": _full_summary(result)})
+        explained = {"explanation": explanation_values(result.figures)} if arguments.explain else {}
+        print_json(result.summary() | {"full": _full_summary(result)} | explained)
     else:
         kept = {"full Γ": f"{result.full.region}; {result.full.frames} frames"} if result.full else {}
         print_table(result.labelled() | kept)
+        if arguments.explain:
+            print(f"\n{result.explain()}")
 
 
 def _full_summary(result: Result) -> dict[str, int] | None:

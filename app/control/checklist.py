@@ -3,8 +3,8 @@
 from typing import NamedTuple
 
 from pairscope.app.control.session_state import SessionState
-from pairscope.processing.fitting.estimate import NO_PEAK
 from pairscope.processing.results.result import Result
+from pairscope.processing.verdict.rules import NO_PEAK
 
 OFF_CENTRE_SHARE = 0.1
 """Of the frame's side. A far-field centre further from the middle leaves many pixels without a partner."""

@@ -28,6 +28,7 @@ from pairscope.app.gui.docks.steps_form import StepsForm
 from pairscope.app.gui.lifetime import Lifetime
 from pairscope.app.gui.menus import Menus
 from pairscope.app.gui.opening import Opening
+from pairscope.app.gui.plots.explain_view import ExplainView
 from pairscope.app.gui.plots.full_view import FullView
 from pairscope.app.gui.plots.measure_view import MeasureView
 from pairscope.app.gui.plots.pair_view import PairView
@@ -67,6 +68,8 @@ class MainWindow(QMainWindow):
         self.pairs, self.timeline = PairView(bench), TimelineView(bench)
         self.views.addTab(self.pairs, "Pair image")
         self.views.addTab(self.timeline, "Timeline")
+        self.explanation = ExplainView(bench)
+        self.views.addTab(self.explanation, "Explain")
         calibrate = partial(self._open_dialog, CalibrationDialog)
         go_to: dict[str, Callable[[], object]] = {
             "cool": partial(self._show_dock, "Camera"),

@@ -11,7 +11,7 @@ from pairscope.app.gui.plots.pair_view import PairView
 from pairscope.app.gui.tasks import Task
 from pairscope.app.gui.workbench import Workbench
 from pairscope.app.system.log import log
-from pairscope.processing.accumulators.full.memory import gigabytes
+from pairscope.processing.common.free_memory import gigabytes
 from pairscope.storage.results.export_csv import export_csv, image_table, write_csv
 
 PANELS = {

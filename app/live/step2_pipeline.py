@@ -13,10 +13,11 @@ from pairscope.app.live.step4_measurement import Measurement
 from pairscope.app.live.step5_readout import Analysis
 from pairscope.app.system.log import log
 from pairscope.hardware.camera import FrameBlock
-from pairscope.processing.accumulators.full.memory import check_fits, memory_available, memory_needed
+from pairscope.processing.accumulators.full.memory import check_fits, memory_needed
 from pairscope.processing.accumulators.sums import ACCUMULATORS, Sums
 from pairscope.processing.common.arrays import Frames
 from pairscope.processing.common.errors import InputError
+from pairscope.processing.common.free_memory import memory_available
 from pairscope.processing.common.values import suggested_threshold
 from pairscope.processing.detector.calibration import Calibration
 from pairscope.processing.detector.mismatch import TOLERANCE, setting

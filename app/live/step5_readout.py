@@ -12,12 +12,16 @@ from pairscope.app.live.pace import SNAPSHOT_INTERVAL_S, FitPace, snapshot_rest_
 from pairscope.app.live.step4_measurement import Measurement
 from pairscope.app.system.heap import trim_heap
 from pairscope.app.system.log import report, reported
-from pairscope.processing.accumulators.projection_views import ProjectionViews
 from pairscope.processing.accumulators.sums import ACCUMULATORS
 from pairscope.processing.common.arrays import Floats
 from pairscope.processing.frames.settings import AnalysisSettings
-from pairscope.processing.measures.pair_images import conditional_image
-from pairscope.processing.results.gamma import SliceView, gamma_all_rows, gamma_slice
+from pairscope.processing.results.gamma import (
+    Scale,
+    SliceView,
+    conditional_image,
+    gamma_all_rows,
+    gamma_slice,
+)
 from pairscope.processing.results.result import Result, reconstruct
 from pairscope.processing.results.timeline import Timeline
 
@@ -138,7 +142,7 @@ class Analysis:
             sums, result, full = copy.copy(held), self.result, measurement.full
             sums.use(measurement.choices.calibration)
             current = result and result.settings.plane == sums.settings.plane and sums.projections.count
-            estimate = result.estimate if result and current else None
+            scale = result.scale if result and current else Scale.before_any_fit(sums)
             if full:
                 full.want(request_for(sums, full.gamma, self.looking_at))
                 with_history(sums, views.slices if (views := full.newest) else None)
@@ -151,12 +155,12 @@ class Analysis:
             return Snapshot(
                 sums.settings,
                 sums.direct.read(),
-                {name: SLICES[name](sums, estimate) for name in wanted},
+                {name: SLICES[name](sums, scale) for name in wanted},
                 {name: getattr(sums, name).frames for name in ACCUMULATORS},
                 int(sums.screen.hot_pixels.sum()),
-                images_of(full, sums, estimate) if full else None,
+                images_of(full, sums, scale) if full else None,
                 sums.mode.unit,
-                pixel and (pixel, conditional_image(sums, estimate, *pixel)),
+                pixel and (pixel, conditional_image(sums, scale, *pixel)),
             )
 
     def _fit(self) -> None:
@@ -189,7 +193,7 @@ class Analysis:
         result.sums.release()
         if generation == measurement.generation:
             chronicle.add(result, time_s)
-            if result.estimate.fit:
+            if result.fit:
                 measurement.aim_folds(result.aim)
         result = slimmed(result, chronicle.timeline)
         with self._fitted_lock:
@@ -199,6 +203,4 @@ class Analysis:
 
 def slimmed(result: Result, timeline: Timeline) -> Result:
     """With only what the window shows."""
-    estimate, nothing = result.estimate, ProjectionViews.zeros_like(result.estimate.raw)
-    estimate = replace(estimate, raw=nothing, corrected=nothing, images=None)
-    return replace(result, raw={}, estimate=estimate, origin=replace(result.origin, timeline=timeline))
+    return replace(result, raw={}, peaked=None, origin=replace(result.origin, timeline=timeline))

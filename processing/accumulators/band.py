@@ -4,10 +4,10 @@ import numpy as np
 
 from pairscope.processing.accumulators.band_place import BandPlace, Offset
 from pairscope.processing.accumulators.base import Correlator
-from pairscope.processing.accumulators.full.memory import gigabytes, memory_available
 from pairscope.processing.common.arrays import Floats, Shape
 from pairscope.processing.common.buffers import LINE, thread_buffer
 from pairscope.processing.common.errors import InputError
+from pairscope.processing.common.free_memory import gigabytes, memory_available
 from pairscope.processing.frames.estimators import Fluctuations, State
 from pairscope.processing.kernels.interface import COMPILED, Kernels
 

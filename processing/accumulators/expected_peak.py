@@ -6,7 +6,6 @@ import numpy as np
 
 from pairscope.processing.common.arrays import Floats, Shape
 from pairscope.processing.common.cells import cell_size, coarse
-from pairscope.processing.fitting.model import DoubleGaussian
 
 CELLS = 16
 
@@ -21,12 +20,6 @@ class ExpectedPeak(NamedTuple):
     @classmethod
     def middle(cls, shape: Shape) -> Self:
         return cls((shape[0] // 2 * 2, shape[1] // 2 * 2))
-
-    @classmethod
-    def at_peak(cls, model: DoubleGaussian) -> Self:
-        y, x = model.separation
-        total = round(2 * model.y.centre), round(2 * model.x.centre)
-        return cls(total, (round(y), round(x)), max(model.blurred_deviations()))
 
     @classmethod
     def at_light(cls, light: Floats) -> Self:

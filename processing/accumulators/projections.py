@@ -204,7 +204,7 @@ class Projections(Correlator):
 
     def _mean_spectra(self, reuse: bool = False) -> dict[str, Floats]:
         open_run = self._run.spectra if self._run and self._run.count else None
-        return mean_spectra(self.totals, self.count, open_run, reuse)
+        return mean_spectra(self.totals, self.count, open_run, reuse, read_dtype(self.shape))
 
     def _spectra(self, planes: dict[str, Floats]) -> Spectra:
         return Spectra(planes["planes"], planes["row_planes"], self.shape, kernels=self.kernels)

@@ -1,10 +1,10 @@
 """All the accumulators of one measurement. Live, replay and batch analysis share this."""
 
 import copy
-from collections.abc import Callable, Collection, Iterable
+from collections.abc import Collection, Iterable
 from concurrent.futures import Executor
 from dataclasses import replace
-from typing import Any, NamedTuple, Self, TypeVar, cast
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -21,19 +21,15 @@ from pairscope.processing.accumulators.temporal import RUN_FRAMES, TemporalCorre
 from pairscope.processing.common import sizes
 from pairscope.processing.common.arrays import Floats, Frames, Integers, Shape
 from pairscope.processing.common.errors import InputError
-from pairscope.processing.common.sizes import sampled
 from pairscope.processing.common.values import binary_frames
 from pairscope.processing.detector.calibration import Calibration
 from pairscope.processing.detector.control_run import ControlRun
 from pairscope.processing.frames.defect_filter import DefectFilter
 from pairscope.processing.frames.estimators import ESTIMATORS, State, Successive
 from pairscope.processing.frames.first_frames import with_mask
-from pairscope.processing.frames.masks import filled_in
 from pairscope.processing.frames.modes import Mode
 from pairscope.processing.frames.selection import Selection
 from pairscope.processing.frames.settings import DEFAULT_PIXEL_SIZE_UM, AnalysisSettings
-
-Value = TypeVar("Value")
 
 ACCUMULATORS = ("direct", "slice", "all_rows", "projections")
 
@@ -89,7 +85,6 @@ class Sums:
         self.aim = aim or ExpectedPeak.middle(shape)
         self.selection: Selection | None = None
         """The part of the input's frames that these are, if they are not the whole."""
-        self._readings: tuple[object, dict[str, Any]] = (None, {})
         self.calibration: Calibration | None = None
         """For reading the sums. It changes nothing that is summed, and is not part of their state."""
         self.rejected: list[int] = []
@@ -144,40 +139,8 @@ class Sums:
         return self.calibration.control if self.calibration and own_values else None
 
     def mean(self) -> Floats:
-        """The direct image. Like the other readings it is shared, and must not be changed."""
-        return self._once("mean", self.direct.read)
-
-    def typical_mean(self) -> float:
-        return self._once("typical", lambda: float(np.quantile(sampled(self.mean()), 0.75)))
-
-    def light(self) -> Floats:
-        """The mode's, with masked pixels filled in."""
-
-        def read() -> Floats:
-            light, hot = self.mode.light(self.mean()), self.screen.hot_pixels
-            return np.where(hot, filled_in(light, hot), light) if hot.any() else light
-
-        return self._once("light", read)
-
-    def response(self) -> Floats | None:
-        """The mode's, for each pixel. Masked pixels get the usual value."""
-
-        def read() -> Floats | None:
-            if (response := self.mode.response(self.mean())) is None:
-                return None
-            hot = self.screen.hot_pixels
-            return np.where(hot, np.median(sampled(response)), response) if hot.any() else response
-
-        return self._once("response", read)
-
-    def _once(self, name: str, read: Callable[[], Value]) -> Value:
-        """What follows from the direct image is asked for many times in one fit."""
-        key = self.direct, self.direct.count, self.settings, self.calibration, self.screen, self.grey
-        if self._readings[0] != key:
-            self._readings = key, {}
-        if name not in self._readings[1]:
-            self._readings[1][name] = read()
-        return cast(Value, self._readings[1][name])
+        """The direct image."""
+        return self.direct.read()
 
     @property
     def rows(self) -> tuple[int, int]:
@@ -321,9 +284,7 @@ class Sums:
         return cleared
 
     def copy(self) -> Self:
-        return copy.deepcopy(
-            self, {id(self._readings): (None, {}), id(self.projections): self.projections.copy()}
-        )
+        return copy.deepcopy(self, {id(self.projections): self.projections.copy()})
 
     def glimpse(self) -> Self:
         """A copy to look at, of which only the projections and the direct image stand still.
@@ -331,7 +292,7 @@ class Sums:
         The thread's next glimpse overwrites it.
         """
         shared = [each for each in (self.slice, self.all_rows, self.band, self.lasting) if each]
-        given = {id(self._readings): (None, {}), id(self.projections): self.projections.glimpse()}
+        given = {id(self.projections): self.projections.glimpse()}
         return copy.deepcopy(self, given | {id(each): copy.copy(each) for each in shared})
 
     def release(self) -> None:

@@ -1,7 +1,7 @@
 """From summed spectra back to projections."""
 
 from collections.abc import Mapping
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -11,7 +11,7 @@ from pairscope.processing.common.arrays import Floats, Frames, Mask, Shape, Wind
 from pairscope.processing.common.buffers import thread_buffer
 from pairscope.processing.common.compiling import kernel
 from pairscope.processing.kernels import spectra
-from pairscope.processing.kernels.interface import COMPILED, Kernels
+from pairscope.processing.kernels.interface import COMPILED, SCIPY, Kernels
 from pairscope.processing.kernels.spectra import columns_of, rows_from, side_by_side
 
 _OF_SUMS = ((spectra.SUM, spectra.SUM), (spectra.SUM_X, spectra.SUM_X), (spectra.SUM_Y, spectra.SUM))
@@ -39,9 +39,13 @@ def clear_origin(minus: Floats, window: Window, shape: Shape) -> None:
 
 
 def mean_spectra(
-    totals: Mapping[str, Floats], count: int, more: Mapping[str, Floats] | None = None, reuse: bool = False
+    totals: Mapping[str, Floats],
+    count: int,
+    more: Mapping[str, Floats] | None = None,
+    reuse: bool = False,
+    dtype: type[np.floating[Any]] = np.float32,
 ) -> dict[str, Floats]:
-    """As float32, in which all reading is done. It rounds to under 1 % of the noise of 10⁹ frames.
+    """Single precision rounds a mean to under 1 % of the noise of 10⁹ frames.
 
     Leading axes of the totals are added up, and `more` is added to them. With `reuse` the thread's next
     such call overwrites the means.
@@ -49,7 +53,7 @@ def mean_spectra(
     means = {}
     for name in spectra.SPECTRA:
         shape = totals[name].shape[-4:]
-        means[name] = mean = thread_buffer(f"mean {name}", *shape) if reuse else np.empty(shape, np.float32)
+        means[name] = mean = thread_buffer(f"mean {name}", *shape) if reuse else np.empty(shape, dtype)
         rest = more[name].reshape(-1) if more else np.zeros(0, np.float32)
         _mean(totals[name].reshape(-1, mean.size), rest, 1 / max(count, 1), mean.reshape(-1))
     return means
@@ -73,8 +77,6 @@ def _mean(totals: Floats, more: Floats, scale: float, mean: Floats) -> None:
 
 
 class Spectra(NamedTuple):
-    """In single precision: see `mean_spectra`."""
-
     planes: Floats
     row_planes: Floats
     shape: Shape
@@ -98,14 +100,14 @@ class Spectra(NamedTuple):
     def across_rows(self, plane: int, row_plane: int, window: Window) -> Floats:
         """At sums of positions, without the pairs that share a row."""
         rows, columns = window
-        lines = self.kernels.invert_columns(self.planes, range(plane, plane + 2), np.r_[rows], self.scale)
+        lines = self._inverting.invert_columns(self.planes, range(plane, plane + 2), np.r_[rows], self.scale)
         lines[rows.start % 2 :: 2] -= self._own_spectra(row_plane, rows)
         return rows_from(lines, self._padded[1])[:, columns]
 
     def within_rows(self, window: Window) -> Floats:
         """At sums of positions, of only those pairs. They fall on the even rows."""
         rows, columns = window
-        image = np.zeros((rows.stop - rows.start, columns.stop - columns.start), np.float32)
+        image = np.zeros((rows.stop - rows.start, columns.stop - columns.start), self.planes.dtype)
         image[rows.start % 2 :: 2] = rows_from(self._own_spectra(spectra.SUM, rows), self._padded[1])[
             :, columns
         ]
@@ -118,7 +120,7 @@ class Spectra(NamedTuple):
             return np.asarray(
                 self.scale * columns_of(self.planes, plane, self._padded[1], np.arange(left, right))[rows]
             )
-        lines = self.kernels.invert_columns(self.planes, range(plane, plane + 1), rows, self.scale)
+        lines = self._inverting.invert_columns(self.planes, range(plane, plane + 1), rows, self.scale)
         image = rows_from(lines, self._padded[1])
         negative = image[:, self._padded[1] + min(left, 0) : self._padded[1] + min(right, 0)]
         return np.concatenate([negative, image[:, max(left, 0) : max(right, 0)]], axis=1)
@@ -126,6 +128,11 @@ class Spectra(NamedTuple):
     def _own_spectra(self, row_plane: int, rows: slice) -> Frames:
         lines = slice((rows.start + 1) // 2, (rows.stop + 1) // 2)
         return side_by_side(self.row_planes[:, lines], range(row_plane, row_plane + 2), self.scale)
+
+    @property
+    def _inverting(self) -> Kernels:
+        """Only SciPy keeps double precision."""
+        return self.kernels if self.planes.dtype == np.float32 else SCIPY
 
     @property
     def _padded(self) -> tuple[int, int]:

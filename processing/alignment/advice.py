@@ -5,9 +5,9 @@ from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
 from pairscope.processing.alignment.gauges import BEST_COUNTS
+from pairscope.processing.common.figure import Figure
 from pairscope.processing.common.geometry import Geometry
 from pairscope.processing.frames.modes import CROWDED
-from pairscope.processing.results.figures import Figure
 
 DIM = 0.05
 """Counts per pixel, below which false counts are a large part of all."""

@@ -3,8 +3,8 @@
 import math
 from typing import NamedTuple
 
+from pairscope.processing.common.figure import Figure
 from pairscope.processing.common.geometry import FAR, Geometry
-from pairscope.processing.results.figures import Figure
 
 BEST_COUNTS = 0.15
 """Per pixel and frame, for counting."""

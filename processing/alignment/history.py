@@ -9,7 +9,7 @@ import numpy as np
 from pairscope.processing.alignment.gauges import NAMES, Gauge
 from pairscope.processing.alignment.reading import Reading
 from pairscope.processing.common.arrays import Floats
-from pairscope.processing.results.figures import Figure
+from pairscope.processing.common.figure import Figure
 
 CAPACITY = 2**15
 SHORTEST_STRIP_S, STRIP_S, STRIP_READINGS = 5.0, 30.0, 1024

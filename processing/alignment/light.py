@@ -6,7 +6,7 @@ from pairscope.processing.alignment.memory import ShortMemory
 from pairscope.processing.alignment.spot import Cutout, Gaussian, fit_spot
 from pairscope.processing.common.arrays import Floats
 from pairscope.processing.common.cells import cell_size, coarse
-from pairscope.processing.results.figures import Figure
+from pairscope.processing.common.figure import Figure
 
 CELLS = 16
 """Along the longer side of a coarse image."""

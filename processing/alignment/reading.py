@@ -14,8 +14,8 @@ from pairscope.processing.alignment.spot import Spot, mean_of
 from pairscope.processing.alignment.tracker import FADING, Tracker
 from pairscope.processing.common.arrays import Floats
 from pairscope.processing.common.cells import coarse
+from pairscope.processing.common.figure import Figure
 from pairscope.processing.common.geometry import Geometry
-from pairscope.processing.results.figures import Figure
 
 FEWEST_PARTS = 5
 NO_PEAK = Figure(reason="no peak")

@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from pairscope.processing.common.arrays import Floats, Integers, Mask
-from pairscope.processing.fitting.model import pixel_gaussian
-from pairscope.processing.results.figures import Figure
+from pairscope.processing.common.figure import Figure
+from pairscope.processing.common.gaussians import pixel_gaussian
 
 NARROWEST_PX = 0.2
 MOST_STEPS = 12

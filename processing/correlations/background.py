@@ -13,14 +13,24 @@ from typing import Self
 import numpy as np
 
 from pairscope.processing.accumulators.bins import Bins
+from pairscope.processing.accumulators.folds import LAYERS
 from pairscope.processing.accumulators.projection_views import ProjectionViews
 from pairscope.processing.accumulators.unfolding import bins_shape
-from pairscope.processing.common.arrays import Floats, Integers, Window, around
+from pairscope.processing.common.arrays import (
+    EVERYTHING,
+    Floats,
+    Integers,
+    Window,
+    around,
+)
 from pairscope.processing.common.geometry import Geometry
-from pairscope.processing.common.sizes import is_large, read_dtype
+from pairscope.processing.correlations.noise import Noise
+from pairscope.processing.kernels.interface import Kernels
 
 LEAST_LEFT = 0.01
 LEVEL_PX, CACHED_BINS = 128, 2**14
+BACKGROUND_CHI_SQUARED = 60
+"""A background is subtracted only if it explains this much. A fainter one would only add noise."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,19 +51,20 @@ class Background:
 class BackgroundShapes:
     """Three outer products that span the background, and their projections."""
 
-    def __init__(self, light: Floats, unit: Floats, geometry: Geometry) -> None:
-        """`unit` is each pixel's answer to a little more light: 1, or 1 − c̄, or 0 if it is masked."""
-        light, unit = (image.astype(read_dtype(light.shape)) for image in (light, unit))
+    def __init__(self, light: Floats, unit: Floats, geometry: Geometry, kernels: Kernels) -> None:
+        """`unit` is each pixel's weight."""
+        light, unit = (
+            image.astype(np.float32) for image in (light - np.vdot(light, unit) / unit.sum(), unit)
+        )
         self.images = profile, _, both = np.stack([light, unit, unit])
-        profile -= np.vdot(light, unit) / unit.sum()
         self._spread = float(np.sqrt(np.vdot(profile * profile, unit) / unit.sum())) or 1.0
         profile *= unit / self._spread
         both += profile
-        self._geometry = geometry
+        self._geometry, self._kernels = geometry, kernels
 
     @cached_property
     def _views(self) -> list[ProjectionViews]:
-        return [ProjectionViews.of_image(image, self._geometry) for image in self.images]
+        return [ProjectionViews.of_image(image, self._geometry, self._kernels) for image in self.images]
 
     def changed(self, change: Callable[[ProjectionViews], ProjectionViews]) -> Self:
         """With each projection treated as the measured one was."""
@@ -71,6 +82,32 @@ class BackgroundShapes:
         """One for each shape, without the pairs that share a row."""
         return [views.across_rows(kind) for views in self._views]
 
+    def layer(self, layer: int) -> list[Bins]:
+        """The same for one of the folds' `LAYERS`."""
+        kind = next(kind for kind, layers in LAYERS.items() if layer in layers)
+        index = LAYERS[kind].index(layer)
+        plain = [views.across_sum if kind == "sum" else views.minus for views in self._views]
+        return [views.weighted[index - 1] for views in self._views] if index else plain
+
+    def fitted_to(
+        self, views: ProjectionViews, noise: Noise, window: Window, peak: Floats
+    ) -> tuple[Background | None, ProjectionViews]:
+        """Beside [terms, rows, columns] of a `peak` in this window, so that it takes nothing from that."""
+        kind = views.geometry.peaked
+        layers = *self.columns(kind), views.peaked, noise.deviation(kind)
+        *columns, image, deviation = (each[EVERYTHING] for each in layers)
+        normal, overlaps = whole = normal_equations(columns, image, deviation)
+        explained, own = 0.0, len(columns)
+        if len(peak):
+            near = [*(column[window] for column in columns), *peak]
+            normal, overlaps = normal_equations(near, image[window], deviation[window])
+            explained = solve(normal[own:, own:], overlaps[own:])[1]
+            normal[:own, :own], overlaps[:own] = whole
+        shares, explained_by_all = solve(normal, overlaps)
+        if explained_by_all - explained <= BACKGROUND_CHI_SQUARED * noise.inflation(8.0) ** 2:
+            return None, views
+        return self.removed(shares[:own], views)
+
     def removed(self, coefficients: Floats, views: ProjectionViews) -> tuple[Background, ProjectionViews]:
         """That background, and the views without it."""
         # Light alone gives ε·(mean + spread·profile)⊗(the same). Its two best-known terms fix ε.
@@ -83,9 +120,7 @@ class BackgroundShapes:
 def about_origin(shape: tuple[int, ...]) -> Window:
     """Enough of a minus projection to judge a smooth level by."""
     height, width = shape
-    return around(
-        (height - 1, width - 1), LEVEL_PX if is_large(shape) else height + width, bins_shape((height, width))
-    )
+    return around((height - 1, width - 1), LEVEL_PX, bins_shape((height, width)))
 
 
 def regress(columns: Sequence[Floats], image: Floats, deviation: Floats) -> tuple[Floats, float]:

@@ -1,16 +1,18 @@
 """One pass over the band, which corrects each pair of pixels and adds it to the images."""
 
 import math
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from pairscope.processing.accumulators.band import Band
+from pairscope.processing.accumulators.band_place import BandPlace
 from pairscope.processing.accumulators.sums import Sums
 from pairscope.processing.common.arrays import Floats, Integers
 from pairscope.processing.common.compiling import kernel
-from pairscope.processing.correlations.cleaning import sensor_light
-from pairscope.processing.fitting.estimate import Estimate
+from pairscope.processing.correlations.background import Background
+from pairscope.processing.correlations.pixels import Pixels
 
 CELLS, SMALLEST_CELL_PX = 32, 4
 
@@ -19,7 +21,7 @@ class Corrections(NamedTuple):
     """Γ = (C − Σ first·second of each term) · scale of both pixels, unless the pair is masked."""
 
     scale: Floats
-    """1 / response, and 0 for a masked pixel."""
+    """1 / weight, and 0 for a masked pixel."""
     first: Floats
     second: Floats
     """[terms, rows, columns]"""
@@ -30,33 +32,9 @@ class Corrections(NamedTuple):
     same_row: bool
     same_column: bool
 
-    @classmethod
-    def of(cls, sums: Sums, estimate: Estimate | None) -> "Corrections":
-        response, control = sums.response(), sums.control_run()
-        scale: Floats = ~sums.screen.hot_pixels / (
-            np.float32(1) if response is None else np.maximum(response, 1e-3)
-        )
-        background = estimate.background if estimate else None
-        second = background.images if background else np.zeros((0, *sums.shape))
-        first = second * background.coefficients[:, None, None] if background else second
-        sensor, light = (control.kernel, sensor_light(sums)) if control else (np.zeros((1, 1)), scale)
-        scale, first, second, sensor, light = (
-            np.asarray(each, np.float32) for each in (scale, first, second, sensor, light)
-        )
-        return cls(
-            scale,
-            first,
-            second,
-            sensor,
-            light,
-            sums.settings.crosstalk_for(sums.grey),
-            sums.settings.mask_same_row,
-            bool(estimate and "columns" in estimate.stripes),
-        )
-
 
 class Gathered(NamedTuple):
-    """Each begins with an axis of two: Σ weight·Γ and Σ weight², whose ratio is the least-squares height."""
+    """Each begins with an axis of two: Σ weight·Γ and Σ weight·shape, whose ratio is the peak's height."""
 
     at_first: Floats
     at_second: Floats
@@ -67,8 +45,66 @@ class Gathered(NamedTuple):
     cell_px: int
 
 
-def gather(band: Band, corrections: Corrections, weights: Floats, midpoints: bool, by_cell: bool) -> Gathered:
-    """`weights` is the peak's shape as [δy + R, δx + R]. Midpoints and cells are optional, being dear."""
+@dataclass(frozen=True, eq=False)
+class BandReading:
+    _band: Band
+    corrections: Corrections
+
+    @classmethod
+    def of(
+        cls, sums: Sums, pixels: Pixels, background: Background | None, stripes: tuple[str, ...]
+    ) -> "BandReading | None":
+        if sums.band is None:
+            return None
+        scale: Floats = pixels.kept / np.maximum(pixels.weight, 1e-3)
+        second = background.images if background else np.zeros((0, *sums.shape))
+        first = second * background.coefficients[:, None, None] if background else second
+        sensor, light = (
+            (pixels.spread.control.kernel, pixels.spread.light) if pixels.spread else ([[0]], scale)
+        )
+        scale, first, second, kernel, light = (
+            np.asarray(each, np.float32) for each in (scale, first, second, sensor, light)
+        )
+        masks = sums.settings.crosstalk_for(sums.grey), sums.settings.mask_same_row, "columns" in stripes
+        return cls(sums.band, Corrections(scale, first, second, kernel, light, *masks))
+
+    @property
+    def place(self) -> BandPlace:
+        return self._band.place
+
+    @property
+    def is_empty(self) -> bool:
+        return not self._band.count
+
+    def gather(
+        self, weights: Floats, shape: Floats, midpoints: bool = False, by_cell: bool = False
+    ) -> Gathered:
+        """The weights and the peak's shape are [δy + R, δx + R]. Midpoints and cells are dear."""
+        return _gathered(
+            self._band, self.corrections, np.stack([weights, weights * shape]), midpoints, by_cell
+        )
+
+    def around_partner(self, row: int, column: int) -> Floats:
+        """Between one pixel and all the others. NaN lies outside the band, and marks what is masked."""
+        image, fixes = np.full(self._band.shape, np.nan, np.float32), self.corrections
+        reach = np.array(fixes.sensor.shape) // 2
+        for y, x, covariance in self._band.around_partner(row, column):
+            dy, dx, scale = y - row, x - column, fixes.scale[row, column] * fixes.scale[y, x]
+            in_line = (dy == 0 and fixes.same_row) or (dx == 0 and fixes.same_column)
+            if scale and not in_line and math.hypot(dy, dx) > fixes.crosstalk_px:
+                near = abs(dy) <= reach[0] and abs(dx) <= reach[1]
+                own = (
+                    fixes.sensor[reach[0] + dy, reach[1] + dx] * fixes.sensor_light[row, column]
+                    if near
+                    else 0
+                )
+                image[y, x] = (covariance - own - fixes.first[:, row, column] @ fixes.second[:, y, x]) * scale
+        return image
+
+
+def _gathered(
+    band: Band, corrections: Corrections, weights: Floats, midpoints: bool, by_cell: bool
+) -> Gathered:
     place, (height, width), totals = band.place, band.shape, band.totals["products"]
     radius, cell = place.radius, max(math.ceil(max(band.shape) / CELLS), SMALLEST_CELL_PX)
     steps = np.moveaxis(np.indices((place.side, place.side)), 0, -1)
@@ -155,11 +191,11 @@ def _gather(
                     known,
                 )
                 # Within one row, each pair comes in both orders.
-                weight = weights[line, column]
+                weight, response = weights[:, line, column]
                 share = np.float32(0.5 if other_y == y and (sign < 0 or together) else 1.0)
                 for target in targets[:, line, column]:
                     _add(gamma, weight * share, images[0, target[0], y + target[1], target[2] :])
-                    _add(known, weight * weight * share, images[1, target[0], y + target[1], target[2] :])
+                    _add(known, response * share, images[1, target[0], y + target[1], target[2] :])
                 if cells.size:
                     _add(gamma, share, strips[0, line, column])
                     _add(known, share, strips[1, line, column])

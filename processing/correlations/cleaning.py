@@ -8,16 +8,18 @@ import numpy as np
 from scipy import ndimage
 
 from pairscope.processing.accumulators.bins import Bins
+from pairscope.processing.accumulators.expected_peak import ExpectedPeak
 from pairscope.processing.accumulators.projection_views import ProjectionViews
 from pairscope.processing.accumulators.sums import Sums
 from pairscope.processing.common.arrays import Floats, around
-from pairscope.processing.common.sizes import is_large
 from pairscope.processing.correlations.background import BackgroundShapes, about_origin, regress
 from pairscope.processing.correlations.noise import Noise, fill_near_origin
 from pairscope.processing.correlations.peak_search import Peak, find_peak
+from pairscope.processing.correlations.pixels import Pixels
 from pairscope.processing.correlations.stripes import Stripes
-from pairscope.processing.detector.control_run import ControlRun, spreading_light
+from pairscope.processing.detector.control_run import ControlRun
 from pairscope.processing.frames.estimators import ESTIMATORS
+from pairscope.processing.kernels.interface import Kernels
 from pairscope.processing.kernels.spectra import padded_shape
 
 NEIGHBOURS_PX = 16
@@ -33,18 +35,25 @@ class Cleaned(NamedTuple):
     stripes: tuple[str, ...]
 
 
-def clean(sums: Sums, raw: ProjectionViews) -> Cleaned:
-    geometry, projections = sums.settings.geometry, sums.projections
-    estimator, crosstalk_px = ESTIMATORS[sums.settings.estimator], sums.settings.crosstalk_for(sums.grey)
-    noise = Noise(
-        raw.variance, projections.read_fourth_moment(), projections.count, estimator.noise, crosstalk_px
+def noise_of(sums: Sums, raw: ProjectionViews) -> Noise:
+    settings, projections = sums.settings, sums.projections
+    return Noise(
+        raw.variance,
+        projections.read_fourth_moment(),
+        projections.count,
+        ESTIMATORS[settings.estimator].noise,
+        settings.crosstalk_for(sums.grey),
     )
-    response, unmasked = sums.response(), (~sums.screen.hot_pixels).astype(float)
-    unit = unmasked if response is None else np.maximum(response, 1e-6) * unmasked
-    shapes = exact = BackgroundShapes(sums.light(), unit, geometry)
+
+
+def clean(
+    pixels: Pixels, raw: ProjectionViews, noise: Noise, expected: ExpectedPeak, kernels: Kernels
+) -> Cleaned:
+    geometry = raw.geometry
+    shapes = BackgroundShapes(pixels.light, pixels.weight, geometry, kernels)
     noise, views = replace(noise, neighbours=_neighbours(raw, noise, shapes)), raw
-    if control := sums.control_run():
-        light = sensor_light(sums)
+    if pixels.spread:
+        control, light = pixels.spread
         own, error = _sensor_projections(control, light, raw), control.error * float(light.sum())
         doubt = own.minus.mapped(lambda minus, _: np.hypot(NONLINEARITY * minus, error * (minus != 0)))
         noise = replace(
@@ -55,31 +64,22 @@ def clean(sums: Sums, raw: ProjectionViews) -> Cleaned:
         )
         views = raw.less([1.0], [own])
 
-    aim, origin = sums.aim, (sums.shape[0] - 1, sums.shape[1] - 1)
-    place = aim.total if geometry.mirrored else (origin[0] + aim.separation[0], origin[1] + aim.separation[1])
-    expected = place if is_large(sums.shape) and (aim.width_px or geometry.mirrored) else None
+    y, x = expected.total if geometry.mirrored else np.subtract(raw.shape, 1) + expected.separation
 
     def search(image: ProjectionViews, shapes: BackgroundShapes) -> Peak:
-        columns = shapes.columns(geometry.peaked)
-        return find_peak(image.peaked, geometry.peaked, noise, columns, expected)
+        return find_peak(image.peaked, geometry.peaked, noise, shapes.columns(geometry.peaked), (y, x))
 
     cleaned = Cleaned(views, noise, shapes, search(views, shapes), ())
     # Again if the first peak was a stripe, and so the true one was taken for a part of the stripes.
     for _ in range(2):
         if not (stripes := Stripes(views.minus, noise, geometry, last := cleaned.peak)).found:
             break
-        without, left = stripes.removed_from(views), exact.changed(stripes.removed_from)
+        without, left = stripes.removed_from(views), shapes.changed(stripes.removed_from)
         noise = replace(noise, neighbours=_neighbours(stripes.removed_from(raw), noise, left))
         cleaned = Cleaned(without, noise, left, search(without, left), stripes.found)
         if math.dist(cleaned.peak.position, last.position) < 3:
             break
     return cleaned
-
-
-def sensor_light(sums: Sums) -> Floats:
-    """What the sensor's own correlations are in proportion to."""
-    assert sums.calibration
-    return spreading_light(sums.mean(), sums.calibration.bias, sums.grey) * ~sums.screen.hot_pixels
 
 
 def _sensor_projections(control: ControlRun, light: Floats, like: ProjectionViews) -> ProjectionViews:

@@ -13,11 +13,13 @@ from pairscope.processing.common.arrays import Floats, Frames, Integers, Mask, S
 from pairscope.processing.common.errors import InputError
 from pairscope.processing.common.geometry import NEAR
 from pairscope.processing.common.sizes import learning_length
-from pairscope.processing.correlations.background import BackgroundShapes, regress
-from pairscope.processing.correlations.cleaning import clean, sensor_light
+from pairscope.processing.correlations.background import regress
+from pairscope.processing.correlations.cleaning import clean, noise_of
 from pairscope.processing.correlations.noise import separations
+from pairscope.processing.correlations.pixels import read_pixels
 from pairscope.processing.detector.calibration import Calibration
-from pairscope.processing.detector.control_run import ControlRun
+from pairscope.processing.detector.control_run import ControlRun, spreading_light
+from pairscope.processing.detector.dark import plain_threshold
 from pairscope.processing.frames.first_frames import learn_defect_filter
 from pairscope.processing.frames.settings import AnalysisSettings
 
@@ -80,7 +82,10 @@ class ControlFrames:
             )
         if darks.sensor == "amplified" or control.own < (1 - BLURRED_SHARE) * control.area:
             return replace(darks, control=control, sensor="amplified")
-        return replace(darks, control=control, gain=control.area, gain_error=control.area_error)
+        known = replace(darks, control=control, gain=control.area, gain_error=control.area_error)
+        # A camera that resolves single electrons counts them best half way to the first.
+        resolves = darks.read_noise < known.gain / 2 and darks.threshold == plain_threshold(darks)
+        return known.with_threshold(darks.bias + known.gain / 2) if resolves else known
 
 
 def _control_run(sums: Sums, darks: Calibration) -> ControlRun:
@@ -90,16 +95,15 @@ def _control_run(sums: Sums, darks: Calibration) -> ControlRun:
         raise InputError(
             f"the control run is as dark as the darks: {STEADY}, at about the measurement's level"
         )
-    cleaned = clean(sums, raw)
+    cleaned = clean(read_pixels(sums), raw, noise_of(sums, raw), sums.aim, sums.settings.routines)
     deviation = cleaned.noise.deviation("minus")[:, :].copy()
     deviation[len(deviation) // 2] = deviation[len(deviation) // 2 + 1]
     distance = np.hypot(*separations(sums.shape))
     far = np.where(distance > min(sums.shape) / 4, cleaned.noise.deviation("minus")[:, :], np.inf)
     views, shapes = cleaned.views, cleaned.shapes
-    if isinstance(shapes, BackgroundShapes):
-        columns = [column[:, :] for column in shapes.columns("minus")]
-        views = shapes.removed(regress(columns, views.minus[:, :], far)[0], views)[1]
-    spreading = float(sensor_light(sums).sum())
+    columns = [column[:, :] for column in shapes.columns("minus")]
+    views = shapes.removed(regress(columns, views.minus[:, :], far)[0], views)[1]
+    spreading = float(spreading_light(mean, darks.bias, sums.grey)[kept].sum())
     # The deviations count a bin and its mirror image as one.
     scores = views.minus[:, :] / deviation * math.sqrt(2) / cleaned.noise.inflation(0.5)
     kernel = views.minus[:, :] / spreading * _significant(scores, distance)

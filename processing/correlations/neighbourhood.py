@@ -1,68 +1,61 @@
-"""The bins around one place of a projection, with what each fold says of them."""
+"""The bins around one place of a projection, with their noise."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
-from pairscope.processing.common.arrays import Floats, Mask
-from pairscope.processing.fitting.model import PIXEL_VARIANCE, DoubleGaussian, pixel_gaussian, tilted
-from pairscope.processing.results.figures import Figure
+from pairscope.processing.common.arrays import Floats, Mask, Window
+from pairscope.processing.common.figure import Figure
 
 
 @dataclass(frozen=True, eq=False)
 class Neighbourhood:
-    window: tuple[slice, slice]
-    u: Floats
-    v: Floats
-    """The rows and the columns, counted from the place."""
-    layers: Floats
-    """[layers, rows, columns]"""
+    window: Window
+    values: Floats
     deviation: Floats
     """Of each bin, if pixels were independent. Infinite where it is masked."""
-    folds: Floats
-    """[folds, layers, rows, columns]. The squares of a linear function of these add up to its variance."""
+    folds: Floats = field(default_factory=lambda: np.zeros((0, 1, 1)))
+    """[folds, rows, columns]. The squares of a linear function of these add up to its variance."""
 
     @property
     def usable(self) -> Mask:
         return np.isfinite(self.deviation)
 
+    def total(self, weights: Floats) -> float:
+        return float((weights * self.values).sum())
+
+    def shifts(self, weights: Floats) -> Floats:
+        """Of `total`, for each fold."""
+        return np.asarray((self.folds * weights).sum(axis=(1, 2)))
+
     def measure(self, weights: Floats) -> Figure:
-        """The sum of the first layers under these weights, with its jackknife error."""
-        weights = weights.reshape(-1, *self.deviation.shape)
-        shifts = np.tensordot(self.folds[:, : len(weights)], weights, 3)
-        return Figure(float((weights * self.layers[: len(weights)]).sum()), math.hypot(*shifts) or None)
+        """`total` with its jackknife error."""
+        return Figure(self.total(weights), math.hypot(*self.shifts(weights)) or None)
 
-    def nominal_error(self, weights: Floats) -> float:
+    def test(self, weights: Floats) -> Figure:
+        """The same with an error that the jackknife's own noise cannot make too small."""
+        return Figure(self.total(weights), max(math.hypot(*self.shifts(weights)), self.least_error(weights)))
+
+    def least_error(self, weights: Floats) -> float:
         return math.sqrt(float(((weights * np.where(self.usable, self.deviation, 0)) ** 2).sum()))
-
-    def gaussian(
-        self, deviations: tuple[float, float], tilt: float = 0.0, at: tuple[float, float] = (0, 0)
-    ) -> Floats:
-        """Of unit area, as the pixels show it. The deviations are those before they blur it."""
-        u, v = self.u - at[0], self.v - at[1]
-        y, x = (
-            pixel_gaussian(float(bins[0]), len(bins), float(width))
-            for bins, width in zip((u, v), deviations, strict=True)
-        )
-        blurred = (
-            math.sqrt(deviations[0] ** 2 + PIXEL_VARIANCE),
-            math.sqrt(deviations[1] ** 2 + PIXEL_VARIANCE),
-        )
-        return np.asarray(np.outer(y, x) * tilted(u, v, blurred, tilt))
 
     def solver(self, columns: Floats, within: Mask | bool = True) -> Floats:
         """Weights that give the least-squares share of each of [terms, rows, columns]."""
         design = (columns * within / self.deviation).reshape(len(columns), -1)
         norms = np.maximum(np.linalg.norm(design, axis=1), 1e-300)[:, None]
-        inverse = np.linalg.pinv((design / norms) @ (design / norms).T, 1e-10, hermitian=True)
-        return np.asarray((inverse @ (design / norms) / norms).reshape(columns.shape) / self.deviation)
+        design /= norms
+        inverse = np.linalg.pinv(design @ design.T, 1e-10, hermitian=True)
+        return np.asarray((inverse @ design / norms).reshape(columns.shape) / self.deviation)
 
-    def area_weights(self, model: DoubleGaussian) -> Floats:
-        """They give the area of a peak shaped like the model's, above a level."""
-        shape = self.gaussian((model.y.across_deviation, model.x.across_deviation), model.tilt)
-        y, x = (
-            np.abs(bins) <= 5 * width + 3
-            for bins, width in zip((self.u, self.v), model.blurred_deviations(), strict=True)
-        )
-        return np.asarray(self.solver(np.stack([shape, np.ones(shape.shape)]), y[:, None] & x)[0])
+    def residual(self, columns: Floats, image: Floats | None = None) -> Floats:
+        """What the columns leave of the values, or of another image, in deviations."""
+        image = self.values if image is None else image
+        fitted = np.tensordot(np.tensordot(self.solver(columns), image, 2), columns, 1)
+        return np.asarray((image - fitted) / self.deviation)
+
+
+def polynomials(u: Floats, v: Floats, degree: int) -> Floats:
+    """[terms, rows, columns]: every product of powers up to this degree."""
+    u, v = (each / max(float(np.abs(each).max()), 1) for each in (u, v))
+    return np.array([np.outer(u**i, v**j) for i in range(degree + 1) for j in range(degree + 1 - i)])

@@ -2,18 +2,15 @@
 
 import math
 from dataclasses import dataclass, field
-from functools import cached_property, partial
+from functools import cache, cached_property
 
 import numpy as np
 from scipy import fft
 
 from pairscope.processing.accumulators.bins import Bins
 from pairscope.processing.accumulators.folds import LAYERS
-from pairscope.processing.accumulators.plain import products_of
 from pairscope.processing.accumulators.unfolding import bins_shape
 from pairscope.processing.common.arrays import Floats, Shape, Window, around
-from pairscope.processing.common.compiling import kernel
-from pairscope.processing.common.sizes import is_large
 from pairscope.processing.kernels.spectra import padded_shape
 
 
@@ -82,24 +79,16 @@ class Noise:
         return math.sqrt(2 * self.estimator_noise / self.count)
 
     def _deviations(self) -> dict[str, Bins]:
-        # The scale keeps the squares of spectra within single precision, whose rounding sets the floor.
         typical = float(self.variance.sum()) / math.sqrt(self.variance.size)
         image, factor = self.variance / typical, typical * self.per_product
-        if is_large(image.shape):
-            spectra = products_of(image)
-            return {kind: self._deviation(kind, spectra.projection(kind), 1e-6, factor) for kind in LAYERS}
-        shape = bins_shape((len(image), image.shape[1]))
-        return {
-            kind: self._deviation(kind, Bins(shape, partial(_products, image, kind), dear=True), 1e-9, factor)
-            for kind in LAYERS
-        }
+        return {kind: self._deviation(kind, _products(image, kind), factor) for kind in LAYERS}
 
-    def _deviation(self, kind: str, products: Bins, floor: float, factor: float) -> Bins:
+    def _deviation(self, kind: str, products: Bins, factor: float) -> Bins:
         (height, width), crosstalk_px, doubt = self.variance.shape, self.crosstalk_px, self.sensor_doubt
 
         def of_products(values: Floats, window: Window) -> Floats:
-            deviation = values.copy()
-            _take_roots(deviation, floor, factor)
+            # What lies below is the transform's rounding, in a bin without any pairs of pixels.
+            deviation = np.where(values > 1e-9, factor * np.sqrt(np.abs(values)), np.inf).astype(np.float32)
             if kind == "sum":
                 return deviation
             origin = height - 1 - window[0].start, width - 1 - window[1].start
@@ -110,21 +99,21 @@ class Noise:
         return products.mapped(of_products)
 
 
-@kernel
-def _take_roots(values: Floats, floor: float, factor: float) -> None:
-    scale, infinite = values.dtype.type(factor), values.dtype.type(np.inf)
-    for row in values:
-        for x in range(len(row)):
-            row[x] = scale * np.sqrt(row[x]) if row[x] > floor else infinite
+def _products(image: Floats, kind: str) -> Bins:
+    """A projection of image ⊗ image, in double precision: a frame's dark corners hold real bins."""
+    shape = height, width = len(image), image.shape[1]
+    padded = padded_shape(shape)
 
+    @cache
+    def whole() -> Floats:
+        rows = fft.rfft(image, padded[1])
+        spectrum = fft.fft(rows, padded[0], axis=0)
+        lines = fft.ifft(
+            spectrum * (spectrum if kind == "sum" else spectrum.conj()), axis=0, overwrite_x=True
+        )
+        if kind == "sum":
+            lines[: 2 * height : 2] -= rows**2
+        products = fft.irfft(lines, padded[1]).astype(np.float32)
+        return np.asarray(products if kind == "sum" else np.roll(products, (height - 1, width - 1), (0, 1)))
 
-def _products(image: Floats, kind: str, window: Window) -> Floats:
-    """A projection of image ⊗ image, in double precision: a small frame's dark corners hold real bins."""
-    (height, width), padded = image.shape, padded_shape((len(image), image.shape[1]))
-    spectrum = fft.rfft2(image, padded)
-    if kind == "sum":
-        products = fft.irfft2(spectrum**2, padded)
-        products[: 2 * height : 2] -= fft.irfft(fft.rfft(image, padded[1]) ** 2, padded[1])
-    else:
-        products = np.roll(fft.irfft2(np.abs(spectrum) ** 2, padded), (height - 1, width - 1), (0, 1))
-    return np.asarray(products[window])
+    return Bins(bins_shape(shape), lambda window: whole()[window])

@@ -2,20 +2,21 @@
 
 import math
 from collections.abc import Sequence
+from operator import attrgetter
 from typing import NamedTuple
 
 import numpy as np
 from scipy import fft
 
 from pairscope.processing.accumulators.bins import Bins
-from pairscope.processing.common.arrays import EVERYTHING, Floats, Frames, Window, around
+from pairscope.processing.common.arrays import EVERYTHING, Floats, Window, around
 from pairscope.processing.common.compiling import kernel
+from pairscope.processing.common.figure import SEARCHED
 from pairscope.processing.correlations.background import regress
 from pairscope.processing.correlations.noise import Noise
 
-SIGNIFICANT = 6.0
-"""Standard deviations. High enough for 10⁶ bins, looked at again and again."""
-WIDTHS_PX = (0.7, 1.4, 2.8, 5.6, 11.2)
+NARROWEST_PX = 0.7
+WIDTHS_PX = tuple(NARROWEST_PX * 2**step for step in range(5))
 SURROUND = 3.0
 """The filter is a Gaussian less one this many times wider, so that a level background gives nothing."""
 EXPECTED_WITHIN_PX = 128
@@ -32,7 +33,12 @@ class Peak(NamedTuple):
 
     @property
     def significant(self) -> bool:
-        return self.significance >= SIGNIFICANT
+        return self.significance >= SEARCHED
+
+    @property
+    def rank(self) -> tuple[bool, float]:
+        """Of two clear peaks the sharper is that of the pairs: a flickering lamp gives a wide one."""
+        return self.significant, self.significance / (self.width_px if self.significant else 1)
 
 
 def find_peak(
@@ -63,7 +69,7 @@ def find_peak(
         middle = expected if kind == "sum" else (image.shape[0] // 2, image.shape[1] // 2)
         window = around(middle, EXPECTED_WITHIN_PX, image.shape)
         peak = search(window)
-        if peak.significance >= 2 * SIGNIFICANT:
+        if peak.significance >= 2 * SEARCHED:
             position, aside = (
                 place and (place[0] + window[0].start, place[1] + window[1].start)
                 for place in (peak.position, peak.aside)
@@ -75,7 +81,6 @@ def find_peak(
 def _search(image: Floats, kind: str, noise: Noise, deviation: Floats, background: Floats) -> Peak:
     padded = fft.next_fast_len(len(image) + 8, real=True), fft.next_fast_len(image.shape[1] + 8, real=True)
     spectrum = fft.rfft2((image - background) / deviation, padded)
-    filtered = np.empty_like(spectrum)
     centre = (image.shape[0] // 2, image.shape[1] // 2)
     # The masked middle takes the noise of the nearest bins that count.
     outwards = deviation[centre[0] :, centre[1]]
@@ -85,12 +90,11 @@ def _search(image: Floats, kind: str, noise: Noise, deviation: Floats, backgroun
     deviation = _least_nearby(deviation, first_row, kind == "sum")
     if kind == "minus":
         deviation[0, : centre[1]], deviation[0, centre[1]] = np.inf, central_deviation
-    rows, background = np.arange(first_row, len(image)), background[first_row:]
+    background = background[first_row:]
     best = central = Peak(centre, WIDTHS_PX[0], 0.0)
     for width in (width for width in WIDTHS_PX if width <= max(max(image.shape) / 12, WIDTHS_PX[0])):
         along_y, along_x = _passed(width, fft.fftfreq(padded[0])), _passed(width, fft.rfftfreq(padded[1]))
-        _filter(spectrum, along_y, along_x, filtered)
-        score = fft.irfft(fft.ifft(filtered, axis=0)[rows], padded[1])
+        score = fft.irfft2(spectrum * _filter(along_y, along_x), padded)[first_row : len(image)]
         # A Gaussian filter of unit noise has this height, and this sum.
         height, area = 1 / (width * math.sqrt(math.pi)), 2 * width * math.sqrt(math.pi)
         noises = height * noise.coincidence_size / 2, BACKGROUND_DOUBT * area
@@ -102,18 +106,17 @@ def _search(image: Floats, kind: str, noise: Noise, deviation: Floats, backgroun
             )
             inflation = noise.inflation(width, sensor_only=True)
             at_centre = _highest(own_score, own_background, own_deviation, inflation, *noises)[2]
-            central = Peak(centre, width, at_centre) if at_centre > central.significance else central
+            central = max(central, Peak(centre, width, at_centre), key=attrgetter("rank"))
         row, column, significance = _highest(score, background, deviation, noise.inflation(width), *noises)
-        if significance > best.significance:
-            best = Peak((first_row + row, column), width, significance)
+        best = max(best, Peak((first_row + row, column), width, significance), key=attrgetter("rank"))
     if kind == "sum":
         return best
     away = math.dist(best.position, centre)
     # Cross-talk that reaches beyond its mask stands out just outside it.
     beside = away <= 1.2 * best.width_px + 0.9 + noise.crosstalk_px
-    if central.significant and (beside or central.significance > 1.5 * best.significance):
+    if central.significant and (beside or central.rank[1] > 1.5 * best.rank[1]):
         return central._replace(aside=best.position if away > 1.2 and best.significant else None)
-    return best if best.significance > central.significance else central
+    return best if best.rank > central.rank else central
 
 
 def _passed(width_px: float, frequencies: Floats) -> Floats:
@@ -123,19 +126,11 @@ def _passed(width_px: float, frequencies: Floats) -> Floats:
     return np.where(passed > 1e-9, passed, 0)
 
 
-@kernel
-def _filter(spectrum: Frames, rows: Floats, columns: Floats, filtered: Frames) -> None:
+def _filter(rows: Floats, columns: Floats) -> Floats:
     """Scaled so that white noise keeps its variance."""
-    narrow, wide = (
-        (rows[0] ** 2).mean() * (columns[0] ** 2).mean(),
-        (rows[1] ** 2).mean() * (columns[1] ** 2).mean(),
-    )
-    mixed = (rows[0] * rows[1]).mean() * (columns[0] * columns[1]).mean()
-    scale = 1 / math.sqrt(narrow + wide - 2 * mixed)
-    for y in range(len(spectrum)):
-        for x in range(spectrum.shape[1]):
-            response = scale * (rows[0, y] * columns[0, x] - rows[1, y] * columns[1, x])
-            filtered[y, x] = response * spectrum[y, x]
+    signs = np.array([1, -1])
+    variance = signs @ (rows @ rows.T / rows.shape[1] * (columns @ columns.T / columns.shape[1])) @ signs
+    return np.asarray((rows.T * signs / math.sqrt(variance)).astype(np.float32) @ columns.astype(np.float32))
 
 
 @kernel
@@ -171,22 +166,3 @@ def _highest(
                 if significance > best[0]:
                     row, column, best[0] = y, x, significance
     return row, column, best[0]
-
-
-def peak_height(
-    image: Floats, usable: Floats, position: tuple[int, int], width_px: float
-) -> tuple[Floats, float]:
-    """Weights that give the peak's height above its surroundings, and their standard deviation.
-
-    `usable` is finite for the bins that count. The deviation is NaN if too few surround the peak.
-    """
-    y, x = np.indices(image.shape)
-    distance = np.where(np.isfinite(usable), np.hypot(y - position[0], x - position[1]), np.inf)
-    inner = 4 * width_px + 1
-    ring = (distance > inner) & (distance <= inner + 12)
-    weights = np.zeros(image.shape)
-    if ring.sum() < 16:
-        return weights, math.nan
-    weights[ring] = -1 / ring.sum()
-    weights.flat[distance.argmin()] = 1
-    return weights, float(image[ring].std(ddof=1))

@@ -16,6 +16,7 @@ from pairscope.processing.accumulators.folds import LAYERS
 from pairscope.processing.accumulators.projection_views import ProjectionViews
 from pairscope.processing.accumulators.unfolding import clear_origin
 from pairscope.processing.common.arrays import Floats, Window
+from pairscope.processing.common.figure import SIGNIFICANT
 from pairscope.processing.common.geometry import Geometry
 from pairscope.processing.correlations.noise import Noise
 from pairscope.processing.correlations.peak_search import Peak
@@ -23,7 +24,7 @@ from pairscope.processing.kernels.spectra import padded_shape
 
 CLEAR_SHARE = 1 / 3
 """Of the frame's side: bins this close to a peak say nothing of stripes."""
-STRIPE_DEVIATIONS, STRIPE_PX = 5.0, 3
+STRIPE_PX = 3
 """There are stripes if the minus projection's middle line stands out from those so far to its side."""
 SMALLEST_SIDE_PX = 12
 
@@ -78,9 +79,7 @@ class _Lines:
             each[::STRIPE_PX]
             for each in self._shares(minus, axis, "one", np.s_[middle : middle + STRIPE_PX + 1])
         )
-        return bool(
-            shares[0] - shares[1] > STRIPE_DEVIATIONS * math.hypot(*errors) * self._noise.inflation(4.0)
-        )
+        return bool(shares[0] - shares[1] > SIGNIFICANT * math.hypot(*errors) * self._noise.inflation(4.0))
 
     def removed_from(self, image: Bins, axes: list[int], weights: tuple[str, str] = ("one", "one")) -> Bins:
         for axis in axes:

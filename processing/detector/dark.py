@@ -133,7 +133,12 @@ def _of_other_sensor(sums: DarkSums, sensor: str, camera: Mapping[str, Any]) -> 
     calibration = without_register(
         sensor, sums.bias, noise, deviation, _dark_image(sums, 3 * top), sums.hot, sums.frames, camera, grey
     )
-    return calibration.with_threshold(sums.bias + 3 * math.hypot(noise, sums.bias_spread))
+    return calibration.with_threshold(plain_threshold(calibration))
+
+
+def plain_threshold(calibration: Calibration) -> float:
+    """Clear of the noise, for a sensor whose darks do not show how large a photon is."""
+    return calibration.bias + 3 * calibration.read_noise
 
 
 def _of_emccd(sums: DarkSums, first: Frames, camera: Mapping[str, Any]) -> Calibration:

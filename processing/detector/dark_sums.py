@@ -42,7 +42,7 @@ class DarkSums:
         self.hot: Mask = np.zeros(first.shape[1:], bool)
         self.frames = self.flashes = 0
         self.sums, self.peaks = np.zeros(self.hot.shape), np.full(self.hot.shape, -np.inf)
-        self.events, self._quiet = np.zeros(self.hot.shape, np.int64), np.zeros(self.hot.shape, np.int64)
+        self.events, self._dips, self._quiet = (np.zeros(self.hot.shape, np.int64) for _ in range(3))
         self.event_rate_bounds = (0.0, math.inf)
         """A steady rate would have to lie above the first and below the second."""
         self.smear_sums = np.zeros((3, BINS))
@@ -112,7 +112,8 @@ class DarkSums:
         self.offsets += (residuals * quiet).sum(axis=0) / np.maximum(self._quiet, 1)
         events = (residuals > EVENT_SIGMAS * self.noise).sum(axis=0, dtype=np.int32)
         self.events += events
-        self.hot = find_hot_pixels(self.offsets, self.events, self.noise)
+        self._dips += (residuals < -EVENT_SIGMAS * self.noise).sum(axis=0, dtype=np.int32)
+        self.hot = find_hot_pixels(self.offsets, self.events, self._dips, self.noise)
         # The root of a Poisson count has a deviation of ½; the margin also leaves room for cosmic rays.
         root, (low, high) = math.sqrt(events[~self.hot].sum()), self.event_rate_bounds
         self.event_rate_bounds = (

@@ -11,9 +11,9 @@ HOT_RATE = 3.0
 """With enough frames any excess is significant, so a hot pixel also needs this many times the events."""
 
 
-def find_hot_pixels(offsets: Floats, events: Integers, read_noise: float) -> Mask:
+def find_hot_pixels(offsets: Floats, events: Integers, dips: Integers, read_noise: float) -> Mask:
     """Those far from the level of their row and column, or with many more amplified electrons than others."""
-    return _displaced(offsets, read_noise) | _busy(events)
+    return _displaced(offsets, read_noise) | _busy(events, dips)
 
 
 def _displaced(offsets: Floats, read_noise: float) -> Mask:
@@ -26,9 +26,10 @@ def _displaced(offsets: Floats, read_noise: float) -> Mask:
     return np.abs(excess) > max(8 * spread, read_noise)
 
 
-def _busy(events: Integers) -> Mask:
+def _busy(events: Integers, dips: Integers) -> Mask:
+    """Charge only ever adds. A pixel that dips as often as it rises merely has a noisier amplifier."""
     # Most pixels may have no event yet, so a median would be 0.
     usual = float(np.minimum(events, 2 * np.quantile(events, 0.9) + 2).mean())
-    busy = events > HOT_RATE * usual
-    busy[busy] = gammainc(events[busy], usual) < FALSE_ALARMS / events.size
+    busy = events > HOT_RATE * (usual + dips)
+    busy[busy] = gammainc(events[busy], usual + dips[busy]) < FALSE_ALARMS / events.size
     return busy

@@ -1,22 +1,15 @@
 """The double Gaussian on a grid of pixels, and what each view of C would show of it."""
 
-import itertools
 import math
 from typing import NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from pairscope.processing.common.arrays import Floats, Integers, Shape
-from pairscope.processing.common.compiling import kernel, reordering_kernel
+from pairscope.processing.common.arrays import Floats, Integers, Shape, Window
+from pairscope.processing.common.gaussians import PIXEL_VARIANCE, pixel_gaussian, tilted
 from pairscope.processing.common.geometry import Geometry
-from pairscope.processing.common.sizes import is_large
 from pairscope.processing.kernels.spectra import padded_shape
-
-PIXEL_VARIANCE = 1 / 6
-"""What two pixels' widths add to the variance of a sum or a difference, in pixels²."""
-
-LIVE_RANK = 3
 
 
 class Axis(NamedTuple):
@@ -46,6 +39,12 @@ class Axis(NamedTuple):
     def envelope(self, along: Floats | Integers) -> Floats:
         return np.asarray(np.exp(-0.5 * self.along_precision * along**2))
 
+    def ridge(self, along: Floats) -> Floats:
+        """The broad factor at these places along the ridge."""
+        if self.geometry.mirrored:
+            return self.envelope(along - self.separation)
+        return self.envelope(along - 2 * self.centre)
+
     def tables(self, side: int) -> tuple[Floats, Floats]:
         """The two factors of `joint`: at x₁ + x₂, and at x₂ − x₁ + side − 1."""
         totals, differences = np.arange(2 * side - 1), np.arange(side - 1, -side, -1)
@@ -58,13 +57,6 @@ class Axis(NamedTuple):
     def matrix(self, side: int) -> Floats:
         plus, minus = self.tables(side)
         return np.asarray(sliding_window_view(plus, side) * sliding_window_view(minus, side)[::-1])
-
-    def total(self, side: int) -> float:
-        """Of `matrix`."""
-        plus, minus = self.tables(side)
-        return float(
-            _pair_sums((True, True, np.arange(len(plus))), plus, minus[None], np.ones((1, side))).sum()
-        )
 
 
 AMPLITUDE, ACROSS, ALONG, CENTRES, TILT, SEPARATION = [0], [1, 4], [2, 5], [3, 6], [7], [8, 9]
@@ -94,6 +86,18 @@ class DoubleGaussian(NamedTuple):
     def separation(self) -> tuple[float, float]:
         return self.y.separation, self.x.separation
 
+    @property
+    def axes(self) -> tuple[Axis, Axis]:
+        return self.y, self.x
+
+    def hump(self, shape: Shape) -> tuple[int, int]:
+        """The bin of the other projection about which the pairs are spread."""
+        y, x = (
+            side - 1 if axis.geometry.mirrored else min(max(round(2 * axis.centre), 0), 2 * side - 2)
+            for axis, side in zip(self.axes, shape, strict=True)
+        )
+        return y, x
+
     def lobes(self) -> list["DoubleGaussian"]:
         """Γ is symmetric, so with two beams it has two lobes, which share its amplitude."""
         if not any(self.separation):
@@ -110,164 +114,70 @@ class DoubleGaussian(NamedTuple):
         )
         return y, x
 
+    def peak_bin(self, shape: Shape) -> tuple[int, int]:
+        row, column = np.clip(np.rint(self.peak(shape)), 0, 2 * np.array(shape) - 2)
+        return int(row), int(column)
+
     def blurred_deviations(self) -> tuple[float, float]:
         """Of the peak, as the pixels show it."""
         y, x = (math.sqrt(axis.across_deviation**2 + PIXEL_VARIANCE) for axis in (self.y, self.x))
         return y, x
 
-    def total(self, shape: Shape) -> float:
-        """Over every i and j of the frame. Both lobes hold the same."""
-        return self.amplitude * self.y.total(shape[0]) * self.x.total(shape[1])
-
-
-def tilted(u: Floats, v: Floats, deviations: tuple[float, float], tilt: float) -> Floats | float:
-    """The factor that turns an upright Gaussian into one with this correlation, and the same marginals."""
-    if not tilt:
-        return 1.0
-    a, b = u[:, None] / deviations[0], v / deviations[1]
-    exponent = (2 * tilt * a * b - tilt**2 * (a**2 + b**2)) / (2 * (1 - tilt**2))
-    return np.asarray(np.exp(np.minimum(exponent, 30)) / math.sqrt(1 - tilt**2))
-
-
-class Live(NamedTuple):
-    """A mode's response as a few outer products of [rank, rows] and [rank, columns], and its bend."""
-
-    rows: Floats
-    columns: Floats
-    bend: float
-
 
 class ProjectedModel:
-    """The model as a patch of a projection shows it, under each of some `ridge_weights`.
+    """The model as a window of a projection shows it, under each of some `ridge_weights`.
 
-    In counting mode C = (1 − c̄ᵢ)(1 − c̄ⱼ)·(e^Γ − 1). Writing the `live` image 1 − c̄ as a few outer
-    products, and the exponential to second order, keeps every term a product of one sum per axis.
+    It is that of pixels whose weights are all 1, without the pairs that share a row.
     """
 
-    def __init__(
-        self,
-        shape: Shape,
-        kind: str,
-        bins: tuple[Integers, Integers],
-        weights: tuple[tuple[str, str], ...],
-        live: Live | None,
-        same_row: bool = False,
-    ) -> None:
-        self._shape, self._kind, self._bins, self._weights = shape, kind, bins, weights
-        self._orders = {1: 1.0, 2: live.bend**2 / 2} if live else {1: 1.0}
-        factors = (live.rows, live.columns) if live else (np.ones((1, shape[0])), np.ones((1, shape[1])))
+    def __init__(self, shape: Shape, kind: str, window: Window, weights: tuple[tuple[str, str], ...]) -> None:
+        self._shape, self._kind, self._window, self.weights = shape, kind, window, weights
         steps = [2 * math.pi / side for side in padded_shape(shape)]
-        self._y = _AxisSums(kind, bins[0], factors[0], steps[0], {y for y, _ in weights}, same_row)
-        self._x = _AxisSums(kind, bins[1], factors[1], steps[1], {x for _, x in weights}, True)
-
-    def with_live(self, live: Live) -> "ProjectedModel":
-        """Of a patch without the pairs that share a row."""
-        return ProjectedModel(self._shape, self._kind, self._bins, self._weights, live)
+        self.y, self.x = (
+            AxisSums(kind, np.r_[window[axis]], shape[axis], steps[axis], same_place=axis == 1)
+            for axis in (0, 1)
+        )
 
     def __call__(self, model: DoubleGaussian) -> Floats:
         """[weights, rows, columns]"""
-        layers = np.zeros((len(self._weights), self._y.bins, self._x.bins))
-        for lobe, (order, share) in itertools.product(model.lobes(), self._orders.items()):
-            y, x, factor = (
-                self._y.sums(lobe.y, order),
-                self._x.sums(lobe.x, order),
-                np.asarray(lobe.amplitude),
-            )
+        layers = np.zeros((len(self.weights), len(self.y.bins), len(self.x.bins)))
+        for lobe in model.lobes():
+            y, x, factor = self.y.sums(lobe.y), self.x.sums(lobe.x), np.asarray(lobe.amplitude)
             if self._kind == lobe.y.geometry.peaked:
-                u, v = (bins - at for bins, at in zip(self._bins, lobe.peak(self._shape), strict=True))
+                u, v = (
+                    each.bins - at for each, at in zip((self.y, self.x), lobe.peak(self._shape), strict=True)
+                )
                 factor = factor * tilted(u, v, lobe.blurred_deviations(), lobe.tilt)
-            for layer, (weight_y, weight_x) in zip(layers, self._weights, strict=True):
-                layer += factor**order * share * (y[weight_y] @ x[weight_x].T)
+            for layer, (weight_y, weight_x) in zip(layers, self.weights, strict=True):
+                layer += factor * np.outer(y[weight_y], x[weight_x])
         return layers
 
 
-def live_factors(live: Floats, bend: float) -> Live:
-    if is_large(live.shape):
-        # A response is smooth, so a few broad stripes of it span the same rows as all of its own.
-        basis = np.linalg.qr(
-            np.stack([part.mean(axis=0) for part in np.array_split(live, min(16, len(live)))]).T
-        )[0]
-        left, strengths, right = np.linalg.svd(live @ basis, full_matrices=False)
-        right = right @ basis.T
-    else:
-        left, strengths, right = np.linalg.svd(live, full_matrices=False)
-    return Live((left * strengths).T[:LIVE_RANK], right[:LIVE_RANK], bend)
-
-
-class _AxisSums:
+class AxisSums:
     """Sums over the pairs of positions on one axis that fall into each bin."""
 
-    def __init__(
-        self, kind: str, bins: Integers, factors: Floats, step: float, weights: set[str], coincident: bool
-    ) -> None:
-        self.bins, self._names = len(bins), sorted(weights)
-        self._pairs, self._factors = (
-            (kind == "sum", coincident, np.asarray(bins, np.int64)),
-            np.array(factors, float, order="C"),
-        )
-        side = factors.shape[1]
-        phase = step * (np.arange(side - 1, -side, -1) if kind == "sum" else np.arange(2 * side - 1))
-        values = {"one": np.ones_like(phase), "cos": np.cos(phase), "sin": np.sin(phase)}
-        self._weights = np.stack([values[name] for name in self._names])
-        self._cache: dict[tuple[Axis, int], dict[str, Floats]] = {}
+    def __init__(self, kind: str, bins: Integers, side: int, step: float, same_place: bool) -> None:
+        self.bins, self._side, self._of_sums = bins, side, kind == "sum"
+        self.along = np.arange(1.0 - side, side) if self._of_sums else np.arange(2.0 * side - 1)
+        """The other coordinate of a pair: x₂ − x₁ in a bin of sums, and x₁ + x₂ in one of differences."""
+        self.weights = {
+            "one": 1 + 0 * self.along,
+            "cos": np.cos(step * self.along),
+            "sin": np.sin(step * self.along),
+        }
+        across = bins[:, None] - (0 if self._of_sums else side - 1)
+        totals, apart = (across, self.along) if self._of_sums else (self.along, across)
+        pairs = ((totals + apart) % 2 == 0) & (np.abs(totals - (side - 1)) + np.abs(apart) < side)
+        self._pairs = 1.0 * (pairs & (same_place | (apart != 0)))
+        self._cache: dict[Axis, dict[str, Floats]] = {}
 
-    def sums(self, axis: Axis, order: int) -> dict[str, Floats]:
-        """[bins, terms] for each weight. Cached, since a Jacobian varies one axis at a time."""
-        if (axis, order) not in self._cache:
-            plus, minus = (table**order for table in axis.tables(self._factors.shape[1]))
-            across, along = (plus, minus) if self._pairs[0] else (minus[::-1].copy(), plus)
-            sums = _pair_sums(self._pairs, across, along * self._weights, self._factors)
-            self._cache[axis, order] = dict(zip(self._names, sums, strict=True))
-        return self._cache[axis, order]
-
-
-@reordering_kernel
-def _pair_sums(pairs: tuple[bool, bool, Integers], across: Floats, along: Floats, factors: Floats) -> Floats:
-    """[weights, bins, terms]. `across` is the factor that a whole bin shares, and `along` the other."""
-    (of_sums, coincident, bins), (rank, side) = pairs, factors.shape
-    sums, line = np.zeros((len(along), len(bins), rank * rank)), np.empty(side)
-    # Laid out so that the loops read forwards, which lets them use vectors.
-    partners = factors[:, ::-1].copy() if of_sums else factors
-    for index, at in enumerate(bins):
-        start, stop = max(at - side + 1, 0), min(at + 1, side)
-        second = at - start if of_sums else start - at + side - 1
-        place, step = (second - start + side - 1, -2) if of_sums else (start + second, 2)
-        for weight in range(len(along) if across[at] else 0):
-            shares = along[weight, place::step]
-            for first in range(stop - start):
-                line[first] = shares[first]
-            if not coincident and of_sums and at % 2 == 0:
-                line[at // 2 - start] = 0
-            elif not coincident and not of_sums and start == second:
-                line[:] = 0
-            for term in range(rank * rank):
-                total, own = 0.0, factors[term // rank, start:stop]
-                others = partners[term % rank, start - at + side - 1 :]
-                for first in range(len(own)):
-                    total += own[first] * others[first] * line[first]
-                sums[weight, index, term] = across[at] * total
-    return sums
-
-
-@kernel
-def pixel_gaussian(first: float, count: int, deviation: float) -> Floats:
-    """A Gaussian blurred by two pixels' widths, at `count` offsets that rise by 1 from `first`.
-
-    It is the second difference of the Gaussian's second integral.
-    """
-    values = np.zeros(count)
-    for index in range(count):
-        # The negative side does not cancel.
-        left = -abs(first + index)
-        if left < -40 * deviation - 1:
-            continue
-        outer = _second_integral(left + 1, deviation) + _second_integral(left - 1, deviation)
-        values[index] = outer - 2 * _second_integral(left, deviation)
-    return values
-
-
-@kernel
-def _second_integral(edge: float, deviation: float) -> float:
-    reduced = edge / deviation
-    density = math.exp(-0.5 * reduced**2) / math.sqrt(2 * math.pi)
-    return edge * math.erfc(-reduced / math.sqrt(2)) / 2 + deviation * density
+    def sums(self, axis: Axis) -> dict[str, Floats]:
+        """For each weight. Cached, since a Jacobian varies one axis at a time."""
+        if axis not in self._cache:
+            plus, minus = axis.tables(self._side)
+            across, along = (plus, minus) if self._of_sums else (minus[::-1], plus)
+            self._cache[axis] = {
+                name: across[self.bins] * (self._pairs @ (along * weight))
+                for name, weight in self.weights.items()
+            }
+        return self._cache[axis]

@@ -25,7 +25,7 @@ def learn_defect_filter(
     )
     check_range(pilot, np.arange(len(pilot)))
     mode = settings.mode_for(calibration=calibration)
-    table = mode.learn(pilot[: table_length(shape)])
+    table = mode.learn(pilot[: table_length(shape)], settings.geometry.mirrored)
     # Before its table, which would hide how hot a pixel is. A table's top clips cosmic rays.
     screen = (
         DefectFilter.learn(mode.values(pilot), rays=not len(table))

@@ -3,6 +3,7 @@
 With G = 2m̄η²Γ in electrons², every mode has C_ij = gain²·rᵢ·rⱼ·(G + (bend·G)²/2 + …), r being `response`.
 """
 
+import math
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import ClassVar
@@ -11,6 +12,7 @@ import numpy as np
 
 from pairscope.processing.common.arrays import Floats, Frames, Mask
 from pairscope.processing.common.errors import InputError
+from pairscope.processing.common.figure import Figure
 from pairscope.processing.common.values import at_least, is_binary
 from pairscope.processing.detector import smear
 from pairscope.processing.detector.calibration import Calibration
@@ -24,7 +26,7 @@ from pairscope.processing.detector.curve import (
     typical_light,
     weighted_light,
 )
-from pairscope.processing.results.figures import Figure
+from pairscope.processing.frames.bunching import is_bunched
 
 CROWDED = 0.3
 """Counts per pixel at which two faint electrons often make one count, which the paper's formula ignores."""
@@ -77,8 +79,13 @@ class Mode:
             return None
         return response_curve(self.calibration, self._steps)
 
-    def learn(self, first_frames: Frames) -> Floats:
-        """Whatever stays fixed for a whole measurement."""
+    @property
+    def flat_from(self) -> float:
+        """The grey value beyond which a pixel's value no longer rises, so that saturation does no harm."""
+        return float(self.table[-1]) if len(self.table) else -math.inf if self.counts else math.inf
+
+    def learn(self, first_frames: Frames, mirrored: bool) -> Floats:
+        """Whatever stays fixed for a whole measurement. `mirrored` says that partners land apart."""
         return self.table
 
     def values(self, frames: Frames) -> Frames:
@@ -96,16 +103,6 @@ class Mode:
     def bend(self, mean: float) -> float:
         """How fast the response falls with `light`."""
         return 0.0
-
-    def gamma(self, covariance: Floats, responses: Floats, mean: float) -> Floats:
-        """gain²·G, from C, the products of both pixels' responses, and a typical mean value.
-
-        For an ideal counter it is ln[1 + C / ((1 − c̄ᵢ)(1 − c̄ⱼ))]. NaN marks what is undefined.
-        """
-        squared = max(self.bend(mean) ** 2, 1e-30)
-        with np.errstate(divide="ignore", invalid="ignore"):
-            gamma = np.log1p(squared * covariance / responses) / squared
-        return np.where(np.isfinite(gamma), gamma, np.nan)
 
     def covariance_per_spread(self, mean: Floats, live: Mask) -> float | None:
         """See `smear.covariance_per_spread`. None for grey values, where it is their whole variance."""
@@ -224,7 +221,7 @@ class Optimal(Mode):
     def _steps(self) -> tuple[float, ...]:
         return tuple(self.table[1:])
 
-    def learn(self, first_frames: Frames) -> Floats:
+    def learn(self, first_frames: Frames, mirrored: bool) -> Floats:
         if is_binary(first_frames):
             return np.zeros(0)
         if self.calibration is None:
@@ -232,6 +229,7 @@ class Optimal(Mode):
         if (
             not self.calibration.is_emccd
             or (light := typical_light(first_frames, self.calibration)) > BRIGHTEST_TABLED
+            or is_bunched(first_frames, mirrored)
         ):
             return np.zeros(0)
         return np.append(light, optimal_steps(self.calibration.response, light))

@@ -76,7 +76,7 @@ def set_planes(totals: Floats, planes: Floats, shape: Shape) -> None:
 
 def side_by_side(totals: Floats, planes: range, scale: float) -> Frames:
     """As complex [ky or y, strip, USED]. One of the `planes` is a real spectrum, and two a complex one."""
-    joined = np.zeros((totals.shape[1], len(totals), USED), np.complex64)
+    joined = np.zeros((totals.shape[1], len(totals), USED), np.result_type(totals, np.complex64))
     for part, plane in zip((joined.real, joined.imag), planes, strict=False):
         np.multiply(totals[:, :, plane, 1:-1].swapaxes(0, 1), scale, out=part)
     return joined

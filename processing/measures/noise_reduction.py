@@ -1,8 +1,8 @@
-"""The only proof of pairs: partners agree better than shot noise allows classical light to.
+"""The peak between partners against the peak between neighbours.
 
-Less its shot noise, the covariance of classical light has no negative eigenvalue. So under a Gaussian
-window its peak between partners cannot exceed its peak between neighbours. Pairs have the first without
-the second.
+Less its shot noise, the covariance of classical light has no negative eigenvalue. So under any window whose
+Fourier transform is nowhere negative, its peak between partners cannot exceed that between neighbours. Pairs
+have the first without the second. Twin beams of high gain have both, and the difference is again their pairs.
 """
 
 import math
@@ -10,248 +10,160 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pairscope.processing.accumulators.sums import Sums
-from pairscope.processing.common.arrays import Floats
-from pairscope.processing.correlations.cleaning import sensor_light
-from pairscope.processing.correlations.neighbourhood import Neighbourhood
-from pairscope.processing.correlations.outline import Outline
-from pairscope.processing.detector.calibration import Calibration
-from pairscope.processing.fitting.estimate import Estimate
-from pairscope.processing.fitting.model import PIXEL_VARIANCE, DoubleGaussian, ProjectedModel
-from pairscope.processing.fitting.report import detected_light, paired_covariance
-from pairscope.processing.results.figures import Figure
-from pairscope.processing.verdict.doubts import CONTROL
+from pairscope.processing.common.arrays import Floats, Mask, Window
+from pairscope.processing.common.figure import SIGNIFICANT, Figure
+from pairscope.processing.common.gaussians import PIXEL_VARIANCE
+from pairscope.processing.correlations.neighbourhood import polynomials
+from pairscope.processing.correlations.peak_shape import RESOLVED_PX, SMOOTH_DEGREE, SURROUNDINGS
+from pairscope.processing.correlations.pixels import Pixels, ShotNoise
+from pairscope.processing.correlations.record import PairPeak
+from pairscope.processing.measures.moments import PeakMoments
 
-PROOF_DEVIATIONS = 3.0
 GAIN_DRIFT = 0.02
 """What the gain may have moved since the calibration, unseen. A proof must hold beyond that."""
-RESOLVED_PX = 0.5
-"""A narrower classical peak would hide in the masked row."""
 WINDOW_DEVIATIONS = 2.0
-NARROW_SHARE = 0.5
-DARK_KURTOSIS = 25
-"""The variance of a dark value's square, over that of its variance squared: amplified electrons make it
-large.
-"""
-ONE_BEAM_NEAR = "classical light can give the same peak in one beam's near field: measure the far field"
+NARROWER = 0.6
+"""Of the partners' peak: the width that stands for a sensor's blur."""
 
 
 class Comparison(NamedTuple):
-    """Of the peak between neighbours with that between partners."""
+    """Areas, in the units of C, of peaks shaped like that between partners."""
 
-    ratio: float
-    """0 for pairs, and 1 or more for classical light."""
-    error: float
-    significance: float
-    """Of the peak between neighbours."""
-    narrower: bool = False
-    """Whether much of that is narrower than the partners' peak, as from a sensor that blurs, and no copy."""
+    neighbours: Figure
+    excess: Figure
+    """Partners less neighbours: the pairs."""
+    per_shot_noise: float = 0.0
+    """What the excess would lose if the shot noise were 0, and gain if it were twice as large."""
+
+
+class Comparisons(NamedTuple):
+    by_shape: Comparison | None = None
+    """The masked row is filled in from the others. It needs no calibration, but a peak that spans rows."""
+    by_shot_noise: Comparison | None = None
+    """The row is measured, with each pixel's own variance. It needs grey values and a calibration."""
+    narrow_share: Figure = Figure()
+    """Of the neighbours' peak, what is narrower than the partners': a sensor's blur, and no copy."""
 
     @property
-    def is_classical(self) -> bool:
-        return self.significance > 4 and self.ratio + 2 * self.error > 0.8 and not self.narrower
+    def best(self) -> Comparison | None:
+        return self.by_shot_noise or self.by_shape
 
     @property
-    def excludes_classical(self) -> bool:
-        return self.ratio + 3.5 * self.error < 1
+    def without_gain(self) -> Comparison | None:
+        """The one that leans least on the gain."""
+        return self.by_shape or self.by_shot_noise
 
 
-class NoiseReduction(NamedTuple):
-    figure: Figure
-    proved: bool = False
-    windows: Comparison | None = None
-    """With each pixel's own variance included, which takes grey values."""
+def has_two_places(peak: PairPeak) -> bool:
+    """Whether partners land apart. In one beam, fringes or a ghost of the read-out would pass for two."""
+    return peak.shape.geometry.mirrored or peak.beams.are_apart_by(peak.shape.separation)
 
 
-def has_two_places(sums: Sums, fitted: Estimate) -> bool:
-    """Whether partners land apart, so that they can be told from neighbours."""
-    assert fitted.fit
-    model, beams = fitted.fit.model, fitted.beams
-    if sums.settings.geometry.mirrored:
-        return True
-    # In one beam, fringes or a ghost of the read-out would pass for a second.
-    if not (beams and beams.two and _resolved(model)):
-        return False
-    off = min(math.dist(side * beams.separation, model.separation) for side in (-1, 1))
-    return bool(off < beams.shapes[:, 3:].min())
-
-
-def compare_shapes(sums: Sums, fitted: Estimate) -> Comparison | None:
-    """By the peak's own shape, fitted to the bins around zero separation. It needs no calibration."""
-    assert fitted.fit
-    assert fitted.at_peak
-    assert fitted.at_origin
-    model, origin = fitted.fit.model, fitted.at_origin
-    if not _resolved(model) or not (sums.settings.geometry.mirrored or any(model.separation)):
-        return None
-    weights = origin.area_weights(model)
-    partners, partners_error = _measured(fitted.at_peak, fitted.at_peak.area_weights(model) * _lobes(model))
-    neighbours, error = _measured(origin, weights)
-    neighbours -= float((weights * _pairs_at_origin(sums, fitted)).sum())
-    if not (partners > 0 and error > 0):
-        return None
-    narrower = not sums.control_run() and _has_narrow_part(origin, model, neighbours)
-    return Comparison(
-        neighbours / partners, math.hypot(error, partners_error) / partners, neighbours / error, narrower
+def compare(peak: PairPeak, pixels: Pixels, moments: PeakMoments) -> Comparisons:
+    if peak.shape.lobes == 1 and not peak.shape.geometry.mirrored:
+        return Comparisons()
+    windows, shot = _Windows(peak, pixels, moments), pixels.shot_noise
+    by_shot_noise = None if isinstance(shot, str) else windows.by_shot_noise(shot, pixels)
+    if min(peak.shape.single[2:4]) <= RESOLVED_PX:
+        return Comparisons(None, by_shot_noise)
+    by_shape, narrow = windows.by_shape()
+    blurs = by_shape.neighbours.significance > SIGNIFICANT and not pixels.spread
+    return Comparisons(
+        by_shape, by_shot_noise, narrow.times(1 / (by_shape.neighbours.value or 1)) if blurs else Figure()
     )
 
 
-def _has_narrow_part(origin: Neighbourhood, model: DoubleGaussian, whole: float) -> bool:
-    y, x = model.y.across_deviation, model.x.across_deviation
-    narrow, wide = (origin.gaussian((share * y, share * x), model.tilt) for share in (0.6, 1))
-    close = np.hypot(origin.u[:, None], origin.v) < 8 * max(model.blurred_deviations()) + 6
-    weights = origin.solver(np.stack([narrow, wide, np.ones(wide.shape)]), close)[0] * narrow.sum()
-    area, error = _measured(origin, weights)
-    return area > max(4 * error, NARROW_SHARE * whole)
+class _Windows:
+    """One window, laid on the peak between partners and on zero separation."""
 
-
-def noise_reduction(
-    sums: Sums, fitted: Estimate, outline: Outline, shapes: Comparison | None, efficiency: Figure
-) -> NoiseReduction:
-    """Var(N₁ − N₂) / ⟨N₁ + N₂⟩ between partner regions, carried to regions much wider than the peak."""
-    calibration = sums.calibration
-    if not has_two_places(sums, fitted):
-        return NoiseReduction(Figure(reason=ONE_BEAM_NEAR))
-    if calibration is None:
-        return NoiseReduction(Figure(reason="it takes the shot noise: calibrate with dark frames"))
-    if not len(fitted.shifts):
-        return NoiseReduction(Figure(reason="too few frames"))
-    chance = sums.mode.chance_variance(sums.mean())
-    if not isinstance(chance, str):
-        return _with_variances(sums, fitted, outline, shapes, chance, calibration)
-    if not (calibration.is_emccd or calibration.control):
-        return NoiseReduction(Figure(reason=f"it takes this sensor's shot noise: {CONTROL}"))
-    if efficiency.value is None or shapes is None:
-        return NoiseReduction(
-            Figure(
-                reason=efficiency.reason
-                or "the peak is too narrow to tell in this mode: it takes linear mode"
-            )
+    def __init__(self, peak: PairPeak, pixels: Pixels, moments: PeakMoments) -> None:
+        shape, bins, (self._origin, self._own, unsteady) = peak.shape, peak.bins, peak.neighbours
+        self._shape, self._unsteady = shape, unsteady or shape.unsteady
+        variances = (
+            [each.value or 0 for each in moments.variances]
+            if len(shape.parts) > 1
+            else np.square(shape.single[2:4])
         )
-    # Counts and tables do not see how the light fluctuates within a pixel, so its neighbours must tell.
-    error = math.hypot(
-        efficiency.error or 0, efficiency.value * shapes.ratio / (shapes.significance or math.inf)
-    )
-    value = 1 - efficiency.value * (1 - shapes.ratio)
-    return NoiseReduction(
-        Figure(value, error), shapes.excludes_classical and value + PROOF_DEVIATIONS * error < 1 - GAIN_DRIFT
-    )
-
-
-def _with_variances(
-    sums: Sums,
-    fitted: Estimate,
-    outline: Outline,
-    shapes: Comparison | None,
-    chance: Floats,
-    calibration: Calibration,
-) -> NoiseReduction:
-    assert fitted.fit
-    assert fitted.at_peak
-    assert fitted.at_origin
-    model, peak, origin, kept = fitted.fit.model, fitted.at_peak, fitted.at_origin, ~sums.screen.hot_pixels
-    widths = (
-        [
-            WINDOW_DEVIATIONS * math.sqrt(max(variance.value or 0, 0.1) + PIXEL_VARIANCE)
-            for variance in outline.variances
-        ]
-        if outline.skirts
-        else [WINDOW_DEVIATIONS * width for width in model.blurred_deviations()]
-    )
-    at_peak, at_origin = (
-        np.outer(
-            *(
-                np.exp(-0.5 * (bins / width) ** 2)
-                for bins, width in zip((near.u, near.v), widths, strict=True)
-            )
+        widths = np.sqrt(np.maximum(variances, 0) + PIXEL_VARIANCE)
+        at_peak = _window(shape.single[:2], bins.window, widths, self._unsteady)
+        self._at_origin = _window(shape.origin, self._origin.window, widths, self._unsteady)
+        # The windows also hold the pairs within one row, which the peak's area leaves out.
+        seen, in_one_row = (float((pixels.beam * each).sum()) for each in peak.partners[:2])
+        self._area = (moments.area.value or 0) * (1 + in_one_row / seen)
+        self._passed = float((at_peak * shape.image(bins.window)).sum())
+        self._unit = (self._passed - float((self._at_origin * self._own).sum())) * (1 + in_one_row / seen)
+        parts, region = shape.columns(bins.window), shape.surroundings(bins.window)
+        columns = np.concatenate([parts, shape.background(bins.window)])
+        solver = bins.solver(columns, region)
+        self._bins, self._same_row = bins, float((at_peak * peak.same_row).sum())
+        # In the near field the partners' peak may cross the masked row too, and is treated like the other.
+        self._at_peak = shape.lobes * at_peak
+        self._at_peak_filled = _filled(self._at_peak, bins.usable, columns, solver)
+        # What the window passes of the peak is known only as well as the peak's shape.
+        of_shape = np.tensordot(
+            np.tensordot(parts, shape.lobes * at_peak - self._passed, 2), solver[: len(parts)], 1
         )
-        for near in (peak, origin)
-    )
-    at_peak *= _lobes(model)
-    light, control = detected_light(sums, fitted), calibration.control
-    if light <= 0:
-        return NoiseReduction(Figure(reason="no light above the calibration's dark level"))
-    shot = (control.area if control else 2 * calibration.gain) * light
-    smeared = (
-        0
-        if control
-        else 2 * calibration.smear * (1 - calibration.smear) * shot * math.exp(-0.5 / widths[1] ** 2)
-    )
-    partners, partners_error = peak.measure(at_peak)[:2]
-    neighbours, neighbours_error = origin.measure(at_origin)[:2]
-    partners = (partners or 0) - _sensor_share(sums, model, widths)
-    neighbours = (neighbours or 0) - float(chance[kept].sum()) - smeared
-    bins = tuple(np.r_[part] for part in peak.window)
-    modelled = ProjectedModel(
-        sums.shape, model.y.geometry.peaked, (bins[0], bins[1]), (("one", "one"),), None
-    )(model)[0]
-    own = float((at_origin * _pairs_at_origin(sums, fitted)).sum())
-    # Where the gain of one photon is unknown, the shot noise stands in for it, and the figure reads too high.
-    photons = (sums.mode.gain or shot / light) * light
-    scale = (
-        paired_covariance(model, sums.shape) / photons / max(float((at_peak * modelled).sum()) - own, 1e-300)
-    )
-    value = 1 - scale * (partners - neighbours)
-    dark = (
-        calibration.dark_deviation * math.sqrt(kept.sum() / calibration.frames) / light
-        if calibration.frames
-        else 0
-    )
-    dark_variance = (
-        kept.sum()
-        * calibration.dark_deviation**2
-        * math.sqrt(DARK_KURTOSIS / (kept.sum() * calibration.frames))
-        if calibration.frames
-        else 0
-    )
-    of_shot = math.hypot(calibration.shot_noise_error, dark)
-    counted = scale * math.hypot(partners_error or 0, neighbours_error or 0, dark_variance)
-    error = math.hypot(counted, of_shot * (scale * shot - (1 - value)))
-    proved = value + PROOF_DEVIATIONS * error < 1 - GAIN_DRIFT * scale * shot and (
-        shapes is None or shapes.excludes_classical
-    )
-    unsure = math.hypot(neighbours_error or 0, dark_variance, math.hypot(of_shot, GAIN_DRIFT) * shot)
-    windows = Comparison(
-        (neighbours - own) / partners,
-        math.hypot(unsure, partners_error or 0) / partners,
-        (neighbours - own) / unsure,
-    )
-    return NoiseReduction(Figure(value, error), proved, windows if partners > 0 else None)
+        self._shape_shifts = bins.shifts(of_shape) / (self._area or math.inf)
+
+    def by_shape(self) -> tuple[Comparison, Figure]:
+        """And the area of a narrower peak beside the neighbours'."""
+        origin, core = self._origin, self._shape.single.at(*self._shape.origin)
+        smooth = polynomials(*core.offsets(origin.window), SMOOTH_DEGREE * self._unsteady)
+        columns = np.array([self._shape.image(origin.window, self._shape.origin), *smooth])
+        close = core.distances(origin.window) <= SURROUNDINGS
+        solver = origin.solver(columns, close)
+        narrow = origin.solver(np.array([core.widened(NARROWER).image(origin.window), *columns]), close)[0]
+        excess = self._excess(self._at_peak_filled, _filled(self._at_origin, origin.usable, columns, solver))
+        return Comparison(self._neighbours(solver[0]), excess), origin.test(narrow)
+
+    def by_shot_noise(self, shot: ShotNoise, pixels: Pixels) -> Comparison:
+        middle, light = float(self._at_origin.max()), float(pixels.light[pixels.kept].sum())
+        of_light = math.hypot(shot.error * light, pixels.level_error * np.count_nonzero(pixels.kept))
+        error, whole = (
+            middle * math.hypot(shot.dark_error, shot.per_light * of_light),
+            middle * shot.per_light * light,
+        )
+        neighbours = self._neighbours(self._at_origin, error, GAIN_DRIFT * whole)
+        return Comparison(
+            neighbours.times(1 / self._unit),
+            self._excess(self._at_peak, self._at_origin, error),
+            whole / self._unit,
+        )
+
+    def _neighbours(self, weights: Floats, *more_errors: float) -> Figure:
+        """Without the pairs that happen to land there."""
+        value, error, _ = self._origin.test(weights)
+        own = self._area * float((weights * self._own).sum())
+        return Figure((value or 0) - own, math.hypot(error or 0, *more_errors))
+
+    def _excess(self, at_peak: Floats, at_origin: Floats, *more_errors: float) -> Figure:
+        bins, origin = self._bins, self._origin
+        excess = (bins.total(at_peak) + self._same_row - origin.total(at_origin)) / self._unit
+        shifts = bins.shifts(at_peak) - origin.shifts(at_origin) - excess * self._shape_shifts
+        errors = shifts if len(shifts) else (bins.least_error(at_peak), origin.least_error(at_origin))
+        return Figure(excess, math.hypot(*errors, *more_errors) / abs(self._unit))
 
 
-def _measured(near: Neighbourhood, weights: Floats) -> tuple[float, float]:
-    """With an error that the jackknife's own noise cannot make too small."""
-    value, error, _ = near.measure(weights)
-    return value or 0.0, max(error or 0, 0.9 * near.nominal_error(weights))
+def _window(middle: tuple[float, ...], window: Window, widths: Floats, unsteady: bool) -> Floats:
+    """A Gaussian. For unsteady light its transform is multiplied by (1 − a narrower one)³.
 
-
-def _pairs_at_origin(sums: Sums, fitted: Estimate) -> Floats:
-    """The pairs' own part of the minus projection."""
-    assert fitted.fit
-    assert fitted.at_origin
-    rows, columns = (np.r_[part] for part in fitted.at_origin.window)
+    That takes the low frequencies out, where lamps and shaking lie, and leaves it positive.
+    """
+    u, v = ((np.r_[part] - at) / width for part, at, width in zip(window, middle, widths, strict=True))
+    squared = WINDOW_DEVIATIONS**2
+    terms = [(n, 1 + n * squared) for n in range(4)] if unsteady else [(0, squared)]
     return np.asarray(
-        ProjectedModel(sums.shape, "minus", (rows, columns), (("one", "one"),), fitted.live, same_row=True)(
-            fitted.fit.model
-        )[0]
+        sum(
+            (-1) ** n
+            * math.comb(3, n)
+            / variance
+            * np.outer(*(np.exp(-(each**2) / (2 * variance)) for each in (u, v)))
+            for n, variance in terms
+        )
     )
 
 
-def _sensor_share(sums: Sums, model: DoubleGaussian, widths: list[float]) -> float:
-    """Of the sum peak: near the centre, a pixel's neighbours are its partners too."""
-    control = sums.control_run()
-    if control is None or not model.y.geometry.mirrored:
-        return 0.0
-    y, x = (
-        np.exp(-2 * ((np.arange(side) - axis.centre) / width) ** 2)
-        for side, axis, width in zip(sums.shape, (model.y, model.x), widths, strict=True)
-    )
-    return float(y @ sensor_light(sums) @ x) * (control.area - float(control.kernel[control.middle[0]].sum()))
-
-
-def _lobes(model: DoubleGaussian) -> int:
-    return 1 if model.y.geometry.mirrored else len(model.lobes())
-
-
-def _resolved(model: DoubleGaussian) -> bool:
-    return min(model.y.across_deviation, model.x.across_deviation) > RESOLVED_PX
+def _filled(weights: Floats, usable: Mask, columns: Floats, solver: Floats) -> Floats:
+    """Weights that take the masked bins from the columns, as fitted to the others."""
+    masked = np.where(usable, 0, weights)
+    return np.asarray(weights - masked + np.tensordot(np.tensordot(columns, masked, 2), solver, 1))

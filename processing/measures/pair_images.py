@@ -1,19 +1,20 @@
 """The images that the band gives. Each is an array, or the reason why it is masked."""
 
-import math
 from collections.abc import Collection
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import fft
 
-from pairscope.processing.accumulators.band import Band
 from pairscope.processing.accumulators.band_place import BandPlace
-from pairscope.processing.accumulators.sums import Sums
 from pairscope.processing.common.arrays import Floats, Mask, Shape
-from pairscope.processing.common.errors import InputError
-from pairscope.processing.correlations.band_reading import Corrections, Gathered, gather
-from pairscope.processing.fitting.estimate import Estimate
-from pairscope.processing.fitting.model import PIXEL_VARIANCE, DoubleGaussian, pixel_gaussian, tilted
+from pairscope.processing.common.figure import SEARCHED, Figure
+from pairscope.processing.common.gaussians import PIXEL_VARIANCE, Blob
+from pairscope.processing.correlations.band_reading import BandReading, Gathered
+from pairscope.processing.correlations.neighbourhood import Neighbourhood, polynomials
+from pairscope.processing.correlations.peak_shape import PeakShape
+from pairscope.processing.correlations.pixels import Pixels
+from pairscope.processing.correlations.record import Correlations
 from pairscope.processing.measures.local_peaks import fit_cells
 from pairscope.processing.measures.stray_light import light_per_pair_signal
 
@@ -35,74 +36,92 @@ class BandImages:
     half_pixel_image: Floats | str
     variance: Floats | None = None
     """Of each pixel of the pair image."""
+    uneven_peak: Figure = Figure(reason="it needs the band")
+    """The significance of the largest change of the peak's shape over the image."""
 
     @classmethod
     def masked(cls, reason: str) -> "BandImages":
         return cls(reason, reason, reason, reason, reason, reason)
 
 
-def read_images(sums: Sums, estimate: Estimate, wanted: Collection[str]) -> BandImages:
-    """The pair image, and those of the others that are `wanted`."""
-    if not (sums.band and sums.band.count):
-        return BandImages.masked("the band holds no frames yet" if sums.band else NO_BAND)
-    place, model = sums.band.place, estimate.fit.model if estimate.fit else None
-    weights = peak_weights(place, model)
-    if weights.sum() < LEAST_WEIGHT:
+def read_images(
+    record: Correlations, peak: PeakShape | None, total: float, wanted: Collection[str]
+) -> BandImages:
+    """The pair image, and those of the others that are `wanted`. Γ is divided by the `total`."""
+    band = record.band
+    if band is None or band.is_empty:
+        return BandImages.masked("the band holds no frames yet" if band else NO_BAND)
+    place, shape = band.place, peak_weights(band.place, peak)
+    if shape.sum() < LEAST_WEIGHT:
         return BandImages.masked("the peak lies outside the band")
-    local = any(name.startswith("local_") for name in wanted)
-    gathered = gather(sums.band, Corrections.of(sums, estimate), weights, "half_pixel_image" in wanted, local)
-    pairs = _pair_image(gathered, place) / estimate.total
+    local, unsteady = any(name.startswith("local_") for name in wanted), bool(peak and peak.unsteady)
+    weights = _above_background(band, shape) if unsteady else shape
+    gathered = band.gather(weights, shape, "half_pixel_image" in wanted, local)
+    pairs = _pair_image(gathered, place) / total
     finer: Floats | str = "it takes the near field" if place.mirrored else NOT_WANTED
     if gathered.at_midpoint is not None:
-        finer = _height(gathered.at_midpoint, 1e-3) / (4 * estimate.total)
-    if model is None:
+        finer = _height(gathered.at_midpoint, 1e-3) / (4 * total)
+    if peak is None:
         return BandImages(pairs, NO_PAIRS, NO_PAIRS, NO_PAIRS, NO_PAIRS, finer)
+    uneven = Figure(reason="a plain sum would hold the background")
+    if not (unsteady or record.stripes):
+        pairs, uneven = _with_any_shape(
+            pairs, _pair_image(band.gather(np.ones(shape.shape), shape), place), peak.width_px
+        )
     variance = _variance(pairs)
-    stray = _stray_light(sums, place, pairs, variance) if "stray_light" in wanted else NOT_WANTED
-    width, y, x = _local_maps(gathered, sums.band, model, sums.pitch_um) if local else (NOT_WANTED,) * 3
-    return BandImages(pairs, stray, width, y, x, finer, variance)
+    stray = _stray_light(record.pixels, place, pairs, variance) if "stray_light" in wanted else NOT_WANTED
+    width, y, x = _local_maps(gathered, place, peak, record.pixel_size_um) if local else (NOT_WANTED,) * 3
+    return BandImages(pairs, stray, width, y, x, finer, variance, uneven)
 
 
-def peak_offset(place: BandPlace, model: DoubleGaussian) -> Floats:
+def peak_offset(place: BandPlace, peak: PeakShape) -> Floats:
     """The δ at which the peak lies."""
     if place.mirrored:
-        return np.subtract((2 * model.y.centre, 2 * model.x.centre), place.anchor)
-    side = 1 if np.dot(model.separation, place.anchor) >= 0 else -1
-    return np.subtract(np.multiply(side, model.separation), place.anchor)
+        return np.subtract(peak.single[:2], place.anchor)
+    side = 1 if np.dot(peak.separation, place.anchor) >= 0 else -1
+    return np.subtract(np.multiply(side, peak.separation), place.anchor)
 
 
-def peak_weights(place: BandPlace, model: DoubleGaussian | None) -> Floats:
+def peak_weights(place: BandPlace, peak: PeakShape | None) -> Floats:
     """The share of a pixel's partners at each δ."""
-    steps = np.arange(-place.radius, place.radius + 1.0)
-    if model is None:
-        return np.outer(*[pixel_gaussian(float(steps[0]), place.side, place.radius / 3)] * 2)
-    u, v = steps - peak_offset(place, model)[:, None]
-    y, x = (
-        pixel_gaussian(float(at[0]), place.side, float(axis.across_deviation))
-        for at, axis in ((u, model.y), (v, model.x))
-    )
-    weights = np.outer(y, x) * tilted(u, v, model.blurred_deviations(), model.tilt)
+    window = np.s_[-place.radius : place.radius + 1, -place.radius : place.radius + 1]
+    if peak is None:
+        return Blob(0, 0, place.radius / 3, place.radius / 3).image(window)
+    y, x = peak_offset(place, peak)
+    weights = peak.image(window, (y, x))
     return np.asarray((weights + weights[::-1, ::-1]) / 2 if place.together else weights)
 
 
-def conditional_image(sums: Sums, estimate: Estimate | None, row: int, column: int) -> Floats:
-    """Γ between one pixel and all the others. NaN lies outside the band, and marks what is masked."""
-    if sums.band is None:
-        raise InputError(f"a conditional image is masked: {NO_BAND}")
-    if not (0 <= row < sums.shape[0] and 0 <= column < sums.shape[1]):
-        raise InputError(
-            "row {}, column {} lies outside the frame of {} × {}".format(row, column, *sums.shape)
-        )
-    image, fixes = np.full(sums.shape, np.nan, np.float32), Corrections.of(sums, estimate)
-    reach = np.array(fixes.sensor.shape) // 2
-    for y, x, covariance in sums.band.around_partner(row, column):
-        dy, dx, scale = y - row, x - column, fixes.scale[row, column] * fixes.scale[y, x]
-        in_line = (dy == 0 and fixes.same_row) or (dx == 0 and fixes.same_column)
-        if scale and not in_line and math.hypot(dy, dx) > fixes.crosstalk_px:
-            near = abs(dy) <= reach[0] and abs(dx) <= reach[1]
-            own = fixes.sensor[reach[0] + dy, reach[1] + dx] * fixes.sensor_light[row, column] if near else 0
-            image[y, x] = (covariance - own - fixes.first[:, row, column] @ fixes.second[:, y, x]) * scale
-    return image / (estimate.total if estimate else 1.0)
+def _above_background(band: BandReading, shape: Floats) -> Floats:
+    """Weights that give the peak's height, and nothing for what is smooth in δ."""
+    steps, fixes = np.arange(-band.place.radius, band.place.radius + 1.0), band.corrections
+    dy, dx = np.ix_(steps + band.place.anchor[0], steps + band.place.anchor[1])
+    masked = (
+        ((dy == 0) & fixes.same_row)
+        | ((dx == 0) & fixes.same_column)
+        | (np.hypot(dy, dx) <= fixes.crosstalk_px)
+    )
+    bins = Neighbourhood(np.s_[:, :], shape, np.where(masked & (not band.place.mirrored), np.inf, 1))
+    return np.asarray(bins.solver(np.array([shape, *polynomials(steps, steps, 2)]))[0])
+
+
+def _with_any_shape(matched: Floats, plain: Floats, width_px: float) -> tuple[Floats, Figure]:
+    """A plain sum over the band holds for any shape of the peak, but is noisier.
+
+    So the image takes from it only the spatial frequencies at which the two clearly differ, or which show
+    detail finer than the peak. The figure is the significance of the largest difference.
+    """
+    known = np.isfinite(matched) & np.isfinite(plain)
+    if not (plain[known].sum() > 0 and matched[known].sum() > 0):
+        return matched, Figure(reason=TOO_FEW)
+    plain = plain * (matched[known].sum() / plain[known].sum())
+    spectrum, difference = (fft.rfft2(np.where(known, each, 0)) for each in (matched, plain - matched))
+    noise = np.sqrt(np.mean(np.abs(difference) ** 2)) or 1
+    fine = np.hypot(fft.fftfreq(len(plain))[:, None], fft.rfftfreq(plain.shape[1])) * 2 * np.pi * width_px > 1
+    clear = np.maximum(np.abs(spectrum) * fine, np.abs(difference)) > SEARCHED * noise
+    return matched + fft.irfft2(difference * clear, matched.shape), Figure(
+        float(np.abs(difference).max() / noise)
+    )
 
 
 def _height(totals: Floats, least: float = LEAST_WEIGHT) -> Floats:
@@ -119,13 +138,13 @@ def _pair_image(gathered: Gathered, place: BandPlace) -> Floats:
     return np.where(np.isnan(first), second, first + np.nan_to_num(second))
 
 
-def _stray_light(sums: Sums, place: BandPlace, pairs: Floats, variance: Floats) -> Floats | str:
-    factor = light_per_pair_signal(sums.light(), pairs, variance, sums.calibration is not None)
+def _stray_light(pixels: Pixels, place: BandPlace, pairs: Floats, variance: Floats) -> Floats | str:
+    factor = light_per_pair_signal(pixels.light, pairs, variance, pixels.level_error > 0)
     if isinstance(factor, str):
         return factor
-    known, stray = np.isfinite(pairs), sums.light().astype(pairs.dtype)
+    known, stray = np.isfinite(pairs), pixels.light.astype(pairs.dtype)
     np.subtract(stray, factor * pairs, out=stray, where=known)
-    stray[~known & (sums.screen.hot_pixels | _has_partner(place, sums.shape))] = np.nan
+    stray[~known & (~pixels.kept | _has_partner(place, pixels.shape))] = np.nan
     return stray
 
 
@@ -144,11 +163,11 @@ def _variance(pairs: Floats) -> Floats:
 
 
 def _local_maps(
-    gathered: Gathered, band: Band, model: DoubleGaussian, pitch_um: float
+    gathered: Gathered, place: BandPlace, peak: PeakShape, pitch_um: float
 ) -> tuple[Floats | str, Floats | str, Floats | str]:
-    place, offset = band.place, peak_offset(band.place, model)
+    offset = peak_offset(place, peak)
     peaks = fit_cells(
-        gathered.cells, np.append(offset, model.blurred_deviations()), place.together and not offset.any()
+        gathered.cells, np.append(offset, peak.single.blurred), place.together and not offset.any()
     )
     if np.isnan(peaks.offsets).all():
         return TOO_FEW, TOO_FEW, TOO_FEW
@@ -156,7 +175,7 @@ def _local_maps(
     def on_pixels(cells: Floats) -> Floats:
         """A pair belongs to the places of both its photons."""
         own = cells.astype(np.float32).repeat(gathered.cell_px, 0).repeat(gathered.cell_px, 1)
-        own = own[: band.shape[0], : band.shape[1]]
+        own = own[: peak.frame[0], : peak.frame[1]]
         if place.mirrored and (middle := (place.anchor[0] + 1) // 2) > 0:
             # The cells beyond the middle row hold next to no pairs of their own.
             own[middle:] = own[middle - 1]

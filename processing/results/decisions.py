@@ -13,13 +13,13 @@ from pairscope.processing.accumulators.sums import Sums
 from pairscope.processing.common.arrays import Frames, Integers, Shape
 from pairscope.processing.common.sizes import is_large, learning_length
 from pairscope.processing.detector.calibration import Calibration
-from pairscope.processing.fitting.estimate import estimate
 from pairscope.processing.fitting.model import DoubleGaussian
 from pairscope.processing.frames.defect_filter import DefectFilter
 from pairscope.processing.frames.masks import Rectangles, image_of_mask, rectangles_of
 from pairscope.processing.frames.selection import Selection, selected_calibration
 from pairscope.processing.frames.settings import AnalysisSettings
 from pairscope.processing.measures.band_findings import HELD_SHARE
+from pairscope.processing.results.chain import expected_at, located
 from pairscope.processing.results.result import Result
 
 FEWEST_FRAMES_CHOICE = {"mode": "optimal", "estimator": "windowed"}
@@ -137,23 +137,22 @@ def first_look(
             sums.add(*block, only=["projections"])
         if (found := place_in(sums))[1].width_px:
             return found
-    return None, ExpectedPeak.at_light(sums.light())
+    return None, ExpectedPeak.at_light(sums.mode.light(sums.mean()))
 
 
 def place_in(sums: Sums) -> tuple[Rows | None, ExpectedPeak]:
     """What `first_look` finds, in sums that are there already."""
-    if fit := estimate(sums).fit:
-        return _rows_of(fit.model, sums.shape[0]), ExpectedPeak.at_peak(fit.model)
-    return None, ExpectedPeak.at_light(sums.light())
+    if model := located(sums):
+        return _rows_of(model, sums.shape[0]), expected_at(model)
+    return None, ExpectedPeak.at_light(sums.mode.light(sums.mean()))
 
 
 def better_aim(result: Result) -> ExpectedPeak | None:
     """If the pairs showed only after the first frames, and not where the band was put."""
-    sums, estimate = result.sums, result.estimate
-    if estimate.fit is None or sums.aim.width_px:
+    sums, aim = result.sums, result.aim
+    if result.fit is None or sums.aim.width_px:
         return None
-    aim = ExpectedPeak.at_peak(estimate.fit.model)
-    if sums.band and estimate.band_share >= HELD_SHARE:
+    if sums.band and result.band_share >= HELD_SHARE:
         return None
     return aim if BandPlace.of(sums.settings, aim, sums.shape) != sums.band_place else None
 

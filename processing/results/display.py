@@ -5,7 +5,6 @@ import math
 import numpy as np
 
 from pairscope.processing.common.arrays import Floats, Frames, Shape
-from pairscope.processing.fitting.fit import peak_position
 from pairscope.processing.fitting.model import DoubleGaussian
 
 LEVEL_SAMPLES = 40_000
@@ -73,7 +72,7 @@ def curve_limits(*curves: Floats) -> tuple[float, float]:
 
 def around_peak(model: DoubleGaussian, shape: Shape) -> tuple[slice, slice]:
     """The bins of the peaked projection that show the peak and some of its surroundings."""
-    row, column = peak_position(model, shape, model.y.geometry.peaked)
+    row, column = model.peak_bin(shape)
     # In steps, so that the view does not breathe with the fit's noise.
     radius = 12 * math.ceil(max(model.y.across_deviation, model.x.across_deviation) / 3)
     return slice(max(row - radius, 0), row + radius + 1), slice(

@@ -14,7 +14,7 @@ from pairscope.processing.common.arrays import Floats
 from pairscope.processing.results.display import filled, robust_levels
 from pairscope.processing.results.gamma import Profile, marginals
 from pairscope.processing.results.views import VIEWS
-from pairscope.processing.verdict.doubts import DOUBTS
+from pairscope.processing.verdict.rules import DOUBTS
 from pairscope.resources.themes import FIT, MEASURED
 
 if TYPE_CHECKING:
@@ -39,7 +39,7 @@ def draw(result: Result, name: str, column: int | None, row: int | None) -> Figu
         figure = ShownFigure((1 + 4 * len(names), 4.4), layout="constrained")
         for axes, each in zip(figure.subplots(1, len(names), squeeze=False)[0], names, strict=True):
             _draw_image(axes, result, each, (row, column))
-    doubts = [DOUBTS[code].sentence for code in result.figures.doubts if result.figures.pairs_detected]
+    doubts = [DOUBTS[code] for code in result.figures.doubts if result.figures.pairs_detected]
     lines = [f"Verdict: {result.figures.headline}.", *(f"Doubt: {doubt}." for doubt in doubts)]
     lines += [f"Coordinates are those of the selected frame: {result.sums.selection}."] * bool(
         result.sums.selection

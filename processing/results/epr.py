@@ -4,10 +4,10 @@ import math
 from typing import Any, NamedTuple
 
 from pairscope.processing.common.errors import InputError
+from pairscope.processing.common.figure import Figure
 from pairscope.processing.common.plausible import check_plausible
-from pairscope.processing.results.figures import Figure
 from pairscope.processing.results.result import Result
-from pairscope.processing.verdict.doubts import DOUBTS
+from pairscope.processing.verdict.rules import DOUBTS
 
 EPR_BOUND = 0.5
 VIOLATION_DEVIATIONS = 3
@@ -154,7 +154,7 @@ def _obstacle(near: Result, far: Result) -> str:
         return f"the far field is not proved to be nonclassical ({far.figures.grounds})"
     for result in (near, far):
         if code := next((code for code in result.figures.doubts if code in SPOIL_WIDTH), None):
-            return f"{result.settings.plane} field: {DOUBTS[code].sentence}"
+            return f"{result.settings.plane} field: {DOUBTS[code]}"
     return ""
 
 
@@ -163,7 +163,9 @@ def _wider(result: Result, name: str, axis: str) -> Figure:
     fitted, rms = figures[f"{name}_{axis}_um"], figures[f"{name}_rms_{axis}_um"]
     if fitted.value is None or rms.value is None:
         return fitted if fitted.value is None else rms
-    return rms if rms.value > fitted.value else fitted
+    # The rms width's error allows for a halo too faint to be seen, which the assumptions rule out.
+    gaussian = "not_gaussian_peak" not in result.figures.doubts
+    return Figure(rms.value, fitted.error if gaussian else rms.error) if rms.value > fitted.value else fitted
 
 
 def _scaled(width: Figure, factor: float, plane: str) -> Figure:

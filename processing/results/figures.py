@@ -4,28 +4,10 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
+from pairscope.processing.common.figure import Figure
 from pairscope.processing.common.geometry import FAR, Geometry
-from pairscope.processing.verdict.doubts import DOUBTS
-
-
-class Figure(NamedTuple):
-    """A value with its standard error, or the reason why the data give none."""
-
-    value: float | None = None
-    error: float | None = None
-    reason: str = ""
-
-    def __str__(self) -> str:
-        return self.text()
-
-    def text(self, unit: str = "") -> str:
-        """Rounded to two digits of the error."""
-        if self.value is None:
-            return self.reason
-        if not self.error:
-            return f"{self.value:{',.0f' if abs(self.value) >= 1e3 else '.4g'}} {unit}".strip()
-        decimals = min(max(1 - int(f"{self.error:e}".partition("e")[2]), 0), 6)
-        return f"{self.value:.{decimals}f} ± {self.error:.{decimals}f} {unit}".strip()
+from pairscope.processing.verdict.judge import Verdict
+from pairscope.processing.verdict.rules import role_of
 
 
 class AxisFigures(NamedTuple):
@@ -74,6 +56,8 @@ FIGURES = {
     "pairs_per_frame": FigureKind("pairs per frame", "", "m̄, on and off the sensor"),
     "noise_reduction": FigureKind("noise reduction", "", "1 − η for pairs, and 1 or more for classical light",
                                   signed=True),
+    "bias_shift": FigureKind("bias shift", "counts", "The bias of these frames less that of the darks",
+                             always=False, signed=True),
     "fit_chi_square": FigureKind("χ² per bin", "", "Near 1 if the double Gaussian describes the peak"),
 }
 """By JSON key. Results, exports, the commands and the window all list what stands here."""
@@ -87,16 +71,16 @@ class Line(NamedTuple):
     doubts: list[str]
 
 
-class Verdict(NamedTuple):
+class VerdictKind(NamedTuple):
     words: str
     nonclassical: bool | None
 
 
 VERDICTS = {
-    "nonclassical": Verdict("nonclassical", True),
-    "unproved": Verdict("consistent with pairs, but unproved", None),
-    "not_pairs": Verdict("not pairs", False),
-    "no_peak": Verdict("no pairs seen", None),
+    "nonclassical": VerdictKind("nonclassical", True),
+    "unproved": VerdictKind("consistent with pairs, but unproved", None),
+    "not_pairs": VerdictKind("not pairs", False),
+    "no_peak": VerdictKind("no pairs seen", None),
 }
 
 
@@ -104,18 +88,31 @@ VERDICTS = {
 class Figures:
     """Each key of `FIGURES` is an attribute."""
 
-    pairs_detected: bool
-    known: dict[str, Figure]
+    known: dict[str, Figure] = field(default_factory=dict)
     reason: str = ""
     """Why the others are unknown."""
     notes: list[str] = field(default_factory=list)
-    verdict: str = "no_peak"
-    """A key of `VERDICTS`."""
-    grounds: str = ""
-    """Why, or what would decide it."""
-    doubts: list[str] = field(default_factory=list)
-    """Keys of `DOUBTS`. Their sentences are among the notes."""
+    judged: Verdict = field(default_factory=Verdict)
     geometry: Geometry = FAR
+    efficiency_steps: dict[str, str] = field(default_factory=dict)
+
+    @property
+    def pairs_detected(self) -> bool:
+        return self.judged.pairs_detected
+
+    @property
+    def verdict(self) -> str:
+        """A key of `VERDICTS`."""
+        return self.judged.name
+
+    @property
+    def grounds(self) -> str:
+        return self.judged.grounds
+
+    @property
+    def doubts(self) -> list[str]:
+        """Their codes. Their sentences are among the notes."""
+        return list(dict.fromkeys(doubt.code for doubt in self.judged.doubts))
 
     def __getattr__(self, name: str) -> Figure:
         if name not in FIGURES:
@@ -150,14 +147,9 @@ class Figures:
         return f"{VERDICTS[self.verdict].words}: {self.grounds}"
 
     def doubts_about(self, key: str) -> list[str]:
-        """The codes of those that touch one figure."""
-        names = dict(
-            zip(("sigma_plus", "sigma_minus"), self.geometry.swapped("narrow", "broad"), strict=True)
-        )
-        role = next((names[name] + key.removeprefix(name) for name in names if key.startswith(name)), key)
-        # An rms width is what remains where the Gaussian fails.
-        role = f"rms_{role}" if "_rms" in role else role
-        return [code for code in self.doubts if role.startswith(DOUBTS[code].touches)]
+        """The codes of those that can affect one figure, or `pair_image`."""
+        role = role_of(key, self.geometry.mirrored)
+        return list(dict.fromkeys(doubt.code for doubt in self.judged.doubts if role.startswith(doubt.marks)))
 
     def named(self) -> dict[str, Figure]:
         """Every figure under its JSON key."""

@@ -8,12 +8,40 @@ from scipy import ndimage
 
 from pairscope.processing.accumulators.sums import Sums
 from pairscope.processing.common.arrays import Floats, Integers, Mask
-from pairscope.processing.common.sizes import is_large
-from pairscope.processing.correlations.noise import fill_near_origin, separations
-from pairscope.processing.fitting.estimate import Estimate
+from pairscope.processing.common.errors import InputError
+from pairscope.processing.correlations.background import Background
+from pairscope.processing.correlations.band_reading import BandReading
+from pairscope.processing.correlations.noise import fill_near_origin
+from pairscope.processing.correlations.partners import pair_weights
+from pairscope.processing.correlations.pixels import Pixels, read_pixels
 from pairscope.processing.fitting.model import DoubleGaussian
+from pairscope.processing.measures.pair_images import NO_BAND
+from pairscope.processing.results.chain import Stages
 
-MOST_ROW_GROUPS = 32
+LEAST_WEIGHT = 0.01
+"""Bins whose pairs have less of the usual weight are not raised to make up for it."""
+
+
+@dataclass(frozen=True, eq=False)
+class Scale:
+    """What turns any view of C into one of Γ. That of slightly older sums will do for a quick look."""
+
+    pixels: Pixels
+    background: Background | None = None
+    stripes: tuple[str, ...] = ()
+    total: float = 1.0
+    """Σ Γ before normalising."""
+    model: DoubleGaussian | None = None
+
+    @classmethod
+    def of(cls, stages: Stages) -> "Scale":
+        record, pairs = stages.record, stages.of_pairs
+        fitted = (pairs.measures.total, pairs.fit.model) if pairs else (1.0, None)
+        return cls(record.pixels, record.background, record.stripes, *fitted)
+
+    @classmethod
+    def before_any_fit(cls, sums: Sums) -> "Scale":
+        return cls(read_pixels(sums))
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,69 +83,72 @@ def marginals(view: Floats) -> tuple[Floats, Floats]:
     return np.nansum(view, axis=1), np.nansum(view, axis=0)
 
 
-def gamma_slice(sums: Sums, estimate: Estimate | None) -> SliceView:
-    """Quick, and content with the estimate of slightly older sums. So is `gamma_all_rows`."""
-    return _slice_view(sums, estimate, sums.slice.read(), *np.array(sums.rows)[:, None])
+def gamma_slice(sums: Sums, scale: Scale) -> SliceView:
+    return _slice_view(sums, scale, sums.slice.read(), *np.array(sums.rows)[:, None])
 
 
-def gamma_all_rows(sums: Sums, estimate: Estimate | None) -> SliceView:
+def gamma_all_rows(sums: Sums, scale: Scale) -> SliceView:
     first, second = sums.settings.geometry.row_pairs(sums.shape[0], sums.rows)
     across, within = sums.all_rows.read()
     # Where every pair of rows is one row twice, the operator has asked for same-row pairs.
     if sums.settings.mask_same_row and (first != second).any():
-        return _slice_view(sums, estimate, across, first[first != second], second[first != second])
-    return _slice_view(sums, estimate, across + within, first, second)
+        return _slice_view(sums, scale, across, first[first != second], second[first != second])
+    return _slice_view(sums, scale, across + within, first, second)
 
 
-def gamma_projection(kind: str, sums: Sums, estimate: Estimate) -> Floats:
+def gamma_projection(kind: str, sums: Sums, stages: Stages) -> Floats:
     """`kind` is sum or minus."""
-    settings, views, peaked = sums.settings, estimate.corrected, kind == sums.settings.geometry.peaked
+    settings, views, peaked = sums.settings, stages.record.corrected, kind == sums.settings.geometry.peaked
     if kind == "sum":
         image = views.across_sum[:, :] if settings.mask_same_row else views.with_all_pairs(kind)
     else:
         image = views.with_all_pairs(kind).copy()
-        fill_near_origin(image, estimate.crosstalk_px, np.nan)
+        fill_near_origin(image, settings.crosstalk_for(sums.grey), np.nan)
         if settings.mask_same_row:
             image[len(image) // 2] = np.nan
-    if (response := sums.response()) is not None:
-        image = image / _response_weights(
-            sums, response, estimate.fit.model if estimate.fit else None, peaked
-        )
-    return high_pass(image, settings.low_pass_px * peaked) / estimate.total
+    return high_pass(image / _weights(stages, peaked), settings.low_pass_px * peaked) / Scale.of(stages).total
 
 
-def gamma_diagonal(sums: Sums, estimate: Estimate) -> Floats | str:
+def gamma_diagonal(sums: Sums, stages: Stages) -> Floats | str:
     """Γ_ii as an image, or the reason why it is masked."""
-    chance = sums.mode.chance_variance(sums.mean()) if sums.settings.diagonal else "switched off"
-    if isinstance(chance, str):
-        return chance
-    return np.where(sums.screen.hot_pixels, np.nan, (estimate.corrected.variance - chance) / estimate.total)
+    pixels = stages.record.pixels
+    shot = pixels.shot_noise if sums.settings.diagonal else "switched off"
+    if isinstance(shot, str):
+        return shot
+    excess = stages.record.corrected.variance - shot.variance
+    return np.where(pixels.kept, excess / Scale.of(stages).total, np.nan)
 
 
-def _slice_view(
-    sums: Sums, estimate: Estimate | None, covariance: Floats, first: Integers, second: Integers
-) -> SliceView:
+def conditional_image(sums: Sums, scale: Scale, row: int, column: int) -> Floats:
+    """Γ between one pixel and all others, from the band. NaN lies outside it, and marks what is masked."""
+    band = BandReading.of(sums, scale.pixels, scale.background, scale.stripes)
+    if band is None:
+        raise InputError(f"a conditional image is masked: {NO_BAND}")
+    if not (0 <= row < sums.shape[0] and 0 <= column < sums.shape[1]):
+        raise InputError(
+            "row {}, column {} lies outside the frame of {} × {}".format(row, column, *sums.shape)
+        )
+    return band.around_partner(row, column) / scale.total
+
+
+def _slice_view(sums: Sums, scale: Scale, covariance: Floats, first: Integers, second: Integers) -> SliceView:
     """Of C summed over the given pairs of rows."""
     settings, width = sums.settings, sums.shape[1]
-    model = estimate.fit.model if estimate and estimate.fit else None
-    if estimate and estimate.background:
-        covariance = covariance - estimate.background.between(first, second)
+    model, weight = scale.model, scale.pixels.weight
+    if scale.background:
+        covariance = covariance - scale.background.between(first, second)
     lobes = model.lobes() if model else []
     row_shares = sum((lobe.y.joint(first, second) for lobe in lobes), np.zeros(len(first)))
-    if (live := sums.response()) is not None:
+    if (weight != 1).any():
         # Rows count as much as they hold of Γ. For one pair of rows this is the paper's formula as it stands.
         shares = (
             row_shares / row_shares.sum() if row_shares.sum() > 0 else np.full(len(first), 1 / len(first))
         )
         terms = 1 / (shares**2).sum()
-        # A response is smooth, so many pairs of rows are averaged in groups.
-        groups = np.arange(0, len(first), -(-len(first) // MOST_ROW_GROUPS) if is_large(sums.shape) else 1)
-        weights = np.add.reduceat(shares, groups)[:, None]
-        left, right = (np.add.reduceat(live[rows] * shares[:, None], groups) for rows in (first, second))
-        responses = left.T @ (right / np.maximum(weights, 1e-300))
-        covariance = terms * sums.mode.gamma(covariance / terms, responses, sums.typical_mean())
-    masked = _masked(sums.screen.hot_pixels, first, second, estimate.crosstalk_px if estimate else 0)
-    total = estimate.total if estimate else 1.0
+        weights = (weight[first] * shares[:, None]).T @ weight[second]
+        covariance = terms * scale.pixels.gamma(covariance / terms, weights)
+    masked = _masked(sums.screen.hot_pixels, first, second, settings.crosstalk_for(sums.grey))
+    total = scale.total
     measured = high_pass(np.where(masked, np.nan, covariance / total), settings.low_pass_px)
     if model is None:
         return SliceView(measured, None)
@@ -143,44 +174,17 @@ def _masked(hot: Mask, first: Integers, second: Integers, crosstalk_px: float) -
     return masked
 
 
-def _response_weights(
-    sums: Sums, response: Floats, model: DoubleGaussian | None, peaked: bool
-) -> Floats | float:
-    """Both pixels' responses multiplied: one number for the peaked projection, and an image for the other."""
-    live = response.astype(sums.read_dtype)
-    # An average over a large frame needs no smoothing.
-    live = np.maximum(live if peaked and is_large(sums.shape) else ndimage.uniform_filter(live, 3), 1e-3)
-    if model is None:
-        return float(live.mean() ** 2)
-    mirrored, step = sums.settings.geometry.mirrored, 8 if peaked and is_large(sums.shape) else 1
-    axes, centres = (model.y, model.x), (model.y.centre, model.x.centre)
-    spans = [offsets.ravel()[::step] / 2 for offsets in separations(sums.shape)]
-    middles = centres if mirrored else [(side - 1) / 2 for side in sums.shape]
-    places = [middle + span for middle, span in zip(middles, spans, strict=True)]
-    second = _interpolated(_interpolated(live, places[1], 1), places[0], 0)
-    opposite = [middle - span for middle, span in zip(middles, spans, strict=True)]
-    products = second * (
-        _interpolated(_interpolated(live, opposite[1], 1), opposite[0], 0) if mirrored else second
-    )
-    known = np.isfinite(products)
-    products[~known] = live.mean() ** 2
-    if not peaked:
-        return products
-    y, x = (
-        axis.envelope(2 * (centre - at) - axis.separation if mirrored else 2 * (at - centre))
-        for axis, at, centre in zip(axes, places, centres, strict=True)
-    )
-    return float(np.average(products, weights=np.outer(y, x) * known + 1e-300))
-
-
-def _interpolated(image: Floats, places: Floats, axis: int) -> Floats:
-    """Linearly, along one axis. NaN lies outside."""
-    last = image.shape[axis] - 1
-    before = np.clip(np.floor(places).astype(int), 0, last)
-    share = np.where((places >= 0) & (places <= last), places - before, np.nan).astype(image.dtype)
-    values, steps = image.take(before, axis), np.diff(image, axis=axis, append=image.take([last], axis))
-    values += steps.take(before, axis) * np.expand_dims(share, 1 - axis)
-    return np.asarray(values)
+def _weights(stages: Stages, peaked: bool) -> Floats | float:
+    """Both pixels' weights multiplied: one number for the peaked projection, and an image for the other."""
+    pixels, pairs = stages.record.pixels, stages.of_pairs
+    usual = float(pixels.weight[pixels.field].mean() ** 2)
+    if pairs is None or (pixels.weight == 1).all():
+        return usual or 1.0
+    if peaked:
+        seen, in_one_row = (float((pixels.beam * each).sum()) for each in pairs.peak.partners[:2])
+        return pairs.measures.light.weight * (1 + in_one_row / seen)
+    weights = pair_weights(pixels, pairs.peak.shape)
+    return np.where(weights > LEAST_WEIGHT * usual, weights, usual).astype(np.float32)
 
 
 def high_pass(view: Floats, width_px: float) -> Floats:

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from pairscope.processing.accumulators.bins import Bins
 from pairscope.processing.accumulators.expected_peak import ExpectedPeak
 from pairscope.processing.accumulators.folds import FOLDS
 from pairscope.processing.accumulators.full.accumulator import FullGamma
@@ -15,18 +16,20 @@ from pairscope.processing.accumulators.projections import LARGE_FOLD_FRAMES
 from pairscope.processing.accumulators.sums import Sums
 from pairscope.processing.common.arrays import Floats, Shape
 from pairscope.processing.common.errors import InputError
+from pairscope.processing.common.figure import PROVED
 from pairscope.processing.common.sizes import learning_length
 from pairscope.processing.detector.calibration import Calibration
-from pairscope.processing.fitting.estimate import Estimate
+from pairscope.processing.fitting.fit import Fit
 from pairscope.processing.frames.region import Region
 from pairscope.processing.frames.settings import AnalysisSettings
-from pairscope.processing.measures.band_findings import band_notes, broad_width, held_share
-from pairscope.processing.measures.pair_images import conditional_image, read_images
+from pairscope.processing.measures.band_findings import band_notes, held_share
+from pairscope.processing.results.chain import Stages, expected_at, run_chain
+from pairscope.processing.results.explanation import explanation_text
 from pairscope.processing.results.figures import Figures
-from pairscope.processing.results.gamma import SliceView
+from pairscope.processing.results.gamma import Scale, SliceView, conditional_image
+from pairscope.processing.results.reporting import figures_of
 from pairscope.processing.results.timeline import Timeline
 from pairscope.processing.results.views import VIEWS
-from pairscope.processing.verdict.judge import judge
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure as Drawing
@@ -69,7 +72,13 @@ class Result:
     origin: Origin
     calibration: Calibration | None
     sums: Sums
-    estimate: Estimate
+    scale: Scale
+    fit: Fit | None
+    """If pairs are detected."""
+    peaked: Bins | None
+    """The corrected projection that holds the peak, for the timeline."""
+    band_share: float
+    """How much of the peak the band holds."""
     full_source: FullGamma | FullLoader | None = None
 
     @cached_property
@@ -102,16 +111,16 @@ class Result:
         numpy.ndarray
             [rows, columns], normalised as `gamma` is. NaN lies outside the band, and marks masked pairs.
         """
-        return conditional_image(self.sums, self.estimate, row, column)
+        return conditional_image(self.sums, self.scale, row, column)
 
     @property
     def aim(self) -> ExpectedPeak:
         """Where the peak is, as far as all the frames tell."""
-        return (
-            ExpectedPeak.at_peak(fit.model)
-            if (fit := self.estimate.fit)
-            else ExpectedPeak.at_light(self.sums.light())
-        )
+        return expected_at(self.fit.model) if self.fit else ExpectedPeak.at_light(self.scale.pixels.light)
+
+    def explain(self) -> str:
+        """Each rule's value beside its threshold, and how η came about, as `--explain` prints them."""
+        return explanation_text(self.figures)
 
     def slice_view(self, name: str) -> SliceView:
         """`slice` or `all_rows`, with its fit."""
@@ -187,7 +196,7 @@ class Result:
         }
 
     def _lines(self) -> list[tuple[str, str]]:
-        notes = [("note", note) for note in self.figures.notes if note != self.estimate.reason]
+        notes = [("note", note) for note in self.figures.notes if note != self.figures.reason]
         return [
             *self.labelled().items(),
             *notes,
@@ -248,34 +257,30 @@ def reconstruct(
     origin = origin or Origin()
     mismatches = calibration.mismatches(origin.camera, sums.shape) if calibration else []
     sums.use(calibration)
-    fitted, figures = judge(sums, bool(mismatches))
-    fitted.images, fitted.band_share = (
-        read_images(sums, fitted, VIEWS if shown is None else shown),
-        held_share(sums, fitted),
-    )
-    if figures.pairs_detected:
-        figures.known["sigma_pair_image_um"] = broad_width(sums, fitted, fitted.images)
-    figures.notes.extend(_notes(sums, figures, mismatches) + _fit_notes(sums, fitted))
-    raw = {name: view.raw(sums, fitted) for name, view in VIEWS.items() if view.raw and shown is None}
+    stages = run_chain(sums, len(mismatches), VIEWS if shown is None else shown)
+    figures, record, pairs = figures_of(stages), stages.record, stages.of_pairs
+    fit, band_share = pairs.fit if pairs else None, held_share(record, pairs.peak.shape if pairs else None)
+    figures.notes.extend(_notes(sums, stages, figures, mismatches) + band_notes(band_share))
+    raw = {name: view.raw(sums, stages) for name, view in VIEWS.items() if view.raw and shown is None}
     gamma, masked = dict[str, Floats](), dict[str, str]()
     for name, view in VIEWS.items():
         if shown is not None and name not in shown:
             continue
-        image = view.read(sums, fitted)
+        image = view.read(sums, stages)
         if isinstance(image, str):
             masked[name] = image
         elif isinstance(image, SliceView):
             gamma |= {name: image.measured} | ({} if image.fit is None else {f"{name}_fit": image.fit})
         else:
             gamma[name] = image
-    corrections = _corrections(sums, fitted, masked.get("diagonal", ""))
-    fitted.cleaned = None
+    corrections = _corrections(sums, stages, masked.get("diagonal", ""))
+    kept = Scale.of(stages), fit, record.corrected.peaked, band_share
     return Result(
-        figures, sums.mean().copy(), raw, gamma, masked, corrections, origin, calibration, sums, fitted, full
+        figures, sums.mean(), raw, gamma, masked, corrections, origin, calibration, sums, *kept, full
     )
 
 
-def _notes(sums: Sums, figures: Figures, mismatches: list[str]) -> list[str]:
+def _notes(sums: Sums, stages: Stages, figures: Figures, mismatches: list[str]) -> list[str]:
     notes = [f"the calibration does not match: {'; '.join(mismatches)}"] if mismatches else []
     if figures.pairs_detected and sums.settings.pixel_size_um is None:
         notes.append(f"no pixel size is known, so {sums.pitch_um:g} µm is assumed")
@@ -284,31 +289,31 @@ def _notes(sums: Sums, figures: Figures, mismatches: list[str]) -> list[str]:
     _, broad = sums.settings.geometry.swapped(("σ₊", figures.sigma_plus_um), ("σ₋", figures.sigma_minus_um))
     # A few frames show their noise more than their light, and a live table is fixed only after these.
     if sums.frames >= learning_length(sums.shape):
-        notes += sums.mode.notes(sums.mean(), sums.light(), *broad)
+        notes += sums.mode.notes(sums.mean(), stages.record.pixels.light, *broad)
     if sums.projections.frames < 0.9 * sums.frames:
         notes.append(f"Γ and the figures hold only {sums.projections.frames:,} of the {sums.frames:,} frames")
-    return notes
+    lacks_folds = stages.of_pairs and not len(stages.of_pairs.fit.shifts)
+    return notes + [NO_FOLDS] * bool(lacks_folds and sums.projections.count > FOLDS * LARGE_FOLD_FRAMES)
 
 
-def _fit_notes(sums: Sums, fitted: Estimate) -> list[str]:
-    if fitted.fit and not len(fitted.shifts) and sums.projections.count > FOLDS * LARGE_FOLD_FRAMES:
-        return [NO_FOLDS, *band_notes(fitted.band_share)]
-    return band_notes(fitted.band_share)
-
-
-def _corrections(sums: Sums, fitted: Estimate, diagonal_masked: str) -> dict[str, str]:
-    settings, stripes = sums.settings, fitted.stripes
+def _corrections(sums: Sums, stages: Stages, diagonal_masked: str) -> dict[str, str]:
+    settings, record, pairs = sums.settings, stages.record, stages.of_pairs
+    stripes, crosstalk_px, shift = record.stripes, record.noise.crosstalk_px, record.pixels.bias_shift
     pump_noise = "none found" if settings.correct_pump_noise else "off"
-    if fitted.background:
-        pump_noise = f"subtracted, for an excess variance of about {fitted.background.excess_variance:.2g}"
+    if record.background:
+        pump_noise = f"subtracted, for an excess variance of about {record.background.excess_variance:.2g}"
     return {
         "screening": "on" if settings.screen else "off",
         "same_row_pairs": "masked" if settings.mask_same_row else "kept",
-        "crosstalk": f"masked to {fitted.crosstalk_px:g} px" if fitted.crosstalk_px else "off",
+        "crosstalk": f"masked to {crosstalk_px:g} px" if crosstalk_px else "off",
         "pump_noise": pump_noise,
         "stripes": f"{' and '.join(stripes)} subtracted from the projections" if stripes else "none found",
+        "unsteady_light": "left out around the peak" if pairs and pairs.peak.shape.unsteady else "none found",
+        "bias": f"moved by {shift.text('counts')}"
+        if abs(shift.significance) >= PROVED
+        else "as in the darks",
         "control_run": "subtracted from the minus projection" if sums.control_run() else "none",
         "low_pass": f"subtracted at {settings.low_pass_px:g} px" if settings.low_pass_px else "off",
         "diagonal": f"masked: {diagonal_masked}" if diagonal_masked else "reconstructed",
-        "normalisation": "Γ sums to 1 over the frame" if fitted.fit else "none, since no pairs are detected",
+        "normalisation": "Γ sums to 1 over the frame" if pairs else "none, since no pairs are detected",
     }

@@ -9,9 +9,9 @@ from scipy.optimize import least_squares
 
 from pairscope.processing.accumulators.unfolding import bins_shape
 from pairscope.processing.common.arrays import Floats, Mask, Window, around, holds, within
-from pairscope.processing.fitting.fit import peak_position
-from pairscope.processing.fitting.model import pixel_gaussian
-from pairscope.processing.results.figures import FIGURES, Figure
+from pairscope.processing.common.figure import Figure
+from pairscope.processing.common.gaussians import pixel_gaussian
+from pairscope.processing.results.figures import FIGURES
 from pairscope.processing.results.result import Result
 
 SHORTEST_S, POINTS_PER_AGE = 2.0, 300
@@ -34,20 +34,20 @@ class Mark(NamedTuple):
     @classmethod
     def of(cls, result: Result, time_s: float) -> "Mark":
         count, frames = result.sums.projections.count, result.sums.frames
-        fit, peaked = result.estimate.fit, result.estimate.corrected.peaked
+        fit, peaked = result.fit, result.peaked
+        assert peaked
         window = _near_peak(result, 2 * SEARCHED_PX if fit else max(peaked.shape))
         return cls(time_s, count, frames, result.direct.mean() * frames, window, peaked[window] * count)
 
 
 def _near_peak(result: Result, radius: int) -> Window:
-    fit, kind = result.estimate.fit, result.settings.geometry.peaked
-    middle = peak_position(fit.model, result.shape, kind) if fit else (0, 0)
+    middle = result.fit.model.peak_bin(result.shape) if result.fit else (0, 0)
     return around(middle, radius, bins_shape(result.shape))
 
 
 def point_since(mark: Mark, result: Result, time_s: float) -> dict[str, float] | None:
     """A point of the timeline without its times, or None while the stretch is too short."""
-    count, fit = result.sums.projections.count - mark.fluctuations, result.estimate.fit
+    count, fit = result.sums.projections.count - mark.fluctuations, result.fit
     if count <= 0 or time_s - mark.time_s < max(SHORTEST_S, time_s / POINTS_PER_AGE):
         return None
     frames = result.sums.frames - mark.frames
@@ -69,9 +69,9 @@ def point_since(mark: Mark, result: Result, time_s: float) -> dict[str, float] |
 
 
 def _peak_figures(mark: Mark, result: Result, count: int) -> dict[str, Figure]:
-    estimate, geometry, shape = result.estimate, result.settings.geometry, result.shape
-    assert estimate.fit
-    model, whole = estimate.fit.model, estimate.corrected.peaked
+    assert result.fit
+    assert result.peaked
+    model, whole, geometry, shape = result.fit.model, result.peaked, result.settings.geometry, result.shape
     window = _near_peak(result, SEARCHED_PX)
     if mark.window and not holds(mark.window, window):
         return {}
@@ -80,7 +80,9 @@ def _peak_figures(mark: Mark, result: Result, count: int) -> dict[str, Figure]:
     y, x = (
         np.r_[bins] - (0 if geometry.mirrored else side - 1) for bins, side in zip(window, shape, strict=True)
     )
-    usable = geometry.mirrored | ((y[:, None] != 0) & (np.hypot(y[:, None], x) > estimate.crosstalk_px))
+    usable = geometry.mirrored | (
+        (y[:, None] != 0) & (np.hypot(y[:, None], x) > result.settings.crosstalk_for(result.sums.grey))
+    )
     width_px = max(model.blurred_deviations())
     smooth = ndimage.gaussian_filter(image * usable, width_px) - ndimage.gaussian_filter(
         image * usable, 3 * width_px

@@ -7,8 +7,9 @@ import numpy as np
 
 from pairscope.processing.accumulators.sums import Sums
 from pairscope.processing.common.arrays import Floats, Shape
-from pairscope.processing.fitting.estimate import Estimate
+from pairscope.processing.results.chain import Stages
 from pairscope.processing.results.gamma import (
+    Scale,
     SliceView,
     gamma_all_rows,
     gamma_diagonal,
@@ -23,9 +24,9 @@ class View(NamedTuple):
     """The one whose frames it holds."""
     axes: tuple[str, str]
     """The names of the array's two axes."""
-    read: Callable[[Sums, Estimate], Floats | SliceView | str]
+    read: Callable[[Sums, Stages], Floats | SliceView | str]
     """Gives Γ, or the reason why it is masked."""
-    raw: Callable[[Sums, Estimate], Floats] | None = None
+    raw: Callable[[Sums, Stages], Floats] | None = None
     """C, uncorrected."""
     centred: bool = False
     """Whether its coordinates are 0 in the middle, and not in the corner."""
@@ -47,23 +48,30 @@ def _of_band(
 ) -> dict[str, View]:
     return {
         name: View(
-            label, "band", axes, lambda _, fit: getattr(fit.images, name), meaning=meaning, colours=colours
+            label,
+            "band",
+            axes,
+            lambda _, stages: getattr(stages.images, name),
+            meaning=meaning,
+            colours=colours,
         )
     }
 
 
 # fmt: off
 VIEWS = {
-    "all_rows": View("All rows", "all_rows", ("X1", "X2"), gamma_all_rows,
+    "all_rows": View("All rows", "all_rows", ("X1", "X2"),
+                     lambda sums, stages: gamma_all_rows(sums, Scale.of(stages)),
                      lambda sums, _: np.add(*sums.all_rows.read())),
-    "slice": View("Rows Y1, Y2", "slice", ("X1", "X2"), gamma_slice,
+    "slice": View("Rows Y1, Y2", "slice", ("X1", "X2"),
+                  lambda sums, stages: gamma_slice(sums, Scale.of(stages)),
                   lambda sums, _: sums.slice.read()),
     "sum": View("Sum", "projections", ("Y1 + Y2", "X1 + X2"),
-                lambda sums, fit: gamma_projection("sum", sums, fit),
-                lambda _, fit: fit.raw.with_all_pairs("sum")),
+                lambda sums, stages: gamma_projection("sum", sums, stages),
+                lambda _, stages: stages.record.raw.with_all_pairs("sum")),
     "minus": View("Minus", "projections", ("Y1 − Y2", "X1 − X2"),
-                  lambda sums, fit: gamma_projection("minus", sums, fit),
-                  lambda _, fit: fit.raw.with_all_pairs("minus"), centred=True),
+                  lambda sums, stages: gamma_projection("minus", sums, stages),
+                  lambda _, stages: stages.record.raw.with_all_pairs("minus"), centred=True),
     "diagonal": View("Γ(i, i)", "projections", ("Y", "X"), gamma_diagonal),
     **_of_band("pair_image", "Pair image", "Γ summed over each pixel's partners"),
     **_of_band("stray_light", "Stray light", "The direct image less the pairs' share", "viridis"),

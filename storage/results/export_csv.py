@@ -13,7 +13,7 @@ from pairscope.processing.common.errors import InputError
 from pairscope.processing.results.gamma import marginals
 from pairscope.processing.results.result import Result
 from pairscope.processing.results.views import VIEWS
-from pairscope.processing.verdict.doubts import DOUBTS
+from pairscope.processing.verdict.rules import DOUBTS
 from pairscope.storage.drafts import draft_of
 
 Row = Sequence[object]
@@ -72,7 +72,7 @@ def preamble(result: Result, view: str) -> list[Row]:
             else []
         ),
         ("# verdict", result.figures.headline),
-        *(("# doubt", code, DOUBTS[code].sentence) for code in result.figures.doubts),
+        *(("# doubt", code, DOUBTS[code]) for code in result.figures.doubts),
         *(("# notes", line) for line in result.origin.notes.splitlines()),
     ]
 

@@ -160,9 +160,7 @@ def test_a_result_of_format_1_opens_whole():
     with h5py.File(FIXTURES / "result_v1.h5") as file:
         assert file.attrs["format_version"] == 1
         for name in ("slice", "all_rows", "sum", "minus"):
-            # Projections are read in single precision.
-            tolerance = 2e-5 if name in ("sum", "minus") else 1e-9
-            brute_force.assert_close(result.raw[name], file["raw"][name][()], tolerance)
+            brute_force.assert_close(result.raw[name], file["raw"][name][()], 1e-9)
         assert result.figures.sigma_plus_um.value == pytest.approx(
             file["gamma/fit"].attrs["sigma_plus_um"], rel=1e-3
         )
@@ -333,9 +331,7 @@ def test_a_result_and_a_calibration_of_format_2_open_whole():
     with h5py.File(FIXTURES / "result_v2.h5") as file:
         assert file.attrs["format_version"] == 2
         for name in ("slice", "all_rows", "sum", "minus"):
-            # Projections are read in single precision.
-            tolerance = 2e-5 if name in ("sum", "minus") else 1e-9
-            brute_force.assert_close(result.raw[name], file["raw"][name][()], tolerance)
+            brute_force.assert_close(result.raw[name], file["raw"][name][()], 1e-9)
         for name in ("sigma_plus_um", "noise_reduction"):
             assert result.figures.named()[name].value == pytest.approx(
                 file["gamma/fit"].attrs[name], rel=1e-3

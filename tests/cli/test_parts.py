@@ -48,7 +48,9 @@ def test_binning_leaves_the_widths_in_micrometres(choices):
     "part", [{"crop": (2, 4, 44, 56)}, {"binning": 2}, {"binning": 2, "mode": "optimal"}]
 )
 def test_the_calibration_of_whole_frames_serves_a_part(part):
-    result = api.analyze(FRAMES, calibration=api.calibrate(scenes.film(scenes.dark, 2000)), **part)
+    # Enough frames that the tolerance is three errors.
+    frames = scenes.film(scenes.pairs(across=1.5), 8000)
+    result = api.analyze(frames, calibration=api.calibrate(scenes.film(scenes.dark, 2000)), **part)
     assert result.figures.efficiency.value == pytest.approx(0.7, rel=0.08)
     assert (result.figures.nonclassical, result.figures.doubts) == (True, [])
 

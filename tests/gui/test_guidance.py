@@ -6,8 +6,9 @@ from pairscope.app.gui.dialogs.calibration_dialog import CalibrationDialog
 from pairscope.hardware.simulator.camera import SimulatedCamera
 from pairscope.hardware.simulator.setup import load_preset
 from pairscope.processing.frames.settings import AnalysisSettings
+from pairscope.processing.verdict.rules import RULES
 from pairscope.storage.preferences import Preferences, write_preferences
-from tests.gui.test_window import detected
+from tests.gui.test_window import detected, settle
 from tests.setups import SMALL
 
 
@@ -44,3 +45,20 @@ def test_the_full_gamma_is_ticked_only_while_one_is_kept(new_window, until):
     form.fields["binning"].setValue(8)
     form.on.toggle()
     until(lambda: window.bench.session.status.full_wish.region == form.region)
+
+
+def test_the_explain_view_shows_what_the_command_prints(new_window, until):
+    window = new_window()
+    window.views.setCurrentWidget(view := window.explanation)
+    window.bench.connect_camera("sim", partial(SimulatedCamera, SMALL, seed=1))
+    detected(window, until, 300)
+    settle(window, until)
+    view.refresh()
+    printed = " ".join(window.bench.result.explain().lower().split())
+    rows = [
+        " ".join(table.item(row, column).text() for column in range(table.columnCount())).lower()
+        for table in (view.rules, view.steps)
+        for row in range(table.rowCount())
+    ]
+    assert [row for row in rows if row not in printed] == []
+    assert (view.rules.rowCount(), rows[-1].split()[0]) == (len(RULES), "η,")

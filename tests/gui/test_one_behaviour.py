@@ -65,7 +65,7 @@ class Halved(Mode):
 @pytest.fixture
 def toys(monkeypatch):
     monkeypatch.setitem(MODES, "halved", Halved)
-    view = View("Variance", "projections", ("Y", "X"), lambda sums, fit: fit.raw.variance)
+    view = View("Variance", "projections", ("Y", "X"), lambda sums, stages: stages.record.raw.variance)
     monkeypatch.setitem(VIEWS, "variance", view)
 
 

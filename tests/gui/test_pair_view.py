@@ -76,7 +76,7 @@ def test_a_drawn_mask_leaves_its_pixels_out_and_is_saved(window, until, answers,
     tool.draw.click()
     until(lambda: window.bench.session.settings.mask == ((3, 5, 2, 4),))
     detected(window, until, 400)
-    assert not window.bench.session.result().estimate.raw.variance[3:5, 5:9].any()
+    assert not window.bench.session.result().scale.pixels.weight[3:5, 5:9].any()
     answers.replies.append(tmp_path / "mask.npy")
     tool.save.click()
     assert np.argwhere(np.load(tmp_path / "mask.npy"))[[0, -1]].tolist() == [[3, 5], [4, 8]]

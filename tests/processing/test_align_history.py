@@ -11,8 +11,8 @@ from pairscope.hardware.simulator.bench import KNOBS, Bench, Practice
 from pairscope.processing.alignment.gauges import NAMES, gauges_for
 from pairscope.processing.alignment.history import History
 from pairscope.processing.alignment.sound import Melody, Oscillator
+from pairscope.processing.common.figure import Figure
 from pairscope.processing.common.geometry import FAR
-from pairscope.processing.results.figures import Figure
 
 GAUGES = gauges_for(FAR, True, False)
 

@@ -9,7 +9,7 @@ from pairscope.processing.accumulators.band_place import BandPlace
 from pairscope.processing.accumulators.full import light_views
 from pairscope.processing.accumulators.full.accumulator import FullGamma
 from pairscope.processing.accumulators.sums import Sums
-from pairscope.processing.correlations.band_reading import Corrections, gather
+from pairscope.processing.correlations.band_reading import BandReading, Corrections
 from pairscope.processing.frames.settings import AnalysisSettings
 from tests import brute_force
 from tests.brute_force import assert_close
@@ -76,7 +76,9 @@ def test_each_pair_is_corrected_masked_and_counted_once(plane, anchor, same_row)
     shapes, sensor, weights = random.normal(size=(2, *shape)), random.random((3, 5)), random.random((5, 5))
     weights, sensor = (each + each[::-1, ::-1] for each in (weights, sensor))
     images = (np.float32(each) for each in (scale, 0.3 * shapes, shapes, sensor, np.ones(shape)))
-    found = gather(sums.band, Corrections(*images, 1.0, same_row, plane == "far"), weights, True, True)
+    found = BandReading(sums.band, Corrections(*images, 1.0, same_row, plane == "far")).gather(
+        weights, weights, True, True
+    )
 
     tensor = brute_force.covariance_tensor(frames, numbers, "successive") - 0.3 * np.tensordot(
         shapes, shapes, (0, 0)

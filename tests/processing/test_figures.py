@@ -181,13 +181,13 @@ def test_counting_slice_is_the_paper_s_formula():
     first, second = counts[:, 10], counts[:, 22]
     covariance = np.cov(first.T, second.T)[:40, 40:]
     expected = np.log(1 + covariance / np.outer(1 - first.mean(axis=0), 1 - second.mean(axis=0)))
-    assert result.gamma["slice"] * result.estimate.total == pytest.approx(expected, abs=1e-6)
+    assert result.gamma["slice"] * result.scale.total == pytest.approx(expected, abs=1e-6)
 
 
 def test_pump_noise_is_measured_and_removed():
     frames = simulate(20_000, seed=0, pump_noise=0.2, **SMALL)
     corrected, plain = analyze(frames), analyze(frames, correct_pump_noise=False)
-    assert corrected.estimate.background.excess_variance == pytest.approx(0.04, rel=0.25)
+    assert corrected.scale.background.excess_variance == pytest.approx(0.04, rel=0.25)
     assert np.array_equal(corrected.raw["sum"], plain.raw["sum"])
     blurred = reconstruct(_with(plain, low_pass_px=6.0))
     backgrounds = [result.gamma["sum"][40:50, 30:50].mean() for result in (plain, corrected, blurred)]

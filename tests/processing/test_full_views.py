@@ -13,12 +13,12 @@ from pairscope.processing.accumulators.full.accumulator import FullGamma
 from pairscope.processing.accumulators.sums import Sums
 from pairscope.processing.common.errors import InputError
 from pairscope.processing.common.geometry import FAR, GEOMETRIES
-from pairscope.processing.fitting.estimate import estimate
 from pairscope.processing.frames.first_frames import learn_defect_filter
 from pairscope.processing.frames.region import Region
 from pairscope.processing.frames.settings import AnalysisSettings
 from pairscope.processing.results import full_views as gamma_views
-from pairscope.processing.results.gamma import gamma_all_rows, gamma_slice
+from pairscope.processing.results.chain import run_chain
+from pairscope.processing.results.gamma import Scale, gamma_all_rows, gamma_slice
 from tests import brute_force
 from tests.batch.recordings import preset_calibration
 from tests.brute_force import ESTIMATORS, assert_close
@@ -124,8 +124,8 @@ def beam(request):
     if request.param == "optimal":
         choices |= {"estimator": "windowed", "calibration": preset_calibration((24, 24))}
     sums, full = summed(frames, **choices)
-    fitted = estimate(sums)
-    assert fitted.fit
+    fitted = Scale.of(run_chain(sums))
+    assert fitted.model
     assert fitted.background
     return frames, choices, sums, full, fitted
 
@@ -168,6 +168,7 @@ def test_binned_gamma_is_the_sum_of_the_pixels_gamma(beam):
 def test_cross_talk_is_masked_about_the_spot(beam):
     _, _, sums, full, fitted = beam
     reading = readings.read_conditional(full, Region(5, 5, 1, 2))
-    masked = np.isnan(gamma_views.conditional_image(reading, sums, replace(fitted, crosstalk_px=1.5)))
+    (sums := sums.copy()).change(replace(sums.settings, crosstalk_px=1.5))
+    masked = np.isnan(gamma_views.conditional_image(reading, sums, fitted))
     assert masked[4:7, 4:8].all()
     assert masked.sum() == 24 + 8

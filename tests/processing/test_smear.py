@@ -31,7 +31,7 @@ def test_the_darks_show_which_way_smear_moves_the_centre(mode, towards, tmp_path
     result = api.analyze(frames, mode=mode, calibration=api.load_calibration(tmp_path / "camera.json"))
     truth = scenes.CENTRE[1] if towards > 0 else scenes.SHAPE[1] - 1 - scenes.CENTRE[1]
     centre, error, _ = result.figures.centre_x_px
-    assert abs(centre - truth) < 3.5 * error < 0.5 * abs(result.estimate.fit.model.x.centre - truth)
+    assert abs(centre - truth) < 3.5 * error < 0.5 * abs(result.fit.model.x.centre - truth)
 
 
 def test_smear_of_unknown_direction_is_in_the_error_of_the_centre():

@@ -10,7 +10,7 @@ import pytest
 
 from pairscope.app.api import analyze, export, load_result, save_result, simulate
 from pairscope.processing.results.result import Origin
-from tests.outside import assert_within, clean, controlled, darks, figures
+from tests.outside import SENSORS, assert_within, clean, controlled, darks, figures
 from tests.scenes import emccd, film, pairs, speckle
 
 FAILING = Path(__file__).parents[3] / "shared" / "failing"
@@ -149,15 +149,22 @@ def test_a_proof_takes_three_errors():
         assert (found.nonclassical, value < 0.5, value + 3 * error < 1) == (proved, True, bool(proved))
 
 
-def test_flicker_that_passes_for_a_halo_does_not_rule_pairs_out(monkeypatch):
-    """The choice between the two is forced to go wrong, as it sometimes does in a narrow beam."""
-    monkeypatch.setattr("pairscope.processing.correlations.outline.BETTER_CHI_SQUARED", -np.inf)
-
+def test_a_narrow_beam_that_flickers_is_not_taken_for_a_halo():
     def flickering(random, frames):
         frame, y, x = pairs(along=8, rate=200)(random, frames)
         kept = random.random(len(frame)) < random.uniform(0.6, 1, frames)[frame]
         return frame[kept], y[kept], x[kept]
 
     found = figures(flickering, calibration=darks())
-    assert (found.verdict, "flicker" in found.doubts) == ("unproved", True)
+    assert (found.verdict, found.doubts_about("efficiency")) == ("nonclassical", [])
+    assert_within(found.efficiency, 0.7 * (0.8**2 + 0.4**2 / 12) / 0.8, 0.08)
     assert_within(found.sigma_plus_um, 1, 0.1)
+
+
+def test_a_copy_along_the_masked_row_proves_nothing():
+    """A fit cannot tell how much of such a peak lies in that row, so the proof must read the row itself."""
+    for seed in range(12):
+        light = speckle(1.2, 1.0, copy=30, memory=0.9, contrast=0.5, width=4)
+        frames = film(light, 200, SENSORS["photon number"], seed)
+        found = analyze(frames, plane="near", estimator="covariance", calibration=controlled("photon number"))
+        assert not found.figures.nonclassical

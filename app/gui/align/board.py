@@ -8,7 +8,7 @@ from pairscope.app.gui.align.tile import Tile
 from pairscope.processing.alignment.gauges import NAMES, Gauge
 from pairscope.processing.alignment.history import History
 from pairscope.processing.alignment.reading import Reading
-from pairscope.processing.results.figures import Figure
+from pairscope.processing.common.figure import Figure
 
 COLUMNS = 2
 

@@ -10,7 +10,7 @@ from PyQt6.QtWidgets import QSizePolicy, QWidget
 
 from pairscope.processing.alignment.gauges import Gauge
 from pairscope.processing.alignment.history import Strip
-from pairscope.processing.results.figures import Figure
+from pairscope.processing.common.figure import Figure
 from pairscope.resources.themes import FIT, MEASURED, PINNED
 
 LEFT = Qt.AlignmentFlag.AlignLeft | Qt.AlignmentFlag.AlignVCenter

@@ -28,12 +28,12 @@ class BandBar(QWidget):
 
     def refresh(self) -> None:
         band, result = self._bench.session.status.choices.chosen.band, self._bench.result
-        place, share = (result.sums.band_place, result.estimate.band_share) if result else (None, 1.0)
+        place, share = (result.sums.band_place, result.band_share) if result else (None, 1.0)
         if not self._bench.tasks.commands_pending:
             self.on.show_value(band)
             self.radius.show_value(None if isinstance(band, bool) else band)
         self.radius.setEnabled(bool(band))
-        self.move_to_peak.setEnabled(bool(band and result and result.estimate.fit))
+        self.move_to_peak.setEnabled(bool(band and result and result.fit))
         lost = f". It holds only {share:.0%} of the peak." * (share < HELD_SHARE)
         self.state.setText(f"{place}{lost}" if band and place else "")
         highlight(self.state, WARNING if band and lost else None)
@@ -45,7 +45,7 @@ class BandBar(QWidget):
         )
 
     def _on_move(self) -> None:
-        if (result := self._bench.result) and result.estimate.fit:
+        if (result := self._bench.result) and result.fit:
             newest = result.origin.timeline.points[-1] if result.origin.timeline.points else {}
             aim = result.aim
             settings = result.settings.changed(band_centre_px=None, band=self.radius.number() or True)

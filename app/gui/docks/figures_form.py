@@ -9,7 +9,7 @@ from pairscope.app.gui.controls import Form, Text, highlight
 from pairscope.app.gui.wording import sentence
 from pairscope.processing.results.figures import FigureKind, Figures, Line
 from pairscope.processing.results.result import Result
-from pairscope.processing.verdict.doubts import DOUBTS
+from pairscope.processing.verdict.rules import DOUBTS
 from pairscope.resources.themes import ERROR, GOOD, MEASURED, WARNING
 
 ERRORS = "The error is one standard deviation, from a jackknife over the frames."
@@ -23,9 +23,7 @@ class VerdictBanner(Text):
     """Green only for what is proved."""
 
     def __init__(self) -> None:
-        super().__init__(
-            tooltip="What these frames prove. The manual's page on verdicts has the tests.", wrap=True
-        )
+        super().__init__(tooltip="What these frames prove. The Explain view has the tests.", wrap=True)
         self.setMargin(4)
 
     def refresh(self, result: Result | None) -> None:
@@ -52,7 +50,7 @@ class FigureLabel(Text):
                 (text if known or len(text) < self._longest else "unknown")
                 + "\N{NO-BREAK SPACE}⚠" * bool(doubts)
             )
-        reasons = [DOUBTS[code].sentence for code in doubts] + [text] * (not known)
+        reasons = [DOUBTS[code] for code in doubts] + [text] * (not known)
         self.setToolTip(
             "\n".join(
                 [
@@ -65,7 +63,7 @@ class FigureLabel(Text):
 
 class FiguresForm(Form):
     def __init__(self, go_to: Mapping[str, Callable[[], object]]) -> None:
-        self._lines = list(Figures(False, {}).lines(every=True))
+        self._lines = list(Figures().lines(every=True))
         self.values, self.notes = {line.label: FigureLabel(go_to) for line in self._lines}, Text(wrap=True)
         rows = {
             sentence(label) + "*" * bool(kind.assumes): self.values[label] for label, kind, *_ in self._lines
@@ -89,5 +87,5 @@ class FiguresForm(Form):
             value, (_, _, text, doubts) = self.values[label], shown.get(label, Line(label, kind, "–", []))
             self.rows.setRowVisible(value, kind.always or label in shown)
             value.show_figure(kind, text, doubts, known=text == "–" or text.lstrip("-")[:1].isdigit())
-        notes = [note for note in result.figures.notes if note != result.estimate.reason] if result else []
+        notes = [note for note in result.figures.notes if note != result.figures.reason] if result else []
         self.notes.show_text("\n".join(f"⚠ {sentence(note)}" for note in notes))

@@ -4,8 +4,9 @@ from pairscope.app.control.session import FullWish
 from pairscope.app.gui import prompts
 from pairscope.app.gui.controls import Form, Number, Switch, Text, button, row
 from pairscope.app.gui.workbench import Workbench
-from pairscope.processing.accumulators.full.memory import gigabytes, memory_needed
+from pairscope.processing.accumulators.full.memory import memory_needed
 from pairscope.processing.common.arrays import Shape
+from pairscope.processing.common.free_memory import gigabytes
 from pairscope.processing.frames.region import Region
 
 FIRST_SIDE = 128

@@ -43,7 +43,7 @@ class ProjectionPanel(Panel):
         self._shown = result
 
     def _draw(self, result: Result, kind: str) -> None:
-        image, fit = result.gamma[kind], result.estimate.fit
+        image, fit = result.gamma[kind], result.fit
         peaked = fit is not None and kind == self._geometry.peaked
         top, left = VIEWS[kind].corner(result.shape)
         if fit and peaked and self.zoom.isChecked():

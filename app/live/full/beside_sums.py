@@ -9,14 +9,15 @@ from pairscope.app.live.full.worker import FullWorker
 from pairscope.app.system.log import log
 from pairscope.processing.accumulators.full.accumulator import FullGamma
 from pairscope.processing.accumulators.full.light_views import holds_all_of, read_band, slice_accumulators
-from pairscope.processing.accumulators.full.memory import memory_available, memory_needed
+from pairscope.processing.accumulators.full.memory import memory_needed
 from pairscope.processing.accumulators.full.readings import Slices, read_slices
 from pairscope.processing.accumulators.sums import Sums
 from pairscope.processing.common.arrays import Floats, Shape
 from pairscope.processing.common.errors import InputError
-from pairscope.processing.fitting.estimate import Estimate
+from pairscope.processing.common.free_memory import memory_available
 from pairscope.processing.frames.region import Region
 from pairscope.processing.results import full_views as gamma_views
+from pairscope.processing.results.gamma import Scale
 
 UNASKED_BYTES = 2 * 10**9
 """The most that a full Γ takes without being asked for by region."""
@@ -78,11 +79,11 @@ def with_exact_history(sums: Sums, full: FullGamma) -> None:
         read_band(sums, full)
 
 
-def images_of(worker: FullWorker, sums: Sums, estimate: Estimate | None) -> FullImages | None:
+def images_of(worker: FullWorker, sums: Sums, scale: Scale) -> FullImages | None:
     views = worker.newest
     if views is None:
         return None
-    image = gamma_views.conditional_image(views.conditional, sums, estimate) if views.conditional else None
+    image = gamma_views.conditional_image(views.conditional, sums, scale) if views.conditional else None
     return FullImages(
         views.request, views.frames, None if image is None else worker.region.on_frame(image, sums.shape)
     )

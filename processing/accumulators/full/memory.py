@@ -1,35 +1,19 @@
 """How much memory the full Γ takes, and what would fit."""
 
-from contextlib import suppress
-from pathlib import Path
-
-import psutil
-
 from pairscope.processing.accumulators.full.batches import FULL_SIZED_BATCHES, batch_length
 from pairscope.processing.common.errors import InputError
+from pairscope.processing.common.free_memory import gigabytes, memory_available
 from pairscope.processing.frames.region import Region
 from pairscope.processing.kernels.triangle import TILE, tile_count
 
 BATCHES_IN_MEMORY = 5 * FULL_SIZED_BATCHES
 """Each of a few threads holds its batch in several forms; the live queue holds a few more."""
-USABLE_SHARE = 0.8
-"""Of the free memory. The rest is for frames, light views and other programs."""
 
 
 def memory_needed(region: Region) -> int:
     """Bytes for the triangle and, at most, for the batches on their way into it. No run needs more."""
     batch = batch_length(region.size, 2) * region.size * 2
     return tile_count(region.size) * TILE * TILE * 8 + BATCHES_IN_MEMORY * batch
-
-
-def memory_available() -> int:
-    """Bytes that a full Γ may take now."""
-    free = psutil.virtual_memory().available
-    # A container or a cluster's job has a limit that the machine's figure does not show.
-    with suppress(OSError, ValueError):
-        limit = int(Path("/sys/fs/cgroup/memory.max").read_text())
-        free = min(free, max(limit - psutil.Process().memory_info().rss, 0))
-    return int(USABLE_SHARE * free)
 
 
 def largest_region(region: Region, available: int) -> Region | None:
@@ -52,7 +36,3 @@ def check_fits(region: Region, available: int | None = None) -> None:
         raise InputError(
             f"the full Γ of {region} needs {gigabytes(needed)}, and {gigabytes(available)} is free: {advice}"
         )
-
-
-def gigabytes(size: int) -> str:
-    return f"{size / 1e9:,.2f} GB"

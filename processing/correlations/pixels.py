@@ -1,0 +1,171 @@
+"""What each pixel saw, and how much it counts. Here the modes and the sensors become one kind of record."""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from scipy import ndimage
+
+from pairscope.processing.accumulators.sums import Sums
+from pairscope.processing.common.arrays import Floats, Mask, Shape
+from pairscope.processing.common.cells import coarse
+from pairscope.processing.common.figure import PROVED, Figure
+from pairscope.processing.detector.bias import bias_shift, shifted
+from pairscope.processing.detector.calibration import NEEDS_CONTROL, Calibration
+from pairscope.processing.detector.control_run import CONTROL, ControlRun, spreading_light
+from pairscope.processing.frames.masks import filled_in
+from pairscope.processing.frames.modes import NEEDS_DARKS, Mode
+
+FLOOR_CELLS = 12
+DARK_KURTOSIS = 25
+"""The variance of a dark value's square over its variance squared. Amplified electrons make it large."""
+
+
+class ShotNoise(NamedTuple):
+    """The variance that steady classical light would give."""
+
+    variance: Floats
+    per_light: float
+    """What a unit of light adds to it, and to the covariance of the neighbours."""
+    error: float
+    """Of `per_light`, as a share."""
+    dark_error: float
+    """Of the dark variance, added over the pixels."""
+    smear: float
+    """The share of it that shows between a pixel and each neighbour in its row, unless a control run says."""
+
+
+class SensorSpread(NamedTuple):
+    """The sensor's own covariance: a control run's kernel times this light."""
+
+    control: ControlRun
+    light: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Pixels:
+    light: Floats
+    """Detected photons times `gain`, plus any `unknown_level`. Neighbours fill lone masked pixels in."""
+    weight: Floats
+    """The share of `gain` that one more photon adds to each pixel: its response, or 0 if it is masked."""
+    field: Mask
+    """Where the light is known. The inside of a large mask is not, and counts as beyond the frame."""
+    bend: float
+    """How fast the weight falls with the light, where most of the light is."""
+    gain: Figure
+    """What one photon adds to an empty pixel."""
+    level_error: float
+    """Of the dark level that was taken off `light`."""
+    unknown_level: bool
+    shot_noise: ShotNoise | str
+    """Or why the values do not show it."""
+    no_proof: str
+    """Why nothing is known of the shot noise, if that is so."""
+    spread: SensorSpread | None
+    bias_shift: Figure
+
+    @property
+    def shape(self) -> Shape:
+        return self.light.shape[0], self.light.shape[1]
+
+    @property
+    def kept(self) -> Mask:
+        return self.weight > 0
+
+    @cached_property
+    def floor(self) -> float:
+        """The light in the dimmest part of the frame."""
+        known, light = (coarse(each, FLOOR_CELLS) for each in (1.0 * self.field, self.light * self.field))
+        return float((light / np.maximum(known, 1e-9))[known >= known.max() / 2].min())
+
+    @cached_property
+    def beam(self) -> Floats:
+        """The light as a weight for averages: it adds up to more than 0."""
+        level = self.floor if self.unknown_level else min(self.floor, 0)
+        return np.asarray((self.light - level + 1e-12) * self.field)
+
+    def gamma(self, covariance: Floats, weights: Floats | float) -> Floats:
+        """gain²·2m̄η²Γ, from C and the product of both pixels' weights. NaN marks what is undefined.
+
+        For an ideal counter it is ln[1 + C / ((1 − c̄ᵢ)(1 − c̄ⱼ))].
+        """
+        squared = max(self.bend**2, 1e-30)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            gamma = np.log1p(squared * covariance / weights) / squared
+        return np.where(np.isfinite(gamma), gamma, np.nan)
+
+
+def read_pixels(sums: Sums) -> Pixels:
+    (mode, shift), mean, masked = mode_at_own_bias(sums), sums.mean(), sums.screen.hot_pixels
+    light, response, field = mode.light(mean), mode.response(mean), np.ones(sums.shape, bool)
+    if masked.any():
+        field = ndimage.maximum_filter(~masked, 3)
+        light = np.where(masked, filled_in(light, masked), light) * field
+    calibration, control, gain = mode.calibration, sums.control_run(), _gain(mode)
+    level_error = 0.0
+    if calibration and calibration.frames:
+        of_darks = calibration.dark_deviation / math.sqrt(calibration.frames * mean.size)
+        level_error = math.hypot(of_darks, (shift.error or 0) * (calibration is not sums.calibration))
+        level_error *= gain.value / calibration.gain if gain.value and calibration.gain else 1
+    return Pixels(
+        light,
+        ~masked * (1.0 if response is None else np.maximum(response, 1e-6)),
+        field,
+        mode.bend(float(np.average(mean, weights=np.maximum(light, 0) * ~masked + 1e-30))),
+        gain,
+        level_error,
+        calibration is None and not mode.counts,
+        _shot_noise(mode, mean, int((~masked).sum())),
+        _why_no_proof(calibration),
+        SensorSpread(control, spreading_light(mean, calibration.bias, sums.grey) * ~masked)
+        if control and calibration
+        else None,
+        shift,
+    )
+
+
+def mode_at_own_bias(sums: Sums) -> tuple[Mode, Figure]:
+    """And the run's bias less that of the darks. A shift within its errors would only add noise."""
+    mode, calibration = sums.mode, sums.calibration
+    if calibration is None:
+        return mode, Figure(reason=NEEDS_DARKS)
+    first_value, counts = sums.histogram.read()
+    shift = bias_shift(calibration, first_value, 1.0 * counts, mode.light(sums.mean()) / (mode.gain or 1))
+    if shift.value is None or abs(shift.significance) < PROVED:
+        return mode, shift
+    return replace(mode, calibration=shifted(calibration, round(shift.value, 2))), shift
+
+
+def _gain(mode: Mode) -> Figure:
+    calibration = mode.calibration
+    if calibration is None:
+        return Figure(reason=NEEDS_DARKS)
+    if mode.gain is None:
+        unknown = "the gain of one photon is unknown on this sensor"
+        return Figure(reason=unknown if calibration.control else NEEDS_CONTROL)
+    # Counts depend far less on the gain than grey values do.
+    return Figure(mode.gain, 0 if mode.counts else mode.gain * calibration.gain_error / calibration.gain)
+
+
+def _shot_noise(mode: Mode, mean: Floats, pixels: int) -> ShotNoise | str:
+    variance, calibration = mode.chance_variance(mean), mode.calibration
+    if isinstance(variance, str):
+        return variance
+    assert calibration
+    control, frames = calibration.control, calibration.frames or math.inf
+    return ShotNoise(
+        variance,
+        control.area if control else 2 * calibration.gain,
+        calibration.shot_noise_error,
+        calibration.dark_deviation**2 * math.sqrt(DARK_KURTOSIS * pixels / frames),
+        0.0 if control else calibration.smear * (1 - calibration.smear),
+    )
+
+
+def _why_no_proof(calibration: Calibration | None) -> str:
+    if calibration is None:
+        return "it takes the shot noise: calibrate with dark frames"
+    known = calibration.is_emccd or calibration.control
+    return "" if known else f"it takes this sensor's shot noise: {CONTROL}"
