@@ -11,6 +11,7 @@ import tifffile
 
 from pairscope.app.api import InputError, open_camera, simulate
 from pairscope.app.cli.main import main
+from pairscope.processing.verdict.rules import RULES
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -84,3 +85,8 @@ def test_the_commands_for_a_pair_image_run(tmp_path, monkeypatch):
     for command in re.search(r"```console\n(.*?)```", text, re.DOTALL)[1].splitlines():
         assert main(command.split()[1:]) == 0
     assert (tmp_path / "object.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_the_manual_names_every_rule():
+    text = (ROOT / "docs" / "verdict.md").read_text("utf-8")
+    assert [rule.code for rule in RULES if f"`{rule.code}`" not in text] == []
