@@ -43,7 +43,11 @@ class Neighbourhood:
     def solver(self, columns: Floats, within: Mask | bool = True) -> Floats:
         """Weights that give the least-squares share of each of [terms, rows, columns]."""
         design = (columns * within / self.deviation).reshape(len(columns), -1)
-        norms = np.maximum(np.linalg.norm(design, axis=1), 1e-300)[:, None]
+        # A column that lies wholly in masked bins gets no share.
+        seen = np.abs(columns * within * self.usable).max(axis=(1, 2)) > 1e-12 * np.abs(columns).max(
+            axis=(1, 2)
+        )
+        norms = np.where(seen, np.maximum(np.linalg.norm(design, axis=1), 1e-300), np.inf)[:, None]
         design /= norms
         inverse = np.linalg.pinv(design @ design.T, 1e-10, hermitian=True)
         return np.asarray((inverse @ design / norms).reshape(columns.shape) / self.deviation)

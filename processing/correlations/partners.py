@@ -71,7 +71,7 @@ def root_of(light: Floats, peak: PeakShape) -> Floats:
     root = np.sqrt(light)
     for _ in range(2):
         root = np.sqrt(root * light / ndimage.gaussian_filter(root, peak.single.blurred, mode="nearest"))
-    return root
+    return np.asarray(root)
 
 
 def paired_share(pixels: Pixels, peak: PeakShape) -> Floats | float:

@@ -40,10 +40,14 @@ def bias_shift(calibration: Calibration, first_value: int, counts: Floats, elect
     if run.value is None or darks.value is None:
         return Figure(reason=UNSEEN)
     # Bright pixels are seldom empty, so their own offsets count less here than in the darks.
+    # Smear lifts a pixel off the flank too, with a chance between 0 and that of an electron of its own.
     empty = np.exp(-np.clip(electrons, 0, 50)) * ~calibration.hot_pixels
-    pattern = float(np.average(calibration.dark_image, weights=empty + 1e-30)) - calibration.dark_mean
-    error = math.hypot(run.error or 0, darks.error or 0, MODEL_ERROR * calibration.read_noise)
-    return Figure(run.value - darks.value - pattern, error)
+    least, most = (
+        float(np.average(calibration.dark_image, weights=empty**power + 1e-30)) - calibration.dark_mean
+        for power in (1, 1 + calibration.has_smear)
+    )
+    errors = run.error or 0, darks.error or 0, MODEL_ERROR * calibration.read_noise, (most - least) / 2
+    return Figure(run.value - darks.value - (least + most) / 2, math.hypot(*errors))
 
 
 @lru_cache(maxsize=4)
