@@ -31,7 +31,7 @@ from pairscope.processing.results.frame_saving import frame_saving_note
 from pairscope.processing.results.result import Result
 from pairscope.processing.results.views import VIEWS
 from pairscope.storage.calibration_file import load_calibration, save_calibration
-from pairscope.storage.darks import add_control_run, calibrate_stack
+from pairscope.storage.darks import add_control_run, calibrate_stack, read_darks
 from pairscope.storage.readers.arrays.memory import ArrayStack
 from pairscope.storage.readers.open import open_frames
 from pairscope.storage.results.export_csv import export_csv
@@ -148,6 +148,7 @@ def open_camera(
 def analyze(
     *inputs: Input,
     calibration: Calibration | str | os.PathLike[str] | None = None,
+    darks_after: Calibration | Recording | None = None,
     mode: str | None = None,
     threshold: float | None = None,
     estimator: str | None = None,
@@ -160,6 +161,7 @@ def analyze(
     correct_pump_noise: bool | None = None,
     low_pass_px: float | None = None,
     diagonal: bool | None = None,
+    smooth_light: bool | None = None,
     beams: str | None = None,
     separation_px: tuple[int, int] | None = None,
     band: bool | int | None = None,
@@ -186,6 +188,8 @@ def analyze(
         Arrays of [frames, rows, columns], files or run folders. A result as the first input is added to.
     calibration
         From `calibrate`, or its file. It gives η, the noise reduction and optimal mode.
+    darks_after
+        Darks taken after the run, as frames or as their calibration. They check the gain for the proof.
     mode
         `linear` (default) correlates grey values, `counting` thresholds them, and `optimal` turns them into
         expected electrons, which needs the fewest frames.
@@ -207,6 +211,8 @@ def analyze(
         Subtract the background of unsteady light (default True), and a copy blurred over so many pixels.
     diagonal
         Reconstruct Γ for both photons in one pixel, where that is possible (default True).
+    smooth_light
+        Your word that the light has no structure finer than a pixel. A proof from 0/1 frames rests on it.
     beams, separation_px
         `auto` (default), `one` or `two`, and (y, x) between two beams, in pixels.
     band, band_centre_px
@@ -239,6 +245,10 @@ def analyze(
         calibration = load_calibration(Path(calibration))
     earlier = _earlier_sums(inputs[0])
     with ExitStack() as opened, reporting(progress, "analysing") as advance:
+        if isinstance(darks_after, str | os.PathLike):
+            darks_after = read_darks(Path(darks_after))
+        elif not (darks_after is None or isinstance(darks_after, Calibration)):
+            darks_after = calibrate(darks_after)
         stacks = _stacks(inputs[1:] if earlier else inputs, opened)
         choices = {name: value for name, value in settings.items() if value is not None}
         result = analyze_stacks(
@@ -246,6 +256,7 @@ def analyze(
             choices,
             earlier=earlier,
             calibration=calibration,
+            darks_after=darks_after,
             progress=advance,
             part=PartChoice(crop, binning, frame_range),
             full=FullChoice(full, full_region, full_binning),

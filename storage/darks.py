@@ -1,13 +1,16 @@
 """Calibrating from dark frames and a control run on the disk."""
 
 from collections.abc import Callable
+from pathlib import Path
 
 from pairscope.processing.common.errors import InputError
 from pairscope.processing.correlations.control_fit import ControlFrames
 from pairscope.processing.detector.calibration import Calibration
 from pairscope.processing.detector.dark import DarkFrames, fit_calibration
 from pairscope.storage.blocks import block_length, read_blocks
+from pairscope.storage.calibration_file import load_calibration
 from pairscope.storage.provenance import camera_of
+from pairscope.storage.readers.open import open_frames
 from pairscope.storage.stack import FrameStack
 
 
@@ -22,6 +25,14 @@ def calibrate_stack(
         if progress:
             progress(darks.frames, count)
     return fit_calibration(darks, threshold=threshold, camera=camera_of(stack))
+
+
+def read_darks(path: Path, progress: Callable[[int, int], None] | None = None) -> Calibration:
+    """From a calibration's file, or from dark frames."""
+    if path.suffix.lower() == ".json" and path.name != "run.json":
+        return load_calibration(path)
+    with open_frames(path) as stack:
+        return calibrate_stack(stack, progress=progress)
 
 
 def add_control_run(

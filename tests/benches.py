@@ -148,9 +148,9 @@ def together(*lights):
     return lambda random, frames: sum(light(random, frames) for light in lights)
 
 
-def emccd(bias=BIAS, ceiling=65535):
+def emccd(bias=BIAS, ceiling=65535, gain=GAIN):
     def sensor(random, charge):
-        amplified = random.gamma(charge + random.poisson(SPURIOUS, charge.shape), GAIN)
+        amplified = random.gamma(charge + random.poisson(SPURIOUS, charge.shape), gain)
         return np.rint(amplified + random.normal(bias, READ_NOISE, charge.shape)).clip(0, ceiling)
 
     return sensor
@@ -181,6 +181,12 @@ def dark_frames(sensor=None):
 @cache
 def darks():
     return calibrate(dark_frames())
+
+
+@cache
+def later_darks(gain=1.0):
+    """Others, with this share of the gain."""
+    return calibrate(film(even(0), sensor=emccd(gain=gain * GAIN), seed=5))
 
 
 def measure(frames, **settings):

@@ -20,6 +20,7 @@ from pairscope.processing.accumulators.sums import Sums, invalidated
 from pairscope.processing.common.errors import InputError
 from pairscope.processing.common.sizes import keeps_whole_folds, learning_length
 from pairscope.processing.detector.calibration import Calibration
+from pairscope.processing.detector.gain_check import objection_to
 from pairscope.processing.detector.mismatch import camera_mismatches
 from pairscope.processing.frames.first_frames import learn_defect_filter
 from pairscope.processing.frames.region import Region
@@ -46,6 +47,7 @@ def analyze_stacks(
     *,
     earlier: StoredSums | None = None,
     calibration: Calibration | None = None,
+    darks_after: Calibration | None = None,
     progress: Advance | None = None,
     full: FullChoice | None = None,
     execution: Execution | None = None,
@@ -55,6 +57,7 @@ def analyze_stacks(
     full, execution, part = full or FullChoice(), execution or Execution(), part or PartChoice()
     given = calibration or (earlier.calibration if earlier else calibration_of(stacks[0]))
     selection = selection_for(stacks, part, choices, earlier)
+    darks_after = selected_calibration(darks_after, selection)
     stacks = [selected(stack, selection, part.range_in(stack)) for stack in stacks]
     choices = in_selected_frame(choices, earlier.sums.shape if earlier else stacks[0].shape, selection)
     calibration, origin, summer = (
@@ -62,6 +65,8 @@ def analyze_stacks(
         origin_of(stacks, earlier),
         _summer(execution),
     )
+    if darks_after and (objection := objection_to(calibration, darks_after)):
+        raise InputError(objection)
     region = _new_region(full, earlier, stacks)
 
     def summed(sums: Sums, stored_full: FullGamma | None) -> Result:
@@ -72,6 +77,7 @@ def analyze_stacks(
             sums, FullGamma.beside(sums, region) if region else stored_full
         )
         _accumulate(stacks, totals, summer, checkpoint, execution, progress)
+        totals.sums.darks_after = darks_after or totals.sums.darks_after
         result = reconstruct(totals.sums, origin, calibration, totals.full)
         checkpoint.remove()
         return result

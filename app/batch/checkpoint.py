@@ -46,7 +46,7 @@ def job_key(stacks: Sequence[FrameStack], start: Sums, *more: object) -> str | N
 
 
 def digest(array: Any) -> str:
-    return hashlib.sha256(array.tobytes()).hexdigest()
+    return hashlib.sha256(np.asarray(array).tobytes()).hexdigest()
 
 
 def _stamps(stack: FrameStack) -> list[tuple[str, int, int]]:

@@ -21,6 +21,7 @@ from pairscope.processing.common.errors import InputError
 from pairscope.processing.results.explanation import explanation_values
 from pairscope.processing.results.frame_saving import frame_saving_note
 from pairscope.processing.results.result import Result
+from pairscope.storage.darks import read_darks
 from pairscope.storage.drafts import check_target
 from pairscope.storage.results.result_file import is_result_file, load_sums, save_result
 
@@ -32,6 +33,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--overwrite", action="store_true", help="let --out replace an earlier result")
     add("--json", action="store_true", help="print one JSON object")
     add("--explain", action="store_true", help="add each rule's value and threshold, and how η came about")
+    add("--darks-after", type=Path, metavar="DARK", help="frames or their calibration, to check the gain")
     add_analysis_arguments(parser)
     add_part_arguments(parser)
     add = parser.add_argument_group("full Γ").add_argument
@@ -60,6 +62,7 @@ def run(arguments: argparse.Namespace) -> None:
         raise InputError(f"{later} is a result, and only the first input may be one")
     earlier = load_sums(paths[0]) if is_result_file(paths[0]) else None
     choices, calibration = analysis_choices(arguments), chosen_calibration(arguments)
+    darks_after = read_darks(arguments.darks_after) if arguments.darks_after else None
     full = FullChoice(arguments.full, arguments.full_region, arguments.full_binning)
     execution = Execution(arguments.scheduler, arguments.checkpoint_every, warn)
     with (
@@ -71,6 +74,7 @@ def run(arguments: argparse.Namespace) -> None:
             choices,
             earlier=earlier,
             calibration=calibration,
+            darks_after=darks_after,
             progress=advance,
             full=full,
             execution=execution,

@@ -18,6 +18,7 @@ from pairscope.hardware.settings import CameraSettings, Capabilities
 from pairscope.processing.common.errors import InputError, PairscopeError
 from pairscope.processing.common.plausible import check_plausible
 from pairscope.processing.detector.calibration import Calibration
+from pairscope.processing.detector.gain_check import NO_CALIBRATION
 from pairscope.processing.frames.region import Region
 from pairscope.processing.results.result import Result
 
@@ -82,6 +83,7 @@ class Instrument:
         *,
         record: str | os.PathLike[str] | None = None,
         notes: str = "",
+        darks_after: int = 0,
         progress: Advance | bool | None = None,
     ) -> Result:
         """Measure frames taken after this call.
@@ -94,11 +96,15 @@ class Instrument:
             A new folder in which to record them too.
         notes
             Stored with the run and the result.
+        darks_after
+            So many dark frames are taken at the end, to check the gain for the proof.
         progress
             True for a progress bar, or a function of (frames done, frames in all).
         """
         session, limit = self._session, Limit(frames)
         session.check_calibration()
+        if darks_after and session.status.choices.calibration is None:
+            raise InputError(f"{NO_CALIBRATION}: call calibrate() first")
         self._outcome(session.pause())
         session.set_notes(notes)
         self._outcome(session.reset())
@@ -118,9 +124,12 @@ class Instrument:
                 raise PairscopeError(f"the disk has not taken the last frames of {record}")
             if recorder.failure:
                 raise recorder.failure
+        unchecked = self._check_gain(darks_after) if darks_after and not session.problem() else ""
         with session.held_result() as result:
             if problem := session.problem():
                 raise problem
+            if unchecked:
+                result.figures.notes.append(f"the gain was not checked after the run: {unchecked}")
             if result.full and result.full.frames < result.sums.frames:
                 result.figures.notes.append(
                     f"the full Γ fell behind, and holds only {result.full.frames:,} frames"
@@ -142,6 +151,13 @@ class Instrument:
 
     def __exit__(self, *exception: object) -> None:
         self.close()
+
+    def _check_gain(self, frames: int) -> str:
+        """Gives the reason if it fails, which must not cost the measurement."""
+        try:
+            return "" if self._session.check_gain(frames) else "the darks were stopped"
+        except InputError as error:
+            return str(error)
 
     def _use(self, calibration: Calibration | None) -> Calibration:
         if calibration is None:

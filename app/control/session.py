@@ -19,6 +19,7 @@ from pairscope.app.live.full.beside_sums import FullWish
 from pairscope.app.live.full.request import FullRequest
 from pairscope.app.live.step1_feed import Source
 from pairscope.app.live.step3_recorder import Limit, seconds_of_space
+from pairscope.app.live.step4_measurement import Measurement
 from pairscope.app.live.step5_readout import Analysis, Snapshot
 from pairscope.app.system.blas import one_blas_thread
 from pairscope.app.system.log import log
@@ -31,6 +32,7 @@ from pairscope.processing.common.errors import InputError
 from pairscope.processing.correlations.control_fit import ControlFrames
 from pairscope.processing.detector.calibration import Calibration
 from pairscope.processing.detector.dark import DarkFrames, fit_calibration
+from pairscope.processing.detector.gain_check import NO_CALIBRATION
 from pairscope.processing.frames.selection import Selection
 from pairscope.processing.frames.settings import AnalysisSettings
 from pairscope.processing.results.result import Result, reconstruct
@@ -250,6 +252,23 @@ class Session(SessionState):
         )
         return control.calibration() if whole else None
 
+    def check_gain(self, darks: Calibration | int, progress: Advance | None = None) -> bool:
+        """Pause, and give the measurement darks after the run: these, or so many new frames.
+
+        This waits, and gives False if it is cut short.
+        """
+        self.outcome(self.pause())
+        measurement = self._settled_measurement()
+        if not isinstance(darks, Calibration):
+            if not self.continues_with(self.connected().settings):
+                raise InputError("the camera's settings have changed since the run: restore them first")
+            if measurement.choices.calibration is None:
+                raise InputError(NO_CALIBRATION)
+        found = darks if isinstance(darks, Calibration) else self.calibrate(darks, progress)
+        if found:
+            measurement.use_darks_after(found)
+        return bool(found)
+
     def _take_aside(
         self, frames: int, add: Callable[[FrameBlock], None], progress: Advance | None, lit: bool
     ) -> bool:
@@ -279,6 +298,10 @@ class Session(SessionState):
     @contextmanager
     def held_result(self, with_full: bool = True) -> Iterator[Result]:
         """With the full Γ, which stands still meanwhile. Once stopped, this waits for the queue to empty."""
+        with self._settled_measurement().held(with_full) as held:
+            yield reconstruct(*held)
+
+    def _settled_measurement(self) -> Measurement:
         measurement = self.outcome(self.submit(lambda: self._pipeline.measurement))
         if measurement is None:
             raise InputError("nothing has been measured yet")
@@ -286,8 +309,7 @@ class Session(SessionState):
             if self.running or self._closed:
                 break
             time.sleep(0.01)
-        with measurement.held(with_full) as held:
-            yield reconstruct(*held)
+        return measurement
 
     def save_result(self, path: Path, with_full: bool) -> None:
         """It waits, and replaces the file."""

@@ -25,10 +25,13 @@ from pairscope.hardware.camera import FrameBlock
 from pairscope.processing.accumulators.expected_peak import ExpectedPeak
 from pairscope.processing.accumulators.full.accumulator import FullGamma
 from pairscope.processing.accumulators.sums import ACCUMULATORS, Screened, Sums
+from pairscope.processing.common.errors import InputError
 from pairscope.processing.common.sizes import is_large, step_length
 from pairscope.processing.detector.calibration import Calibration
+from pairscope.processing.detector.gain_check import objection_to
 from pairscope.processing.frames.defect_filter import DefectFilter
 from pairscope.processing.frames.first_frames import learn_defect_filter
+from pairscope.processing.frames.selection import selected_calibration
 from pairscope.processing.frames.settings import AnalysisSettings
 from pairscope.processing.results.decisions import (
     Choices,
@@ -230,6 +233,15 @@ class Measurement:
         """None while the first frames may yet decide otherwise."""
         return self.choices.chosen.rows or (self.found_rows if self._first.released else None)
 
+    def use_darks_after(self, darks: Calibration) -> None:
+        """Of the frames so far. `darks` are of the source's frames, before any crop."""
+        with self.sums() as sums:
+            darks = selected_calibration(darks, sums.selection) or darks
+            if objection := objection_to(self.choices.calibration, darks):
+                raise InputError(objection)
+            sums.darks_after, self.saved_frames = darks, 0
+            self.revision += 1
+
     def keep_full(self, wish: FullWish) -> None:
         """Begin a new full Γ with the next frames, or end it."""
         with self.sums():
@@ -369,8 +381,9 @@ class Measurement:
 
     def _summed(self, first: FrameBlock, screen: DefectFilter) -> tuple[Sums, Screened]:
         sums = Sums(self.shape, self.settings, screen, self.aim)
-        sums.selection = self._sums.selection
-        return sums, sums.add(first.frames, first.numbers, brightest=first.brightest, helper=self._helper)
+        screened = sums.add(first.frames, first.numbers, brightest=first.brightest, helper=self._helper)
+        sums.selection, sums.darks_after = self._sums.selection, self._sums.darks_after
+        return sums, screened
 
     def _young_full(self) -> FullGamma | None:
         """Of a measurement too short to have begun its own."""

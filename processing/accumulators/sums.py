@@ -4,6 +4,7 @@ import copy
 from collections.abc import Collection, Iterable
 from concurrent.futures import Executor
 from dataclasses import replace
+from functools import partial
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -14,6 +15,7 @@ from pairscope.processing.accumulators.base import Accumulator, Correlator
 from pairscope.processing.accumulators.ceiling import Ceiling
 from pairscope.processing.accumulators.direct import DirectImage
 from pairscope.processing.accumulators.expected_peak import ExpectedPeak
+from pairscope.processing.accumulators.grey_cells import GreyCells
 from pairscope.processing.accumulators.histogram import GreyHistogram
 from pairscope.processing.accumulators.projections import Projections
 from pairscope.processing.accumulators.slices import AllRowsSlice, Slice
@@ -69,6 +71,9 @@ class Sums:
     lasting: TemporalCorrelation
     ceiling: Ceiling
     histogram: GreyHistogram
+    cells: GreyCells
+    darks_after: Calibration | None
+    """Taken after the last of these frames, to check the gain. More frames drop them."""
     band: Band | None = None
 
     def __init__(
@@ -165,17 +170,18 @@ class Sums:
             raise InputError(f"frames of shape {frames.shape[1:]} cannot join a measurement of {self.shape}")
         values, kept = screened = self.screened(frames, numbers)
         grey = ~binary_frames(frames)
-        self.grey = self.grey or bool(grey.any())
+        self.grey, self.darks_after, whole = self.grey or bool(grey.any()), None, frames
         if len(kept) < len(numbers):
             self.rejected += numbers[struck := ~np.isin(numbers, kept)].tolist()
-            grey &= ~struck
+            grey, whole = grey & ~struck, frames[~struck]
         if grey.any():
             chosen, hot = np.s_[:] if grey.all() else grey, self.screen.hot_pixels
             self.histogram.add(frames[chosen], numbers[chosen], hot)
             self.ceiling.add((frames if brightest is None else brightest)[chosen], numbers[chosen], hot)
         step = sizes.step_length(self.shape)
         for start in range(0, len(values), step):
-            self._add_values(values[start : start + step], kept[start : start + step], only, helper)
+            part = np.s_[start : start + step]
+            self._add_values(whole[part], values[part], kept[part], only, helper)
         return screened
 
     def follow(self, frames: Frames, numbers: Integers) -> Screened:
@@ -185,12 +191,17 @@ class Sums:
             masked = screened.values * ~self.screen.hot_pixels
             for correlator in self._correlators():
                 correlator.follow(masked, screened.numbers)
+            self.cells.follow(frames[np.isin(numbers, screened.numbers)], screened.numbers, self.screen)
         return screened
 
     def adopt(self, screen: DefectFilter, frames: Frames, numbers: Integers) -> bool:
         """Take another screen, but only if it would have made these very sums of the frames."""
-        summing = (each for each in (self.direct, *self._correlators()) if each is not self.lasting)
+        summing = (
+            each for each in (self.direct, self.cells, *self._correlators()) if each is not self.lasting
+        )
         if any(each.frames != len(frames) for each in summing) or not screen.gives_the_values_of(self.screen):
+            return False
+        if frames.max(initial=0, where=~screen.hot_pixels) > screen.ray_level:
             return False
         if screen.rejects_rays and screen.struck(self.settings.values_of(frames, numbers, screen)).any():
             return False
@@ -203,18 +214,25 @@ class Sums:
         return Screened(values[~struck], numbers[~struck]) if struck.any() else Screened(values, numbers)
 
     def _add_values(
-        self, values: Frames, numbers: Integers, only: Collection[str] | None, helper: Executor | None
+        self,
+        frames: Frames,
+        values: Frames,
+        numbers: Integers,
+        only: Collection[str] | None,
+        helper: Executor | None,
     ) -> None:
         self.direct.add(values, numbers)
         if self.screen.hot_pixels.any():
             values = values * ~self.screen.hot_pixels
         correlators = self._correlators() if only is None else tuple(getattr(self, name) for name in only)
-        given = [each for each in correlators if helper and each is not self.projections]
-        pending = [helper.submit(each.add, values, numbers) for each in given] if helper else []
+        jobs = {each: partial(each.add, values, numbers) for each in correlators}
+        if only is None:
+            jobs[self.cells] = partial(self.cells.add, frames, numbers, self.screen)
+        given = [each for each in jobs if helper and each is not self.projections]
+        pending = [helper.submit(jobs.pop(each)) for each in given] if helper else []
         try:
-            for correlator in correlators:
-                if correlator not in given:
-                    correlator.add(values, numbers)
+            for job in jobs.values():
+                job()
         finally:
             for work in pending:
                 work.result()
@@ -238,7 +256,7 @@ class Sums:
         for name, accumulator in self._accumulators().items():
             accumulator.merge(getattr(other, name))
         self.rejected += other.rejected
-        self.grey = self.grey or other.grey
+        self.grey, self.darks_after = self.grey or other.grey, None
 
     def seal(self) -> None:
         """End a recording, so that its last frame is never paired with another recording's."""
@@ -297,7 +315,7 @@ class Sums:
 
     def release(self) -> None:
         """Free the large totals, once a copy has been read out."""
-        for accumulator in (self.projections, self.lasting, self.slice, self.all_rows, self.band):
+        for accumulator in (self.projections, self.lasting, self.slice, self.all_rows, self.band, self.cells):
             if accumulator:
                 accumulator.release()
 
@@ -332,13 +350,14 @@ class Sums:
         return sums
 
     def _accumulators(self) -> dict[str, Accumulator]:
-        names = (*ACCUMULATORS, "lasting", "ceiling", "histogram", *["band"] * bool(self.band))
+        names = (*ACCUMULATORS, "lasting", "ceiling", "histogram", "cells", *["band"] * bool(self.band))
         return {name: getattr(self, name) for name in names}
 
     def _renew(self, names: tuple[str, ...]) -> None:
         estimator, kernels = self.settings.estimator, self.settings.routines
         if "direct" in names:
             self.direct, self.ceiling, self.histogram = DirectImage(self.shape), Ceiling(), GreyHistogram()
+            self.cells, self.darks_after = GreyCells(self.shape), None
         if "slice" in names:
             self.slice = Slice(estimator, self.shape, self.rows)
         if "all_rows" in names:

@@ -26,6 +26,7 @@ from pairscope.processing.correlations.peak_search import find_peak
 from pairscope.processing.correlations.peak_shape import PeakShape, find_shape
 from pairscope.processing.correlations.pixels import read_pixels
 from pairscope.processing.correlations.record import Caveats, Correlations, PairPeak, SlowAndQuick
+from pairscope.processing.correlations.shot_noise import read_patterns
 
 FEWEST = 4
 """Pixels a side, fluctuations or runs."""
@@ -79,7 +80,8 @@ def read_correlations(sums: Sums, mismatches: int = 0) -> Correlations:
     partners = partners_of(pixels, shape)
     if not (pixels.beam * partners.seen).sum() > 0:
         return replace(record, obstacle="the only peak lies where no pixel has a partner")
-    return replace(record, peak=_pair_peak(sums, record, cleaned, shape, beams, partners))
+    peak = _pair_peak(sums, record, cleaned, shape, beams, partners)
+    return replace(record, peak=peak, patterns=read_patterns(sums, pixels, raw))
 
 
 def _has_peak(cleaned: Cleaned, kind: str) -> bool:

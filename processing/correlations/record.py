@@ -17,6 +17,7 @@ from pairscope.processing.correlations.jackknife import Shifts
 from pairscope.processing.correlations.neighbourhood import Neighbourhood
 from pairscope.processing.correlations.noise import Noise
 from pairscope.processing.correlations.partners import Partners
+from pairscope.processing.correlations.patterns import Patterns
 from pairscope.processing.correlations.peak_search import Peak
 from pairscope.processing.correlations.peak_shape import PeakShape
 from pairscope.processing.correlations.pixels import Pixels
@@ -101,5 +102,7 @@ class Correlations:
     peak: PairPeak | None = None
     """If that is significant. Whether it is one of pairs is for the verdict to say."""
     band: BandReading | None = None
+    patterns: Patterns | str = ""
+    """For the proof, if there is a peak. Or why none can be tried."""
     other_plane_has_peak: Callable[[], bool] = bool
     """It takes a search of its own."""

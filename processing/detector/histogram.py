@@ -1,10 +1,13 @@
 """The histogram of dark frames."""
 
 from dataclasses import dataclass
+from typing import TypeVar
 
 import numpy as np
 
 from pairscope.processing.common.arrays import Floats, Integers
+
+Level = TypeVar("Level", float, Floats)
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,7 +48,7 @@ class Histogram:
         """How many values lie above each edge."""
         return np.cumsum(np.append(self.counts, self.above)[::-1])[::-1]
 
-    def level(self, threshold: float) -> float:
+    def level(self, threshold: Level) -> Level:
         """Where x ≥ `threshold` cuts the signal before it is rounded."""
         # The remainder stays finite for any threshold, which a count of steps would not.
         next_value = threshold + (self.first_edge + self.quantum / 2 - threshold) % self.quantum

@@ -1,5 +1,6 @@
 """Hot pixels and cosmic rays, recognised from the first frames of a measurement."""
 
+import math
 from dataclasses import dataclass, field, replace
 from typing import Self
 
@@ -9,7 +10,7 @@ from scipy.special import bdtrc
 
 from pairscope.processing.common.arrays import Floats, Frames, Integers, Mask, Shape
 from pairscope.processing.common.compiling import kernel
-from pairscope.processing.common.sizes import FEWEST_LEARNING_FRAMES
+from pairscope.processing.common.sizes import FEWEST_LEARNING_FRAMES, sampled
 from pairscope.processing.common.values import is_binary
 
 LEARNING_PARTS = 8
@@ -34,6 +35,8 @@ class DefectFilter:
     reach: Floats
     """How far above it only a cosmic ray gets. Infinite where none is looked for."""
     table: Floats = field(default_factory=lambda: np.zeros(0))
+    ray_level: float = math.inf
+    """The proof leaves out a frame with a higher grey value, also where the mode's values hide the ray."""
 
     def __deepcopy__(self, memo: object) -> Self:
         return self
@@ -81,6 +84,15 @@ class DefectFilter:
             return screen.with_hot_pixels(hot)
         reach = _cosmic_reach(parts, level, np.where(hot, np.inf, np.sqrt(np.maximum(usual_noise, noise))))
         return cls(hot, level.astype(np.float32), reach.astype(np.float32))
+
+    def with_ray_level(self, pilot: Frames) -> Self:
+        """From the first grey values."""
+        if len(pilot) < FEWEST_LEARNING_FRAMES or is_binary(pilot):
+            return self
+        usual = float(np.median(sampled(pilot[0])))
+        brightest = [(frame * ~self.hot_pixels if self.hot_pixels.any() else frame).max() for frame in pilot]
+        height = float(np.quantile(np.array(brightest, float), 0.9)) - usual
+        return replace(self, ray_level=usual + COSMIC_RATIO * height) if height > 0 else self
 
     def with_hot_pixels(self, more: Mask) -> Self:
         return replace(self, hot_pixels=self.hot_pixels | more, reach=np.where(more, np.inf, self.reach))

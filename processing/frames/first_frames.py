@@ -34,7 +34,8 @@ def learn_defect_filter(
     )
     if calibration and settings.screen:
         screen = screen.with_hot_pixels(calibration.hot_pixels)
-    return replace(with_mask(screen, settings), table=table)
+    screen = replace(with_mask(screen, settings), table=table)
+    return screen.with_ray_level(pilot) if settings.screen else screen
 
 
 def with_mask(screen: DefectFilter, settings: AnalysisSettings) -> DefectFilter:

@@ -117,6 +117,9 @@ class AnalysisSettings:
         least=0, unit="px", unset="off")
     diagonal: bool = _setting(
         True, "Reconstruct Γ(i, i)", "Both photons in one pixel. It takes linear mode and a calibration")
+    smooth_light: bool = _setting(
+        False, "No structure finer than a pixel", "Your word that the light has no structure finer than a "
+        "pixel. A proof from frames of 0 and 1 rests on it")
     beams: str = _setting(
         "auto", "Beams", ("Whether the photons of a pair share one beam, as from type I, or have "
         "one each"), BEAMS)

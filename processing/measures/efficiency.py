@@ -7,7 +7,7 @@ import numpy as np
 from pairscope.processing.common.figure import SIGNIFICANT, Figure
 from pairscope.processing.correlations.pixels import Pixels
 from pairscope.processing.correlations.record import PairPeak
-from pairscope.processing.measures.noise_reduction import GAIN_DRIFT, Comparisons, has_two_places
+from pairscope.processing.measures.noise_reduction import Comparisons, has_two_places
 from pairscope.processing.measures.pair_light import PairLight
 
 ONE_BEAM_NEAR = "classical light can give the same peak in one beam's near field: measure the far field"
@@ -32,12 +32,6 @@ class Budget(NamedTuple):
     @property
     def bunched(self) -> bool:
         return self.pairs is not self.area
-
-
-class NoiseReduction(NamedTuple):
-    figure: Figure
-    margin: Figure = Figure()
-    """How far it lies below 1, beyond what a drift of the gain could fake."""
 
 
 def in_one_row(peak: PairPeak) -> bool:
@@ -67,7 +61,7 @@ def budget_of(
     return Budget(area, pairs, light, hidden, efficiency)
 
 
-def noise_reduction(peak: PairPeak, pixels: Pixels, budget: Budget, compared: Comparisons) -> NoiseReduction:
+def noise_reduction(peak: PairPeak, pixels: Pixels, budget: Budget, compared: Comparisons) -> Figure:
     """Var(N₁ − N₂) / ⟨N₁ + N₂⟩ between partner regions, carried to regions much wider than the peak."""
     best, shot = compared.best, pixels.shot_noise
     # Where the gain of one photon is unknown, the shot noise stands in for it, and the figure reads too high.
@@ -85,9 +79,8 @@ def noise_reduction(peak: PairPeak, pixels: Pixels, budget: Budget, compared: Co
         gain_error = 0 if compared.by_shot_noise else (pixels.gain.error or 0) / gain
         value, error, reason = _per_photon(best.excess, budget.light, gain, gain_error)
         if value is not None:
-            faked = GAIN_DRIFT * max(best.per_shot_noise / (gain * (budget.light.value or 1)), 1)
-            return NoiseReduction(Figure(1 - value, error), Figure(value - faked, error))
-    return NoiseReduction(Figure(reason=reason))
+            return Figure(1 - value, error)
+    return Figure(reason=reason)
 
 
 def _per_photon(pairs: Figure, light: Figure, gain: float, gain_error: float) -> Figure:

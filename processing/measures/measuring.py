@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from pairscope.processing.common.figure import Figure
 from pairscope.processing.correlations.record import Correlations, PairPeak
 from pairscope.processing.measures import lookalikes
-from pairscope.processing.measures.efficiency import Budget, NoiseReduction, budget_of, noise_reduction
+from pairscope.processing.measures.efficiency import Budget, budget_of, noise_reduction
 from pairscope.processing.measures.moments import PeakMoments, moments_of
 from pairscope.processing.measures.noise_reduction import Comparisons, compare, has_two_places
 from pairscope.processing.measures.pair_light import PairLight, pair_light
@@ -23,7 +23,7 @@ class Measures:
     two_places: bool
     compared: Comparisons
     budget: Budget
-    noise_reduction: NoiseReduction
+    noise_reduction: Figure
     light: PairLight
     pairs_per_frame: PairNumber
     narrow: Widths

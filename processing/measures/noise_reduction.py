@@ -20,7 +20,7 @@ from pairscope.processing.correlations.record import PairPeak
 from pairscope.processing.measures.moments import PeakMoments
 
 GAIN_DRIFT = 0.02
-"""What the gain may have moved since the calibration, unseen. A proof must hold beyond that."""
+"""By so much the gain may move after the calibration, and be no cause for a doubt."""
 WINDOW_DEVIATIONS = 2.0
 NARROWER = 0.6
 """Of the partners' peak: the width that stands for a sensor's blur."""

@@ -10,10 +10,12 @@ from pairscope.processing.correlations.reading import read_correlations
 from pairscope.processing.correlations.record import Correlations
 from pairscope.processing.fitting.fit import fit_peak
 from pairscope.processing.fitting.model import DoubleGaussian
+from pairscope.processing.measures.efficiency import ONE_BEAM_NEAR
 from pairscope.processing.measures.measuring import measure
 from pairscope.processing.measures.pair_images import BandImages, read_images
 from pairscope.processing.verdict.evidence import Evidence
 from pairscope.processing.verdict.judge import Verdict, judge
+from pairscope.processing.verdict.proof import prove
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,7 +60,8 @@ def _evidence(sums: Sums, record: Correlations) -> Evidence | None:
         return None
     measures = measure(record, record.peak)
     fit = fit_peak(record, record.peak, measures.budget.bunched, sums.settings.separation_px)
-    return Evidence(record, record.peak, measures, fit)
+    proof = prove(record.patterns if measures.two_places else ONE_BEAM_NEAR, record.peak.shape)
+    return Evidence(record, record.peak, measures, fit, proof)
 
 
 def _with_other_plane(sums: Sums, record: Correlations, verdict: Verdict) -> Verdict:

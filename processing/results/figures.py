@@ -56,6 +56,8 @@ FIGURES = {
     "pairs_per_frame": FigureKind("pairs per frame", "", "m̄, on and off the sensor"),
     "noise_reduction": FigureKind("noise reduction", "", "1 − η for pairs, and 1 or more for classical light",
                                   signed=True),
+    "gain_margin": FigureKind("gain margin", "", "The share by which the gain would have to lie below the "
+                              "calibration's, to undo the proof", always=False),
     "bias_shift": FigureKind("bias shift", "counts", "The bias of these frames less that of the darks",
                              always=False, signed=True),
     "fit_chi_square": FigureKind("χ² per bin", "", "Near 1 if the double Gaussian describes the peak"),

@@ -19,6 +19,7 @@ def figures_of(stages: Stages) -> Figures:
         known["noise_reduction"] = verdict.noise_reduction
     notes = [] if evidence else [reason]
     if evidence:
+        known["gain_margin"] = verdict.gain_margin
         fitted, notes = fitted_figures(record, evidence.peak, evidence.fit)
         known |= fitted | _measured(evidence)
         known["sigma_pair_image_um"] = broad_width(record, evidence.peak, stages.images)

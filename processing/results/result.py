@@ -19,6 +19,7 @@ from pairscope.processing.common.errors import InputError
 from pairscope.processing.common.figure import PROVED
 from pairscope.processing.common.sizes import learning_length
 from pairscope.processing.detector.calibration import Calibration
+from pairscope.processing.detector.gain_check import objection_to
 from pairscope.processing.fitting.fit import Fit
 from pairscope.processing.frames.region import Region
 from pairscope.processing.frames.settings import AnalysisSettings
@@ -284,6 +285,8 @@ def _notes(sums: Sums, stages: Stages, figures: Figures, mismatches: list[str]) 
     notes = [f"the calibration does not match: {'; '.join(mismatches)}"] if mismatches else []
     if figures.pairs_detected and sums.settings.pixel_size_um is None:
         notes.append(f"no pixel size is known, so {sums.pitch_um:g} µm is assumed")
+    if sums.darks_after and (objection := objection_to(sums.calibration, sums.darks_after)):
+        notes.append(objection)
     if sums.rows[0] == sums.rows[1]:
         notes.append("Y1 and Y2 are one row, so the slice includes readout smear")
     _, broad = sums.settings.geometry.swapped(("σ₊", figures.sigma_plus_um), ("σ₋", figures.sigma_minus_um))

@@ -7,9 +7,11 @@ from pairscope.processing.common.figure import PROVED, SIGNIFICANT, Figure
 from pairscope.processing.correlations.record import Correlations, PairPeak
 from pairscope.processing.fitting.fit import Fit
 from pairscope.processing.measures.measuring import Measures
+from pairscope.processing.verdict.proof import Proof
 
 FAR_FIELD, ONE_BEAM = Figure(reason="partners land apart"), Figure(reason="partners are neighbours")
 NO_SKIRT = Figure(reason="the peak has no skirt")
+NO_GAIN = Figure(reason="frames of 0 and 1 have no gain")
 MOSTLY = 0.5
 
 
@@ -21,6 +23,7 @@ class Evidence:
     peak: PairPeak
     measures: Measures
     fit: Fit
+    proof: Proof
     uneven_peak: Figure = Figure(reason="it needs the band")
 
     def area_significance(self) -> Figure:
@@ -62,7 +65,7 @@ class Evidence:
     def copy_ratio(self) -> Figure:
         """`neighbours`, unless that is a sensor's blur, or twin beams could give it."""
         witness, narrow = self.measures.compared.without_gain, self.measures.compared.narrow_share
-        value, error, _ = self.measures.noise_reduction.figure
+        value, error, _ = self.measures.noise_reduction
         if witness and witness.excess.significance > SIGNIFICANT:
             return Figure(reason="partners are clearly more correlated than neighbours")
         if narrow.significance > SIGNIFICANT and (narrow.value or 0) > MOSTLY:
@@ -90,14 +93,17 @@ class Evidence:
             return Figure(reason="the photons come in bunches")
         return measured.neighbours.times(side / measured.per_shot_noise)
 
-    def neighbours_without_shot_noise(self) -> Figure:
-        measured = self.measures.compared.by_shot_noise
-        return Figure(reason="the shot noise is measured") if measured else self.neighbours()
+    def counts_claim_pairs(self) -> bool:
+        """Whether the noise reduction is clearly below 1, in values that hide a pixel's own variance."""
+        value, error, _ = self.measures.noise_reduction
+        return not self.measures.compared.by_shot_noise and (value or 1) + PROVED * (error or 0) < 1
 
-    def margin_significance(self) -> Figure:
-        figure, margin = self.measures.noise_reduction
-        return Figure(margin.significance) if margin.error else Figure(reason=figure.reason)
+    def seen_fall(self) -> Figure:
+        patterns = self.record.patterns
+        if isinstance(patterns, str):
+            return Figure(reason=patterns)
+        return patterns.fall.at_least if patterns.fall else NO_GAIN
 
-    def excess_significance(self) -> Figure:
-        by_shape = self.measures.compared.by_shape
-        return Figure(by_shape.excess.significance) if by_shape else self.neighbours()._replace(value=None)
+    def shortfall_significance(self) -> Figure:
+        shortfall = self.proof.shortfall
+        return shortfall if shortfall.value is None else Figure(shortfall.significance)

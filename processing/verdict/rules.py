@@ -7,7 +7,7 @@ from typing import Any, Generic, NamedTuple, TypeVar
 from pairscope.processing.common.figure import PROVED, SEARCHED, SIGNIFICANT, Figure
 from pairscope.processing.correlations.beams import MISFIT
 from pairscope.processing.correlations.record import CONTROL, SATURATED_SHARE, Correlations
-from pairscope.processing.verdict.evidence import MOSTLY, Evidence
+from pairscope.processing.verdict.evidence import Evidence
 
 Subject = TypeVar("Subject")
 
@@ -45,7 +45,7 @@ class Rule(NamedTuple, Generic[Subject]):
 
 
 ALL = ("",)
-RATES = ("efficiency", "pairs_per", "noise")
+RATES = ("efficiency", "pairs_per", "noise", "gain_margin")
 NARROW = ("narrow", "schmidt", "peak_angle")
 BROAD = ("broad", "schmidt", "pairs_per")
 IMAGES = ("pair_image",)
@@ -146,16 +146,14 @@ OF_THE_PEAK: tuple[Rule[Evidence], ...] = (
          Effect.SPOILS, CALIBRATION, RATES),
     Rule("calibration", "variance above the shot noise, as a share", lambda e: e.variance_off(1), 0,
          Effect.DOUBT, CALIBRATION, RATES),
+    Rule("calibration", "fall of the gain since the darks, as a share", Evidence.seen_fall, 0.05,
+         Effect.SPOILS, CALIBRATION, RATES),
 
-    Rule("bunched_counts", "neighbours' peak over partners', without grey values",
-         Evidence.neighbours_without_shot_noise, MOSTLY, Effect.UNPROVED,
-         "the photons come in bunches, which only linear mode can judge"),
-    Rule("shot_noise", "noise reduction below 1, beyond a drift of the gain, in errors",
-         Evidence.margin_significance, PROVED, Effect.UNPROVED, f"it is not clearly below 1: {UNCLEAR}",
-         below=True),
-    Rule("gain_alone", "partners' peak less neighbours', with no gain assumed, in errors",
-         Evidence.excess_significance, SIGNIFICANT, Effect.UNPROVED,
-         f"partners are not clearly more correlated than neighbours: {UNCLEAR}", below=True),
+    Rule("shot_noise", "variance below the shot noise, in errors", Evidence.shortfall_significance, PROVED,
+         Effect.UNPROVED, f"partners' difference does not vary less than shot noise: {UNCLEAR}", below=True),
+    Rule("gain_margin", "gain margin, less what the gain may have fallen", lambda e: e.proof.excess, 0,
+         Effect.UNPROVED, f"chance or a fall of the gain could explain the low noise: {UNCLEAR}. Darks after "
+         "the run can check the gain", below=True),
 )
 # fmt: on
 

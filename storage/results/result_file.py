@@ -27,7 +27,7 @@ from pairscope.storage.results.band_dataset import read_band, write_band
 from pairscope.storage.results.full_sums import read_full, read_state, write_full, write_state, write_tensor
 
 FORMAT = "pairscope result"
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 COORDINATES = ("coordinates", "input_shape", "crop", "binning")
 
 
@@ -100,8 +100,9 @@ def load_sums(path: Path) -> StoredSums:
             attributes["notes"],
             Timeline.from_columns(read_state(file["timeline"]) if "timeline" in file else {}),
         )
-        calibration = (
-            calibration_from_dict(json.loads(file["calibration"][()])) if "calibration" in file else None
+        calibration, sums.darks_after = (
+            calibration_from_dict(json.loads(file[name][()])) if name in file else None
+            for name in ("calibration", "darks_after")
         )
         full = partial(_load_full, path.absolute(), _stamp(path)) if "full" in file else None
         return StoredSums(sums, origin, calibration, full)
@@ -178,8 +179,9 @@ def _contents(result: Result) -> State:
         "sums": state,
         "timeline": result.origin.timeline.columns(),
     }
-    if result.calibration:
-        contents["calibration"] = json.dumps(calibration_to_dict(result.calibration))
+    for name, calibration in (("calibration", result.calibration), ("darks_after", result.sums.darks_after)):
+        if calibration:
+            contents[name] = json.dumps(calibration_to_dict(calibration))
     return contents
 
 

@@ -63,7 +63,7 @@ def test_the_result_file_holds_c(pairscope, estimator, threshold):
         for kind in ("sum", "minus"):
             brute_force.assert_close(file["raw"][kind][()], brute_force.projection(tensor, kind))
         assert (file.attrs["format_version"], file.attrs["estimator"], list(file.attrs["rows"])) == (
-            2,
+            3,
             estimator,
             [1, 4],
         )
@@ -155,15 +155,20 @@ def test_a_run_with_other_settings_is_not_added(pairscope, result_file, simulate
     pairscope(f"analyze {result_file} later {flags}").assert_refused(cause)
 
 
+def assert_as_stored(result, file, name):
+    """The sums are read exactly. Figures are computed anew, by a method that may have improved."""
+    (value, error, _), stored = result.figures.named()[name], file["gamma/fit"].attrs
+    assert value == pytest.approx(stored[name], abs=stored[f"{name}_error"] / 2)
+    assert error == pytest.approx(stored[f"{name}_error"], rel=0.5)
+
+
 def test_a_result_of_format_1_opens_whole():
     result = load_result(FIXTURES / "result_v1.h5")
     with h5py.File(FIXTURES / "result_v1.h5") as file:
         assert file.attrs["format_version"] == 1
         for name in ("slice", "all_rows", "sum", "minus"):
             brute_force.assert_close(result.raw[name], file["raw"][name][()], 1e-9)
-        assert result.figures.sigma_plus_um.value == pytest.approx(
-            file["gamma/fit"].attrs["sigma_plus_um"], rel=1e-3
-        )
+        assert_as_stored(result, file, "sigma_plus_um")
     assert (result.sums.frames, result.origin.notes, result.origin.camera["name"]) == (
         3000,
         "σ₊ = 12.06 µm",
@@ -176,7 +181,7 @@ def test_a_damaged_or_newer_result_is_refused(result_file):
     whole = result_file.read_bytes()
     with h5py.File(result_file, "r+") as file:
         offset = file["sums/projections/planes"].id.get_chunk_info(0).byte_offset
-        file.attrs["format_version"] = 3
+        file.attrs["format_version"] = 4
     with pytest.raises(InputError, match="newer pairscope"):
         load_result(result_file)
     for damaged in (whole[: len(whole) // 2], whole[:offset] + b"\x55" * 8 + whole[offset + 8 :]):
@@ -333,22 +338,18 @@ def test_a_result_and_a_calibration_of_format_2_open_whole():
         for name in ("slice", "all_rows", "sum", "minus"):
             brute_force.assert_close(result.raw[name], file["raw"][name][()], 1e-9)
         for name in ("sigma_plus_um", "noise_reduction"):
-            assert result.figures.named()[name].value == pytest.approx(
-                file["gamma/fit"].attrs[name], rel=1e-3
-            )
+            assert_as_stored(result, file, name)
     assert (result.settings.mode, result.settings.estimator, result.sums.frames) == (
         "optimal",
         "windowed",
         4000,
     )
     with h5py.File(FIXTURES / "result_v2.h5") as file:
-        np.testing.assert_allclose(result.gamma["pair_image"], file["gamma/pair_image"], rtol=0, atol=1e-5)
-        assert result.figures.sigma_plus_um.error == pytest.approx(
-            file["gamma/fit"].attrs["sigma_plus_um_error"], rel=1e-3
-        )
+        np.testing.assert_allclose(result.gamma["pair_image"], file["gamma/pair_image"], rtol=0, atol=1e-3)
     assert (result.summary()["crop"], result.settings.mask) == ([1, 2, 12, 14], ((0, 0, 1, 2),))
     assert result.origin.timeline.column("stretch_light").tolist() == [3.5]
-    assert (len(result.sums.screen.table), result.figures.nonclassical) == (64, True)
+    assert (len(result.sums.screen.table), result.figures.nonclassical) == (64, None)
+    assert "takes the frames again" in result.figures.grounds
     assert (calibration.sensor, calibration.control.frames) == ("counter", 4000)
     assert calibration.gain == pytest.approx(1.08, abs=0.02)
 

@@ -7,7 +7,7 @@ import pytest
 
 from pairscope import calibrate
 from tests import benches
-from tests.benches import EFFICIENCY, PAIRS, RADIUS, X, Y, film, measure, pairs, together
+from tests.benches import EFFICIENCY, PAIRS, RADIUS, X, Y, film, later_darks, measure, pairs, together
 
 PLANES = ["far", "near"]
 LAMP_PLACES = {"on the centre": (0, 0), "off the centre": (-6, 9)}
@@ -81,14 +81,15 @@ def test_a_bias_that_has_moved_since_the_darks(shift, mode):
 
 
 def test_even_light_lowers_the_efficiency_and_adds_no_pairs():
-    figures = measure(film(together(pairs(), benches.even(0.05)))).figures
+    figures = measure(film(together(pairs(), benches.even(0.05))), darks_after=later_darks()).figures
     assert_pairs(figures, EFFICIENCY * PAIR_LIGHT / (PAIR_LIGHT + 0.05 * benches.SIDE**2))
 
 
 @pytest.mark.parametrize("place", LAMP_PLACES.values(), ids=LAMP_PLACES)
 @pytest.mark.parametrize("plane", PLANES)
 def test_a_flickering_lamp_counts_as_steady_light_would(plane, place):
-    figures = measure(film(together(pairs(plane), benches.lamp(place))), plane=plane).figures
+    frames = film(together(pairs(plane), benches.lamp(place)))
+    figures = measure(frames, plane=plane, darks_after=later_darks()).figures
     assert_right(figures.efficiency, EFFICIENCY / 1.28)
     assert "unsteady_light" in figures.doubts_about("pairs_per_frame")
     assert not figures.doubts_about("efficiency")
@@ -113,7 +114,9 @@ def test_a_flickering_lamp_does_not_show_in_the_pair_image(plane, place):
 @pytest.mark.slow
 @pytest.mark.parametrize("plane", PLANES)
 def test_a_bright_image_that_shakes(plane):
-    figures = measure(film(pairs(plane, rate=3000, shake=0.15)), plane=plane).figures
+    figures = measure(
+        film(pairs(plane, rate=3000, shake=0.15)), plane=plane, darks_after=later_darks()
+    ).figures
     assert_pairs(figures, rate=3000, plane=plane)
 
 
@@ -207,7 +210,8 @@ def test_pairs_on_a_qcmos():
         (benches.twin_beams(2), "far", False),
         (pairs(), "far", True),
         (pairs("near", narrow=0.5), "near", True),
-        (together(pairs(), benches.lamp(share=3)), "far", True),
+        (together(pairs(), benches.lamp(share=3, flicker=0.01)), "far", True),
+        (together(pairs(), benches.lamp(share=3, flicker=0.3)), "far", False),
     ],
 )
 def test_only_bunched_light_goes_without_a_table(light, plane, tabled):

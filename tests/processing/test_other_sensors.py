@@ -30,8 +30,8 @@ def test_a_control_run_takes_the_sensor_out(sensor):
 def test_any_sensor_proves_pairs_with_a_control_run(sensor):
     result = analyze(film(pairs(), 2000, SENSORS[sensor]), calibration=darks(sensor))
     assert not result.figures.nonclassical
-    assert "control run" in result.figures.grounds
-    found = analyze(result, calibration=controlled(sensor), pixel_size_um=1).figures
+    assert ("control run" if result.sums.grey else "--smooth-light") in result.figures.grounds
+    found = analyze(result, calibration=controlled(sensor), pixel_size_um=1, smooth_light=True).figures
     assert found.nonclassical
     assert_within(found.sigma_plus_um, 1, 0.07)
     if sensor == "intensified":

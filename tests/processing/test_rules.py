@@ -67,12 +67,8 @@ def neighbours(evidence, ratio):
 
 
 def mirrored_copy(evidence, ratio):
-    no_excess = {f"{BY_SHAPE}.excess": Figure(0.0, 1.0), "measures.noise_reduction.figure": Figure(1.0, 0.02)}
+    no_excess = {f"{BY_SHAPE}.excess": Figure(0.0, 1.0), "measures.noise_reduction": Figure(1.0, 0.02)}
     return neighbours(evidence, ratio) | no_excess
-
-
-def counted(evidence, ratio):
-    return neighbours(evidence, ratio) | {BY_SHOT_NOISE: None}
 
 
 def variance_off(side):
@@ -128,9 +124,9 @@ CASES = [
     ("calibration", "far", exact("record.caveats.mismatches"), 0, 1, UNPROVED),
     ("calibration", "far", variance_off(-1), 0.079, 0.081, UNPROVED),
     ("calibration", "far", variance_off(1), 0.079, 0.081, PROVED),
-    ("bunched_counts", "far", counted, 0.49, 0.51, UNPROVED),
-    ("shot_noise", "far", in_errors("measures.noise_reduction.margin"), 3.1, 2.9, UNPROVED),
-    ("gain_alone", "far", in_errors(f"{BY_SHAPE}.excess"), 4.1, 3.9, UNPROVED),
+    ("calibration", "far", sure("record.patterns.fall.at_least"), 0.049, 0.051, UNPROVED),
+    ("shot_noise", "far", in_errors("proof.shortfall"), 3.1, 2.9, UNPROVED),
+    ("gain_margin", "far", lambda _, at: {"proof.margin": at, "proof.needed": 0.1}, 0.101, 0.099, UNPROVED),
 ]
 
 
@@ -163,7 +159,7 @@ def test_an_effect_must_also_stand_out_of_its_error(path, errors, code):
     "changes",
     [
         {f"{BY_SHAPE}.excess": Figure(4.1, 1.0)},
-        {"measures.noise_reduction.figure": Figure(1.0, 0.2)},
+        {"measures.noise_reduction": Figure(1.0, 0.2)},
         {"measures.compared.narrow_share": Figure(0.6, 0.1)},
     ],
     ids=["twin beams", "too few frames to tell", "a sensor's blur"],

@@ -7,6 +7,7 @@ from PyQt6.QtWidgets import QWidget
 
 from pairscope.app.gui.controls import Choice, Form, Number, Switch, Text, button, row
 from pairscope.app.gui.docks.page import Page
+from pairscope.app.gui.docks.proof_form import ProofForm
 from pairscope.app.gui.docks.target_form import TargetForm
 from pairscope.app.gui.workbench import Workbench
 from pairscope.processing.frames.settings import SETTINGS, AnalysisSettings, OwnKind, Setting
@@ -31,7 +32,10 @@ class AnalysisPage(Page):
         self.lacking = row(Text("Linear for now: optimal mode needs darks.", wrap=True), self.take_darks)
         summing = {"_lacking": self.lacking, **summing, "_mask": row("Mask ", mask_buttons)}
         corrections["_applied"] = self.applied
-        super().__init__(Form("What is summed", summing), self.target, Form("Corrections", corrections))
+        self.proof = ProofForm(bench, corrections.pop("_smooth_light"))
+        super().__init__(
+            Form("What is summed", summing), self.target, self.proof, Form("Corrections", corrections)
+        )
 
     def _control(self, name: str, setting: Setting) -> QWidget:
         default = getattr(AnalysisSettings, name)
@@ -69,6 +73,7 @@ class AnalysisPage(Page):
         session, status = self._bench.session, self._bench.session.status
         result = status.fitted
         self.target.refresh()
+        self.proof.refresh()
         self.lacking.setVisible(status.choices.lacks_calibration)
         if result:
             self.applied.setText("Pump noise: {pump_noise}. Γ(i, i) {diagonal}.".format(**result.corrections))
