@@ -17,6 +17,7 @@ from pairscope.processing.detector.control_run import ControlRun
 from pairscope.processing.detector.histogram import Histogram
 from pairscope.storage.drafts import draft_of
 from pairscope.storage.readers.checks import MAX_PIXELS
+from pairscope.storage.run.layout import plain_values
 
 FORMAT = "pairscope calibration"
 FORMAT_VERSION = 2
@@ -138,7 +139,7 @@ def _calibration(values: Mapping[str, Any]) -> Calibration:
         dark_image=dark_image,
         hot_pixels=hot_pixels,
         frames=int(_number(values, "frames")),
-        camera=dict(values["camera"]),
+        camera=dict(plain_values(values["camera"])),
         histogram=None if values["histogram"] is None else _histogram(values["histogram"]),
         sensor=values["sensor"] if values["format_version"] > 1 else "emccd",
         control=_control_run(values["control"], (height, width)) if values.get("control") else None,

@@ -34,6 +34,8 @@ class CheckedStack(FrameStack):
         """The fields of `ReadOptions` that have a meaning for this input."""
         self.numbers: Integers | None = None
         self.times_s: Floats | None = None
+        self.counter_ends: tuple[int, int] | None = None
+        """The camera's own numbers of the first and last frame, which show losses between two files."""
 
     def __len__(self) -> int:
         return self.count
@@ -56,6 +58,12 @@ class CheckedStack(FrameStack):
         self.warnings.append(truncation_warning(self.path, whole, claimed))
         self.count = whole
         self.cut_off = None if claimed is None else claimed - whole
+
+    def leave_out_end(self, frames: int) -> None:
+        self.count, self.cut_off = self.count - frames, frames
+        if self.numbers is not None:
+            self.numbers = self.numbers[: self.count]
+            self.lost = int(self.numbers[-1]) + 1 - self.count
 
     def set_numbers(self, numbers: Integers) -> None:
         """Number the frames, from 0 up. Every number that is skipped counts as a lost frame."""

@@ -68,6 +68,8 @@ def refusing_damage(path: Path, format_name: str) -> Iterator[None]:
         yield
     except PairscopeError:
         raise
+    except MemoryError as error:
+        raise InputError(f"{path}: there is not enough memory to read it") from error
     except Exception as error:
         if isinstance(error, OSError) and error.filename:
             raise InputError(f"{error.filename}: {error.strerror}") from error

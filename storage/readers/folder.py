@@ -5,9 +5,12 @@ from collections.abc import Callable, Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
+from pairscope.processing.common.errors import InputError
 from pairscope.storage.readers.arrays.choices import ask
 from pairscope.storage.readers.base import CheckedStack
+from pairscope.storage.readers.named_axes import pick_by_names
 from pairscope.storage.readers.numbering import NameOrder, numbering_of, series_among, split_name
 from pairscope.storage.readers.parts import Opener, open_parts
 from pairscope.storage.readers.series import uncounted_series
@@ -30,15 +33,21 @@ def open_folder(
     series = series_among(by_name)
     if named := options.dataset in series:
         chosen, options = series[options.dataset or ""], replace(options, dataset=None)
-    elif len(series) == 1:
-        (chosen,) = series.values()
-    else:
-        choices = {f"{name} ({len(members)} files)": name for name, members in series.items()}
-        raise ask(folder, "the folder holds several series of files", "dataset", choices)
+    elif len(chosen := max(series.values(), key=len)) < len(by_name):
+        raise _which_series(folder, series)
+    chosen, applied = pick_by_names(folder, chosen, options, may_ask=not named)
+    if not named and len(series_among(chosen)) > 1:
+        raise _which_series(folder, series)
+    unanswered: dict[str, Any] = dict.fromkeys(applied)
+    options = replace(options, **unanswered)
     stack = _open_series(folder, by_name, numbering_of(chosen), lambda path: open_file(path, options))
-    if named:
-        stack.applied.add("dataset")
+    stack.applied |= applied | ({"dataset"} if named else set())
     return stack
+
+
+def _which_series(folder: Path, series: Mapping[str, Sequence[str]]) -> InputError:
+    choices = {f"{name} ({len(members)} files)": name for name, members in series.items()}
+    return ask(folder, "the folder holds several series of files", "dataset", choices)
 
 
 def has_numbered_neighbour(path: Path, frames: int) -> bool:

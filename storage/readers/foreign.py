@@ -53,6 +53,7 @@ CAMERA_FORMATS = (
     Foreign("Leica LIF", _BIO_FORMATS, (".lif",)),
     Foreign("LabVIEW TDMS", "load it in Python with npTDMS and save the frames as .npy", (".tdms",), b"TDSm",
             True),
+    Foreign("HDF4", "convert it to HDF5 with the HDF Group's h4toh5", (".hdf4", ".h4"), rb"\x0e\x03\x13\x01"),
     ZARR,
 )
 _OTHER_FORMATS = (

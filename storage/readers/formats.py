@@ -1,5 +1,6 @@
 """The formats that are read, and how a file is recognised."""
 
+from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
@@ -60,9 +61,7 @@ def format_of(path: Path, options: ReadOptions) -> FileFormat:
             return _BIN
         if named in (RAW, _SPE) or (named is None and (foreign is None or foreign.may_be_plain)):
             return RAW
-    with path.open("rb") as file:
-        start = file.read(64)
-    if own := next((kind for kind in _FORMATS if start.startswith(kind.magic)), None):
+    if own := _format_by_start(start := _start(path)):
         return own
     if start.startswith(GZIP_MAGIC) and (named is _FITS or (foreign and _holds_fits(path))):
         return _FITS
@@ -72,6 +71,22 @@ def format_of(path: Path, options: ReadOptions) -> FileFormat:
     if foreign := (foreign if named is None else None) or foreign_by_start(start):
         raise foreign.refusal(path)
     return named or RAW
+
+
+def shows_its_format(path: Path) -> bool:
+    """Whether the first bytes are those of a format that is read, whatever the name."""
+    with suppress(OSError):
+        return _format_by_start(_start(path)) is not None
+    return False
+
+
+def _start(path: Path) -> bytes:
+    with path.open("rb") as file:
+        return file.read(64)
+
+
+def _format_by_start(start: bytes) -> FileFormat | None:
+    return next((kind for kind in _FORMATS if start.startswith(kind.magic)), None)
 
 
 def _holds_fits(path: Path) -> bool:

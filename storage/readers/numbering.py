@@ -21,6 +21,7 @@ _ENDS_IN_MONTH = re.compile(r"(?:19|20)[0-9]{2}[-_.][01][0-9][-_.]$")
 _SMALLEST_STAMP = 10**7
 """Dates and seconds since 1970 lie above this, and counts of files below."""
 _DAY_S = 86_400
+_MOST_TAKING_TURNS = 8
 
 
 class NameOrder(NamedTuple):
@@ -159,11 +160,13 @@ def _is_time(digits: Sequence[str], before: str) -> bool:
 
 
 def _counter_of_strands(pieces: Sequence[Sequence[str]]) -> list[int]:
-    """Where no number tells the members apart by itself, channels or positions may take turns."""
+    """Where channels or positions may take turns: the places of the numbers that count the frames."""
     columns = _columns(pieces)
     sizes = [len(set(column.values)) for column in columns]
-    if not columns or max(sizes) == len(pieces):
+    if not columns:
         return []
+    if max(sizes) == len(pieces):
+        return _beside_turns(pieces, columns)
     if [pieces[0][column.place + 1] for column in columns[:-1]] == ["."] and columns[1].place == columns[
         0
     ].place + 2:
@@ -172,6 +175,21 @@ def _counter_of_strands(pieces: Sequence[Sequence[str]]) -> list[int]:
         return []  # A date or a fraction of a second beside the time: few of the combinations occur.
     place, clock = columns[sizes.index(max(sizes))].place, _spelt_clock(pieces)
     return clock if place in clock else [place]
+
+
+def _beside_turns(pieces: Sequence[Sequence[str]], columns: Sequence[_Column]) -> list[int]:
+    """One number runs through all the members, and yet another may go round a few values."""
+
+    def takes_turns(column: _Column) -> bool:
+        changes = sum(earlier != later for earlier, later in pairwise(column.values))
+        return (
+            len(set(column.values)) <= min(_MOST_TAKING_TURNS, len(pieces) / 2)
+            and changes >= 0.75 * (len(pieces) - 1)
+            and pieces[0][column.place - 1] != "."
+        )
+
+    counters = [column.place for column in columns if not takes_turns(column)]
+    return [] if len(counters) == len(columns) or any(column.is_time for column in columns) else counters
 
 
 def _pattern(pieces: Sequence[str], places: Sequence[int]) -> str:

@@ -24,13 +24,14 @@ from pairscope.storage.readers.formats import (
     FileFormat,
     format_by_name,
     format_of,
+    shows_its_format,
 )
 from pairscope.storage.readers.parts import Continuations, open_parts
 from pairscope.storage.readers.png import look_like_frames
 from pairscope.storage.run.reader import RunStack, run_folder_of
 from pairscope.storage.stack import FrameStack, ReadOptions
 
-FILE_SUFFIXES = (".json", ".sifx", *BY_SUFFIX)
+FILE_SUFFIXES = (".json", ".sifx", ".nxs", ".stk", *BY_SUFFIX)
 """In lower case, for a file dialog. Raw files can have any other."""
 
 _SIDECAR_ENDINGS = ("settings.dat", "frameinfo.dat", "eventlog.dat", "background.bin")
@@ -108,6 +109,10 @@ def _frame_files(folder: Path, listed: list[Path], options: ReadOptions) -> list
         return files
     described = [path for path in files if kinds[path] is not RAW]
     foreign = {path: kind for path in listed if not kinds.get(path) and (kind := foreign_by_name(path))}
+    # Programs give TIFF and HDF5 endings of their own. A few such files beside others only index them.
+    unknown = [path for path, kind in kinds.items() if not kind and path not in foreign]
+    if len(unknown) > len(described) and len(own := [*filter(shows_its_format, unknown)]) > len(described):
+        described += own
     named_pictures = (options.dataset or "").lower().endswith(PNG.suffixes)
     if named_pictures or look_like_frames(
         pictures, len(files) + sum(k in CAMERA_FORMATS for k in foreign.values())

@@ -10,6 +10,7 @@ import numpy as np
 from pairscope.processing.common.arrays import Frames
 from pairscope.processing.common.errors import InputError
 from pairscope.storage.readers.base import CheckedStack
+from pairscope.storage.readers.checks import MAX_FRAMES
 from pairscope.storage.stack import FrameTable, Header
 
 _MOST_WARNINGS = 6
@@ -62,13 +63,17 @@ class SeriesStack(CheckedStack):
         # Writers fill each part to the same length before they start the next.
         in_missing_files = missing_files * (len(earlier) + (earlier.cut_off or 0))
         lost = in_missing_files + (1 if earlier.cut_off is None else earlier.cut_off)
+        if skip := 0 if step is None else _counter_skip(earlier, later):
+            lost = skip
         skipped = lost or int(step is None)
         span = int(earlier.table(len(earlier) - 1, len(earlier)).numbers[0]) + 1 if len(earlier) else 0
         self._first_numbers.append(self._first_numbers[-1] + span + skipped)
         self._lost_ahead.append(lost)
+        between = f"between {earlier.label} and {later.label}"
+        if skip:
+            return [f"the frame numbers skip {skip} {between}; they are counted as lost"]
         if not missing_files:
             return []
-        between = f"between {earlier.label} and {later.label}"
         kind = "arrays" if earlier.path == later.path else "files"
         return [f"{kind} missing {between}: {missing_files}; counted as {in_missing_files} lost frames"]
 
@@ -125,6 +130,15 @@ def uncounted_series(path: Path, parts: Sequence[CheckedStack], places: Sequence
             "frames either side of a leap are not taken for neighbours"
         )
     return series
+
+
+def _counter_skip(earlier: CheckedStack, later: CheckedStack) -> int:
+    """0 unless the camera's numbers run on from one part to the next, and leave some out."""
+    if not (earlier.counter_ends and later.counter_ends):
+        return 0
+    # The later part has counted those that it lacks at its start.
+    skip = later.counter_ends[0] - earlier.counter_ends[1] - 1 - int(later.table(0, 1).numbers[0])
+    return skip if 0 < skip <= MAX_FRAMES else 0
 
 
 def _check_alike(parts: Sequence[CheckedStack]) -> None:

@@ -12,7 +12,8 @@ from pairscope.processing.common.errors import InputError
 from pairscope.storage.readers.arrays.choices import choose_dataset
 from pairscope.storage.readers.base import CheckedStack
 from pairscope.storage.readers.binary import BinaryStack, Layout, read_pieces
-from pairscope.storage.readers.checks import MAX_FRAMES, binning_of, positive
+from pairscope.storage.readers.checks import binning_of, check_frames, positive
+from pairscope.storage.readers.counters import number_by_counter
 from pairscope.storage.readers.text import MAX_SETTINGS_BYTES
 from pairscope.storage.stack import Header, ReadOptions
 
@@ -64,15 +65,16 @@ def _header_layout(path: Path, fields: dict[str, Any]) -> Layout:
 
 def _open_version_2(path: Path, fields: dict[str, Any], size: int) -> CheckedStack:
     layout = _header_layout(path, fields)
-    stack = BinaryStack(path, "Princeton SPE 2", layout, fields["frames"])
+    check_frames(path, layout.shape, layout.dtype)
+    # Nothing follows the frames in this version, and some programs do not bring the count up to date.
+    claimed, held = fields["frames"], layout.whole_frames(size)
+    stack = BinaryStack(path, "Princeton SPE 2", layout, max(claimed, held) if held else claimed)
     stack.header = Header(
         exposure_s=positive(f"{fields['exposure_s']:.7g}"),
         binning=binning_of(fields["row_binning"], fields["column_binning"]),
     )
-    if (surplus := layout.whole_frames(size) - len(stack)) > 0:
-        stack.warnings.append(
-            f"{path.name} has room for {surplus} frames more than it claims; they are not read"
-        )
+    if held > claimed:
+        stack.warnings.append(f"{path.name} claims {claimed} frames and holds {held}; all are read")
     if fields["regions"] > 1:
         stack.warnings.append(f"{path.name} has {fields['regions']} separate regions, read as one frame")
     return stack
@@ -126,22 +128,11 @@ def _read_frame_notes(stack: CheckedStack, root: ElementTree.Element, offset: in
         size = _whole(note, "bitDepth") // 8
         if size == 8 and offset + size <= stride and len(stack):
             if note.tag.endswith("FrameTrackingNumber"):
-                _number_frames(stack, values())
+                number_by_counter(stack, values())
             elif note.tag.endswith("TimeStamp") and stack.times_s is None:
                 ticks = values().astype(np.float64)
                 stack.times_s = (ticks - ticks[0]) / max(_whole(note, "resolution"), 1)
         offset += size
-
-
-def _number_frames(stack: CheckedStack, numbers: Integers) -> None:
-    if numbers.min() < 0 or (np.diff(numbers) < 1).any() or numbers[-1] - numbers[0] > MAX_FRAMES:
-        stack.warnings.append(
-            f"the frame numbers of {stack.path.name} do not rise, so lost frames are unknown"
-        )
-        return
-    stack.set_numbers(numbers - numbers[0])
-    if stack.lost:
-        stack.warnings.append(f"the frame numbers of {stack.path.name} skip {stack.lost}, counted as lost")
 
 
 def _settings(root: ElementTree.Element, region: ElementTree.Element) -> Header:

@@ -44,7 +44,8 @@ def read_description(folder: Path) -> dict[str, Any]:
             f"{folder}: the run has format version {version} and this pairscope reads up to "
             f"{FORMAT_VERSION}; install a newer pairscope"
         )
-    return dict(description)
+    # Python's json writes and reads NaN, which here means the same as null.
+    return dict(plain_values(description))
 
 
 def _parsed(path: Path) -> Any:

@@ -79,7 +79,7 @@ def test_folder_of_single_frames(tmp_path, suffix):
 
 
 @pytest.mark.parametrize(
-    ("names", "choice"), [(("dark_{}", "light_{}"), "light_#.npy"), (("t{}_c0", "t{}_c1"), "t#_c1.npy")]
+    ("names", "choice"), [(("dark_{}", "light_{}"), "light_#.npy"), (("t{}_a0", "t{}_a1"), "t#_a1.npy")]
 )
 def test_folder_with_two_series_asks(tmp_path, names, choice):
     for index in range(12):

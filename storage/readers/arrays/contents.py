@@ -3,7 +3,7 @@
 import math
 import re
 from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -18,6 +18,7 @@ _FEWEST_IN_SERIES = 3
 """Two numbered images may as well be a dark and a lit one."""
 _LARGEST_TABLE_SIDE = 4
 """A matrix this narrow, beside a real image, is a list of settings."""
+_FRAMES_NAMES = ("data", "frames", "images")
 
 
 @dataclass
@@ -26,6 +27,8 @@ class FileContents:
     """Of the numeric arrays, by name."""
     unread: dict[str, float] = field(default_factory=dict)
     """For each kind of thing that is not read but could hold frames: what to tell the user, and its bytes."""
+    missing: dict[str, str] = field(default_factory=dict)
+    """For each link that leads nowhere, the file that it names."""
 
     def note_unread(self, description: str, size: float) -> None:
         self.unread[description] = self.unread.get(description, 0) + size
@@ -54,6 +57,8 @@ def open_contents(
         like = re.compile("[0-9]+".join(map(re.escape, name.split("#"))))
         if odd := sorted(set(filter(like.fullmatch, contents.shapes)) - set(numbering.names)):
             stack.warnings.append(f"arrays of another size are left out: {len(odd)}, such as {odd[0]}")
+    if contents.missing:
+        stack.warnings.append(f"{path.name} also holds {_dead_link(contents.missing)}")
     stack.applied.add("dataset")
     return stack
 
@@ -83,10 +88,18 @@ def _choose(path: Path, contents: FileContents, series: dict[str, list[str]], wa
         for name in (wanted.strip("/"), wanted.strip("/").replace("/", ".")):
             if name in shapes or name in series:
                 return name
+            if f"{name}{{#}}" in series:
+                return f"{name}{{#}}"
+            if name in contents.missing:
+                raise InputError(f"{path}: {name} is {_dead_link({name: contents.missing[name]})}")
+            if (inner := _within(contents, name)).shapes or inner.missing:
+                return _choose(path, inner, {key: series[key] for key in series if _is_in(key, name)}, None)
     stacks, images = stacks_and_images(shapes)
     candidates = _candidates(contents, series, stacks, images)
     described = {name: f"({len(members)} arrays of {shapes[members[0]]})" for name, members in series.items()}
     described |= {name: str(shapes[name]) for name in stacks + images}
+    if wanted is None and contents.missing:
+        _check_links(path, contents, {name: shapes[series.get(name, [name])[0]] for name in candidates})
     if wanted is None and len(candidates) <= 1:
         name = candidates[0] if candidates else ""
         pixels = sum(math.prod(shapes[member]) for member in series.get(name, candidates))
@@ -101,6 +114,36 @@ def _choose(path: Path, contents: FileContents, series: dict[str, list[str]], wa
         if name:
             return name
     raise which_array(path, described, wanted)
+
+
+def _is_in(name: str, container: str) -> bool:
+    return name.startswith(tuple(container + mark for mark in "/.{("))
+
+
+def _within(contents: FileContents, container: str) -> FileContents:
+    """What a group, a struct or a cell holds."""
+    return FileContents(
+        {name: shape for name, shape in contents.shapes.items() if _is_in(name, container)},
+        contents.unread,
+        {name: file for name, file in contents.missing.items() if _is_in(name, container)},
+    )
+
+
+def _check_links(path: Path, contents: FileContents, candidates: Mapping[str, tuple[int, ...]]) -> None:
+    """Beside a link to a missing file, what is left may be only settings, or the dark frames."""
+    link = _dead_link(contents.missing)
+    if all(max(shape[-2:]) <= _LARGEST_TABLE_SIDE for shape in candidates.values()):
+        raise InputError(f"{path}: the file holds no array of frames, but {link}")
+    called_frames = any(name.rpartition("/")[2].lower() in _FRAMES_NAMES for name in contents.missing)
+    only_images = all(name in contents.shapes and is_image(shape) for name, shape in candidates.items())
+    if called_frames or only_images:
+        choices = {f"{name} {shape}": name for name, shape in candidates.items()}
+        raise ask(path, f"the frames may be behind {link}", "dataset", choices)
+
+
+def _dead_link(missing: Mapping[str, str]) -> str:
+    first, *others = dict.fromkeys(missing.values())
+    return f"a link to {first}, which is missing" + f", and {len(others)} more like it" * bool(others)
 
 
 def _candidates(

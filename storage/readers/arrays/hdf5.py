@@ -1,7 +1,6 @@
 """HDF5 files, and MATLAB v7.3 files, which are HDF5 with the axes reversed."""
 
 import json
-import math
 from collections.abc import Callable, Mapping
 from contextlib import ExitStack
 from functools import partial
@@ -16,11 +15,15 @@ from pairscope.processing.common.errors import InputError
 from pairscope.storage.readers.arrays.choices import choose_index
 from pairscope.storage.readers.arrays.contents import is_image, open_contents
 from pairscope.storage.readers.arrays.hdf5_contents import Hdf5Contents
-from pairscope.storage.readers.arrays.hdf5_filters import prepare_decoding, read_checked
+from pairscope.storage.readers.arrays.hdf5_counter import counter_of
+from pairscope.storage.readers.arrays.hdf5_filters import CheckedReader, prepare_decoding
 from pairscope.storage.readers.arrays.hdf5_labels import axis_meanings
+from pairscope.storage.readers.arrays.hdf5_written import written_frames
 from pairscope.storage.readers.arrays.time_axis import FIRST, LAST, Arrangement, arrange, single_image
 from pairscope.storage.readers.base import CheckedStack
+from pairscope.storage.readers.counters import number_by_counter
 from pairscope.storage.readers.own_settings import restore_settings, unplaced_loss_warning
+from pairscope.storage.readers.unused_room import unused_frames, unwritten_warning
 from pairscope.storage.run.table import as_frame_table
 from pairscope.storage.stack import FrameTable, ReadOptions
 
@@ -39,6 +42,7 @@ class Hdf5Stack(CheckedStack):
         locate: Callable[[], Any],
         arrangement: Arrangement,
         picked: Mapping[int, int],
+        read_checked: CheckedReader,
     ) -> None:
         dataset = locate()
         self._file, self._locate, self._picked = file, locate, picked
@@ -49,9 +53,26 @@ class Hdf5Stack(CheckedStack):
         self.warnings += warnings
         self._stored: Integers | None = None
         self._own_table = None
+        self._read_checked = read_checked
+        self._planned = count
         self._leave_out_unwritten(dataset)
         if "pairscope" in dataset.attrs and self._axis == 0 and self.count == count:
             self._restore(dataset)
+
+    def number_from(self, contents: Hdf5Contents, name: str) -> None:
+        """By the list of frame numbers that belongs to the array `name`, if the file has one."""
+        if self._axis is None or not self.count or self._own_table is not None:
+            return
+        end = self.count if self._stored is None else int(self._stored[-1]) + 1
+        if not (found := counter_of(contents, name, (self._planned, end))):
+            return
+        dataset = self._file[contents.addresses[found]]
+        prepare_decoding(self.path, dataset)
+        wanted = [slice(end)] + [0] * (dataset.ndim - 1)
+        counter = CheckedReader(self.path)(dataset, wanted)
+        counter = counter if self._stored is None else counter[self._stored]
+        if counter.dtype.kind in "iuf" and (np.abs(counter) < 2**53).all() and not (counter % 1).any():
+            number_by_counter(self, counter.astype(np.int64))
 
     def close(self) -> None:
         self._file.close()
@@ -65,41 +86,32 @@ class Hdf5Stack(CheckedStack):
             self.warnings.append(unplaced_loss_warning(self))
 
     def _leave_out_unwritten(self, dataset: Any) -> None:
-        """HDF5 gives zeros for what was never written, and they would pass for dark frames."""
-        if dataset.is_virtual or dataset.external:
-            self.warnings.append(f"{self.path.name} refers to other files; missing ones may read as zeros")
-            return
-        if self.count and not dataset.id.get_storage_size():
-            raise InputError(f"{self.path}: {dataset.name} {dataset.shape} was never written")
-        if not self.count or dataset.chunks is None:
-            return
-        grid = [-(-size // chunk) for size, chunk in zip(dataset.shape, dataset.chunks, strict=True)]
-        if dataset.id.get_num_chunks() < math.prod(grid):
-            stored = self._written_frames(dataset, grid)
-            if not len(stored):
-                raise InputError(f"{self.path}: no frame of {dataset.name} was written whole")
-            if len(stored) < self.count:
-                self.warnings.append(
-                    f"{self.count - len(stored)} frames of {self.path.name} were never written"
-                )
-            self.count, self._stored = len(stored), stored
-            self.set_numbers(stored)
+        self._stored, cause = written_frames(self.path, dataset, self._axis, self._picked)
+        if self._stored is not None:
+            self.count = len(self._stored)
+        # With time last, a look at one frame would read through the whole file.
+        if self.count > 1 and (self._axis or 0) < min(self._image) and "pairscope" not in dataset.attrs:
+            self.count -= self._unused_frames(dataset)
+        end = self.count
+        if self._stored is not None:
+            self._stored = self._stored[: self.count]
+            self.set_numbers(self._stored)
+            end = int(self._stored[-1]) + 1
+        self.cut_off = self._planned - end
+        left_out = self._planned - self.count
+        if cause:
+            outcome = f", so {left_out} frames are left out" if left_out else ""
+            self.warnings.append(f"{self.path.name} refers to other files: {cause}{outcome}")
+        elif left_out:
+            self.warnings.append(unwritten_warning(self, left_out))
 
-    def _written_frames(self, dataset: Any, grid: list[int]) -> Integers:
-        if (axis := self._axis) is None:
-            return np.empty(0, np.int64)
-        corners: list[tuple[int, ...]] = []
-        dataset.id.chunk_iter(lambda chunk: corners.append(chunk.chunk_offset))
-        sides = dataset.chunks
-        starts = [
-            corner[axis]
-            for corner in corners
-            if all(0 <= index - corner[other] < sides[other] for other, index in self._picked.items())
-        ]
-        firsts, chunks = np.unique(np.array(starts, np.int64), return_counts=True)
-        whole = firsts[chunks == math.prod(grid[other] for other in self._image)]
-        frames = (whole[:, np.newaxis] + np.arange(sides[axis])).ravel()
-        return np.asarray(frames[frames < self.count])
+    def _unused_frames(self, dataset: Any) -> int:
+        """HDF5 knows only which chunks were written to, and an array without chunks is like a single one."""
+        first = 0
+        if dataset.chunks:
+            last = self.count - 1 if self._stored is None else int(self._stored[-1])
+            first = self.count - 1 - last % dataset.chunks[self._axis]
+        return unused_frames(self, dataset.fillvalue, first) if first < self.count - 1 else 0
 
     def _read(self, start: int, stop: int) -> Frames:
         dataset = self._locate()
@@ -109,7 +121,7 @@ class Hdf5Stack(CheckedStack):
         if self._axis is not None:
             wanted[self._axis] = slice(start, stop) if self._stored is None else self._stored[start:stop]
         axes = self._image if self._axis is None else (self._axis, *self._image)
-        frames = read_checked(dataset, wanted).transpose([sorted(axes).index(axis) for axis in axes])
+        frames = self._read_checked(dataset, wanted).transpose([sorted(axes).index(axis) for axis in axes])
         return np.asarray(frames[np.newaxis] if self._axis is None else frames)
 
     def _table(self, start: int, stop: int) -> FrameTable:
@@ -131,11 +143,16 @@ def open_hdf5(path: Path, options: ReadOptions, *, matlab: bool = False) -> Chec
             prepare_decoding(path, dataset)
             picks = {} if matlab else _picks(path, dataset, options)
             picked = dict(picks.values())
-            arrangement = _arrange(path, dataset, options.frame_axis, picked, matlab, in_series)
+            read_checked = CheckedReader(path)
+            arrangement = _arrange(path, dataset, options.frame_axis, picked, matlab, in_series, read_checked)
             # An open dataset keeps its chunks in memory, which a whole series must not do.
             locate = (lambda: file[address]) if in_series else (lambda: dataset)
             format_name = f"MATLAB v7.3 ({name})" if matlab else f"HDF5 (/{name})"
-            stack = Hdf5Stack(path, format_name, file, locate, arrangement, picked)
+            stack = Hdf5Stack(path, format_name, file, locate, arrangement, picked, read_checked)
+            if dataset.chunks and not in_series:
+                stack.read(0, 1)  # What cannot be unpacked is refused now, not in mid-analysis.
+            if not (in_series or matlab):
+                stack.number_from(contents, name)
             stack.applied |= {*picks, *(() if arrangement.time is None else ["frame_axis"])}
             return stack
 
@@ -168,14 +185,20 @@ def _picks(path: Path, dataset: Any, options: ReadOptions) -> dict[str, tuple[in
 
 
 def _arrange(
-    path: Path, dataset: Any, wanted: int | None, picked: Mapping[int, int], matlab: bool, in_series: bool
+    path: Path,
+    dataset: Any,
+    wanted: int | None,
+    picked: Mapping[int, int],
+    matlab: bool,
+    in_series: bool,
+    read_checked: CheckedReader,
 ) -> Arrangement:
     shape = dataset.shape[::-1] if matlab else dataset.shape
     shape = [1 if axis in picked else size for axis, size in enumerate(shape)]
     if in_series and is_image(shape):
         arrangement = single_image(shape)
     elif matlab:
-        arrangement = arrange(path, shape, LAST, wanted, lambda part: dataset[part[::-1]].T)
+        arrangement = arrange(path, shape, LAST, wanted, lambda part: read_checked(dataset, part[::-1]).T)
     else:
         if wanted is None and len(shape) > 2 and "time" in (meanings := axis_meanings(dataset)):
             wanted = meanings.index("time")

@@ -74,7 +74,7 @@ class Hdf5Contents(FileContents):
             return
         node = group.get(key)
         if node is None and isinstance(link, h5py.ExternalLink):
-            self.note_unread(f"a link to {link.filename}, which is missing", math.inf)
+            self.missing[name] = link.filename
         elif node is None:
             raise ValueError(f"{name[:40]!r} cannot be opened")
         elif not self._matlab:

@@ -15,8 +15,9 @@ from pairscope.storage.readers.base import CheckedStack
 from pairscope.storage.readers.checks import lacking, truncation_warning
 from pairscope.storage.readers.text import read_settings_text
 from pairscope.storage.readers.tiff.axes import grid_coordinates, time_series
-from pairscope.storage.readers.tiff.pages import list_pages
+from pairscope.storage.readers.tiff.pages import NOT_PLAIN, list_pages
 from pairscope.storage.readers.tiff.stack import Places, open_tiff_file
+from pairscope.storage.readers.unused_room import unused_frames, unwritten_warning
 from pairscope.storage.stack import ReadOptions
 
 MAX_OME_PAGES = 10**7
@@ -101,6 +102,10 @@ def _open_described(path: Path, tiff: tifffile.TiffFile, options: ReadOptions) -
     coordinates = grid_coordinates(path, series.axes[:-2], series.shape[:-2], numbers)
     named = [path.with_name(file.name) if file.parent == path.parent.resolve() else file for file in files]
     stack = time_series(path, "OME-TIFF", named, Places(*columns), coordinates, options)
+    # Only plain pages can be laid out before their pixels are known.
+    if len(stack) > 1 and columns[2][-1] != NOT_PLAIN and (unused := unused_frames(stack)):
+        stack.leave_out_end(unused)
+        warnings.append(unwritten_warning(stack, unused))
     stack.warnings += warnings
     stack.applied.add("position")
     return stack

@@ -1,10 +1,9 @@
 """TIFF files: plain, BigTIFF, ImageJ, OME, Micro-Manager and NDTiff."""
 
-import json
 import math
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import tifffile
@@ -15,6 +14,7 @@ from pairscope.storage.readers.base import CheckedStack
 from pairscope.storage.readers.checks import check_count, check_frames, positive, truncation_warning
 from pairscope.storage.readers.own_settings import restore_settings, unplaced_loss_warning
 from pairscope.storage.readers.tiff.axes import grid_coordinates, time_series
+from pairscope.storage.readers.tiff.grid import PageGrid, grid_of, shaped_description
 from pairscope.storage.readers.tiff.micromanager import (
     PAGE_TAG,
     open_micromanager,
@@ -24,19 +24,11 @@ from pairscope.storage.readers.tiff.micromanager import (
 from pairscope.storage.readers.tiff.ndtiff import is_ndtiff, open_ndtiff
 from pairscope.storage.readers.tiff.ome import open_ome
 from pairscope.storage.readers.tiff.pages import NOT_PLAIN, Pages, description_is_cut, list_pages
-from pairscope.storage.readers.tiff.stack import Places, open_tiff_file, page_at
+from pairscope.storage.readers.tiff.scanimage import read_frame_notes
+from pairscope.storage.readers.tiff.stack import PageStack, Places, open_tiff_file, page_at
 from pairscope.storage.stack import Header, ReadOptions
 
 _SOLIS_EXPOSURE, _SOLIS_CYCLE, _SOLIS_GAIN, _SOLIS_MODEL = 4876, 4878, 4885, 4914
-
-
-class _Grid(NamedTuple):
-    """How the first page's description says the pages are arranged."""
-
-    format_name: str
-    axes: str = ""
-    sizes: tuple[int, ...] = ()
-    own_settings: Mapping[str, Any] | None = None
 
 
 def open_tiff(path: Path, options: ReadOptions) -> CheckedStack:
@@ -49,9 +41,13 @@ def open_tiff(path: Path, options: ReadOptions) -> CheckedStack:
             return open_micromanager(path, summary, options)
         if tiff.is_ome and (described := open_ome(path, tiff, options)) is not None:
             return described
-        grid = _grid(tiff)
+        pages = list_pages(path, tiff)
+        grid = grid_of(tiff, len(pages.entries) + pages.cut_short)
         check_count(path, math.prod(grid.sizes))
-        stack = _open_pages(path, tiff, grid, options)
+        stack = _open_pages(path, tiff, pages, grid, options)
+        _apply_imagej_calibration(stack, tiff.imagej_metadata or {})
+        if first.is_scanimage:
+            read_frame_notes(stack, tiff)
         stack.header = page_settings(first) if PAGE_TAG in first.tags else _settings(tiff)
         if tiff.is_ome:
             stack.warnings.append(
@@ -64,11 +60,16 @@ def open_tiff(path: Path, options: ReadOptions) -> CheckedStack:
     return stack
 
 
-def _open_pages(path: Path, tiff: tifffile.TiffFile, grid: _Grid, options: ReadOptions) -> CheckedStack:
-    pages = list_pages(path, tiff)
+def _open_pages(
+    path: Path, tiff: tifffile.TiffFile, pages: Pages, grid: PageGrid, options: ReadOptions
+) -> PageStack:
     claimed = math.prod(grid.sizes)
     notes = []
-    places = _implied_places(path, tiff, pages, claimed) or _listed_places(path, tiff, pages, options)
+    places = (
+        _in_blocks(path, tiff, pages)
+        or _implied_places(path, tiff, pages, claimed)
+        or _listed_places(path, tiff, pages, options)
+    )
     count = len(places.files)
     if grid.axes and (count <= claimed and not pages.forms.any()):
         coordinates = grid_coordinates(path, grid.axes, grid.sizes, np.arange(count))
@@ -78,7 +79,7 @@ def _open_pages(path: Path, tiff: tifffile.TiffFile, grid: _Grid, options: ReadO
                 f"{path.name} is read as {claimed} frames of {rows} × {columns}; "
                 "if it was saved with time last, save it again with time first"
             )
-        if list(coordinates) == ["C"] and options.channel is None:
+        if list(coordinates) == ["C"] and options.channel is None and not tiff.is_scanimage:
             # Scripts that write ImageJ files label an unnamed axis as channels.
             coordinates = {"T": coordinates["C"]}
             notes.append(f"{path.name} calls its pages channels; they are read as frames (see --channel)")
@@ -115,11 +116,29 @@ def _implied_places(path: Path, tiff: tifffile.TiffFile, pages: Pages, claimed: 
         return None
     first, frame_bytes = int(pages.pixels[0]), tiff.pages.first.nbytes
     end = path.stat().st_size
-    if pages.second_entry > first:
-        end = min(end, pages.second_entry)
+    end = min([end, *(entry for entry in (int(pages.entries[0]), pages.second_entry) if entry > first)])
     pixels = first + frame_bytes * np.arange(min(claimed, (end - first) // frame_bytes))
     if not np.array_equal(pixels[: len(pages.pixels)], pages.pixels):
         return None
+    return Places(np.zeros_like(pixels), np.full_like(pixels, pages.entries[0]), pixels)
+
+
+def _in_blocks(path: Path, tiff: tifffile.TiffFile, pages: Pages) -> Places | None:
+    """tifffile can append stacks that each list only their first page."""
+    if (
+        len(pages.entries) < 2
+        or pages.forms.any()
+        or not shaped_description(tiff.pages.first).get("truncated")
+    ):
+        return None
+    frame_bytes, size, blocks = tiff.pages.first.nbytes, path.stat().st_size, []
+    for entry, first in zip(pages.entries.tolist(), pages.pixels.tolist(), strict=True):
+        described = shaped_description(page_at(tiff, entry))
+        count = math.prod(described["shape"]) // tiff.pages.first.size if described.get("truncated") else 1
+        if first == NOT_PLAIN:
+            return None
+        blocks.append(first + frame_bytes * np.arange(min(count, (size - first) // frame_bytes)))
+    pixels = np.concatenate(blocks)
     return Places(np.zeros_like(pixels), np.full_like(pixels, pages.entries[0]), pixels)
 
 
@@ -137,23 +156,15 @@ def _listed_places(path: Path, tiff: tifffile.TiffFile, pages: Pages, options: R
     return places.take(np.flatnonzero(pages.forms == int(choose_dataset(path, shapes, options.dataset))))
 
 
-def _grid(tiff: tifffile.TiffFile) -> _Grid:
-    first = tiff.pages.first
-    if imagej := tiff.imagej_metadata:
-        sizes = tuple(int(imagej.get(key, 1)) for key in ("frames", "slices", "channels"))
-        if math.prod(sizes) == 1:
-            sizes = (int(imagej.get("images", 1)), 1, 1)
-        return _Grid("ImageJ TIFF", "TZC", sizes)
-    format_name = "BigTIFF" if tiff.is_bigtiff else "TIFF"
-    if (first.shaped_description or "").startswith("{"):
-        described = json.loads(first.description)
-        shape = tuple(map(int, described["shape"]))
-        axes = str(described.get("axes") or "Q" * len(shape))
-        if shape[-1:] == (1,) and shape[-2:] != first.shape:
-            shape, axes = shape[:-1], axes[:-1]  # A colour axis of one grey value.
-        if shape[-2:] == first.shape:
-            return _Grid(format_name, axes[:-2], shape[:-2], described.get("pairscope"))
-    return _Grid(format_name)
+def _apply_imagej_calibration(stack: PageStack, imagej: Mapping[str, Any]) -> None:
+    """ImageJ has no signed pixels. It adds half the range to them, and notes a straight line back."""
+    line = imagej.get("cf"), imagej.get("c0"), imagej.get("c1")
+    if stack.dtype.kind == "u" and line == (0, -(2 ** (8 * stack.dtype.itemsize - 1)), 1):
+        stack.take_off_half_range()
+    elif "cf" in imagej and line != (0, 0, 1):
+        stack.warnings.append(
+            f"ImageJ shows the values of {stack.path.name} through a calibration; they are read as stored"
+        )
 
 
 def _settings(tiff: tifffile.TiffFile) -> Header:

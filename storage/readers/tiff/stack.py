@@ -63,8 +63,13 @@ class PageStack(CheckedStack):
         shape, self._stored = forms.pop()
         super().__init__(path, format_name, len(places.files), shape, self._stored)
         self.files = list(files)
+        self.entries = places.entries
         if places.pixels[0] == NOT_PLAIN:
             self.read(0, 1)  # A compression that cannot be decoded is refused now, not in mid-analysis.
+
+    def take_off_half_range(self) -> None:
+        """For signed values that were shifted to fit an unsigned type."""
+        self.dtype = np.dtype(f"i{self.dtype.itemsize}")
 
     @contextmanager
     def first_page(self) -> Iterator[tifffile.TiffPage]:
@@ -95,4 +100,7 @@ class PageStack(CheckedStack):
                 with self._locations[file_index].open("rb", buffering=0) as file:
                     for index in group:
                         read_into(file, pixels[index], frames[index].reshape(-1).view(np.uint8))
+        if self.dtype.kind != self._stored.kind and self.dtype.kind == "i":
+            frames = frames.astype(self.dtype)
+            frames ^= np.iinfo(self.dtype).min
         return frames
