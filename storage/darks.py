@@ -3,6 +3,7 @@
 from collections.abc import Callable
 
 from pairscope.processing.common.errors import InputError
+from pairscope.processing.common.free_memory import check_frames_fit
 from pairscope.processing.correlations.control_fit import ControlFrames
 from pairscope.processing.detector.calibration import Calibration
 from pairscope.processing.detector.dark import DarkFrames, fit_calibration
@@ -10,12 +11,16 @@ from pairscope.storage.blocks import block_length, read_blocks
 from pairscope.storage.provenance import camera_of
 from pairscope.storage.stack import FrameStack
 
+_BYTES_A_PIXEL = 200
+"""A lower bound. A calibration of large frames peaks at 280 for counts, and twice that for grey values."""
+
 
 def calibrate_stack(
     stack: FrameStack, threshold: float | None = None, progress: Callable[[int, int], None] | None = None
 ) -> Calibration:
     if stack.header.thresholded_at is not None:
         raise InputError(f"{stack.path} was stored as counts, and a calibration needs the grey values")
+    check_frames_fit(stack.shape, _BYTES_A_PIXEL, "take the darks in a smaller region")
     darks, count, step = DarkFrames(stack.shape), len(stack), block_length(stack.shape)
     for start in range(0, count, step):
         darks.add(stack.read(start, min(start + step, count)))

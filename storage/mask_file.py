@@ -1,7 +1,6 @@
 """The user's mask, from an array, an image file or a list of pixels."""
 
 import os
-import re
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -13,16 +12,10 @@ from pairscope.processing.common.errors import InputError
 from pairscope.processing.frames.masks import rectangles_of
 from pairscope.processing.frames.selection import Selection
 from pairscope.storage.drafts import draft_of
+from pairscope.storage.mask_text import TEXT_SUFFIXES, read_table
 from pairscope.storage.readers.open import open_frames
+from pairscope.storage.readers.png import picture_shape
 
-TEXT_SUFFIXES = (".txt", ".csv", ".tsv")
-HEADINGS = (("row", "column"), ("row", "col"), ("y", "x"))
-_CELL = re.compile(r"""[^\s,;"']+""")
-_COMMENT = re.compile(r"#(?![A-Z/0]{3}).*")
-"""A spreadsheet's #N/A is no comment."""
-_NAMES = re.compile(r"\A\s*#\s*((?:x|y|row|col|column)[ \t,;]+(?:x|y|row|col|column)\b)", re.IGNORECASE)
-"""NumPy writes a heading as a comment."""
-LARGEST_TEXT_BYTES = 2**26
 MOST_MASKED_SHARE = 0.9
 """More is taken for a mask that marks the pixels to keep."""
 
@@ -56,10 +49,11 @@ def read_mask(path: Path, frame: Shape) -> Mask:
     if path.suffix.lower() in TEXT_SUFFIXES:
         return _from_text(path, frame)
     if path.suffix.lower() == ".png":
-        return _from_picture(path)
+        return _from_picture(path, frame)
     with open_frames(path) as stack:
         if len(stack) != 1:
             raise InputError(f"{path} holds {len(stack)} frames, and a mask is one image")
+        _check_size(path, stack.shape, frame)
         return _marked(stack.read(0, 1)[0], str(path))
 
 
@@ -77,10 +71,19 @@ def _marked(image: Frames, name: str) -> Mask:
     return np.asarray(image != 0)
 
 
-def _from_picture(path: Path) -> Mask:
+def _check_size(path: Path, shape: Shape, frame: Shape) -> None:
+    """Before the pixels are unpacked. A smaller image may be the mask of a crop."""
+    if shape[0] > frame[0] or shape[1] > frame[1]:
+        raise InputError(
+            "the mask {} has the shape {}, and the frames are {} × {}".format(path, shape, *frame)
+        )
+
+
+def _from_picture(path: Path, frame: Shape) -> Mask:
     """Drawing programs save black and white with colours, and with an alpha channel."""
     import imagecodecs
 
+    _check_size(path, picture_shape(path), frame)
     try:
         image = imagecodecs.png_decode(path.read_bytes())
     except (RuntimeError, ValueError) as error:
@@ -92,24 +95,8 @@ def _from_picture(path: Path) -> Mask:
 
 def _from_text(path: Path, frame: Shape) -> Mask:
     """A row and a column on each line, or the whole image."""
-    if path.stat().st_size > LARGEST_TEXT_BYTES:
-        raise InputError(f"{path} is too large for a mask")
-    data = path.read_bytes()
-    text = data.decode("utf-16" if data[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig", "replace")
-    lines = [_CELL.findall(_COMMENT.sub("", line).lower()) for line in _NAMES.sub(r"\1", text).splitlines()]
-    lines = [cells for cells in lines if cells and cells != ["sep="]]
-    if heading := lines.pop(0) if lines and lines[0][0][0].isalpha() else []:
-        names = next((pair for pair in HEADINGS if set(pair) <= set(heading)), None)
-        if names is None or any(len(cells) != len(heading) for cells in lines):
-            raise InputError(f"{path}: each line must fill columns called row and column, or y and x")
-        lines = [[cells[heading.index(name)] for name in names] for cells in lines]
-    if not lines:
-        raise InputError(f"{path} lists no pixels")
-    try:
-        table = np.array(lines, float)
-    except ValueError:
-        table = np.zeros((1, 0))
-    if table.shape[1] > 2 or (table.shape == frame and not heading):
+    table, has_heading = read_table(path, frame)
+    if table.shape[1] > 2 or (table.shape == frame and not has_heading):
         return _marked(table, str(path))
     if table.shape[1] != 2 or (table != np.rint(table)).any():
         raise InputError(

@@ -18,6 +18,7 @@ from pairscope.processing.accumulators.full.accumulator import FullGamma
 from pairscope.processing.accumulators.full.memory import check_fits
 from pairscope.processing.accumulators.sums import Sums, invalidated
 from pairscope.processing.common.errors import InputError
+from pairscope.processing.common.free_memory import check_sums_fit
 from pairscope.processing.common.sizes import keeps_whole_folds, learning_length
 from pairscope.processing.detector.calibration import Calibration
 from pairscope.processing.detector.mismatch import camera_mismatches
@@ -166,6 +167,7 @@ def _begin(stack: FrameStack, choices: Mapping[str, Any], calibration: Calibrati
     decided = choices_for(stack, choices, calibration)
     settings = decided.settings
     settings.for_shape(stack.shape)
+    check_sums_fit(stack.shape)
     pilot = read_frames(stack, 0, min(learning_length(stack.shape), len(stack)))
     screen = learn_defect_filter(pilot, settings, decided.calibration)
     if not needs_first_look(settings, stack.shape):

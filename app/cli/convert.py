@@ -8,6 +8,7 @@ from pairscope.app.cli.inputs import add_read_arguments, open_input
 from pairscope.app.cli.output import warn
 from pairscope.app.system.progress import progress_bar
 from pairscope.processing.common.arrays import Frames
+from pairscope.processing.common.printable import printable
 from pairscope.storage.blocks import block_length
 from pairscope.storage.convert import HDF5_SUFFIXES, write_frames
 from pairscope.storage.stack import FrameStack
@@ -34,7 +35,9 @@ def run(arguments: argparse.Namespace) -> None:
             lost_frames=stack.lost_frames,
         )
         _warn_of_what_is_dropped(stack, arguments.out)
-        print(f"wrote {len(stack)} frames of {stack.shape[0]} × {stack.shape[1]} to {arguments.out}")
+        print(
+            f"wrote {len(stack)} frames of {stack.shape[0]} × {stack.shape[1]} to {printable(arguments.out)}"
+        )
 
 
 def _blocks(stack: FrameStack, advance: Callable[[int, int | None], None]) -> Iterator[Frames]:

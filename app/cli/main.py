@@ -12,7 +12,8 @@ from pairscope.app.cli.console import (
     spell_what_cannot_be_encoded,
 )
 from pairscope.app.cli.parser import CommandParser
-from pairscope.processing.common.errors import PairscopeError
+from pairscope.processing.common.errors import PairscopeError, out_of_memory
+from pairscope.processing.common.printable import printable
 from pairscope.resources.version import VERSION
 
 # Each is a module of this package with `add_arguments(parser)` and `run(arguments)`.
@@ -48,6 +49,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         return _refuse(str(error))
     except OSError as error:
         return _refuse(f"{error.filename}: {error.strerror}" if error.filename else str(error))
+    except MemoryError as error:
+        return _refuse(out_of_memory(error))
     except KeyboardInterrupt:
         print("pairscope: interrupted", file=sys.stderr)
         return 130
@@ -78,5 +81,5 @@ def _run(words: list[str]) -> int:
 
 
 def _refuse(message: str) -> int:
-    print(f"pairscope: {' '.join(message.splitlines())}", file=sys.stderr)
+    print(f"pairscope: {' '.join(printable(message).splitlines())}", file=sys.stderr)
     return 2

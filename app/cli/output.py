@@ -8,6 +8,7 @@ from typing import Any
 from tqdm import tqdm
 
 from pairscope.app.cli.console import as_printed
+from pairscope.processing.common.printable import printable
 
 
 def print_json(values: Mapping[str, Any]) -> None:
@@ -15,11 +16,11 @@ def print_json(values: Mapping[str, Any]) -> None:
 
 
 def print_table(values: Mapping[str, object]) -> None:
-    names = list(map(as_printed, values))
+    names = list(map(as_printed, map(printable, values)))
     width = max(map(len, names))
     for name, value in zip(names, values.values(), strict=True):
-        print(f"{name:<{width}}  {value}")
+        print(f"{name:<{width}}  {printable(value)}")
 
 
 def warn(message: str) -> None:
-    tqdm.write(f"warning: {message}", file=sys.stderr)
+    tqdm.write(f"warning: {printable(message)}", file=sys.stderr)

@@ -28,6 +28,7 @@ from pairscope.hardware.errors import UnsafeError
 from pairscope.hardware.replay import ReplayCamera
 from pairscope.hardware.settings import CameraSettings, Roi
 from pairscope.processing.common.errors import InputError
+from pairscope.processing.common.free_memory import check_sums_fit
 from pairscope.processing.correlations.control_fit import ControlFrames
 from pairscope.processing.detector.calibration import Calibration
 from pairscope.processing.detector.dark import DarkFrames, fit_calibration
@@ -165,6 +166,7 @@ class Session(SessionState):
             try:
                 first, stop = (part or PartChoice()).range_in(stack)
                 selection = part and Selection.of(stack.shape, part.crop, part.binning)
+                check_sums_fit(selection.region.shape if selection else stack.shape)
                 decided = choices_for(stack, with_mask_read(choices, stack.shape), calibration_of(stack))
             except InputError:
                 stack.close()

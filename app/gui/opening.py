@@ -16,6 +16,7 @@ from pairscope.app.system.log import log, report
 from pairscope.hardware.settings import CameraSettings
 from pairscope.processing.accumulators.full.accumulator import FullGamma
 from pairscope.processing.common.errors import InputError
+from pairscope.processing.common.printable import printable
 from pairscope.processing.results.result import Result
 from pairscope.storage.readers.open import FILE_SUFFIXES, open_frames
 from pairscope.storage.results.result_file import StoredSums, is_result_file, load_sums
@@ -136,7 +137,7 @@ class Opening:
             answered = dialog.options() if dialog.exec() else None
             dialog.deleteLater()
             return answered
-        problem = str(question).partition("; choose with --")[0].removeprefix(f"{path}: ")
+        problem = str(question).partition("; choose with --")[0].removeprefix(printable(f"{path}: "))
         text = textwrap.fill(f"{path.name}: {problem}. Which {question.option.replace('_', ' ')}?", 80)
         choice = prompts.choose(self._bench.window, text, list(question.choices))
         answer: dict[str, Any] = {question.option: question.choices.get(choice or "")}

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from PyQt6.QtCore import Qt
-from PyQt6.QtWidgets import QFileDialog, QInputDialog, QMessageBox, QWidget
+from PyQt6.QtWidgets import QFileDialog, QInputDialog, QLabel, QMessageBox, QWidget
 
 
 def ask(parent: QWidget, question: str, answers: Sequence[str]) -> str:
@@ -27,13 +27,25 @@ def confirm(parent: QWidget, question: str, action: str) -> bool:
 
 
 def choose(parent: QWidget, question: str, items: Sequence[str]) -> str | None:
-    item, accepted = QInputDialog.getItem(parent, "pairscope", question, items, editable=False)
-    return item if accepted else None
+    dialog = QInputDialog(parent)
+    dialog.setComboBoxItems(items)
+    return _answer(dialog, question)
 
 
 def name(parent: QWidget, question: str) -> str | None:
-    text, accepted = QInputDialog.getText(parent, "pairscope", question)
-    return text.strip() if accepted else None
+    text = _answer(QInputDialog(parent), question)
+    return None if text is None else text.strip()
+
+
+def _answer(dialog: QInputDialog, question: str) -> str | None:
+    dialog.setWindowTitle("pairscope")
+    dialog.setLabelText(question)
+    # Qt would take a file's name for HTML, if it looked like it.
+    for label in dialog.findChildren(QLabel):
+        label.setTextFormat(Qt.TextFormat.PlainText)
+    text = dialog.textValue() if dialog.exec() else None
+    dialog.deleteLater()
+    return text
 
 
 def file_to_open(parent: QWidget, title: str, filters: str, start: str = "") -> Path | None:

@@ -17,6 +17,7 @@ from pairscope.processing.accumulators.sums import Sums
 from pairscope.processing.common.arrays import Floats, Shape
 from pairscope.processing.common.errors import InputError
 from pairscope.processing.common.figure import PROVED
+from pairscope.processing.common.printable import printable
 from pairscope.processing.common.sizes import learning_length
 from pairscope.processing.detector.calibration import Calibration
 from pairscope.processing.fitting.fit import Fit
@@ -205,7 +206,7 @@ class Result:
 
     def __repr__(self) -> str:
         width = max(len(label) for label, _ in self._lines())
-        return "\n".join(f"{label:{width}}  {text}" for label, text in self._lines())
+        return printable("\n".join(f"{label:{width}}  {text}" for label, text in self._lines()))
 
     def _repr_html_(self) -> str:
         """For notebooks."""

@@ -8,9 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pairscope.processing.common.arrays import Frames
+from pairscope.processing.common.arrays import Frames, Shape
 from pairscope.processing.common.errors import InputError
 from pairscope.storage.readers.base import CheckedStack
+from pairscope.storage.readers.checks import check_frames
 from pairscope.storage.stack import ReadOptions
 
 MAX_PNG_BYTES = 2**30
@@ -48,6 +49,13 @@ class PngStack(CheckedStack):
         if self._picture.colour_type == _GREY and self._picture.bits < 8:
             return frames // np.uint8(255 // (2**self._picture.bits - 1))  # The decoder stretches to 255.
         return frames
+
+
+def picture_shape(path: Path) -> Shape:
+    """From the header alone, and refused if it is beyond the limits."""
+    picture = _read_header(path)
+    check_frames(path, (picture.rows, picture.columns), np.dtype(np.uint8))
+    return picture.rows, picture.columns
 
 
 def look_like_frames(pictures: Sequence[Path], other_files: int) -> bool:

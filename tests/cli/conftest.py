@@ -23,6 +23,6 @@ class Outcome(NamedTuple):
 
 @pytest.fixture
 def pairscope(capsys, tmp_path, monkeypatch):
-    """The command, run in an empty folder. Words are given as one string."""
+    """The command, run in an empty folder. Words are one string, and then any that may hold blanks."""
     monkeypatch.chdir(tmp_path)
-    return lambda words: Outcome(main(words.split()), *capsys.readouterr())
+    return lambda words, *more: Outcome(main([*words.split(), *map(str, more)]), *capsys.readouterr())
