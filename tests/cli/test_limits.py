@@ -7,6 +7,7 @@ import struct
 import subprocess
 import sys
 import zlib
+from contextlib import closing
 from pathlib import Path
 
 import imagecodecs
@@ -14,8 +15,10 @@ import numpy as np
 import pytest
 
 from pairscope.app import api
+from pairscope.app.control.session import Session
 from pairscope.app.system.log import log, report
 from pairscope.storage.npy_header import npy_header_bytes
+from pairscope.storage.readers.open import open_frames
 from tests.storage.frame_files import write_run
 
 FRAMES = np.random.default_rng(0).integers(480, 520, (70, 16, 20), "u2")
@@ -53,6 +56,8 @@ def test_frames_too_large_for_the_memory_are_refused_before_they_are_read(pairsc
     write_blank("frames.npy", (2, 8192, 8192))
     for command in ("analyze", "calibrate"):
         pairscope(f"{command} frames.npy").assert_refused("frames of 8192 × 8192 need at least")
+    with closing(Session()) as session, pytest.raises(api.InputError, match="need at least"):
+        session.replay(open_frames("frames.npy")).result()
     write_blank("frames.npy", (2, 2400, 2400))
     pairscope("analyze frames.npy").assert_refused("choose a crop")
     assert pairscope("analyze frames.npy --crop 0 0 16 20 --json").json["shape"] == [16, 20]
