@@ -10,9 +10,9 @@ from pairscope import InputError, analyze, calibrate, epr, load_result, save_res
 from pairscope.app.system.blas import one_blas_thread
 from pairscope.processing.common.figure import Figure
 from pairscope.processing.correlations.patterns import Spectra
-from pairscope.processing.detector.gain_check import GainFall
+from pairscope.processing.detector.gain_check import GainFall, gain_fall
 from pairscope.processing.results.chain import run_chain
-from pairscope.processing.verdict.proof import prove
+from pairscope.processing.verdict.proof import _waves, prove
 from tests import adversary, benches, scenes
 from tests.adversary import Scene, Sensor, closeness
 from tests.benches import later_darks
@@ -50,6 +50,9 @@ HELPED = {
     "a higher bias": Scene(bias=4, level=0.3),
     "a higher bias that bright light hides": Scene(bias=10, level=9, contrast=0.2, width=EVERYWHERE, grain=1),
     "compression": Scene(sensor=Sensor(ceiling=25), level=8, contrast=0.4, width=EVERYWHERE),
+    "compression in bins": Scene(
+        sensor=Sensor(ceiling=12), level=3, contrast=0.5, width=EVERYWHERE, binning=2
+    ),
     "repeated frames": Scene(repeated=1),
 }
 
@@ -96,6 +99,23 @@ def test_light_in_the_dim_pixels_confirms_no_gain():
     ).record.patterns
     assert abs(patterns.fall.at_least.value) < 0.06
     assert min(each.value for each in patterns.fall.at_most) > 1
+
+
+def test_the_dimmest_tiles_are_chosen_from_the_other_half_of_the_frames():
+    """Here each half has its own lit tiles, so a half that chose for itself would find only dark ones."""
+    darks = benches.darks()
+    counts = np.tile(darks.histogram.counts, (2, 4, 1))
+    tail = darks.histogram.grey_values > darks.bias + 3 * darks.read_noise
+    counts[0, :2, tail] *= 3
+    counts[1, 2:, tail] *= 3
+    assert gain_fall(darks, None, darks.histogram.edges, counts).at_most[0].value > 1
+
+
+def test_the_weights_of_the_waves_are_never_negative():
+    for plane in ("far", "near"):
+        record = stages_of(adversary.measure(Scene(plane=plane, grain=1, level=1))).record
+        weights = [each for each, _ in _waves(record.patterns.grid, record.peak.shape)]
+        assert (np.min(weights), len(weights) >= 9) == (0, True)
 
 
 def test_a_gain_that_fell_spoils_the_proof_of_true_pairs():
