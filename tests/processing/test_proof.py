@@ -16,6 +16,7 @@ from pairscope.processing.verdict.proof import _waves, prove
 from tests import adversary, benches, scenes
 from tests.adversary import Scene, Sensor, closeness
 from tests.benches import later_darks
+from tests.outside import controlled
 
 MODES = ["linear", "counting", "optimal"]
 OPTICS = {"magnification": 2.0, "wavelength_nm": 806.0, "focal_length_mm": 100.0}
@@ -48,7 +49,6 @@ HELPED = {
     "smear of the other columns": Scene(sensor=Sensor(smear=0.2), width=EVERYWHERE, grating=-1),
     "bands": Scene(sensor=Sensor(bands=8), level=0.1, contrast=1, flashes=0.9, width=5),
     "a higher bias": Scene(bias=4, level=0.3),
-    "a higher bias that bright light hides": Scene(bias=10, level=9, contrast=0.2, width=EVERYWHERE, grain=1),
     "compression": Scene(sensor=Sensor(ceiling=25), level=8, contrast=0.4, width=EVERYWHERE),
     "compression in bins": Scene(
         sensor=Sensor(ceiling=12), level=3, contrast=0.5, width=EVERYWHERE, binning=2
@@ -62,6 +62,13 @@ def test_no_fault_of_the_camera_takes_classical_light_below_the_shot_noise(scene
     result = adversary.measure(scene._replace(frames=3000))
     assert proof_of(result).shortfall.significance < 3
     assert not result.figures.nonclassical
+
+
+def test_a_higher_bias_that_the_sensor_hides_is_not_taken_for_light():
+    frames = scenes.film(scenes.speckle(0.7, 0.01, copy="mirror"), 1500, scenes.photon_number) + 1
+    result = analyze(frames, calibration=controlled("photon number"))
+    assert result.figures.bias_shift.value is None
+    assert proof_of(result).shortfall.significance < 3
 
 
 @pytest.mark.parametrize("mode", MODES)
