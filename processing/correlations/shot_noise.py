@@ -21,6 +21,9 @@ TAKES_SMOOTH_LIGHT = (
     "than a pixel, say so with --smooth-light, or with the box on the Analysis page"
 )
 FEWEST_CELLS, FEWEST_FOLDS = 4, 4
+SMOOTH = 6
+"""The variance of smooth light is at most so many times the covariance of neighbours. Speckle of one pixel
+gives about 4."""
 
 
 def read_patterns(sums: Sums, pixels: Pixels, raw: ProjectionViews) -> Patterns | str:
@@ -91,16 +94,14 @@ def _kernel(darks: Calibration) -> tuple[Floats, float, float]:
 def _of_clicks(
     sums: Sums, raw: ProjectionViews, counts: Integers, measured: Spectra, values: Floats
 ) -> Patterns:
-    """A pixel's variance, less what the light's own fluctuation adds to it.
-
-    If the light is smooth, that is at most twice the covariance of neighbours.
-    """
+    """A pixel's variance, less what the light's own fluctuation adds to it."""
     grid, kept, origin = sums.cells.grid, ~sums.screen.hot_pixels, (sums.shape[0] - 1, sums.shape[1] - 1)
     clicks, near = grid.totals(sums.cells.mean() * kept), raw.minus[around(origin, 1, raw.minus.shape)]
     total = float(clicks.sum()) or math.inf
     share = grid.totals(raw.variance * kept) / np.where(clicks > 0, clicks, np.inf)
-    shot = Spectra.of_independent(values * (share - 2 * max(float(near[0, 1]), float(near[1, 0]), 0) / total))
-    # Of that covariance taken twice, and of the variance, with the noisiest estimator.
-    error = 3 * float(np.linalg.norm(raw.variance)) / math.sqrt(sums.cells.count) / total
+    of_light = SMOOTH * max(float(near[0, 1]), float(near[1, 0]), 0) / total
+    shot = Spectra.of_independent(values * (share - of_light))
+    # Of that covariance and of the variance, with the noisiest estimator.
+    error = math.sqrt(1.5 * (SMOOTH**2 + 2) / sums.cells.count) * float(np.linalg.norm(raw.variance)) / total
     uncertain = Spectra.of_independent(values.sum(axis=0) * error)
     return Patterns(grid, counts, measured, shot, shot.times(0), (uncertain,), gain_error=0.0, fall=None)

@@ -35,6 +35,7 @@ WIDTHS = (1, 3, 9)
 """Of the waves, in variances of the peak. Longer ones cancel more of the pairs, but are fewer."""
 LOW_CUTS = (math.inf, 6, 1.5)
 """The longest waves are left out, from so many times that variance, since lamps and shaking lie there."""
+NO_NOISE = "no shot noise is left to compare with: the light is too dim, or too close to the highest value"
 
 
 class Proof(NamedTuple):
@@ -61,7 +62,7 @@ def prove(patterns: Patterns | str, peak: PeakShape) -> Proof:
     chance = special.ndtr(-PROVED) / (len(waves) * math.prod(patterns.grid.shape))
     errors = -float(special.stdtrit(len(patterns.counts) - 1, chance))
     tests = [found for each in waves if (found := _test(patterns, errors, *each))]
-    best = max(tests, key=lambda each: each.margin, default=Proof(Figure(reason="there is no light")))
+    best = max(tests, key=lambda each: each.margin, default=Proof(Figure(reason=NO_NOISE)))
     if patterns.fall is None or best.shortfall.value is None:
         return best
     doubt, seen = best.shortfall.value - best.margin, patterns.fall.at_least

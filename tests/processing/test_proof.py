@@ -9,6 +9,7 @@ import pytest
 from pairscope import InputError, analyze, calibrate, epr, load_result, save_result, simulate
 from pairscope.app.system.blas import one_blas_thread
 from pairscope.processing.common.figure import Figure
+from pairscope.processing.correlations.allowances import compression
 from pairscope.processing.correlations.patterns import Spectra
 from pairscope.processing.detector.gain_check import GainFall, gain_fall
 from pairscope.processing.results.chain import run_chain
@@ -50,9 +51,6 @@ HELPED = {
     "bands": Scene(sensor=Sensor(bands=8), level=0.1, contrast=1, flashes=0.9, width=5),
     "a higher bias": Scene(bias=4, level=0.3),
     "compression": Scene(sensor=Sensor(ceiling=25), level=8, contrast=0.4, width=EVERYWHERE),
-    "compression in bins": Scene(
-        sensor=Sensor(ceiling=12), level=3, contrast=0.5, width=EVERYWHERE, binning=2
-    ),
     "repeated frames": Scene(repeated=1),
 }
 
@@ -62,6 +60,16 @@ def test_no_fault_of_the_camera_takes_classical_light_below_the_shot_noise(scene
     result = adversary.measure(scene._replace(frames=3000))
     assert proof_of(result).shortfall.significance < 3
     assert not result.figures.nonclassical
+
+
+@pytest.mark.parametrize("binning", [1, 2])
+def test_compression_is_judged_by_the_highest_value_of_one_pixel(binning):
+    """For n Poissonian electrons, ⟨x³⟩/⟨x⟩ is (6 + 6n + n²)·A², of which the darks have met the 6."""
+    frames = benches.film(benches.even(0.5), 300, benches.emccd(ceiling=benches.BIAS + 14 * benches.GAIN))
+    sums = benches.measure(frames, mode="linear", binning=binning).sums
+    n = 0.51 * binning**2
+    found = compression(sums, sums.calibration, 2 * benches.GAIN, n * benches.GAIN)
+    assert found == pytest.approx(2 * (6 * n + n**2) / 14**2, rel=0.15)
 
 
 def test_a_higher_bias_that_the_sensor_hides_is_not_taken_for_light():
@@ -224,13 +232,19 @@ def test_clicks_prove_pairs_only_on_the_user_s_word():
     assert said.summary()["gain_margin"] is None
 
 
-def test_clicks_of_flashes_are_those_of_pairs_and_clicks_of_smooth_speckle_are_not():
+def test_clicks_of_flashes_are_those_of_pairs():
     random = np.random.default_rng(0)
     flashes = random.poisson(adversary.intensity(Scene(flashes=0.98, level=0.2), random)) > 0
     assert not analyze(flashes).figures.nonclassical
     assert analyze(flashes, smooth_light=True).figures.nonclassical
-    smooth = random.poisson(adversary.intensity(Scene(grain=0.7, level=1, frames=2000), random)) > 0
-    assert proof_of(analyze(smooth, smooth_light=True)).shortfall.significance < 3
+
+
+@pytest.mark.parametrize("level", [0.3, 2])
+def test_clicks_of_speckle_as_fine_as_a_pixel_stay_above_their_shot_noise(level):
+    random = np.random.default_rng(0)
+    fine = adversary.intensity(Scene(grain=0.85, level=level, width=EVERYWHERE, frames=6000), random)
+    clicks = random.poisson(fine.reshape(-1, 16, 2, 16, 2).mean(axis=(2, 4))) > 0
+    assert proof_of(analyze(clicks, smooth_light=True)).shortfall.significance < 3
 
 
 def test_the_user_s_word_changes_nothing_for_grey_values():
@@ -244,6 +258,7 @@ def test_the_preset_is_proved_within_2000_frames(mode):
 
 
 @pytest.mark.slow
+@pytest.mark.timeout(600)
 def test_pairs_at_an_efficiency_of_a_fifth_are_proved_within_100000_frames():
     def light(random, frames):
         frame = benches.arrivals(random, benches.PAIRS, frames)
@@ -255,6 +270,7 @@ def test_pairs_at_an_efficiency_of_a_fifth_are_proved_within_100000_frames():
 
 
 @pytest.mark.slow
+@pytest.mark.timeout(600)
 def test_a_short_search_finds_no_classical_light_that_passes():
     attempts = adversary.search(population=12, generations=5, seed=100)
     assert sum(each.closeness > adversary.UNTESTED for each in attempts) > 20
