@@ -36,7 +36,7 @@ def compression(sums: Sums, darks: Calibration, own: float, charge: float) -> fl
     """
     counts = sums.cells.tiles.totals["counts"].sum(axis=(0, 1))
     seen, binning = np.flatnonzero(counts), sums.selection.region.binning if sums.selection else 1
-    heights = np.maximum(EDGES[seen] - darks.bias, 0)
+    heights = np.maximum((EDGES[seen] + EDGES[seen + 1]) / 2 - darks.bias, 0)
     top = float(heights.max(initial=0))
     if sums.ceiling.count:
         # Pixels are clipped one by one, before they are binned.
