@@ -134,8 +134,8 @@ def open_camera(
     sdk_folder
         Where Andor's SDK, or Micro-Manager's adapters, are installed.
     **arguments
-        The simulator takes those of `simulate`, and `real_time=False` to run flat out. Micro-Manager takes
-        `config`, `gain_property` and `shutter_property`.
+        The simulator takes those of `simulate`, and `real_time=False` to run flat out. An iXon takes
+        `serial`. Micro-Manager takes `config`, `gain_property`, `shutter_property` and `saturation_level`.
     """
     driver = driver_named(camera) if isinstance(camera, str) else Driver("this camera", camera)
     if unknown := arguments.keys() - set(driver.arguments):

@@ -43,8 +43,8 @@ class Driver(NamedTuple):
     harmless: bool = False
     """Whether it may be connected and started without the operator."""
     questions: tuple[Question, ...] = ()
-    examine: Callable[[Examination, Path | None, Callable[[float], None]], None] | None = None
-    """For `doctor`. It takes the SDK's folder, and a sleep that raises when the checks are to end."""
+    examine: Callable[..., None] | None = None
+    """For `doctor`. It takes an `Examination`, a sleep that raises to end the checks, and `arguments`."""
 
     def opener(self, **offered: Any) -> Callable[[], Camera]:
         """With those of the arguments that this camera takes, and that are not None."""
@@ -79,10 +79,10 @@ def _paper_simulator(settings: CameraSettings, sensor_shape: Shape) -> CameraSet
     return load_preset(shape=sensor_shape).settings_for(settings.roi)
 
 
-def _open_andor(sdk_folder: str | Path | None = None) -> Camera:
+def _open_andor(sdk_folder: str | Path | None = None, serial: int | str | None = None) -> Camera:
     from pairscope.hardware.andor.camera import AndorCamera
 
-    return AndorCamera(Path(sdk_folder) if sdk_folder else None)
+    return AndorCamera(Path(sdk_folder) if sdk_folder else None, serial)
 
 
 def _paper_andor(settings: CameraSettings, sensor_shape: Shape) -> CameraSettings:
@@ -92,16 +92,22 @@ def _paper_andor(settings: CameraSettings, sensor_shape: Shape) -> CameraSetting
     )
 
 
-def _examine_andor(found: Examination, sdk_folder: Path | None, pause: Callable[[float], None]) -> None:
+def _examine_andor(found: Examination, pause: Callable[[float], None], **arguments: Any) -> None:
     from pairscope.hardware.andor.survey import examine
 
-    examine(found, sdk_folder, pause)
+    examine(found, pause, **arguments)
 
 
 def _open_micromanager(**arguments: Any) -> Camera:
     from pairscope.hardware.micromanager.camera import MicroManagerCamera
 
     return MicroManagerCamera(**arguments)
+
+
+def _examine_micromanager(found: Examination, pause: Callable[[float], None], **arguments: Any) -> None:
+    from pairscope.hardware.micromanager.survey import examine
+
+    examine(found, pause, **arguments)
 
 
 def _open_plug_in(entry: Any) -> Camera:
@@ -122,15 +128,18 @@ _SIMULATED = ("preset", "seed", "real_time", *(field.name for field in fields(Se
 _ANDOR_QUESTIONS = (
     Question("sdk_folder", "sdk_folder", "SDK folder", "Where Andor's atmcd64d.dll is, if it is not found",
              "folder"),
+    Question("serial", "andor_serial", "Serial number", "Of the camera. Empty takes the first free one."),
 )
 _MICRO_MANAGER_QUESTIONS = (
     Question("config", "micromanager_config", "Configuration", "Micro-Manager's .cfg file", "file"),
     Question("sdk_folder", "micromanager_adapters", "Adapters", "Micro-Manager's folder, if it is not found",
              "folder"),
     Question("gain_property", "micromanager_gain", "Gain property",
-             "NAME or DEVICE:NAME of the EM gain. Without it, the gain is not guarded."),
+             "NAME or DEVICE:NAME of the EM gain, unless the make is Andor, Photometrics or Princeton"),
     Question("shutter_property", "micromanager_shutter", "Shutter property",
-             "NAME or DEVICE:NAME, then =OPEN,CLOSED if its values are unusual. Without it, nothing closes."),
+             "NAME or DEVICE:NAME, then =OPEN,CLOSED if its values are unusual. Most makes need it."),
+    Question("saturation_level", "micromanager_saturation", "Saturation level",
+             "The grey value from which the guard stops the camera. Empty takes a cautious one."),
 )
 # fmt: on
 BUILT_IN = {
@@ -138,7 +147,7 @@ BUILT_IN = {
     "andor": Driver(
         "Andor iXon",
         _open_andor,
-        ("sdk_folder",),
+        ("sdk_folder", "serial"),
         _paper_andor,
         questions=_ANDOR_QUESTIONS,
         examine=_examine_andor,
@@ -148,5 +157,6 @@ BUILT_IN = {
         _open_micromanager,
         tuple(question.argument for question in _MICRO_MANAGER_QUESTIONS),
         questions=_MICRO_MANAGER_QUESTIONS,
+        examine=_examine_micromanager,
     ),
 }

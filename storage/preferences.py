@@ -22,10 +22,12 @@ class Preferences:
     """Camera settings by the camera's name, then by the profile's."""
     recent: list[str] = field(default_factory=list)
     sdk_folder: str = ""
+    andor_serial: str = ""
     micromanager_config: str = ""
     micromanager_adapters: str = ""
     micromanager_gain: str = ""
     micromanager_shutter: str = ""
+    micromanager_saturation: str = ""
     record_folder: str = ""
     record_name: str = "run"
     theme: str = "dark"

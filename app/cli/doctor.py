@@ -14,6 +14,7 @@ from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
 from typing import Any
 
+from pairscope.app.cli.connection import add_connection_arguments, connection_for, given_flags
 from pairscope.app.cli.output import print_json
 from pairscope.app.system.signals import on_stop_signal
 from pairscope.hardware.errors import CameraError
@@ -27,7 +28,7 @@ Report = dict[str, Any]
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--sdk-folder", type=Path, metavar="DIR", help="the folder of the camera's library")
+    add_connection_arguments(parser)
     parser.add_argument(
         "--out",
         type=Path,
@@ -44,7 +45,7 @@ def run(arguments: argparse.Namespace) -> int:
     found, problem = Examination(), None
     with _deferred_signals() as pause:
         try:
-            _examine(found, arguments.sdk_folder, pause)
+            _examine(found, arguments, pause)
         except CameraError as error:
             problem = _without_user(str(error), arguments.sdk_folder)
     report: Report = {
@@ -81,19 +82,24 @@ def _versions() -> dict[str, str]:
     return versions
 
 
-def _examine(found: Examination, sdk_folder: Path | None, pause: Callable[[float], None]) -> None:
+def _examine(found: Examination, arguments: argparse.Namespace, pause: Callable[[float], None]) -> None:
     announced = False
 
     def announcing_pause(seconds: float) -> None:
         nonlocal announced
         if found.camera and not announced:
             announced = True
-            print(f"checking {found.camera['name']} with the shutter closed", file=sys.stderr, flush=True)
+            print(f"checking {found.camera['name']}{_in_the_dark(found.camera)}", file=sys.stderr, flush=True)
         pause(seconds)
 
-    for driver in BUILT_IN.values():
-        if driver.examine:
-            driver.examine(found, sdk_folder, announcing_pause)
+    # The flags tell which camera is meant.
+    examined = [(driver, driver.examine) for driver in BUILT_IN.values() if driver.examine]
+    driver, examine = max(examined, key=lambda each: len({*given_flags(arguments)} & {*each[0].arguments}))
+    examine(found, announcing_pause, **connection_for(driver, arguments))
+
+
+def _in_the_dark(camera: dict[str, Any]) -> str:
+    return " with the shutter closed" if camera.get("has_shutter", True) else ""
 
 
 @contextmanager
@@ -121,9 +127,9 @@ def _as_text(report: Report) -> str:
     lines = []
     for section in ("versions", "sdk", "camera"):
         if report[section]:
-            lines += [section, *(f"  {name:<18}{_plain(value)}" for name, value in report[section].items())]
+            lines += [section, *(f"  {name:<17} {_plain(value)}" for name, value in report[section].items())]
     if report["checks"]:
-        lines.append("checks with the shutter closed")
+        lines.append(f"checks{_in_the_dark(report['camera'])}")
         lines += [f"  {item['topic']:<25}{item['verdict']:<12}{item['detail']}" for item in report["checks"]]
     if report["problem"]:
         lines += ["problem" if report["camera"] else "no camera was checked", f"  {report['problem']}"]

@@ -13,6 +13,7 @@ from typing import Any
 
 from pairscope.app.cli.analysis_options import add_analysis_arguments, analysis_choices, chosen_calibration
 from pairscope.app.cli.assignments import parse_assignments
+from pairscope.app.cli.connection import add_connection_arguments, connection_for
 from pairscope.app.cli.output import print_json, print_table, warn
 from pairscope.app.cli.simulate import add_simulator_arguments
 from pairscope.app.control.profiles import load_profile
@@ -32,7 +33,6 @@ from pairscope.storage.preferences import read_preferences
 
 POLL_S = 0.05
 LONGEST_COOLING_S = 1800.0
-MICRO_MANAGER_FLAGS = ("config", "gain_property", "shutter_property")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -52,10 +52,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--binning", type=int, metavar="B", help="pixels binned along each axis")
     add("--dark", action="store_true", help="keep the shutter closed")
     add("--profile", metavar="NAME", help="start from a profile saved in the window, or 'paper'")
-    add("--sdk-folder", type=Path, metavar="DIR", help="of Andor's library, or Micro-Manager's adapters")
-    add("--config", type=Path, metavar="FILE", help="Micro-Manager's hardware configuration")
-    add("--gain-property", metavar="[DEVICE:]NAME", help="Micro-Manager's property for the EM gain")
-    add("--shutter-property", metavar="[DEVICE:]NAME[=OPEN,CLOSED]", help="and its property for the shutter")
+    add_connection_arguments(parser)
     add("--no-wait", action="store_true", help="do not wait for a stable temperature")
     add(
         "--bits",
@@ -125,11 +122,8 @@ def _check(arguments: argparse.Namespace) -> None:
 def _prepare(session: Session, arguments: argparse.Namespace, interrupted: threading.Event) -> Source:
     arguments.camera = parse_choice(arguments.camera, drivers())
     driver = driver_named(arguments.camera)
-    for name in MICRO_MANAGER_FLAGS:
-        if getattr(arguments, name) is not None and name not in driver.arguments:
-            raise InputError(f"{driver.label} does not take --{name.replace('_', '-')}")
-    names = ("preset", "seed", "shape", "sdk_folder", *MICRO_MANAGER_FLAGS)
-    flags = {name: getattr(arguments, name) for name in names}
+    flags = {name: getattr(arguments, name) for name in ("preset", "seed", "shape")}
+    flags |= connection_for(driver, arguments)
     session.outcome(session.connect(driver.opener(**flags | parse_assignments(arguments.set))))
     source = session.connected()
     wanted = _wanted(source, driver, arguments)

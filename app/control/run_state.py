@@ -126,7 +126,7 @@ class RunState:
             self.playback.seek(0)
         if not feed.running:
             self.halt = self.interrupted = None
-            feed.start()
+            feed.start(self.pipeline.choices.calibration)
         # Only now, since starting a camera can take seconds.
         if limit:
             self._countdown = Countdown(limit)
@@ -220,7 +220,7 @@ class RunState:
         self.pause()
         feed.apply(replace(before, shutter_open=lit))
         time.sleep(SHUTTER_S)
-        feed.start()
+        feed.start(self.pipeline.choices.calibration)
         try:
             while count > 0 and not cancelled():
                 block = feed.read(count)

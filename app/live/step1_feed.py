@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from pairscope.app.live.guards import DeadStreamError, GuardError, SaturationError, SaturationGuard, Watchdog
+from pairscope.app.live.stuck_pixels import StuckPixels
 from pairscope.app.system.log import log
 from pairscope.hardware.camera import Camera, FrameBlock, Temperature
 from pairscope.hardware.errors import CameraError
@@ -153,29 +154,31 @@ class Feed:
         self._stalled_since: float | None = None
         self._temperature: Temperature | None = None
         self._read_at = self._temperature_at = 0.0
-        self._guard = SaturationGuard()
+        self._guard, self._stuck = SaturationGuard(), StuckPixels()
+        self._darks_wanted = False
         self._alarm: GuardError | None = None
+        self._cautions: tuple[str, ...] = ()
         self.publish()
-        self._warn_of_cautions(())
 
     def apply(self, settings: CameraSettings) -> None:
         """Only while stopped. A refused request is forgotten, so that no later one repeats it."""
         self.raise_alarm()
-        known = self.source.capabilities.cautions
         try:
             self.camera.apply(settings)
-            self._requested = settings
+            self._requested, self._darks_wanted = settings, not settings.shutter_open
         finally:
             self.publish()
-            self._warn_of_cautions(known)
 
-    def start(self) -> None:
+    def start(self, calibration: Calibration | None = None) -> None:
+        """The guard leaves out the pixels that are stuck in the calibration's darks."""
         self.raise_alarm()
         settings = self.camera.settings
         self._block_frames = max(READ_PIXELS // (settings.frame_shape[0] * settings.frame_shape[1]), 1)
         self.camera.start()
         self._numbering.restart()
-        self._guard.watch(self.camera.capabilities.saturation_level, settings)
+        level = self.camera.capabilities.saturation_level
+        self._guard.watch(level, settings)
+        self._stuck.begin(level, settings, self._darks_wanted, calibration)
         self._watchdog = Watchdog(settings)
         self.running, self._stalled_since = True, None
         self.publish()
@@ -189,7 +192,7 @@ class Feed:
         block = self.camera.read(min(self._block_frames, most_frames or self._block_frames), READ_TIMEOUT_S)
         # A full block means that more is waiting.
         self._read_at = 0.0 if block and len(block) == self._block_frames else began
-        if self._guard.tripped_by(block.frames if block else None):
+        if self._guard.tripped_by(self._stuck.blanked(block.frames) if block else None):
             self._protect_from_light()
         elif not isinstance(self.camera, ReplayCamera):
             self._watch(block)
@@ -208,7 +211,7 @@ class Feed:
         self.camera.stop()
         deadline = time.monotonic() + DRAIN_S
         while time.monotonic() < deadline and (block := self.camera.read(self._block_frames, 0)):
-            self._guard.tripped_by(block.frames)
+            self._guard.tripped_by(self._stuck.blanked(block.frames))
             yield self._numbered(block)
 
     def check_last_frame(self) -> None:
@@ -265,9 +268,10 @@ class Feed:
                 log.info("frames are arriving again")
             self.publish()
 
-    def _warn_of_cautions(self, known: tuple[str, ...]) -> None:
+    def _warn_of_new_cautions(self) -> None:
+        known, self._cautions = self._cautions, self.source.capabilities.cautions
         # The first matters most, and the window's banner shows the last line of the log.
-        for caution in reversed(self.source.capabilities.cautions):
+        for caution in reversed(self._cautions):
             if caution not in known:
                 log.warning("%s", caution)
 
@@ -283,3 +287,4 @@ class Feed:
             self._temperature,
             camera.selection if isinstance(camera, ReplayCamera) else None,
         )
+        self._warn_of_new_cautions()

@@ -265,4 +265,5 @@ def _signature(description: Mapping[str, Any], source: Source, known: Collection
         if name in known and name not in harmless
     }
     exposure_s = settings.pop("exposure_s", None) or 0.0
-    return {**description, "settings": settings, "options": options}, exposure_s
+    # Its properties are readings, such as the temperature.
+    return {**description, "settings": settings, "options": options, "properties": None}, exposure_s

@@ -38,7 +38,8 @@ class AndorCamera(Camera):
     """The one camera that this process has open."""
     _connecting = threading.Lock()
 
-    def __init__(self, sdk_folder: Path | None = None) -> None:
+    def __init__(self, sdk_folder: Path | None = None, serial: int | str | None = None) -> None:
+        """Without a serial number, it takes the first camera that is free."""
         self._lock = threading.RLock()
         self._stream: Stream | None = None
         self._fault: LinkLostError | None = None
@@ -46,7 +47,7 @@ class AndorCamera(Camera):
         self._closed = self._reading = False
         with self._connecting:
             self._replace_held()
-            self.link = Link(sdk_folder)
+            self.link = Link(sdk_folder, serial)
             AndorCamera.held = self
         atexit.register(self._close_at_exit)
         try:

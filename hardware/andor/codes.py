@@ -33,12 +33,14 @@ class Feature(Enum):
     EXTERNAL_TRIGGER = "ulTriggerModes", 0x2
     EXTERNAL_START = "ulTriggerModes", 0x10
     EXTERNAL_EXPOSURE = "ulTriggerModes", 0x20
+    TRIGGER_EDGE = "ulTriggerModes", 0x40
     VERTICAL_SPEED = "ulSetFunctions", 0x1
     COOLER = "ulSetFunctions", 0x4
     EM_GAIN = "ulSetFunctions", 0x10
     BASELINE_CLAMP = "ulSetFunctions", 0x20
     VERTICAL_VOLTAGE = "ulSetFunctions", 0x40
     HIGH_EM_GAIN = "ulSetFunctions", 0x8000
+    TRIGGER_TERMINATION = "ulSetFunctions", 0x400000
     ISOLATED_CROP = "ulSetFunctions", 0x10000000
     READ_BASELINE_CLAMP = "ulGetFunctions", 0x8000
     SHUTTER = "ulFeatures", 0x8

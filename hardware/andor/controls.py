@@ -12,6 +12,8 @@ from pairscope.hardware.andor.link import OPEN_ON_HIGH, Link, describe, function
 from pairscope.hardware.andor.nearest import nearest_mode
 from pairscope.hardware.andor.options import (
     SELF_PACED_TRIGGERS,
+    TERMINATIONS,
+    TRIGGER_EDGES,
     TRIGGERS,
     reads_mirrored,
     trigger_sets_exposure,
@@ -100,6 +102,11 @@ class Controls:
             "baseline_clamp": self._lib.SetBaselineClamp,
             "frame_transfer": self._device.enable_frame_transfer_mode,
             "trigger": lambda trigger: self._device.set_trigger_mode(TRIGGERS[str(trigger)][0]),
+            "trigger_edge": lambda edge: self._lib.SetTriggerInvert(TRIGGER_EDGES[str(edge)]),
+            "trigger_termination": lambda kind: self._lib.SetExternalTriggerTermination(
+                TERMINATIONS[str(kind)]
+            ),
+            "fast_trigger": self._set_fast_trigger,
         }
         # The crop is tied to the amplifier and the region, so it is off while those change.
         crop = {"isolated_crop": self._set_crop}
@@ -149,6 +156,11 @@ class Controls:
         if not reads_mirrored(self._known.options):
             return roi
         return roi._replace(left=self._head.sensor_shape[1] - roi.left - roi.width)
+
+    def _set_fast_trigger(self, on: OptionValue) -> None:
+        # A fresh SDK has it off, and no capability tells whether a head would refuse the call.
+        if on or self._known.options.get("fast_trigger"):
+            self._lib.SetFastExtTrigger(on)
 
     def _set_crop(self, on: OptionValue) -> None:
         # A fresh SDK has no crop, and may refuse the whole sensor as the size of one.

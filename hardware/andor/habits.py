@@ -91,9 +91,10 @@ class HabitChecks:
             fastest = fastest.with_options(vertical_shift="0 µs")
         wanted = {"whole sensor": fastest}
         if Feature.ISOLATED_CROP in self._head.features:
-            for side in FASTEST_CORNERS.get(shape, ()):
-                cropped = replace(fastest, roi=Roi.centred((side, side), shape))
-                wanted[f"cropped {side}²"] = cropped.with_options(isolated_crop=True)
+            for height, width in FASTEST_CORNERS.get(shape, ()):
+                cropped = replace(fastest, roi=Roi.centred((height, width), shape))
+                size = f"{height}²" if height == width else f"{height} × {width}"
+                wanted[f"cropped {size}"] = cropped.with_options(isolated_crop=True)
         rates = (f"{name} {1 / self._camera.apply(each).frame_period_s:.0f}" for name, each in wanted.items())
         return NOTED, f"{', '.join(rates)} frames/s"
 

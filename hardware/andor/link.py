@@ -18,6 +18,7 @@ from pairscope.hardware.errors import (
     NoCameraError,
     SettingRefusedError,
 )
+from pairscope.processing.common.errors import InputError
 
 CHECK_THE_CABLE = "check its power and USB cable"
 OPEN_ON_HIGH = 1
@@ -30,20 +31,52 @@ class Link:
     `lib` talks to whichever camera the SDK has selected, so a process holds one link at a time.
     """
 
-    def __init__(self, sdk_folder: Path | None) -> None:
+    def __init__(self, sdk_folder: Path | None, serial: int | str | None = None) -> None:
+        wanted = _checked_serial(serial)
         self.sdk = load_sdk(sdk_folder)
         self.lib: Any = self.sdk.lib
         self.error: type[Exception] = self.sdk.AndorError
         try:
-            if self.sdk.get_cameras_number() < 1:
+            if (cameras := self.sdk.get_cameras_number()) < 1:
                 raise NoCameraError(
                     f"no Andor camera found: {CHECK_THE_CABLE}, and close SOLIS if it is open"
                 )
-            self._open()
+            self._choose(cameras, wanted)
         except self.error as error:
             raise _connection_failure(error) from error
 
-    def _open(self) -> None:
+    def _choose(self, cameras: int, serial: int | None) -> None:
+        """Only an open camera tells its serial number."""
+        others, failures = list[str](), list[CameraError]()
+        for index in range(cameras):
+            try:
+                self._open(index)
+            except self.error as error:
+                failures.append(_connection_failure(error))
+                # A camera that is broken must not pass the measurement to another one unasked.
+                if serial is None and not isinstance(failures[-1], CameraInUseError):
+                    raise
+                continue
+            if serial in (None, self.device.device_info.serial_number):
+                return
+            others.append(str(self.device.device_info.serial_number))
+            self._leave_as_found()
+        if not others:
+            raise failures[0]
+        unopened = f". Another did not open: {failures[0]}" if failures else ""
+        raise NoCameraError(
+            f"no free Andor camera has the serial number {serial}: found {', '.join(others)}{unopened}"
+        )
+
+    def _leave_as_found(self) -> None:
+        """Someone may be keeping it cold."""
+        try:
+            if self.optional("IsCoolerOn"):
+                self.optional("SetCoolerMode", 1)
+        finally:
+            self.release()
+
+    def _open(self, index: int) -> None:
         # pylablib connects in __init__, and only lets go after some kinds of failure, so keep the object.
         self.device: Any = object.__new__(self.sdk.AndorSDK2Camera)
         # pylablib closes the shutter with the other polarity, which would open an external one.
@@ -51,7 +84,7 @@ class Link:
         try:
             # pylablib ignores a number here. "off" would send a sensor that was kept cold to the top
             # of its range, and None would start cooling before the fan runs.
-            self.device.__init__(idx=0, temperature=START_TEMPERATURE_C, fan_mode="full")
+            self.device.__init__(idx=index, temperature=START_TEMPERATURE_C, fan_mode="full")
         except BaseException:
             with suppress(self.error, AttributeError):
                 self.device.close()
@@ -119,6 +152,14 @@ class Link:
             # A fault status makes pylablib raise too, but only after it has shut the SDK down.
             if function_of(error) == "ShutDown" and code_of(error) != codes.NOT_INITIALIZED:
                 raise
+
+
+def _checked_serial(serial: int | str | None) -> int | None:
+    """The window gives text, which may be empty."""
+    text = "" if serial is None else str(serial).strip()
+    if text and not text.isdecimal():
+        raise InputError(f"a serial number is digits only, such as 12345 for X-12345, not {serial!r}")
+    return int(text) if text else None
 
 
 def code_of(error: BaseException) -> int | None:

@@ -11,7 +11,7 @@ from pairscope.hardware.errors import SettingRefusedError
 from pairscope.hardware.settings import CameraSettings, Option, OptionValue
 from pairscope.processing.common.errors import InputError
 
-SWITCHES = ("cooler_on", "baseline_clamp", "frame_transfer", "isolated_crop")
+SWITCHES = ("cooler_on", "baseline_clamp", "frame_transfer", "isolated_crop", "fast_trigger")
 Values = Mapping[str, OptionValue]
 
 

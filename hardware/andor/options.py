@@ -17,6 +17,9 @@ TRIGGERS = {
     "external start": ("ext_start", Feature.EXTERNAL_START),
     "external exposure": ("ext_exp", Feature.EXTERNAL_EXPOSURE),
 }
+TRIGGER_EDGES = {"rising": 0, "falling": 1}
+TERMINATIONS = {"high impedance": 1, "50 Ω": 0}
+"""Each with the SDK's number. The first is what pylablib connects with."""
 SELF_PACED_TRIGGERS = ("internal", "external start")
 
 
@@ -48,6 +51,7 @@ def start_values(head: Head, options: Iterable[Option]) -> dict[str, OptionValue
         "baseline_clamp": True,
         "frame_transfer": True,
         "isolated_crop": False,
+        "fast_trigger": False,
     }
     if head.vertical_shifts:
         values["vertical_shift"] = head.vertical_shifts[head.recommended_shift]
@@ -110,6 +114,17 @@ def _clocking(head: Head) -> Iterator[Option]:
     yield Option("trigger", "Trigger",
                  "External: a pulse starts each frame. Start: only the first. Exposure: the pulse times it.",
                  "Readout", choices=triggers)
+    if Feature.TRIGGER_EDGE in head.features:
+        yield Option("trigger_edge", "Trigger edge", "The edge of an external pulse that counts",
+                     "Readout", choices=tuple(TRIGGER_EDGES))
+    if Feature.TRIGGER_TERMINATION in head.features:
+        yield Option("trigger_termination", "Trigger input",
+                     "50 Ω keeps a long cable from ringing, but the source must be able to drive it",
+                     "Readout", choices=tuple(TERMINATIONS))
+    if Feature.EXTERNAL_TRIGGER in head.features:
+        yield Option("fast_trigger", "Fast trigger",
+                     "With the external trigger: take a pulse even while the sensor is being cleaned",
+                     "Readout")
     if Feature.ISOLATED_CROP in head.features:
         yield Option("isolated_crop", "Isolated crop",
                      "Faster. Needs EM and frame transfer. Light outside the region spoils the frames.",

@@ -10,7 +10,8 @@ from pairscope.hardware.errors import CameraError, SdkNotFoundError, Unsupported
 from pairscope.hardware.qt_binding import keep_out_pyqt5
 
 ON_WINDOWS = sys.platform == "win32"
-LIBRARY_NAME = "atmcd64d.dll"
+LIBRARY_NAMES = ("atmcd64d_legacy.dll", "atmcd64d.dll")
+"""In the order in which pylablib tries them."""
 FOLDER_PARAMETER = "devices/dlls/andor_sdk2"
 
 
@@ -29,7 +30,7 @@ def load_sdk(folder: Path | None = None) -> Any:
         where = f"in {folder} or the usual places" if folder else "in the usual places"
         raise SdkNotFoundError(
             f"no Andor SDK found {where}: install Andor SOLIS or the Andor Driver Pack, "
-            f"or set the SDK folder to the one that holds {LIBRARY_NAME}"
+            f"or set the SDK folder to the one that holds {' or '.join(LIBRARY_NAMES)}"
         ) from error
     return sdk
 
@@ -52,7 +53,8 @@ def import_pylablib() -> Any:
 def _driver_pack_folder() -> Path | None:
     """pylablib knows the folders of SOLIS and the SDK, but not this one."""
     programs = Path(os.environ.get("PROGRAMFILES", r"C:\Program Files"))
-    return next((library.parent for library in programs.glob(f"Andor Driver Pack*/{LIBRARY_NAME}")), None)
+    libraries = (path for name in LIBRARY_NAMES for path in programs.glob(f"Andor Driver Pack*/{name}"))
+    return next((library.parent for library in libraries), None)
 
 
 def _look_first_in(folder: Path | None) -> None:

@@ -13,10 +13,12 @@ from pairscope.hardware.andor.sdk import load_sdk
 from pairscope.hardware.examination import Examination
 
 
-def examine(found: Examination, sdk_folder: Path | None, pause: Callable[[float], None]) -> None:
+def examine(
+    found: Examination, pause: Callable[[float], None], sdk_folder: Path | None, serial: int | None = None
+) -> None:
     found.sdk = describe_sdk(sdk_folder)
     pause(0)
-    with AndorCamera(sdk_folder) as camera:
+    with AndorCamera(sdk_folder, serial) as camera:
         found.camera = describe_camera(camera)
         probe = Probe(camera, pause)
         for finding in probe.run(DarkChecks(probe).by_topic | HabitChecks(probe).by_topic):

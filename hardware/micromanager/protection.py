@@ -1,98 +1,154 @@
-"""The gain and the shutter, for which Micro-Manager has no common names: the user tells us theirs."""
+"""Which gains and shutters a camera has, and making all of them safe."""
 
-import math
+import re
+from collections.abc import Callable
+from contextlib import ExitStack
+from functools import partial
 from typing import Any
 
-from pairscope.hardware.errors import SettingRefusedError
-from pairscope.hardware.micromanager.properties import FLOAT, INTEGER, Property, number_in
+from pairscope.hardware.micromanager.adapters import MULTIPLYING_GAINS, Adapter
+from pairscope.hardware.micromanager.controls import GainProperty, Shutter, ShutterProperty, positions_among
+from pairscope.hardware.micromanager.core import one_line
+from pairscope.hardware.micromanager.properties import Property, writable
+from pairscope.hardware.micromanager.sequence import trial_start
+from pairscope.hardware.safety import Steps, run_all
 from pairscope.processing.common.errors import InputError
 
-ASSUMED_GAINS = (0, 1000)
-USUAL_POSITIONS = (("open", "closed"), ("open", "close"), ("1", "0"))
 
+class Protection:
+    """It begins with what the table knows of the adapter. `add_named` adds what the user knows."""
 
-class GainProperty:
-    """The device's lowest gain counts as 0."""
+    def __init__(self, core: Any, adapter: Adapter) -> None:
+        self._core, self._adapter, self._device = core, adapter, core.getCameraDevice()
+        self._own = {name: Property(core, self._device, name) for name in writable(core, self._device)}
+        self.gain = GainProperty(self._own[adapter.gain]) if adapter.gain in self._own else None
+        self.other_gains: list[GainProperty] = []
+        """Such as an intensifier's. They stay options, and are lowered to make the camera safe."""
+        self.shutters: list[Shutter] = [
+            ShutterProperty(core, self._own[name], positions)
+            for name, pair in adapter.shutters.items()
+            if name in self._own and (positions := positions_among(self._own[name].choices, pair))
+        ]
+        self.remarks: list[str] = []
 
-    def __init__(self, core: Any, text: str) -> None:
-        self.property = Property.named(core, text)
-        choices = self.property.choices
-        if not (all(map(math.isfinite, map(number_in, choices))) if choices else self._is_number):
-            raise InputError(f"the property {self.property.name} is no number, so it cannot be the gain")
-
-    @property
-    def _is_number(self) -> bool:
-        return self.property.kind in (FLOAT, INTEGER)
-
-    def limits(self) -> tuple[int, int]:
-        """They may move with the temperature and the amplifier."""
-        steps = [number_in(choice) for choice in self.property.choices]
-        low, high = (min(steps), max(steps)) if steps else self.property.limits or ASSUMED_GAINS
-        return max(math.ceil(low), 0), math.floor(high)
-
-    def read(self) -> int:
-        gain = round(float(self.property.read()))
-        return 0 if gain <= self.limits()[0] else gain
-
-    def write(self, gain: int) -> None:
-        low, high = self.limits()
-        gain = min(max(gain, low), high)
-        # Never upwards to a step of the menu, since the operator has not agreed to that.
-        below = [choice for choice in self.property.choices if number_in(choice) <= gain]
-        self.property.write(max(below, key=number_in) if below else gain)
-
-    def zero(self) -> None:
-        """Judged by what the device reports afterwards. It may refuse the property while it has no gain."""
+    def add_named(self, gain: str | None, shutter: str | None) -> None:
         try:
-            self.write(0)
-        except SettingRefusedError:
-            if self.read():
-                raise
-        if gain := self.read():
-            raise SettingRefusedError(f"the camera keeps {self.property.name} at {gain}")
+            if gain:
+                self._add_gain(Property.named(self._core, gain))
+        finally:
+            # A mistake in one name must not keep the others from being made safe.
+            try:
+                if shutter:
+                    self._add_shutter(shutter)
+            finally:
+                self._add_the_rest()
 
+    def _add_gain(self, named: Property) -> None:
+        own = named.device == self._device
+        if own and self.gain and named.name == self.gain.property.name:
+            return
+        if own and named.name == self._adapter.preamp:
+            instead = f"guards {self.gain.property.name}" if self.gain else "leaves it alone"
+            self.remarks.append(f"{named.name} is this camera's pre-amp, not an EM gain: pairscope {instead}")
+        elif self.gain:
+            self.other_gains.append(GainProperty(named))
+            self.remarks.append(
+                f"the EM gain is {self.gain.property.name}: {named.name} is only lowered along with it"
+            )
+        else:
+            self.gain = GainProperty(named)
 
-class ShutterProperty:
-    def __init__(self, core: Any, text: str) -> None:
-        name, _, positions = text.partition("=")
-        self.property = Property.named(core, name)
-        choices = self.property.choices
-        values = [value.strip() for value in positions.split(",")] if positions else _usual_positions(choices)
+    def _add_shutter(self, text: str) -> None:
+        name, _, typed = text.partition("=")
+        named = Property.named(self._core, name)
+        choices, label = named.choices, f"{named.device}:{named.name}"
+        if not typed and any(shutter.name == label for shutter in self.shutters):
+            return
+        values = [value.strip() for value in typed.split(",")] if typed else positions_among(choices) or ()
         if len(values) != 2 or values[0] == values[1] or (choices and not set(values) <= set(choices)):
             raise InputError(
                 f"give the shutter as {name}=OPEN,CLOSED with two of its values"
                 + f": {', '.join(choices)}" * bool(choices)
             )
-        self._open, self._closed = values
-        if self.property.device == core.getShutterDevice():
-            # The core would open it for every stream, of dark frames too.
+        others = [shutter for shutter in self.shutters if shutter.name != label]
+        self.shutters = [ShutterProperty(self._core, named, (values[0], values[1])), *others]
+
+    def _add_the_rest(self) -> None:
+        core = self._core
+        if self.guards_gain:
+            taken = {gain.property.name for gain in self._gains if gain.property.device == self._device}
+            self.other_gains += [
+                GainProperty(each)
+                for name, each in self._own.items()
+                if re.fullmatch(MULTIPLYING_GAINS, name) and name not in taken and each.is_number
+            ]
+        if (self._adapter.known or self.shutters) and core.getAutoShutter():
+            # The core would open its shutter for every stream, of darks too. It may be a wrapper of ours.
             core.setAutoShutter(False)
+            if core.getShutterDevice() not in ("", *(each.device for each in self._shutter_properties)):
+                self.shutters.append(Shutter(core))
 
+    @property
+    def guards_gain(self) -> bool:
+        """False if there may be a gain that we do not know of."""
+        return self._adapter.known or self.gain is not None
+
+    @property
+    def managed(self) -> dict[str, str]:
+        """The camera's properties that are set as `CameraSettings`' own fields, each with its role."""
+        places = dict.fromkeys(self._shutter_properties, "the shutter")
+        if self.gain:
+            places[self.gain.property] = "the EM gain"
+        return {each.name: role for each, role in places.items() if each.device == self._device}
+
+    @property
     def is_open(self) -> bool:
-        """Any position but the closed one may let light in."""
-        value = self.property.read()
-        return value != self._closed and number_in(value) != number_in(self._closed)
+        return not self.shutters or any(shutter.is_open() for shutter in self.shutters)
 
-    def move(self, is_open: bool) -> None:
-        self.property.write(self._open if is_open else self._closed)
-        if self.is_open() != is_open:
-            raise SettingRefusedError(f"the camera keeps {self.property.name} at {self.property.read()}")
+    @property
+    def lets_light_in(self) -> bool:
+        """Whether a start would."""
+        return not any(shutter.closes_at_start for shutter in self.shutters)
 
+    def move_shutters(self, is_open: bool) -> None:
+        """One that refuses to close does not keep the others open."""
+        with ExitStack() as moves:
+            for shutter in self.shutters:
+                moves.callback(shutter.move, is_open)
 
-def _usual_positions(choices: tuple[str, ...]) -> list[str]:
-    spelt = {choice.lower(): choice for choice in choices}
-    return next(([spelt[each] for each in pair] for pair in USUAL_POSITIONS if set(pair) <= set(spelt)), [])
+    def confirm(self) -> None:
+        for gain in self._gains:
+            gain.confirm()
+        for shutter in self.shutters:
+            shutter.confirm()
 
+    def commit(self) -> None:
+        """Have what was written reach the camera. Only while it is stopped."""
+        if self._adapter.sends_at_start and (self.gain or self.shutters):
+            trial_start(self._core)
+        self.confirm()
 
-def unprotected(has_gain: bool, has_shutter: bool) -> tuple[str, ...]:
-    """The statement for the operator, if there is one to make."""
-    if has_gain and has_shutter:
-        return ()
-    if has_gain:
-        return ("the sensor is only partly protected: no shutter property is named, so no shutter is closed",)
-    if has_shutter:
-        return ("the sensor is only partly protected: no gain property is named, so the gain is not guarded",)
-    return (
-        "the sensor is not protected: no gain or shutter property is named, so saturation and closing "
-        "only stop the stream",
-    )
+    def make_safe(self, stop: Callable[[], object], answer: Callable[[], object]) -> list[str]:
+        """Gives the steps that failed. `answer` raises unless the camera itself still answers."""
+        writes = self._writes()
+        # An adapter may wait for a whole exposure before it stops, so that comes last.
+        failures = run_all({**writes, "stop": stop}, one_line)
+        if all(any(failure.startswith(step) for failure in failures) for step in writes):
+            # There is nothing to send, and a start would only expose the sensor again.
+            return failures
+        proofs: Steps = {"sending them to the camera": self.commit, "an answer from the camera": answer}
+        return failures + run_all(proofs, one_line, patience_s=0)
+
+    def _writes(self) -> Steps:
+        """Writing to the camera may wait for its stream, so a shutter that is another device goes first."""
+        closing = {f"{each.name} closed": partial(each.move, False) for each in self.shutters}
+        apart = {name: step for name, step in closing.items() if not name.startswith(f"{self._device}:")}
+        return {**apart, **{f"{each.property.name} at 0": each.zero for each in self._gains}, **closing}
+
+    @property
+    def _gains(self) -> list[GainProperty]:
+        return [*self.other_gains, *filter(None, [self.gain])]
+
+    @property
+    def _shutter_properties(self) -> list[Property]:
+        return [each.property for each in self.shutters if isinstance(each, ShutterProperty)]

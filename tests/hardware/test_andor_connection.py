@@ -19,6 +19,7 @@ from pairscope.hardware.errors import (
     UnsupportedPlatformError,
 )
 from pairscope.hardware.safety import run_all
+from pairscope.processing.common.errors import InputError
 from tests.hardware.clock import virtual_clock
 from tests.hardware.fake_sdk import fake_sdk
 
@@ -60,10 +61,27 @@ def test_a_missing_sdk_names_the_folder(tmp_path):
     assert "\n" not in str(caught.value)
 
 
-def test_the_given_folder_is_searched_before_the_driver_pack(tmp_path, monkeypatch):
+@pytest.mark.parametrize(("serial", "found"), [(None, 1235), ("", 1235), (1236, 1236), (" 1235", 1235)])
+def test_a_camera_is_chosen_by_its_serial_number_and_one_in_use_is_skipped(serial, found):
+    with fake_sdk(cameras=3, in_use=(0,)), AndorCamera(serial=serial) as camera:
+        assert camera.capabilities.name.endswith(f"no. {found}")
+
+
+def test_a_wrong_serial_number_names_the_right_ones_and_leaves_their_coolers_on():
+    with fake_sdk(cameras=3, in_use=(1,)) as sdk:
+        sdk.cooler_on = True
+        with pytest.raises(CameraError, match=r"number 1235: found 1234, 1236\. .* in use"):
+            AndorCamera(serial=1235)
+        assert (sdk.is_safe, sdk.cooler_on) == (True, True)
+        with pytest.raises(InputError, match="digits only"):
+            AndorCamera(serial="X-1234")
+
+
+@pytest.mark.parametrize("library", ["atmcd64d.dll", "atmcd64d_legacy.dll"])
+def test_the_given_folder_is_searched_before_the_driver_pack(tmp_path, monkeypatch, library):
     pack = tmp_path / "Andor Driver Pack 2"
     pack.mkdir()
-    (pack / loader.LIBRARY_NAME).touch()
+    (pack / library).touch()
     monkeypatch.setenv("PROGRAMFILES", str(tmp_path))
     with fake_sdk():
         for given, searched in ((tmp_path / "mine", tmp_path / "mine"), (None, pack)):

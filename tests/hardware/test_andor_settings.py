@@ -10,6 +10,7 @@ from pairscope.hardware.andor.camera import AndorCamera
 from pairscope.hardware.andor.profile import PAPER_OPTIONS
 from pairscope.hardware.errors import LinkLostError, SettingRefusedError
 from pairscope.hardware.settings import CameraSettings, Roi
+from pairscope.hardware.simulator.setup import load_preset
 from tests.hardware.fake_sdk import fake_sdk
 
 EVERYTHING_CHANGED = CameraSettings(
@@ -30,6 +31,9 @@ EVERYTHING_CHANGED = CameraSettings(
         "baseline_clamp": False,
         "frame_transfer": True,
         "trigger": "external start",
+        "trigger_edge": "falling",
+        "trigger_termination": "50 Ω",
+        "fast_trigger": True,
         "isolated_crop": True,
     },
 )
@@ -56,6 +60,9 @@ def assert_truthful(settings, sdk):
     assert settings.shutter_open == sdk.shutter_open
     assert (settings.exposure_s, settings.frame_period_s) == pytest.approx(sdk.GetAcquisitionTimings()[:2])
     assert settings.options == {
+        "trigger_edge": ("rising", "falling")[sdk.inverted],
+        "trigger_termination": ("50 Ω", "high impedance")[sdk.termination],
+        "fast_trigger": bool(sdk.fast_trigger),
         "fan": ("full", "low")[sdk.fan],
         "temperature_c": sdk.setpoint_c,
         "cooler_on": sdk.cooler_on,
@@ -252,3 +259,23 @@ def test_the_temperature_ages_while_the_camera_refuses_it(camera, sdk):
     assert age_s > 0
     camera.stop()
     assert camera.temperature().age_s == 0
+
+
+def test_the_trigger_s_edge_input_and_speed_reach_the_sdk(sdk, camera):
+    first = camera.settings
+    assert (sdk.inverted, sdk.termination, sdk.fast_trigger) == (0, 1, 0)
+    camera.apply(EVERYTHING_CHANGED)
+    assert (sdk.inverted, sdk.termination, sdk.fast_trigger) == (1, 0, 1)
+    camera.apply(first)
+    assert (sdk.inverted, sdk.termination, sdk.fast_trigger) == (0, 1, 0)
+
+
+@pytest.mark.parametrize(
+    ("sensor", "shape", "corner"),
+    [(512, (32, 32), (241, 240)), (512, (8, 496), (8, 252)), (1024, (16, 1024), (1, 504))],
+)
+def test_a_centred_strip_goes_where_it_is_fastest(sensor, shape, corner):
+    with fake_sdk(load_preset(shape=(sensor, sensor))) as sdk, AndorCamera() as camera:
+        roi = Roi.centred(shape, (sensor, sensor))
+        camera.apply(replace(camera.settings, roi=roi).with_options(isolated_crop=True))
+        assert (sdk.crop[2], sdk.crop[4]) == corner

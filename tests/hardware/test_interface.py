@@ -16,13 +16,19 @@ from pairscope.hardware.simulator.camera import SimulatedCamera
 from pairscope.storage.readers.arrays.memory import ArrayStack
 from tests.hardware.demo_camera import demo_arguments
 from tests.hardware.fake_sdk import fake_sdk
+from tests.hardware.stand_ins import MAKES, stand_in
 from tests.setups import SMALL
 
 REGION = Roi(2, 4, 10, 16)
 
 
-@pytest.fixture(params=["simulator", "flat-out simulator", "replay", "andor", "micromanager"])
+@pytest.fixture(params=["simulator", "flat-out simulator", "replay", "andor", "micromanager", *MAKES])
 def camera(request, tmp_path):
+    if request.param in MAKES:
+        with stand_in(request.param, tmp_path) as (_, arguments), MicroManagerCamera(**arguments) as made:
+            made.apply(replace(made.settings, roi=REGION, exposure_s=0.002))
+            yield made
+        return
     if request.param == "micromanager":
         with MicroManagerCamera(**demo_arguments(tmp_path)) as made:
             made.apply(replace(made.settings, roi=REGION, exposure_s=0.002))
@@ -63,12 +69,14 @@ def test_nothing_comes_before_a_start(camera):
 def test_blocks_are_numbered_frames_of_the_applied_shape(camera):
     applied = camera.apply(replace(camera.settings, roi=REGION))
     assert applied == camera.settings
-    assert applied.frame_shape == (10, 16)
+    # Tucsen's adapter takes heights in steps of 8, and widths from 32.
+    shape = (8, 32) if "TUCam" in camera.capabilities.name else (10, 16)
+    assert applied.frame_shape == shape
     camera.start()
     blocks = read(camera, 20)
     for block in blocks:
         assert 1 <= len(block) <= 7
-        assert block.frames.shape == (len(block), 10, 16)
+        assert block.frames.shape == (len(block), *shape)
         assert block.frames.dtype == camera.capabilities.dtype
         assert block.times_s.shape == block.numbers.shape
     numbers = np.concatenate([block.numbers for block in blocks])

@@ -4,6 +4,7 @@ import json
 import sys
 import threading
 from dataclasses import replace
+from datetime import datetime, timedelta
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -14,6 +15,7 @@ from pairscope.app import api
 from pairscope.app.cli.main import main
 from pairscope.hardware.errors import LinkLostError, SettingRefusedError, UnsafeError
 from pairscope.hardware.micromanager import gaps, sequence
+from pairscope.hardware.micromanager.adapters import ADAPTERS, UNKNOWN
 from pairscope.hardware.micromanager.camera import MicroManagerCamera
 from pairscope.hardware.settings import Roi
 from tests.hardware.clock import virtual_clock
@@ -58,7 +60,7 @@ def test_connecting_darks_and_closing_leave_the_named_gain_and_shutter_safe(came
 def test_a_gain_that_does_not_move_is_reported_and_the_shutter_still_closes(camera, monkeypatch):
     lit(camera)
     with monkeypatch.context() as patch, virtual_clock():
-        patch.setattr(camera._gain.property, "write", lambda _: None)
+        patch.setattr(camera.protection.gain.property, "write", lambda _: None)
         with pytest.raises(UnsafeError, match="keeps Gain at 5"):
             camera.make_safe()
     assert (*exposed(camera._core), camera._core.isSequenceRunning()) == ("5", "0", False)
@@ -112,26 +114,27 @@ def test_a_stream_that_ends_by_itself_is_a_lost_link(camera):
         [camera.read(10**6, 0) for _ in range(3)]
 
 
-def numbers_for(stamps_ms, counts=None, most=1):
+def numbers_for(stamps_ms, counts=None, most=1, adapter=UNKNOWN, more=lambda _: {}):
     """What the driver makes of a core whose frames have these stamps."""
     tags = [
-        {"ElapsedTime-ms": str(stamp), "ImageNumber": str(count)}
+        {"ElapsedTime-ms": str(stamp), "ImageNumber": str(count), **more(count)}
         for stamp, count in zip(stamps_ms, counts or range(len(stamps_ms)), strict=True)
     ]
     core = SimpleNamespace(
         getImageBufferSize=lambda: 8,
         getRemainingImageCount=lambda: len(tags),
+        isSequenceRunning=lambda: True,
         popNextImageAndMD=lambda: (np.zeros((2, 2), np.uint16), tags.pop(0)),
         **dict.fromkeys(
             (
                 "setCircularBufferMemoryFootprint",
-                "startContinuousSequenceAcquisition",
+                "startSequenceAcquisition",
                 "stopSequenceAcquisition",
             ),
             lambda *_: None,
         ),
     )
-    stream = sequence.CoreStream(core)
+    stream = sequence.CoreStream(core, adapter)
     stream.stop()
     return [int(number) for block in iter(lambda: stream.read(most, 0), None) for number in block.numbers]
 
@@ -146,6 +149,51 @@ def test_a_gap_in_the_time_stamps_is_a_loss_and_a_delay_is_none(most):
     held_up[50:55] = held_up[54] + np.arange(5) * 0.01
     assert numbers_for(held_up, most=most) == list(range(100))
     assert numbers_for(np.cumsum(random.exponential(10, 200)), most=most) == list(range(200))
+
+
+def receipts(times_ms):
+    return lambda count: {
+        "TimeReceivedByCore": str(datetime(2025, 3, 1) + timedelta(milliseconds=times_ms[count]))
+    }
+
+
+@pytest.mark.parametrize("received", [False, True])
+def test_whole_millisecond_stamps_invent_no_loss(received):
+    random = np.random.default_rng(0)
+    for period_ms in [*np.arange(0.5, 11.01, 0.23), 1.06, 2.05, 3.98, 4.02, 11]:
+        times_ms = period_ms * (np.arange(200) + random.normal(1, 0.03, 200))
+        more = receipts(times_ms) if received else lambda _: {}
+        assert numbers_for(times_ms.astype(int), most=50, more=more) == list(range(200)), period_ms
+
+
+@pytest.mark.parametrize(
+    ("period_ms", "received"), [(0.5, True), (1.4, True), (3.3, True), (5.4, False), (11, False)]
+)
+def test_a_fine_enough_clock_counts_the_true_losses(period_ms, received):
+    true = np.delete(np.arange(300), [100, 150, 151, *range(200, 212)])
+    more = receipts(true * period_ms) if received else lambda _: {}
+    assert numbers_for((true * period_ms).astype(int), most=25, more=more) == true.tolist()
+
+
+def test_setting_the_computer_s_clock_loses_no_frame():
+    times_ms = 1.5 * np.arange(100)
+    more = receipts(times_ms + 3.6e6 * (times_ms > 90))
+    assert numbers_for(times_ms.astype(int), most=25, more=more) == list(range(100))
+
+
+def test_the_camera_s_clock_serves_while_it_has_the_digits():
+    def camera_clock(times_ms):
+        return lambda count: {
+            "Zyla-ElapsedTime-ms": f"{times_ms[count]:g} [{times_ms[count] / 1000:g} seconds]"
+        }
+
+    true = np.delete(np.arange(100), [60])
+    sdk3 = {"adapter": ADAPTERS["AndorSDK3"], "most": 25}
+    assert numbers_for(true // 10 * 20, **sdk3, more=camera_clock(true * 2.0)) == true.tolist()
+    after_an_hour = 3.6e6 + 10.6 * np.arange(100)
+    assert numbers_for(after_an_hour.astype(int), **sdk3, more=camera_clock(after_an_hour)) == list(
+        range(100)
+    )
 
 
 def test_without_time_stamps_only_the_core_s_count_shows_a_loss():

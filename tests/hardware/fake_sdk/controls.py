@@ -31,7 +31,7 @@ def _accepts(_self, *_arguments):
 
 
 class Controls(Description):
-    SetADChannel = SetTriggerInvert = SetNumberAccumulations = SetAccumulationCycleTime = _accepts
+    SetADChannel = SetNumberAccumulations = SetAccumulationCycleTime = _accepts
     SetNumberKinetics = SetSingleTrack = SetRandomTracks = _accepts
     SetAcquisitionMode = _stores("acquisition_mode", range(1, 6))
     SetReadMode = _stores("read_mode", range(5))
@@ -44,6 +44,10 @@ class Controls(Description):
     SetBaselineClamp = _stores("clamp", range(2))
     SetFrameTransferMode = _stores("frame_transfer", range(2))
     SetTriggerMode = _stores("trigger", (0, 1, 6, 7, 10))
+    SetTriggerInvert = _stores("inverted", range(2))
+    SetExternalTriggerTermination = _stores("termination", range(2))
+    """0 is 50 Ω, and 1 high impedance."""
+    SetFastExtTrigger = _stores("fast_trigger", range(2))
     SetEMAdvanced = _stores("advanced", range(2))
     SetMetaData = _stores("time_stamps", range(2))
     SetExposureTime = _stores("exposure_s")

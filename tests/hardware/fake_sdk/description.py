@@ -22,10 +22,14 @@ class Description(FakeHead):
 
     def GetCameraHandle(self, index):
         require(0 <= index < self.cameras)
-        return HANDLE
+        return HANDLE + index
 
     def GetCurrentCamera(self):
-        return HANDLE
+        return HANDLE + self.selected
+
+    def SetCurrentCamera(self, handle):
+        require(0 <= handle - HANDLE < self.cameras)
+        self.selected = handle - HANDLE
 
     def GetVersionInfo(self, _part, text, _length):
         _write(text, "2.104.fake")
@@ -37,7 +41,7 @@ class Description(FakeHead):
         _write(text, "DU888_FAKE")
 
     def GetCameraSerialNumber(self):
-        return 1234
+        return 1234 + self.selected
 
     def GetHardwareVersion(self):
         return 1, 1, 0, 0, 10, 1
@@ -48,7 +52,7 @@ class Description(FakeHead):
         capabilities.ulTriggerModes = 0x7B
         capabilities.ulCameraType = 21
         capabilities.ulPixelMode = 0x4
-        capabilities.ulSetFunctions = 0x8277 | (0x10000400 if self.has_crop else 0)
+        capabilities.ulSetFunctions = 0x408277 | (0x10000400 if self.has_crop else 0)
         capabilities.ulGetFunctions = 0x802D
         capabilities.ulFeatures = 0x819B
         capabilities.ulEMGainCapability = sum(1 << mode for mode in self.gain_modes)

@@ -13,6 +13,7 @@ BEFORE_INITIALIZE = (
     "GetAvailableCameras",
     "GetCameraHandle",
     "GetCurrentCamera",
+    "SetCurrentCamera",
     "GetVersionInfo",
 )
 ONLY_WHILE_IDLE = ("Set", "Cooler", "Prepare", "Start", "Free")
@@ -39,7 +40,7 @@ class FakeSdk(Controls):
         return 0 if self.unplugged else self.cameras
 
     def Initialize(self, _folder):
-        require(not self.initialized, Code.NOT_AVAILABLE)
+        require(not self.initialized and self.selected not in self.in_use, Code.NOT_AVAILABLE)
         if self.acquiring:
             self.ring.stop()
         self.reset()

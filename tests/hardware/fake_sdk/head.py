@@ -54,6 +54,9 @@ class FakeHead:
     """If False, frames are taken only by `stall`."""
     ring_frames: int = 512
     cameras: int = 1
+    """Their serial numbers rise from 1234. They share one state, so only one can be open."""
+    in_use: tuple = ()
+    """The indices of those that another program holds."""
     cooling_s: float = 0.05
     saturating: bool = False
     """Light that fills the gain register while the shutter is open."""
@@ -92,7 +95,7 @@ class FakeHead:
         self.setup = self.setup or load_preset()
         self.bugs, self.refusals, self.overwrites = [], {}, []
         self.frozen = self.unplugged = self.silent = self.initialized = False
-        self.busy_until = 0.0
+        self.busy_until, self.selected = 0.0, 0
         self.external_shutter_openings = 0
         self.fault_status = self.ring = None
         # These outlast a shutdown, so that only the driver's own calls can make the camera safe.
@@ -108,7 +111,7 @@ class FakeHead:
         self.exposure_s = self.cycle_s = 0.0
         self.image = (1, 1, 1, self.setup.shape[1], 1, self.setup.shape[0])
         self.crop = self.fault_status = None
-        self.most_per_transfer = 0
+        self.most_per_transfer = self.inverted = self.termination = self.fast_trigger = 0
 
     @property
     def acquiring(self):
