@@ -51,10 +51,13 @@ def main(scratch: Path) -> None:
     check_contents(wheel)
     run("uv", "venv", "--quiet", scratch / "installed")
     program = install(wheel, scratch)
+    os.environ.pop("NUMBA_CACHE_DIR", None)
     run(program, "simulate", "run", "--frames", 200, "--seed", 0, folder=scratch)
     if not json.loads(run(program, "analyze", "run", "--json", folder=scratch))["pairs_detected"]:
         sys.exit("the installed wheel found no pairs")
     run(program, "--screenshot", "window.png", "--after", 1, folder=scratch)
+    if any((scratch / "installed").glob("**/pairscope/**/*.nbi")):
+        sys.exit("kernels were cached in the installation, which may be read-only")
     if (
         json.loads(run(install(f"git+{ROOT.as_uri()}", scratch), "info", "run", "--json", folder=scratch))[
             "frames"

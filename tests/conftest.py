@@ -5,6 +5,8 @@ from pathlib import Path
 import hypothesis
 import pytest
 
+# Not the user's cache, which `compiled_as_needed` would mislead.
+os.environ["NUMBA_CACHE_DIR"] = str(Path(__file__).parents[1] / "build" / "kernels")
 os.environ.setdefault("QT_QPA_PLATFORM", "offscreen")
 if "WINDIR" in os.environ:
     # The offscreen platform finds no fonts on Windows by itself.
@@ -12,6 +14,14 @@ if "WINDIR" in os.environ:
 
 hypothesis.settings.register_profile("pairscope", deadline=None, database=None)
 hypothesis.settings.load_profile("pairscope")
+
+
+@pytest.fixture(autouse=True, scope="session")
+def compiled_as_needed():
+    """No test waits for kernels that it does not use. Those of the first start have caches of their own."""
+    from pairscope.app.control.first_start import mark_compiled
+
+    mark_compiled()
 
 
 @pytest.fixture(autouse=True)

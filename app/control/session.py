@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any, Self, TypeVar
 
 from pairscope.app.control.command_thread import NO_ANSWER, CommandThread
+from pairscope.app.control.first_start import compile_once, is_compiled
 from pairscope.app.control.playback import Playback
 from pairscope.app.control.session_state import SessionState
 from pairscope.app.control.snr_target import Target
@@ -68,7 +69,7 @@ class Session(SessionState):
         self._blas = ExitStack()
         self._blas.enter_context(one_blas_thread())
         self.align, self.target = AlignWorker(self._pipeline, lambda: self._run.feed), Target(self._run)
-        self._cancel_darks = threading.Event()
+        self._cancel_darks, self._leaving = threading.Event(), threading.Event()
         self._thread = CommandThread(self._poll, self._run.on_error)
         self._closed = False
         atexit.register(self.close)
@@ -90,9 +91,26 @@ class Session(SessionState):
 
     def connect(self, open_camera: Callable[[], Camera]) -> Future[None]:
         """`open_camera` runs on the camera's thread. Sums stay until frames of another kind arrive."""
-        return self.submit(lambda: self._run.connect(open_camera))
+        self._leaving.clear()
+        return self.submit(lambda: self._connect(open_camera))
+
+    def _connect(self, open_camera: Callable[[], Camera]) -> None:
+        """A real camera cannot wait for the compiler once it runs. It waits here, safe and cooling."""
+
+        def cancelled() -> bool:
+            self._thread.show_life()
+            return self._leaving.is_set() or self._closed
+
+        self._run.connect(open_camera)
+        is_real = self.connected().capabilities.real_time and not self.practice_camera
+        if is_real and self._analysis and not is_compiled():
+            log.warning(
+                "the camera can start once pairscope has compiled for this computer, in about a minute"
+            )
+            compile_once(cancelled)
 
     def disconnect(self, reason: str = "the camera was disconnected") -> Future[None]:
+        self._leaving.set()
         self._cancel_darks.set()
         return self.submit(lambda: self._release(reason))
 

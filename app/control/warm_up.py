@@ -1,10 +1,12 @@
-"""Compiling the kernels before a stream needs them, since the first time takes longer than a queue lasts."""
+"""Short measurements that make numba compile or load the kernels before a stream does."""
 
 from collections.abc import Callable
 from dataclasses import replace
+from itertools import product
+from typing import Any
 
 import numpy as np
-from numba.core.event import install_recorder
+from numba.core.event import Listener, install_listener
 
 from pairscope.app.batch.simulation import simulated_blocks
 from pairscope.hardware.simulator.camera import SimulatedCamera
@@ -13,10 +15,13 @@ from pairscope.processing.accumulators.full.accumulator import FullGamma
 from pairscope.processing.accumulators.full.readings import read_conditional, read_slices
 from pairscope.processing.accumulators.sums import Sums
 from pairscope.processing.common.arrays import Frames, Shape
+from pairscope.processing.common.compiling import ALL_KERNELS, TWINS_WANTED, without_twins
 from pairscope.processing.common.sizes import FEWEST_LEARNING_FRAMES
 from pairscope.processing.detector.calibration import Calibration
 from pairscope.processing.detector.dark import DarkFrames, fit_calibration
+from pairscope.processing.frames.estimators import ESTIMATORS
 from pairscope.processing.frames.first_frames import learn_defect_filter
+from pairscope.processing.frames.modes import MODES
 from pairscope.processing.frames.region import Region
 from pairscope.processing.frames.settings import AnalysisSettings
 from pairscope.processing.results.result import reconstruct
@@ -25,24 +30,56 @@ SMALL, LARGE = (24, 24), (260, 260)
 """Large frames have kernels of their own."""
 
 
-def warm_up(settings: AnalysisSettings, full: bool, progress: Callable[[float], None]) -> None:
-    """A short measurement with pairs in it. It takes a moment, unless it finds kernels still to compile."""
-    settings = AnalysisSettings(
-        settings.mode,
-        load_preset().threshold,
-        settings.estimator,
-        band=bool(settings.band),
-        kernels=settings.kernels,
+def warm_up(settings: AnalysisSettings, full: bool) -> None:
+    """Load the kernels that these settings need, from the cache if they are there."""
+    settings = _settings(
+        settings.mode, settings.estimator, band=bool(settings.band), kernels=settings.kernels
     )
-    with install_recorder("numba:compile") as compiled:
-        progress(0.05)
-        calibration = _calibration() if settings.mode_for().needs_calibration else None
-        progress(0.25)
-        _measure(_frames(SMALL), settings, calibration, full)
-    # It would add most of a second to every start.
-    if compiled.buffer:
-        progress(0.8)
-        _measure(_frames(LARGE), settings, calibration and _enlarged(calibration), False)
+    with without_twins():
+        _measure(
+            _frames(SMALL), settings, _calibration() if settings.mode_for().needs_calibration else None, full
+        )
+
+
+def compile_everything(progress: Callable[[float], None]) -> None:
+    """Every mode and estimator, for small and large frames of 16 and 8 bits."""
+    with install_listener("numba:compile", _Progress(progress)), without_twins():
+        small, calibration = _frames(SMALL), _calibration()
+        best = _settings("optimal", "windowed", band=True)
+        _measure(small, best, calibration, True)
+        _measure(_frames(LARGE), best, _enlarged(calibration), False)
+        for mode, estimator in product(MODES, ESTIMATORS):
+            _measure(small, _settings(mode, estimator), calibration, True)
+        for mode in ("linear", "counting"):
+            _measure(_as_bytes(small), replace(_settings(mode, "successive"), threshold=1), None, False)
+
+
+def _compile_beside_a_window() -> None:
+    """The window compiles what sums the frames as it needs it. So the fit comes first here."""
+    progress = _Progress(lambda share: print(share, flush=True))
+    TWINS_WANTED.set()
+    with install_listener("numba:compile", progress):
+        _measure(_frames(SMALL), _settings("linear", "windowed", band=True), None, False)
+    compile_everything(progress.tell)
+
+
+class _Progress(Listener):  # type: ignore[misc]
+    def __init__(self, tell: Callable[[float], None]) -> None:
+        self.tell = tell
+
+    def on_start(self, _: object) -> None:
+        self.tell(sum(bool(each.overloads) for each in ALL_KERNELS) / len(ALL_KERNELS))
+
+    def on_end(self, _: object) -> None:
+        pass
+
+
+def _settings(mode: str, estimator: str, **others: Any) -> AnalysisSettings:
+    return AnalysisSettings(mode, load_preset().threshold, estimator, **others)
+
+
+def _as_bytes(frames: Frames) -> Frames:
+    return (frames >= load_preset().threshold).astype(np.uint8)
 
 
 def _frames(shape: Shape, light: float = 1.0, count: int = FEWEST_LEARNING_FRAMES) -> Frames:
@@ -72,3 +109,7 @@ def _calibration() -> Calibration:
 def _enlarged(small: Calibration) -> Calibration:
     """One of its own would take longer than all the rest."""
     return replace(small, dark_image=np.resize(small.dark_image, LARGE), hot_pixels=np.zeros(LARGE, bool))
+
+
+if __name__ == "__main__":
+    _compile_beside_a_window()

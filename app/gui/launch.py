@@ -54,7 +54,7 @@ def run_window(
     session: Session | None = None,
     unattended: bool = False,
 ) -> MainWindow:
-    """Until the window is closed. `begin` runs on its thread once the kernels are compiled."""
+    """Until the window is closed. `begin` runs on its thread once frames can be summed."""
     with _errors_logged(), ExitStack() as stack:
         window = open_window(session)
         stack.callback(window.lifetime.end)

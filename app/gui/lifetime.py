@@ -5,6 +5,9 @@ from datetime import datetime
 from functools import partial
 from pathlib import Path
 
+from PyQt6.QtCore import QTimer
+
+from pairscope.app.control.first_start import compile_once, is_compiled
 from pairscope.app.control.recovery import (
     Checkpointer,
     abandoned_checkpoints,
@@ -19,6 +22,7 @@ from pairscope.app.gui.tasks import Task
 from pairscope.app.gui.workbench import Workbench
 from pairscope.app.system.log import log
 from pairscope.hardware.sources import drivers
+from pairscope.processing.common.compiling import TWINS_WANTED
 from pairscope.storage.results.result_file import StoredSums
 
 
@@ -33,18 +37,35 @@ class Lifetime:
         self._keep_checkpoint = self._ended = False
 
     def begin(self, then: Callable[[], object], on_compiled: Callable[[], object] = lambda: None) -> None:
-        """Compile, and then continue a crashed measurement or else call `then`."""
+        """Continue a crashed measurement or else call `then`, once the kernels are loaded.
 
-        def compiled(_: None) -> None:
+        On a first start it does so at once, and their twins serve until they are compiled. Not for a script
+        or a screenshot, which want the usual frames at the usual rate.
+        """
+        attended = self.owns_session and not self.unattended
+        at_once = attended and not is_compiled()
+
+        def go_on() -> None:
             on_compiled()
-            if self.unattended or not self.owns_session or not self._offer_to_continue():
+            if not (attended and self._offer_to_continue()):
                 then()
 
         def compile_kernels(task: Task) -> None:
-            session = self._bench.session
-            warm_up(session.settings, self._bench.preferences.full_gamma, partial(setattr, task, "share"))
+            try:
+                compile_once(task.cancelled.is_set, partial(setattr, task, "share"))
+                if not task.cancelled.is_set():
+                    warm_up(self._bench.session.settings, self._bench.preferences.full_gamma)
+            finally:
+                TWINS_WANTED.clear()
 
-        self._bench.tasks.run("Compiling for this computer, once…", compile_kernels, compiled)
+        if at_once:
+            TWINS_WANTED.set()
+            self._bench.tasks.run("Slower while compiling, once…", compile_kernels, lambda _: on_compiled())
+            # From the event loop, so that the window is painted first.
+            QTimer.singleShot(0, go_on)
+        else:
+            label = "Starting…" if is_compiled() else "Compiling for this computer, once…"
+            self._bench.tasks.run(label, compile_kernels, lambda _: go_on())
 
     def close_unasked(self) -> None:
         """For a signal or a log-off. Unsaved sums are offered again at the next start."""

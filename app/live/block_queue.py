@@ -10,18 +10,24 @@ import numpy as np
 
 from pairscope.hardware.camera import FrameBlock
 from pairscope.processing.common.arrays import Frames, Integers
+from pairscope.processing.common.compiling import compiler_is_busy
+from pairscope.processing.common.free_memory import memory_available
 from pairscope.processing.common.sizes import step_length
 
 FLOWING_S = 1.0
+SPARE_BYTES = 2**29
 
 
 class BlockQueue:
-    """Never blocks the producer: a block that does not fit is refused, for the producer to count."""
+    """Never blocks the producer: a block that does not fit is refused, for the producer to count.
+
+    While the compiler holds the consumer up, the queue grows as far as the memory allows.
+    """
 
     def __init__(self, capacity_bytes: int) -> None:
         self._capacity = capacity_bytes
         self._blocks: deque[FrameBlock] = deque()
-        self._bytes = 0
+        self._bytes = self._grown_bytes = 0
         self._put_at = 0.0
         self._changed = threading.Condition()
 
@@ -35,7 +41,9 @@ class BlockQueue:
 
     def put(self, block: FrameBlock, *, force: bool = False) -> bool:
         with self._changed:
-            if self._bytes >= self._capacity and not force:
+            if compiler_is_busy() and memory_available() > SPARE_BYTES:
+                self._grown_bytes += block.frames.nbytes
+            if self._bytes >= self._capacity + self._grown_bytes and not force:
                 return False
             self._blocks.append(block)
             self._put_at = time.monotonic()
@@ -56,6 +64,7 @@ class BlockQueue:
                 blocks.append(self._blocks.popleft())
                 size += blocks[-1].frames.nbytes
             self._bytes -= size
+            self._grown_bytes = min(self._grown_bytes, self._bytes)
         return joined(blocks) if blocks else None
 
 

@@ -1,5 +1,6 @@
 """The simulator behind the camera interface."""
 
+import math
 import time
 from dataclasses import replace
 
@@ -12,6 +13,7 @@ from pairscope.hardware.simulator.kernels import FULL_SCALE
 from pairscope.hardware.simulator.photons import expose
 from pairscope.hardware.simulator.setup import OPTIONS, Setup, load_preset
 from pairscope.processing.common.arrays import Frames
+from pairscope.processing.common.compiling import twins_serve
 from pairscope.processing.common.errors import InputError
 
 EXPOSURE_RANGE_S = (1e-5, 10.0)
@@ -20,6 +22,8 @@ RING_BYTES = 64 * 2**20
 PHOTONS_PER_READ = 4e6
 """Keeps a read short under bright light, so that the camera's thread still answers."""
 MOST_PAIRS_PER_FRAME = 2e7
+TWIN_PIXELS_PER_S, TWIN_READ_S = 5e5, 0.2
+"""While plain NumPy and SciPy serve, time passes so slowly that they keep up and leave the compiler room."""
 
 
 class SimulatedCamera(Camera):
@@ -98,7 +102,7 @@ class SimulatedCamera(Camera):
         # Compiling on first use takes longer than the ring lasts, so it comes before the clock starts.
         expose(self.setup, self._settings, 0, self._random)
         self._next = 0
-        self._started_at = time.perf_counter()
+        self._started_at = self._slowed_at = time.perf_counter()
 
     def read(self, max_frames: int, timeout_s: float) -> FrameBlock | None:
         settings = self._settings
@@ -117,6 +121,8 @@ class SimulatedCamera(Camera):
 
     def _wait_for_frames(self, timeout_s: float) -> int:
         """How many frames the ring holds, after skipping those that were overwritten."""
+        if self._started_at is not None and twins_serve():
+            return self._wait_slowly(timeout_s)
         if self._started_at is not None:
             due = self._started_at + (self._next + 1) * self._settings.frame_period_s
             time.sleep(min(max(due - time.perf_counter(), 0), timeout_s))
@@ -125,6 +131,16 @@ class SimulatedCamera(Camera):
         taken = self.frames_taken
         self._next = max(self._next, taken - ring_frames)
         return taken - self._next
+
+    def _wait_slowly(self, timeout_s: float) -> int:
+        period_s = self._settings.frame_period_s
+        slow_s = max(math.prod(self._settings.frame_shape) / TWIN_PIXELS_PER_S, period_s)
+        time.sleep(min(max(self._slowed_at + slow_s - time.perf_counter(), 0), timeout_s))
+        now = time.perf_counter()
+        if count := int(min(now - self._slowed_at, max(TWIN_READ_S, slow_s)) / slow_s):
+            self._slowed_at = now
+        self._started_at = now - (self._next + count) * period_s
+        return count
 
     def stop(self) -> None:
         self._taken_at_stop = self.frames_taken

@@ -8,8 +8,10 @@ import numpy as np
 from pairscope.hardware.settings import CameraSettings, Roi
 from pairscope.hardware.simulator.bench import Bench
 from pairscope.hardware.simulator.kernels import Drift, Light, Sensor, fill_frames
+from pairscope.hardware.simulator.plain import fill_plain_frames, is_plain
 from pairscope.hardware.simulator.setup import Setup
 from pairscope.processing.common.arrays import Floats, Frames, Integers, Shape
+from pairscope.processing.common.compiling import twins_serve
 
 HOTTEST_ELECTRONS = 30
 SENSOR_SEED = 888
@@ -56,7 +58,11 @@ def expose(
         phase_step, *map(float, (setup.pump_noise, setup.pump_drift, setup.gain_drift, setup.bias_drift))
     )
     frames = np.empty((count, *settings.frame_shape), np.uint16)
-    fill_frames(frames, first_number, _light(setup, settings, bench or Bench()), sensor, drift, random)
+    light = _light(setup, settings, bench or Bench())
+    if twins_serve() and is_plain(light, sensor, drift):
+        fill_plain_frames(frames, light, sensor, random)
+    else:
+        fill_frames(frames, first_number, light, sensor, drift, random)
     return frames.astype(np.uint8) if spad else frames
 
 

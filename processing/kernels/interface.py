@@ -1,9 +1,11 @@
 """The only way to the hand-written transform and vector code, and to its plain twin."""
 
 from collections.abc import Callable, Sequence
-from typing import NamedTuple
+from functools import partial
+from typing import Any, NamedTuple
 
 from pairscope.processing.common.arrays import Floats, Frames, Integers
+from pairscope.processing.common.compiling import twins_serve
 from pairscope.processing.kernels import (
     band_rows,
     library,
@@ -45,13 +47,17 @@ class Kernels(NamedTuple):
     """Whole numbers from 0 up to this are best multiplied as they are, with no level taken off."""
 
 
+def _either(compiled: Callable[..., Any], twin: Callable[..., Any], *arguments: Any) -> Any:
+    return (twin if twins_serve() else compiled)(*arguments)
+
+
 COMPILED = Kernels(
     "Compiled",
-    strip_products.add_spectra,
-    strips.invert_columns,
-    row_products.add_row_products,
-    band_rows.add_band,
-    packed_products.products_of,
+    partial(_either, strip_products.add_spectra, library.add_spectra),
+    partial(_either, strips.invert_columns, library.invert_columns),
+    partial(_either, row_products.add_row_products, library.add_row_products),
+    partial(_either, band_rows.add_band, library.add_band),
+    partial(_either, packed_products.products_of, library.products_of),
     packed_products.add_products,
     packed_products.LARGEST_BYTE,
 )

@@ -1,6 +1,7 @@
 import os
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
 
@@ -8,13 +9,19 @@ SCRIPT = """
 import numpy as np
 from numba.core.event import install_recorder
 from pairscope.app import api
-from pairscope.app.control.warm_up import warm_up
 from pairscope.processing.results.result import reconstruct
-from pairscope.processing.frames.settings import AnalysisSettings
+from tests.hardware.fake_sdk import fake_sdk
 
 choices = {"mode": "optimal", "estimator": "windowed", "band": True}
-warm_up(AnalysisSettings(**choices), True, lambda share: None)
 with install_recorder("numba:compile") as compiled:
+    with fake_sdk(), api.open_camera("andor") as camera:
+        camera.set(roi=(0, 0, 32, 32), em_gain=200, shutter_open=True)
+        for mode in ("linear", "counting"):
+            for estimator in ("successive", "covariance", "windowed"):
+                camera.configure(mode=mode, threshold=516, estimator=estimator, full=True)
+                camera.acquire(100)
+    api.analyze(api.simulate(100, preset="spad"))
+    api.analyze(api.simulate(70, shape=(300, 280)))
     for shape in ((78, 130), (300, 280)):
         calibration = api.calibrate(api.simulate(200, shape=shape, pair_rate_hz=0))
         result = api.analyze(api.simulate(300, shape=shape), calibration=calibration, **choices)
@@ -30,7 +37,8 @@ print(sorted({event.data["dispatcher"].__name__ for _, event in compiled.buffer}
 
 @pytest.mark.slow
 @pytest.mark.timeout(600)
-def test_the_first_measurement_waits_for_no_compiler(tmp_path):
+def test_once_a_real_camera_has_connected_nothing_is_left_to_compile(tmp_path):
     cold = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
-    done = subprocess.run([sys.executable, "-c", SCRIPT], env=cold, capture_output=True, text=True)
+    command, root = [sys.executable, "-c", SCRIPT], Path(__file__).parents[2]
+    done = subprocess.run(command, env=cold, cwd=root, capture_output=True, text=True)
     assert done.stdout.strip() == "[]", done.stderr
