@@ -9,7 +9,7 @@ from pairscope.hardware.micromanager.adapters import Adapter
 from pairscope.hardware.micromanager.core import device_lost
 from pairscope.hardware.micromanager.properties import number_in
 
-COLDEST_C = -273
+UNPLUGGED_C, POSSIBLE_C = -999, (-273, 150)
 NEAR_C, STEADY_S = 1.0, 10.0
 """Stable means so near the setpoint for so long, where the adapter does not pass on the camera's verdict."""
 DRIFT_C = 2.0
@@ -35,8 +35,11 @@ class Thermometer:
     def read(self) -> Temperature | None:
         if not math.isfinite(celsius := number_in(self._text(self._adapter.temperature))):
             return None
-        if celsius < COLDEST_C:
-            raise device_lost(f"it reports {celsius:.0f} °C")
+        if celsius == UNPLUGGED_C:
+            raise device_lost(f"it reports {UNPLUGGED_C} °C")
+        if not POSSIBLE_C[0] < celsius < POSSIBLE_C[1]:
+            # Andor's adapter keeps the camera armed between streams, and a busy camera may give no reading.
+            return self.last()
         self._read_at = time.monotonic()
         said = self._text(self._adapter.cooler_state).lower()
         self._last = Temperature(celsius, STATES.get(said, "not_reached") if said else self._judge(celsius))

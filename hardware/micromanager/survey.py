@@ -102,8 +102,8 @@ class _Checks:
 
     def stream(self) -> Outcome:
         camera = self._camera
-        if not camera.protection.guards_gain:
-            return OPEN, "not checked: no frame is taken while the gain may be up. Name the gain's property"
+        if not (camera.protection.guards_gain or camera.protection.shutters):
+            return OPEN, "not checked: no frame is taken while the gain may be up. Name a gain or a shutter"
         roi = Roi.centred((SIDE_PX,) * 2, camera.capabilities.sensor_shape)
         camera.apply(replace(camera.settings, roi=roi, exposure_s=EXPOSURE_S, em_gain=0, shutter_open=False))
         camera.start()

@@ -1,12 +1,15 @@
 import threading
 from functools import partial
 
+import pytest
+
 from pairscope.app.gui import lifetime
 from pairscope.hardware.simulator.camera import SimulatedCamera
 from pairscope.processing.common.compiling import twins_serve
 from tests.setups import SMALL
 
 
+@pytest.mark.slow
 def test_a_first_start_shows_figures_before_the_compiler_is_done(new_window, until, monkeypatch):
     compiled = threading.Event()
     monkeypatch.setattr(lifetime, "is_compiled", compiled.is_set)

@@ -225,6 +225,8 @@ def test_the_temperature_settles_drifts_and_is_not_read_in_a_stream(connect):
         camera.start()
         assert camera.temperature().celsius == -60
         camera.stop()
+        adapter.celsius = -21474
+        assert camera.temperature().celsius == -60
         adapter.unplugged = True
         with pytest.raises(LinkLostError, match="-999"):
             camera.temperature()
@@ -247,6 +249,7 @@ def test_record_waits_for_the_cooler_and_stores_the_readings(make, tmp_path, mon
         waits = []
         monkeypatch.setattr(cooling.Thermometer, "read", cool_once_record_waits)
         words = ["--camera", "micromanager", "--frames", "20", "--shape", "8", "32", "--exposure-ms", "1"]
+        words += ["--set", "ReadoutRate=1MHz 16bit", "--set", "Port=Normal"] * (make == "PICAM")
         assert main(["record", str(tmp_path / "run"), *words, *flags(arguments)]) == 0
         assert adapter.is_safe
     stored = json.loads((tmp_path / "run" / "run.json").read_text("utf-8"))["camera"]["properties"]

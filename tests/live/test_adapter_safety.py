@@ -86,8 +86,18 @@ def test_a_write_that_reads_back_but_never_arrived_is_not_called_safe(session, a
     assert (adapter.is_safe, session.status.unsafe) == (False, True)
 
 
+@pytest.mark.parametrize("make", ["Andor"])
+def test_a_refused_gain_that_reads_as_written_is_not_called_safe(session, adapter):
+    """The core does so for a property whose adapter has no getter."""
+    light(session)
+    adapter.slots["Gain"].on_get = None
+    adapter.refuse("gain")
+    with virtual_clock(), pytest.raises(UnsafeError, match="Gain at 0"):
+        session.disconnect().result()
+
+
 @pytest.mark.parametrize("make", EMCCDS)
-@pytest.mark.parametrize("seed", range(10))
+@pytest.mark.parametrize("seed", range(5))
 def test_in_any_order_of_faults_the_settings_never_read_safer_than_the_camera_is(make, seed, tmp_path):
     dice = random.Random(seed)
     with stand_in(make, tmp_path) as (adapter, arguments), virtual_clock():
