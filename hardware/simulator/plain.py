@@ -27,7 +27,8 @@ def fill_plain_frames(frames: Frames, light: Light, sensor: Sensor, random: np.r
         charge = np.bincount(
             np.append(places, random.integers(frame.size, size=spurious)), charges, frame.size
         )
-        counts = random.normal(charge.reshape(frame.shape) / sensor.electrons_per_count, sensor.read_noise)
+        noise = sensor.read_noise * random.standard_normal(frame.shape, np.float32)
+        counts = charge.reshape(frame.shape) / sensor.electrons_per_count + noise
         frame[:] = np.clip(counts + sensor.column_bias + 0.5, 0, FULL_SCALE)
 
 

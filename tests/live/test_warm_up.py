@@ -13,8 +13,9 @@ from pairscope.processing.results.result import reconstruct
 from tests.hardware.fake_sdk import fake_sdk
 
 choices = {"mode": "optimal", "estimator": "windowed", "band": True}
-with install_recorder("numba:compile") as compiled:
-    with fake_sdk(), api.open_camera("andor") as camera:
+# The fake first, since pylablib compiles a function of its own when it is imported.
+with fake_sdk(), install_recorder("numba:compile") as compiled:
+    with api.open_camera("andor") as camera:
         camera.set(roi=(0, 0, 32, 32), em_gain=200, shutter_open=True)
         for mode in ("linear", "counting"):
             for estimator in ("successive", "covariance", "windowed"):
