@@ -100,7 +100,10 @@ def _interpolate(
     values: Floats, knots: Floats, answers: Floats, starts: Integers, slope_below: float
 ) -> Floats:
     found, per_step = np.empty(len(values)), (len(starts) - 1) ** 2 / max(knots[-1] - knots[0], 1e-300)
-    slopes = np.diff(answers) / np.maximum(np.diff(knots), 1e-300)
+    # Not np.diff, which takes numba seconds to compile.
+    slopes = np.empty(len(knots) - 1)
+    for at in range(len(slopes)):
+        slopes[at] = (answers[at + 1] - answers[at]) / max(knots[at + 1] - knots[at], 1e-300)
     # Without branches: noise puts dark pixels on either side of the first knot at random.
     for index, value in enumerate(values):
         held = min(max(knots[0], value), knots[-1])
