@@ -74,6 +74,10 @@ def test_the_tutorial_leads_to_a_certificate_and_a_figure(tmp_path, monkeypatch,
         assert main(command.split()[1:]) == 0, capsys.readouterr()
     printed = capsys.readouterr().out
     assert re.findall(r"^verdict +(\w+)", printed, re.MULTILINE) == ["nonclassical", "consistent"]
+    # The preset is a pure double Gaussian whose widths are 178 and 9 µm, and holds 7.5 ebits.
+    assert (
+        0 < float(re.search(r"^certified entanglement +at least (\S+) ebits", printed, re.MULTILINE)[1]) < 7.5
+    )
     assert printed.count("ebits or more") == 2
     assert (tmp_path / "figure.pdf").read_bytes().startswith(b"%PDF")
 

@@ -1,10 +1,12 @@
-"""`pairscope epr`: the EPR product of a near-field and a far-field result."""
+"""`pairscope epr`: the entanglement that a near-field and a far-field result certify."""
 
 import argparse
 from pathlib import Path
 
 from pairscope.app.cli.output import print_json, print_table, warn
-from pairscope.processing.results.epr import ASSUMPTIONS, EPR_BOUND, caveats, epr, labelled
+from pairscope.processing.results.epr import epr
+from pairscope.processing.results.epr_criterion import ASSUMPTION
+from pairscope.processing.verdict.certificate import ASSUMPTIONS
 from pairscope.storage.results.result_file import load_result
 
 
@@ -20,23 +22,20 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> None:
     near, far = load_result(arguments.near), load_result(arguments.far)
-    axes = epr(
+    report = epr(
         near,
         far,
         magnification=arguments.magnification,
         wavelength_nm=arguments.wavelength_nm,
         focal_length_mm=arguments.focal_length_mm,
     )
-    for caveat in caveats(near, far):
+    for caveat in report.caveats():
         warn(caveat)
     if arguments.json:
-        print_json(
-            {
-                "bound": EPR_BOUND,
-                "assumptions": ASSUMPTIONS,
-                **{name: axis.to_dict() for name, axis in axes.items()},
-            }
-        )
-    else:
-        print_table(labelled(axes))
-        print("It is assumed that", *ASSUMPTIONS, sep="\n- ")
+        print_json(report.to_dict())
+        return
+    print_table(report.labelled())
+    if report.why_not_certified:
+        print(f"No certificate: {report.why_not_certified}.")
+    print("It is assumed that", *ASSUMPTIONS, sep="\n- ")
+    print(f"The EPR criterion also assumes that {ASSUMPTION}.")

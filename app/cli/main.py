@@ -24,7 +24,7 @@ COMMANDS = {
     "calibrate": "fit bias, noise, gain and a threshold to dark frames",
     "plan": "predict the peak SNR, and recommend threshold and light level",
     "export": "write a result's view as CSV, or a figure",
-    "epr": "the EPR product of a near-field and a far-field result",
+    "epr": "test a near-field and a far-field result for entanglement",
     "reproduce": "draw the paper's figures from simulated frames",
     "info": "describe a file of frames, a result or a calibration",
     "convert": "write frames as .npy, .tif or .h5",

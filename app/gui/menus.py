@@ -103,7 +103,7 @@ class Menus:
         add("mirror", "&Mirror Y2", "Put Y2 on the row of Y1's partners", bench.mirror_rows, "Ctrl+M")
         menu.addSeparator()
         add("calibrate", "&Calibration…", "Take darks and a control run", commands["calibrate"], "Ctrl+D")
-        add("epr", "&EPR product…", "From a near-field and a far-field result", commands["epr"])
+        add("epr", "&Entanglement (EPR)…", "From a near-field and a far-field result", commands["epr"])
 
     def _view(self, menu: QMenu) -> None:
         add, commands, preferences = partial(self._add, menu), self._commands, self._bench.preferences

@@ -26,6 +26,23 @@ class PairNumber(NamedTuple):
     """The share of the light that lies elsewhere than in a Gaussian beam, and so may be stray."""
 
 
+class Spill(NamedTuple):
+    """The light that may be pairs."""
+
+    inside: Floats
+    beams: Beams
+    beyond: float
+    """What misses the field."""
+    beyond_error: float
+
+
+def spill_of(record: Correlations, peak: PairPeak, where: PairLight) -> Spill:
+    pixels, level = record.pixels, where.even_level.value or 0
+    beams = find_beams(pixels, record.raw.variance / record.noise.count, len(peak.beams.shapes), level)
+    inside = (pixels.light - level) * pixels.field
+    return Spill(inside, beams, *_beyond_field(inside, pixels.field, beams))
+
+
 def pairs_per_frame(record: Correlations, peak: PairPeak, budget: Budget, where: PairLight) -> PairNumber:
     """On and off the sensor. N photons whose partners are detected with the chance η are N / 2η pairs."""
     pixels, even, efficiency, gain = (
@@ -38,11 +55,9 @@ def pairs_per_frame(record: Correlations, peak: PairPeak, budget: Budget, where:
         return PairNumber(efficiency, Figure(reason=efficiency.reason))
     level, area = even.value or 0, float(peak.partners.in_field.sum())
     own = 1 - level * area / where.in_field
-    beams = find_beams(pixels, record.raw.variance / record.noise.count, len(peak.beams.shapes), level)
+    inside, beams, beyond, beyond_error = spill_of(record, peak, where)
     if (beams.shapes[:, 3:] > WIDEST_BEAM_FRAMES * np.array(pixels.shape)).any():
         return PairNumber(Figure(reason=TOO_WIDE), Figure(reason=TOO_WIDE))
-    inside = (pixels.light - level) * pixels.field
-    beyond, beyond_error = _beyond_field(inside, pixels.field, beams)
     photons = (inside.sum() + beyond + budget.hidden_light) / gain
     of_level = math.hypot(even.error or 0, pixels.level_error) * area / (where.in_field * own)
     pairs = photons * own / (2 * efficiency.value)

@@ -1,105 +1,107 @@
-"""The EPR product of a near-field and a far-field measurement."""
+"""What a near-field and a far-field measurement say of entanglement: a certificate, and a criterion."""
 
 import math
-from typing import Any, NamedTuple
+from collections.abc import Collection
+from typing import Any
 
 from pairscope.processing.common.errors import InputError
-from pairscope.processing.common.figure import Figure
+from pairscope.processing.common.figure import PROVED, Figure
 from pairscope.processing.common.plausible import check_plausible
+from pairscope.processing.correlations.reading import NEAREST_PX, read_correlations
+from pairscope.processing.correlations.record import Correlations
+from pairscope.processing.measures.pair_tally import (
+    Offsets,
+    Tally,
+    correlated_neighbours,
+    tally_of,
+    within_reach,
+)
+from pairscope.processing.results.epr_criterion import ASSUMPTION, EPR_BOUND, EprAxis, axis_of
 from pairscope.processing.results.result import Result
+from pairscope.processing.verdict.certificate import ASSUMPTIONS, certified, ebits
 from pairscope.processing.verdict.rules import DOUBTS
+from pairscope.processing.verdict.shortfall import Shortfall, pairs_outside, shortfall
 
-EPR_BOUND = 0.5
-VIOLATION_DEVIATIONS = 3
-EPR_LINES = (
-    "Δ(r₁ − r₂) in the crystal",
-    "Δ(k₁ + k₂)",
-    "product",
-    "entanglement certified",
-    "entanglement of formation",
+CERTIFICATE_LINES = (
+    "certified entanglement",
+    "certified Schmidt number",
+    "bound, before three errors",
+    "outside the near field's peak",
+    "outside the far field's peak",
 )
-ASSUMPTIONS = (
-    "both planes show the same source, and the near-field peak comes from the pairs that the far "
-    "field proves",
-    "the detected pairs are a fair sample, and accidental coincidences are rightly subtracted",
-    "no pairs lie in tails too faint to be seen, or beyond the frame",
-    "magnification, wavelength, focal length and pixel size are exact",
-)
-SPOIL_WIDTH = ("long_tails", "saturated", "crosstalk", "rejected_frames")
+SPOIL_BOTH = ("saturated", "crosstalk", "rejected_frames")
+SPOIL_WIDTHS = ("long_tails",)
+SPOIL_TALLY = ("bright_spot", "unsteady_light")
+"""Dazzled pixels miss their pairs, and a shaking image takes from outside the peak what it adds inside."""
 
 
-class _Widths(NamedTuple):
-    position_um: Figure
-    """Δ(x₁ − x₂) in the crystal."""
-    momentum_per_um: Figure
-    """Δ(k₁ + k₂)"""
-    product: Figure
+class EprReport(dict[str, EprAxis]):
+    """The criterion under `y` and `x`, and the certificate in its attributes."""
 
-
-class EprAxis(_Widths):
-    """It unpacks into its three figures."""
-
-    obstacle = ""
-    """Why the product certifies nothing, whatever its value."""
-    classical = False
+    bound_ebits: Figure
+    """For both axes together, before its errors are taken off."""
+    outside_share: dict[str, Figure]
+    """Of the pairs, what lies outside the peak of the `near` and of the `far` field."""
+    why_not_certified: str
+    frames_needed: int | None
+    """In each plane, if nothing is certified and more frames would help."""
+    notes: list[str]
 
     @property
-    def violated(self) -> bool | None:
-        """Whether entanglement is certified.
-
-        False if the light is classical or the product is not clearly below ½, and None if unknown.
-        """
-        value, error, _ = self.product
-        if self.classical:
-            return False
-        if value is None or error is None:
-            return None
-        below = value + VIOLATION_DEVIATIONS * error < EPR_BOUND
-        return None if below and self.obstacle else below
+    def certified_ebits(self) -> float | None:
+        """A lower bound on the entanglement of formation."""
+        return certified(self.bound_ebits)
 
     @property
-    def entanglement_ebits(self) -> Figure:
-        """A lower bound on the entanglement of formation: −log₂(e·product), by Schneeloch and Howland,
-        2018.
-        """
-        value, error, reason = self.product
-        if not (self.violated and value and error):
-            return Figure(reason=self.obstacle or reason or "the product is not clearly below ½")
-        if math.e * value >= 1:
-            return Figure(reason="the bound takes a product below 1/e")
-        return Figure(-math.log2(math.e * value), error / value / math.log(2))
+    def certified_schmidt_number(self) -> float | None:
+        return self.certified_ebits and 2**self.certified_ebits
 
-    def lines(self) -> dict[str, str]:
-        """As people read it."""
-        certified = {True: "yes", False: "no", None: "unknown"}[self.violated]
-        texts = (
-            self.position_um.text("µm"),
-            self.momentum_per_um.text("/µm"),
-            self.product.text(),
-            certified,
-        )
-        ebits = self.entanglement_ebits
-        return dict(
-            zip(EPR_LINES, (*texts, ebits.text("ebits or more") if ebits.value else "–"), strict=True)
-        )
+    def certificate_lines(self) -> dict[str, str]:
+        """As people read it. Lower bounds are rounded down."""
+        least = ["inconclusive", "–"]
+        if self.certified_ebits:
+            figures = self.certified_ebits, 2**self.certified_ebits
+            bits, number = (math.floor(100 * each) / 100 for each in figures)
+            least = [f"at least {bits:.2f} ebits", f"at least {number:.2f}"]
+        shares = (share.times(100).text("% of the pairs") for share in self.outside_share.values())
+        texts = (*least, self.bound_ebits.text("ebits") or "–", *shares)
+        return dict(zip(CERTIFICATE_LINES, texts, strict=True))
+
+    def labelled(self) -> dict[str, str]:
+        return self.certificate_lines() | {
+            f"{label}, along {name}": text
+            for name in sorted(self)
+            for label, text in self[name].lines().items()
+        }
+
+    def caveats(self) -> list[str]:
+        """Why the criterion is withheld, and the results' notes, such as a pixel size that was assumed."""
+        obstacle = self["x"].obstacle
+        said = obstacle in self.why_not_certified
+        return self.notes if said else [f"the EPR criterion is withheld: {obstacle}", *self.notes]
 
     def to_dict(self) -> dict[str, Any]:
+        """What `pairscope epr --json` prints."""
         values: dict[str, Any] = {
-            "violated": self.violated,
-            "unknown": self.product.reason or self.obstacle or None,
+            "certified_ebits": self.certified_ebits,
+            "certified_schmidt_number": self.certified_schmidt_number,
+            "why_not_certified": self.why_not_certified or None,
+            "frames_needed": self.frames_needed,
         }
-        for name, figure in (*self._asdict().items(), ("entanglement_ebits", self.entanglement_ebits)):
+        shares = {f"outside_share_{plane}": share for plane, share in self.outside_share.items()}
+        for name, figure in {"bound_ebits": self.bound_ebits, **shares}.items():
             values |= {name: figure.value, f"{name}_error": figure.error}
-        return values
+        values |= {"certificate_assumptions": ASSUMPTIONS, "assumptions": (*ASSUMPTIONS, ASSUMPTION)}
+        return values | {"bound": EPR_BOUND, **{name: axis.to_dict() for name, axis in self.items()}}
 
 
 def epr(
     near: Result, far: Result, *, magnification: float, wavelength_nm: float, focal_length_mm: float
-) -> dict[str, EprAxis]:
-    """Δ(x₁ − x₂)·Δ(k₁ + k₂) for the axes `y` and `x`. The errors leave out those of the optics.
+) -> EprReport:
+    """The entanglement that all the pairs certify, and Δ(x₁ − x₂)·Δ(k₁ + k₂) for the axes `y` and `x`.
 
-    Each width is the larger of the fitted and the rms one. A product certifies entanglement only if the
-    far field is nonclassical, since classical speckle gives any product.
+    Both count only if the far field is nonclassical, since classical speckle gives any peaks. The errors
+    leave out those of the optics.
 
     Parameters
     ----------
@@ -117,68 +119,85 @@ def epr(
         if not 0 < value < math.inf:
             raise InputError(f"the {name} must be above 0, not {value}")
     check_plausible(magnification=magnification, wavelength_nm=wavelength_nm, focal_length_mm=focal_length_mm)
-    for plane, result in (("near", near), ("far", far)):
+    results = {"near": near, "far": far}
+    for plane, result in results.items():
         if result.settings.plane != plane:
             raise InputError(
                 f"the result given for the {plane} field is of the {result.settings.plane} field"
             )
     # Nanometres times millimetres are µm².
     wavenumber_per_um = 2 * math.pi / (wavelength_nm * focal_length_mm)
-    axes = {}
-    for name in "yx":
-        position = _scaled(_wider(near, "sigma_minus", name), math.sqrt(2) / magnification, "near")
-        momentum = _scaled(_wider(far, "sigma_plus", name), math.sqrt(2) * wavenumber_per_um, "far")
-        axis = axes[name] = EprAxis(position, momentum, _product(position, momentum))
-        axis.obstacle = _obstacle(near, far)
-        axis.classical = False in (near.figures.nonclassical, far.figures.nonclassical)
-    return axes
-
-
-def labelled(axes: dict[str, EprAxis]) -> dict[str, str]:
-    """As people read it."""
-    return {
-        f"{label}, along {name}": text for name in sorted(axes) for label, text in axes[name].lines().items()
-    }
-
-
-def caveats(near: Result, far: Result) -> list[str]:
-    """Why there is no certificate, and the results' notes, such as a pixel size that was only assumed."""
-    notes = [
-        f"{result.settings.plane} field: {note}" for result in (near, far) for note in result.figures.notes
-    ]
-    return [f"no certificate: {obstacle}", *notes] if (obstacle := _obstacle(near, far)) else notes
-
-
-def _obstacle(near: Result, far: Result) -> str:
-    if not far.figures.nonclassical:
-        return f"the far field is not proved to be nonclassical ({far.figures.grounds})"
-    for result in (near, far):
-        if code := next((code for code in result.figures.doubts if code in SPOIL_WIDTH), None):
-            return f"{result.settings.plane} field: {DOUBTS[code]}"
-    return ""
-
-
-def _wider(result: Result, name: str, axis: str) -> Figure:
-    figures = result.figures.named()
-    fitted, rms = figures[f"{name}_{axis}_um"], figures[f"{name}_rms_{axis}_um"]
-    if fitted.value is None or rms.value is None:
-        return fitted if fitted.value is None else rms
-    # The rms width's error allows for a halo too faint to be seen, which the assumptions rule out.
-    gaussian = "not_gaussian_peak" not in result.figures.doubts
-    return Figure(rms.value, fitted.error if gaussian else rms.error) if rms.value > fitted.value else fitted
-
-
-def _scaled(width: Figure, factor: float, plane: str) -> Figure:
-    if width.value is None:
-        return Figure(reason=f"{plane} field: {width.reason}")
-    return Figure(width.value * factor, width.error and width.error * factor)
-
-
-def _product(first: Figure, second: Figure) -> Figure:
-    if first.value is None or second.value is None:
-        return Figure(reason=first.reason or second.reason)
-    if first.error is None or second.error is None:
-        return Figure(first.value * second.value)
-    return Figure(
-        first.value * second.value, math.hypot(first.error * second.value, second.error * first.value)
+    pixel_product = near.pixel_size_um / magnification * far.pixel_size_um * wavenumber_per_um
+    tallies, lacking = tallies_of(near, far)
+    unusable = _unproved(far) or _doubt(results, SPOIL_BOTH) or lacking or _below_zero(tallies)
+    withheld = unusable or _doubt(results, SPOIL_WIDTHS) or pairs_outside(tallies)
+    report = EprReport(
+        {name: axis_of(near, far, name, magnification, wavenumber_per_um, withheld) for name in "yx"}
     )
+    report.outside_share = {
+        plane: tallies[plane].outside_share if plane in tallies else Figure(reason="unknown")
+        for plane in results
+    }
+    obstacle = unusable
+    if not obstacle and (doubt := _doubt(results, SPOIL_TALLY)):
+        # Pairs outside the peak can be what raised the doubt.
+        obstacle = "; ".join(filter(None, (pairs_outside(tallies), doubt)))
+    report.bound_ebits, (report.why_not_certified, report.frames_needed) = (
+        (Figure(), Shortfall(obstacle)) if obstacle else _certificate(tallies, pixel_product)
+    )
+    report.notes = [f"{plane} field: {note}" for plane in results for note in results[plane].figures.notes]
+    return report
+
+
+def tallies_of(near: Result, far: Result) -> tuple[dict[str, Tally], str]:
+    """Of the planes that have one, and why another has none."""
+    records = {"near": read_correlations(near.sums), "far": read_correlations(far.sums)}
+    hidden = hidden_offsets(near, far, records["far"])
+    tallies, lacking = dict[str, Tally](), list[str]()
+    for (plane, record), result in zip(records.items(), (near, far), strict=True):
+        if not (record.peak and result.figures.pairs_detected):
+            lacking.append(f"{plane} field: {result.figures.headline}")
+        elif not len(record.peak.bins.folds):
+            lacking.append(f"{plane} field: the errors are unknown")
+        elif (tally := tally_of(record, record.peak, hidden)).inside > 0:
+            tallies[plane] = tally
+        else:
+            lacking.append(f"{plane} field: no pairs show beyond the nearest pixels")
+    return tallies, "; ".join(lacking)
+
+
+def hidden_offsets(near: Result, far: Result, far_record: Correlations) -> Offsets:
+    """The separations at which two pixels may vary together without any pair."""
+    # The far field shows what the sensor does to neighbours, but only in its own mode.
+    reach_px = max(
+        NEAREST_PX * (near.settings.mode != far.settings.mode),
+        *(result.settings.crosstalk_for(result.sums.grey) for result in (near, far)),
+    )
+    return within_reach(min(reach_px, max(near.shape + far.shape))) | correlated_neighbours(far_record)
+
+
+def _certificate(tallies: dict[str, Tally], pixel_product: float) -> tuple[Figure, Shortfall]:
+    bound = ebits(tallies["near"], tallies["far"], pixel_product)
+    why_not = Shortfall() if certified(bound) else shortfall(tallies, pixel_product)
+    return bound if math.isfinite(bound.value or 0) else Figure(), why_not
+
+
+def _unproved(far: Result) -> str:
+    if far.figures.nonclassical:
+        return ""
+    return f"the far field is not proved to be nonclassical ({far.figures.grounds})"
+
+
+def _doubt(results: dict[str, Result], codes: Collection[str]) -> str:
+    found = ((plane, code) for plane in results for code in results[plane].figures.doubts if code in codes)
+    return next((f"{plane} field: {DOUBTS[code]}" for plane, code in found), "")
+
+
+def _below_zero(tallies: dict[str, Tally]) -> str:
+    for plane, tally in tallies.items():
+        if tally.outside.significance < -PROVED:
+            return (
+                f"{plane} field: distant pixels vary against each other, which could hide pairs. That "
+                "happens if each frame was scaled, or had its own mean taken off"
+            )
+    return ""

@@ -222,11 +222,16 @@ def test_epr_of_two_result_files(pairscope, result_file):
     pairscope("calibrate dark --out dark.json")
     printed = pairscope(f"analyze {result_file} --calibration dark.json --out {result_file} --overwrite")
     assert "nonclassical: the noise reduction is" in printed.out
-    axis = pairscope(f"epr near.h5 {result_file} {optics} --json").json["x"]
+    report = pairscope(f"epr near.h5 {result_file} {optics} --json").json
+    assert (report["certified_ebits"], report["certified_schmidt_number"]) == (None, None)
+    assert abs(report["outside_share_far"]) < 4 * report["outside_share_far_error"]
+    axis = report["x"]
     assert axis["violated"]
     assert axis["product"] == pytest.approx(0.01134, rel=0.25)
     printed = pairscope(f"epr near.h5 {result_file} {optics}").out
     assert ("yes" in printed.split(), "ebits or more" in printed, "It is assumed" in printed) == (True,) * 3
+    assert f"No certificate: {report['why_not_certified']}" in printed
+    assert "no" not in [line.split()[-1] for line in printed.splitlines()]
 
 
 def test_record_by_count_time_and_bits(pairscope):

@@ -11,7 +11,7 @@ import pytest
 from PyQt6.QtCore import QMimeData, QPointF, Qt, QUrl
 from PyQt6.QtGui import QDropEvent
 
-from pairscope.app.api import analyze, calibrate, load_result, save_result, simulate
+from pairscope.app.api import analyze, calibrate, epr, load_result, save_result, simulate
 from pairscope.app.control.recovery import Checkpointer, abandoned_checkpoints, load_checkpoint
 from pairscope.app.gui.dialogs.raw_dialog import RawDialog
 from pairscope.app.gui.saving import PANELS
@@ -140,14 +140,18 @@ def test_the_epr_dialog(window, until, tmp_path):
         field.setText(f'"{tmp_path / plane}" ')
     dialog.compute.click()
     until(lambda: "magnification must be above 0" in dialog.notes.text())
-    for control, value in zip(dialog.optics.values(), (2, 806, 100), strict=True):
-        control.setValue(value)
+    optics = {"magnification": 2, "wavelength_nm": 806, "focal_length_mm": 100}
+    for name, value in optics.items():
+        dialog.optics[name].setValue(value)
     dialog.compute.click()
     until(lambda: dialog.cells["x"][-2].text() == "yes")
     assert "ebits" in dialog.cells["x"][-1].text()
     assert "Far field: no pixel size is known" in dialog.notes.text()
+    report = epr(*(load_result(tmp_path / plane) for plane in dialog.paths), **optics)
+    assert [cell.text() for cell in dialog.certificate] == list(report.certificate_lines().values())
+    assert f"No certificate: {report.why_not_certified}" in dialog.notes.text()
     dialog.optics["magnification"].setValue(3)
-    assert dialog.cells["x"][-1].text() == "–"
+    assert dialog.cells["x"][-1].text() == dialog.certificate[0].text() == "–"
 
 
 def test_closing_with_unsaved_sums_asks_first(window, until, answers, tmp_path):

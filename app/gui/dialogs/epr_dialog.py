@@ -1,27 +1,25 @@
-"""The EPR product of two saved results."""
+"""The certificate of entanglement and the EPR criterion, from two saved results."""
 
 from PyQt6.QtCore import Qt
-from PyQt6.QtWidgets import QDialog, QGridLayout, QGroupBox, QLabel, QWidget
+from PyQt6.QtWidgets import QDialog, QFrame, QGridLayout, QGroupBox, QLabel, QScrollArea, QWidget
 
 from pairscope.app.gui import prompts
 from pairscope.app.gui.controls import Form, Number, PathField, Text, button, pile_up, row
 from pairscope.app.gui.tasks import Task
 from pairscope.app.gui.wording import sentence
 from pairscope.app.gui.workbench import Workbench
-from pairscope.processing.results.epr import ASSUMPTIONS, EPR_LINES, EprAxis, caveats, epr
+from pairscope.processing.results.epr import CERTIFICATE_LINES, EprReport, epr
+from pairscope.processing.results.epr_criterion import ASSUMPTION, EPR_LINES
+from pairscope.processing.verdict.certificate import ASSUMPTIONS
 from pairscope.storage.results.result_file import load_result
 
-PURPOSE = (
-    "A certificate takes a nonclassical far field, and a product three standard errors below ½. It "
-    "assumes that "
-    f"{'; '.join(ASSUMPTIONS)}."
-)
+ASSUMED = f"It is assumed that {'; '.join(ASSUMPTIONS)}. The EPR criterion also assumes that {ASSUMPTION}."
 
 
 class EprDialog(QDialog):
     def __init__(self, bench: Workbench) -> None:
         super().__init__(bench.window)
-        self.setWindowTitle("EPR product")
+        self.setWindowTitle("Entanglement")
         self._bench = bench
         self._task: Task | None = None
         self.paths = {plane: PathField(f"A result file of the {plane} field") for plane in ("near", "far")}
@@ -30,10 +28,18 @@ class EprDialog(QDialog):
             "wavelength_nm": self._number(1e5, "Of the photon pairs, in nm", "nm", 1),
             "focal_length_mm": self._number(1e5, "The far field's effective one, in mm", "mm", 1),
         }
-        self.cells = {axis: [Text("–", wrap=True) for _ in EPR_LINES] for axis in "xy"}
+        self.certificate = [self._cell() for _ in CERTIFICATE_LINES]
+        self.cells = {axis: [self._cell() for _ in EPR_LINES] for axis in "xy"}
         self.notes = Text(wrap=True)
-        self.compute = button("Compute", "Read both results, and work out the product", self._on_compute)
+        self.compute = button(
+            "Compute", "Read both results, and test them for entanglement", self._on_compute
+        )
         self._lay_out()
+
+    def _cell(self) -> Text:
+        cell = Text("–", wrap=True)
+        cell.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
+        return cell
 
     def _number(self, largest: float, tooltip: str, unit: str, decimals: int) -> Number:
         return Number((0, largest), tooltip, self._clear, unit=unit, decimals=decimals, none="unknown")
@@ -44,10 +50,26 @@ class EprDialog(QDialog):
             "Saved results", {"Near field": self._picker("near"), "Far field": self._picker("far")}
         )
         optics = Form("Optics", dict(zip(labels, self.optics.values(), strict=True)))
-        layout = pile_up(self, results, optics, self._table(), self.notes)
+        certificate = Form(
+            "Certificate: all pairs, both axes",
+            {sentence(label): cell for label, cell in zip(CERTIFICATE_LINES, self.certificate, strict=True)},
+        )
+        font = self.certificate[0].font()
+        font.setBold(True)
+        self.certificate[0].setFont(font)
+        assumed = Text(ASSUMED, wrap=True)
+        assumed.setEnabled(False)
+        # A result can have more notes than a small screen has room for.
+        answer, scrolled = QWidget(), QScrollArea()
+        layout = pile_up(answer, certificate, self.notes, self._table(), assumed)
+        layout.setContentsMargins(0, 0, 0, 0)
         layout.addStretch()
-        layout.addWidget(row(self.compute, button("Close", "Close this dialog", self.reject)))
-        self.resize(680, 560)
+        scrolled.setWidget(answer)
+        scrolled.setWidgetResizable(True)
+        scrolled.setFrameShape(QFrame.Shape.NoFrame)
+        buttons = row(self.compute, button("Close", "Close this dialog", self.reject))
+        pile_up(self, row(results, optics, stretch=results), scrolled, buttons, stretch=scrolled)
+        self.resize(820, 600)
 
     def _picker(self, plane: str) -> QWidget:
         def browse() -> None:
@@ -59,7 +81,7 @@ class EprDialog(QDialog):
         return row(field, button("…", "Choose the file", browse), stretch=field)
 
     def _table(self) -> QWidget:
-        table = QGroupBox("Product")
+        table = QGroupBox("EPR criterion: the peaks' widths alone, whose product must be below ½")
         grid = QGridLayout(table)
         grid.setHorizontalSpacing(18)
         for line, label in enumerate(EPR_LINES, 1):
@@ -68,18 +90,14 @@ class EprDialog(QDialog):
             grid.addWidget(QLabel(f"<b>Along {axis}</b>"), 0, column)
             grid.setColumnStretch(column, 1)
             for line, cell in enumerate(cells, 1):
-                cell.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
                 grid.addWidget(cell, line, column)
-        footnote = Text(PURPOSE, wrap=True)
-        footnote.setEnabled(False)
-        grid.addWidget(footnote, len(EPR_LINES) + 1, 0, 1, 3)
         return table
 
     def _clear(self, _: object = None) -> None:
         """So that no figure stands beside inputs that it did not come from."""
         self._task = None
         self.notes.clear()
-        for cell in (*self.cells["x"], *self.cells["y"]):
+        for cell in (*self.certificate, *self.cells["x"], *self.cells["y"]):
             cell.setText("–")
 
     def _on_compute(self) -> None:
@@ -90,23 +108,26 @@ class EprDialog(QDialog):
             self._warn("choose both results")
             return
 
-        def work(_: Task) -> tuple[dict[str, EprAxis], list[str]]:
+        def work(_: Task) -> EprReport:
             near, far = map(load_result, paths)
-            return epr(near, far, **optics), caveats(near, far)
+            return epr(near, far, **optics)
 
-        def done(answer: tuple[dict[str, EprAxis], list[str]]) -> None:
+        def done(report: EprReport) -> None:
             if task is self._task:
-                self._show(*answer)
+                self._show(report)
 
         self._task = task = self._bench.tasks.run(
             "Computing…", work, done, lambda error: self._warn(str(error))
         )
 
-    def _show(self, axes: dict[str, EprAxis], notes: list[str]) -> None:
-        for name, axis in axes.items():
+    def _show(self, report: EprReport) -> None:
+        for cell, text in zip(self.certificate, report.certificate_lines().values(), strict=True):
+            cell.setText(text)
+        for name, axis in report.items():
             for cell, text in zip(self.cells[name], axis.lines().values(), strict=True):
                 cell.setText(text)
-        self._warn(*notes)
+        why_not = [f"no certificate: {report.why_not_certified}"] if report.why_not_certified else []
+        self._warn(*why_not, *report.caveats())
 
     def _warn(self, *messages: str) -> None:
         self.notes.setText("\n".join(f"⚠ {sentence(message)}" for message in messages))
