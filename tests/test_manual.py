@@ -70,8 +70,10 @@ def test_the_tutorial_leads_to_a_certificate_and_a_figure(tmp_path, monkeypatch,
     blocks = re.findall(
         r"```console\n(.*?)```", (ROOT / "docs" / "tutorial.md").read_text("utf-8"), re.DOTALL
     )
-    for command in "".join(blocks).splitlines():
-        assert main(command.split()[1:]) == 0, capsys.readouterr()
+    for seed, command in enumerate("".join(blocks).splitlines()):
+        # Three errors would otherwise withhold the criterion in one run of a few hundred.
+        seeded = ["--seed", str(seed)] * ("--camera sim" in command)
+        assert main([*command.split()[1:], *seeded]) == 0, capsys.readouterr()
     printed = capsys.readouterr().out
     assert re.findall(r"^verdict +(\w+)", printed, re.MULTILINE) == ["nonclassical", "consistent"]
     # The preset is a pure double Gaussian whose widths are 178 and 9 µm, and holds 7.5 ebits.

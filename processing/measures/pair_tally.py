@@ -26,7 +26,7 @@ PEAK_DEVIATIONS, BEAM_DEVIATIONS = 4.0, 3.0
 
 
 @dataclass(frozen=True, eq=False)
-class Tally:
+class PairTally:
     """In the units of C. Of a peak with two lobes it holds one, and half of what lies outside."""
 
     bins: Neighbourhood
@@ -74,7 +74,7 @@ def correlated_neighbours(far: Correlations) -> Offsets:
     return frozenset((int(dy), int(dx)) for dy, dx in zip(y[close][found], x[close][found], strict=True))
 
 
-def tally_of(record: Correlations, peak: PairPeak, hidden: Offsets) -> Tally:
+def tally_of(record: Correlations, peak: PairPeak, hidden: Offsets) -> PairTally:
     """Pairs of pixels whose separation is `hidden` are left out. It must include (0, 0)."""
     raw, shape, window = record.raw, peak.shape, peak.bins.window
     minus, masked = raw.minus[EVERYTHING], _marked(hidden, shape)
@@ -96,7 +96,7 @@ def tally_of(record: Correlations, peak: PairPeak, hidden: Offsets) -> Tally:
     in_peak = shape.lobes * (bins.least_error(extent) / (per_product * own)) ** 2
     variance = (per_product * (own + max(total + left_out, 0))) ** 2 * (1 - in_peak)
     variance += record.noise.coincidence_size * shape.lobes * max(outside, 0)
-    return Tally(
+    return PairTally(
         bins,
         seen / (shape.lobes * seen.sum() or 1),
         shape.columns(window),

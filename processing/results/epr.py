@@ -5,13 +5,13 @@ from collections.abc import Collection
 from typing import Any
 
 from pairscope.processing.common.errors import InputError
-from pairscope.processing.common.figure import PROVED, Figure
+from pairscope.processing.common.figure import SIGNIFICANT, Figure
 from pairscope.processing.common.plausible import check_plausible
 from pairscope.processing.correlations.reading import NEAREST_PX, read_correlations
 from pairscope.processing.correlations.record import Correlations
 from pairscope.processing.measures.pair_tally import (
     Offsets,
-    Tally,
+    PairTally,
     correlated_neighbours,
     tally_of,
     within_reach,
@@ -149,11 +149,11 @@ def epr(
     return report
 
 
-def tallies_of(near: Result, far: Result) -> tuple[dict[str, Tally], str]:
+def tallies_of(near: Result, far: Result) -> tuple[dict[str, PairTally], str]:
     """Of the planes that have one, and why another has none."""
     records = {"near": read_correlations(near.sums), "far": read_correlations(far.sums)}
     hidden = hidden_offsets(near, far, records["far"])
-    tallies, lacking = dict[str, Tally](), list[str]()
+    tallies, lacking = dict[str, PairTally](), list[str]()
     for (plane, record), result in zip(records.items(), (near, far), strict=True):
         if not (record.peak and result.figures.pairs_detected):
             lacking.append(f"{plane} field: {result.figures.headline}")
@@ -176,7 +176,7 @@ def hidden_offsets(near: Result, far: Result, far_record: Correlations) -> Offse
     return within_reach(min(reach_px, max(near.shape + far.shape))) | correlated_neighbours(far_record)
 
 
-def _certificate(tallies: dict[str, Tally], pixel_product: float) -> tuple[Figure, Shortfall]:
+def _certificate(tallies: dict[str, PairTally], pixel_product: float) -> tuple[Figure, Shortfall]:
     bound = ebits(tallies["near"], tallies["far"], pixel_product)
     why_not = Shortfall() if certified(bound) else shortfall(tallies, pixel_product)
     return bound if math.isfinite(bound.value or 0) else Figure(), why_not
@@ -193,9 +193,9 @@ def _doubt(results: dict[str, Result], codes: Collection[str]) -> str:
     return next((f"{plane} field: {DOUBTS[code]}" for plane, code in found), "")
 
 
-def _below_zero(tallies: dict[str, Tally]) -> str:
+def _below_zero(tallies: dict[str, PairTally]) -> str:
     for plane, tally in tallies.items():
-        if tally.outside.significance < -PROVED:
+        if tally.outside.significance < -SIGNIFICANT:
             return (
                 f"{plane} field: distant pixels vary against each other, which could hide pairs. That "
                 "happens if each frame was scaled, or had its own mean taken off"

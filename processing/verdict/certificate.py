@@ -18,7 +18,7 @@ from scipy.special import entr
 
 from pairscope.processing.common.arrays import Floats
 from pairscope.processing.common.figure import PROVED, Figure
-from pairscope.processing.measures.pair_tally import Tally
+from pairscope.processing.measures.pair_tally import PairTally
 
 ASSUMPTIONS = (
     "both planes show the same source on one camera, and the near-field peak comes from the pairs that the "
@@ -30,7 +30,7 @@ ASSUMPTIONS = (
 MOST_SPREAD = 0.9
 
 
-def ebits(near: Tally, far: Tally, pixel_product: float) -> Figure:
+def ebits(near: PairTally, far: PairTally, pixel_product: float) -> Figure:
     """The right-hand side, with its error. `pixel_product` is Δx·Δk."""
     values, errors = zip(entropy(near), entropy(far), strict=True)
     return Figure(2 * math.log2(2 * math.pi / pixel_product) - sum(values), math.hypot(*errors))
@@ -41,7 +41,7 @@ def certified(bound: Figure) -> float | None:
     return least if least > 0 else None
 
 
-def entropy(tally: Tally) -> tuple[float, float]:
+def entropy(tally: PairTally) -> tuple[float, float]:
     """An upper bound on H, and its error. Pairs that cannot be seen lie wherever they make H largest."""
     seen, error = _of_seen_pairs(tally)
     in_frame = math.log2(2**seen + tally.hidden)
@@ -55,7 +55,7 @@ def entropy(tally: Tally) -> tuple[float, float]:
     return whether + (1 - lost) * in_frame + lost * math.log2(tally.beam_pixels), (1 - lost) * error
 
 
-def _of_seen_pairs(tally: Tally) -> tuple[float, float]:
+def _of_seen_pairs(tally: PairTally) -> tuple[float, float]:
     outside, outside_error = tally.outside.value or 0, tally.outside.error or 0
     pairs = tally.inside + max(outside, 0)
     share, share_error = outside / pairs, outside_error / pairs
@@ -72,7 +72,7 @@ def _of_seen_pairs(tally: Tally) -> tuple[float, float]:
     return bits + _fitted_noise(tally, guess) / pairs, math.hypot(mean_saved * share_error, of_peak / pairs)
 
 
-def _fitted_noise(tally: Tally, guess: Floats) -> float:
+def _fitted_noise(tally: PairTally, guess: Floats) -> float:
     """A guess that was fitted to these bins follows their noise, and seems better than it is by so much.
 
     That is the covariance of the bins with their own log₂ q. The folds show it.

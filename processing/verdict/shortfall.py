@@ -5,7 +5,7 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 
 from pairscope.processing.common.figure import PROVED, Figure
-from pairscope.processing.measures.pair_tally import Tally
+from pairscope.processing.measures.pair_tally import PairTally
 from pairscope.processing.verdict.certificate import certified, ebits
 
 FRAME_COUNTS = [step * 10**power for power in range(2, 9) for step in (10, 15, 20, 30, 50, 70)]
@@ -18,21 +18,21 @@ class Shortfall(NamedTuple):
     """For each plane, if more of them would help."""
 
 
-def planes_with_pairs_outside(tallies: dict[str, Tally]) -> list[str]:
+def planes_with_pairs_outside(tallies: dict[str, PairTally]) -> list[str]:
     """Those where that share is significant. Or both, if it is only so for the two together."""
     found = {plane: tally.outside.significance for plane, tally in tallies.items()}
     alone = [plane for plane in found if found[plane] > PROVED]
     return alone or list(found) * (sum(found.values()) > PROVED * math.sqrt(2))
 
 
-def pairs_outside(tallies: dict[str, Tally]) -> str:
+def pairs_outside(tallies: dict[str, PairTally]) -> str:
     """In words, or nothing."""
     shares = {plane: tallies[plane].outside_share.times(100) for plane in planes_with_pairs_outside(tallies)}
     parts = [f"{share.text('%')} of the {plane} field's pairs" for plane, share in shares.items()]
     return f"{' and '.join(parts)} lie outside the peak" if parts else ""
 
 
-def shortfall(tallies: dict[str, Tally], pixel_product: float) -> Shortfall:
+def shortfall(tallies: dict[str, PairTally], pixel_product: float) -> Shortfall:
     """`tallies` holds the near field's, then the far field's."""
     spoiled = planes_with_pairs_outside(tallies)
 
@@ -67,7 +67,7 @@ def shortfall(tallies: dict[str, Tally], pixel_product: float) -> Shortfall:
     return Shortfall(f"the peaks are too wide for these optics and pixels. {NO_HELP}")
 
 
-def _after(tally: Tally, frames: int, has_pairs_outside: bool) -> Tally:
+def _after(tally: PairTally, frames: int, has_pairs_outside: bool) -> PairTally:
     """With frames added up to this count. Unless pairs were found outside the peak, those have none."""
     old, bins = min(tally.frames / frames, 1), tally.bins
     shrink, outside = math.sqrt(old), (tally.outside.value or 0) * (1 if has_pairs_outside else old)

@@ -8,7 +8,7 @@ from scipy import stats
 
 from pairscope.processing.common.figure import Figure
 from pairscope.processing.correlations.neighbourhood import Neighbourhood
-from pairscope.processing.measures.pair_tally import Tally
+from pairscope.processing.measures.pair_tally import PairTally
 from pairscope.processing.verdict.certificate import certified, ebits, entropy
 from pairscope.processing.verdict.shortfall import planes_with_pairs_outside, shortfall
 
@@ -34,7 +34,7 @@ def tally(share=0.0, outside_error=0.0, bin_error=0.0, random=None, **more):
         values, outside = random.normal(values, bin_error), random.normal(outside, outside_error)
         folds = random.normal(0, bin_error / np.sqrt(FOLDS), folds.shape)
     bins = Neighbourhood(np.s_[:SIDE, :SIDE], values, np.full(PEAK.shape, bin_error + 1e-12), folds)
-    plain = Tally(bins, PEAK, PEAK[None], Figure(outside, outside_error), 0, PIXELS, 0, 0, PIXELS, 1000)
+    plain = PairTally(bins, PEAK, PEAK[None], Figure(outside, outside_error), 0, PIXELS, 0, 0, PIXELS, 1000)
     return replace(plain, **more)
 
 
