@@ -41,10 +41,11 @@ def reports(bench: Bench, frames: int, seed: int) -> dict[str, EprReport]:
 def row(scene: str, analysis: str, runs: list[EprReport]) -> Row:
     bench, found = SCENES[scene], np.array([run.certified_ebits or 0 for run in runs])
     shares = [share.value for run in runs for share in run.outside_share.values() if share.value is not None]
+    errors = [run.bound_ebits.error for run in runs if run.bound_ebits.error]
     met = sum(any(axis.violated for axis in run.values()) for run in runs)
     measured = (
         f"{found.mean():.2f} ebits ({' '.join(f'{each:.2f}' for each in found)}); "
-        f"error {np.mean([run.bound_ebits.error or np.nan for run in runs]):.2f}; "
+        f"error {np.mean(errors or np.nan):.2f}; "
         f"{np.mean(shares):.1%} outside; criterion met in {met}"
     )
     name = f"{scene}, {analysis}"

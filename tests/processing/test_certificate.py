@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 from scipy import ndimage
 
-from pairscope import analyze, load_result, save_result
+from pairscope import analyze, epr, load_result, save_result
 from pairscope.processing.correlations.reading import read_correlations
 from pairscope.processing.measures.pair_tally import tally_of, within_reach
 from pairscope.processing.results.epr import hidden_offsets, tallies_of
@@ -57,6 +57,8 @@ def test_an_entangled_state_is_certified_and_so_are_its_files(tmp_path):
     assert (report["x"].violated, report.why_not_certified, report.frames_needed) == (True, "", None)
     for share in report.outside_share.values():
         assert_near(share, 0)
+    magnified = epr(*entangled(), **SMALL.optics | {"magnification": 2})
+    assert magnified.certified_ebits == pytest.approx(report.certified_ebits + 2)
     for result in entangled():
         save_result(result, tmp_path / result.settings.plane)
     stored = json.loads(
@@ -99,7 +101,7 @@ def test_ghost_imaging_speckle_gets_nothing_in_any_mode():
 
 @pytest.mark.slow
 def test_counted_frames_certify_much_of_what_a_state_holds():
-    """Grey values give half an ebit less, and often under 1.5. The benchmark has all modes."""
+    """Linear mode gives less, and often under 1.5. The benchmark has all modes."""
     bench = Bench()
     assert 1.5 <= bench.epr(*bench.results(100_000, mode="counting")).certified_ebits <= bench.ebits
 
@@ -158,10 +160,16 @@ def test_a_crop_cannot_hide_the_pairs_that_it_cuts_off():
 def test_smear_is_not_taken_for_pairs():
     """So small a beam leaves the peaks much of the smear."""
     bench = Bench(side=16, narrow=0.9, broad=4, pairs=4, efficiency=0.5, smear=0.15)
-    tallies, _ = tallies_of(*bench.results(10_000))
-    for tally in tallies.values():
+    results = bench.results(10_000)
+    tallies, _ = tallies_of(*results)
+    # All of it lies in the near field's peak. The far field's has that of the pixels within 2 of the middle.
+    for tally, result, in_peak in zip(tallies.values(), results, (1, 1 - np.exp(-0.5)), strict=True):
         assert tally.hidden == 3
         assert_near(tally.outside_share, 0)
+        record = read_correlations(result.sums)
+        left_out = record.raw.minus[15:16, 14:17].sum()
+        smeared = tally_of(record, record.peak, within_reach(0))
+        assert (smeared.inside - tally.inside) / left_out == pytest.approx(in_peak, abs=0.1)
 
 
 def test_neighbours_are_hidden_where_the_far_field_cannot_vouch_for_them():
