@@ -158,16 +158,18 @@ def test_a_crop_cannot_hide_the_pairs_that_it_cuts_off():
 
 
 def test_smear_is_not_taken_for_pairs():
-    """So small a beam leaves the peaks much of the smear."""
-    bench = Bench(side=16, narrow=0.9, broad=4, pairs=4, efficiency=0.5, smear=0.15)
-    results = bench.results(10_000)
+    bench = Bench(side=24, narrow=1.0, broad=6, pairs=10, efficiency=0.9, smear=0.1)
+    results = bench.results(6000)
     tallies, _ = tallies_of(*results)
-    # All of it lies in the near field's peak. The far field's has that of the pixels within 2 of the middle.
-    for tally, result, in_peak in zip(tallies.values(), results, (1, 1 - np.exp(-0.5)), strict=True):
+    # All of it lies in the near field's peak. The far field's has that within 2.2 pixels of the middle of a
+    # beam whose deviation is 3.
+    shares = {"near": 1, "far": 1 - np.exp(-0.5 * (2.2 / 3) ** 2)}
+    for (plane, in_peak), result in zip(shares.items(), results, strict=True):
+        tally = tallies[plane]
         assert tally.hidden == 3
         assert_near(tally.outside_share, 0)
         record = read_correlations(result.sums)
-        left_out = record.raw.minus[15:16, 14:17].sum()
+        left_out = record.raw.minus[23:24, 22:25].sum()
         smeared = tally_of(record, record.peak, within_reach(0))
         assert (smeared.inside - tally.inside) / left_out == pytest.approx(in_peak, abs=0.1)
 
