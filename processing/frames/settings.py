@@ -118,7 +118,7 @@ class AnalysisSettings:
     diagonal: bool = _setting(
         True, "Reconstruct Γ(i, i)", "Both photons in one pixel. It takes linear mode and a calibration")
     smooth_light: bool = _setting(
-        False, "No structure finer than a pixel", "Your word that the light has no structure finer than a "
+        False, "0/1 frames: the light is smooth", "Your word that the light has no structure finer than a "
         "pixel. A proof from frames of 0 and 1 rests on it")
     beams: str = _setting(
         "auto", "Beams", ("Whether the photons of a pair share one beam, as from type I, or have "

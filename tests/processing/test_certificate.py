@@ -96,7 +96,7 @@ def test_ghost_imaging_speckle_gets_nothing_in_any_mode():
         films[plane] = bench.read_out(cells, random, len(light)).astype(np.uint16)
     for mode in MODES:
         report = bench.epr(*(bench.analyze(film, plane, mode=mode) for plane, film in films.items()))
-        assert report.certified_ebits is None
+        assert (report.certified_ebits, any(axis.violated for axis in report.values())) == (None, False)
 
 
 @pytest.mark.slow
