@@ -17,7 +17,11 @@ from benchmarks.tools import (
     scratch_folder,
     write_run,
 )
+from pairscope.app.system.blas import one_blas_thread
+from pairscope.processing.accumulators.sums import Sums
 from pairscope.processing.common.arrays import Frames
+from pairscope.processing.common.sizes import step_length
+from pairscope.processing.frames.settings import AnalysisSettings
 
 SIDE, FRAMES, REPEATS = 128, 2048, 16
 BASELINE_FRAMES = 400
@@ -37,6 +41,19 @@ def baseline_rate(frames: Frames) -> float:
     return (len(frames) - 1) / best_time_s(partial(convolve_each, frames))
 
 
+def proof_share(frames: Frames) -> float:
+    """Of the time that all the sums take, on one core."""
+    sums, numbers = Sums((SIDE, SIDE), AnalysisSettings()), np.arange(len(frames))
+    steps = np.split(numbers, len(frames) // step_length(sums.shape))
+
+    def of_proof() -> None:
+        for step in steps:
+            sums.cells.add(frames[step[0] : step[-1] + 1], step, sums.screen)
+
+    with one_blas_thread():
+        return best_time_s(of_proof) / best_time_s(partial(sums.add, frames, numbers))
+
+
 def main() -> int:
     frames = beam(SIDE, FRAMES)
     baseline = baseline_rate(frames)
@@ -50,7 +67,8 @@ def main() -> int:
             measured = f"{rate:,.0f} frames/s, {rate / baseline:.1f} ×"
             name = f"analyze, {mode}, {FRAMES * REPEATS:,} frames"
             rows.append(Row(name, measured, f"{TARGET} ×", rate >= TARGET * baseline))
-    return report(rows)
+    share = proof_share(frames)
+    return report([*rows, Row("the proof's sums", f"{share:.1%} of the summing", "10 %", share <= 0.1)])
 
 
 if __name__ == "__main__":

@@ -102,14 +102,16 @@ def _bin(frame: Frames, kept: Mask, top: int, left: int, size: int, cells: Float
         for y in range(row * size, (row + 1) * size):
             line, wanted = frame[top + y, left : left + width], kept[y]
             for x in range(width):
-                value = line[x] if wanted[x] else zero
+                # Read first, since a read under a condition keeps the loop from using vectors.
+                value = line[x]
+                value = value if wanted[x] else zero
                 columns[x] += value
                 highest = max(highest, value)
-        for column in range(cells.shape[1]):
-            total = 0.0
-            for x in range(size):
-                total += columns[column * size + x]
-            cells[row, column] = total
+        totals, parts = cells[row], columns.reshape(-1, size)
+        totals[:] = 0
+        for x in range(size):
+            for column in range(len(totals)):
+                totals[column] += parts[column, x]
     return float(highest)
 
 
