@@ -114,10 +114,16 @@ def at_half_steps(image: Floats, y: Floats, x: Floats) -> Floats:
     return image
 
 
-def pair_weights(pixels: Pixels, peak: PeakShape) -> Floats:
-    """Both pixels' weights multiplied, for pairs at each place along the ridge. 0 lies outside the frame."""
+def pair_weights(pixels: Pixels, peak: PeakShape, cut: bool = True) -> Floats:
+    """Both pixels' weights multiplied, for pairs at each place along the ridge.
+
+    Outside the frame it is 0 if it is `cut`, and otherwise that of the edge.
+    """
     y, x = (np.arange(2.0 * side - 1) - (side - 1) * peak.geometry.mirrored for side in pixels.shape)
     weight = pixels.weight.astype(np.float32)
     weight = ndimage.gaussian_filter(weight, np.divide(peak.single.blurred, 2), mode="nearest")
-    first, second = zip(peak.photon_places(0, y), peak.photon_places(1, x), strict=True)
+    places = [np.array(peak.photon_places(axis, along)) for axis, along in enumerate((y, x))]
+    if not cut:
+        places = [np.clip(each, 0, side - 1) for each, side in zip(places, pixels.shape, strict=True)]
+    first, second = zip(*places, strict=True)
     return np.asarray(at_half_steps(weight, *first) * at_half_steps(weight, *second))

@@ -19,8 +19,8 @@ class Weighing:
 
     @cached_property
     def by_place(self) -> Floats:
-        """The weight of a pair at each place along the ridge. Those are the other projection's bins."""
-        return pair_weights(self._record.pixels, self._peak.shape)
+        """The weight of a pair in each bin of the other projection, whose model knows the frame's edge."""
+        return pair_weights(self._record.pixels, self._peak.shape, cut=False)
 
     def by_bin(self, window: Window) -> Floats:
         """The mean weight of the pairs in each bin around the peak."""
@@ -48,7 +48,7 @@ class Weighing:
 
     @cached_property
     def _precise(self) -> Floats:
-        return self.by_place.astype(float)
+        return pair_weights(self._record.pixels, self._peak.shape).astype(float)
 
     @cached_property
     def _projections(self) -> list[Bins]:

@@ -8,7 +8,7 @@ import h5py
 import numpy as np
 import pytest
 
-from pairscope.app.api import analyze, export, load_result, save_result, simulate
+from pairscope.app.api import analyze, calibrate, export, load_result, save_result, simulate
 from pairscope.processing.results.result import Origin
 from tests.outside import SENSORS, assert_within, clean, controlled, darks, figures
 from tests.scenes import emccd, film, pairs, speckle
@@ -159,6 +159,16 @@ def test_a_narrow_beam_that_flickers_is_not_taken_for_a_halo():
     assert (found.verdict, found.doubts_about("efficiency")) == ("nonclassical", [])
     assert_within(found.efficiency, 0.7 * (0.8**2 + 0.4**2 / 12) / 0.8, 0.08)
     assert_within(found.sigma_plus_um, 1, 0.1)
+
+
+@pytest.mark.slow
+def test_smear_does_not_narrow_a_short_ridge():
+    light = {"shape": (24, 24), "sigma_minus_um": 120.0, "pair_rate_hz": 25e3, "smear": 0.08}
+    calibration = calibrate(simulate(10_000, seed=1, **light | {"pair_rate_hz": 0}))
+    frames = simulate(200_000, seed=0, **light)
+    found = analyze(frames, calibration=calibration, mode="optimal", estimator="windowed").figures
+    assert found.sigma_minus_um.value == pytest.approx(120, abs=3 * found.sigma_minus_um.error)
+    assert found.sigma_minus_um.error < 0.6
 
 
 def test_a_copy_along_the_masked_row_proves_nothing():
