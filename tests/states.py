@@ -83,6 +83,9 @@ class Bench(NamedTuple):
 
     def analyze(self, frames, plane, **settings):
         usual = {"calibration": darks(self.side, self.smear), "pixel_size_um": PIXEL_UM}
+        if plane == "far" and self.loose:
+            # With so few pairs in the peak, a proof needs a checked gain.
+            usual["darks_after"] = darks(self.side, self.smear, seed=10**6 + 1)
         return analyze(frames, plane=plane, **usual | settings)
 
     def results(self, frames, seed=0, **settings):
@@ -93,5 +96,5 @@ class Bench(NamedTuple):
 
 
 @cache
-def darks(side, smear):
-    return calibrate(Bench(side, pairs=0, smear=smear).film("far", 4000, seed=10**6))
+def darks(side, smear, seed=10**6):
+    return calibrate(Bench(side, pairs=0, smear=smear).film("far", 4000, seed))

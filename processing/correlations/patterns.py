@@ -11,7 +11,7 @@ from pairscope.processing.common.cell_grid import CellGrid
 from pairscope.processing.detector.gain_check import GainFall
 
 
-class Spectra(NamedTuple):
+class WaveNoise(NamedTuple):
     """⟨|F|²⟩ and ⟨F²⟩ as [..., ky, kx], with F the half spectrum of the cells' fluctuations."""
 
     power: Floats
@@ -25,8 +25,8 @@ class Spectra(NamedTuple):
         square = fft.fft2(variances)[..., ky, kx]
         return cls(np.broadcast_to(square[..., :1, :1].real, square.shape), square)
 
-    def times(self, factor: Frames | float) -> "Spectra":
-        return Spectra(self.power * factor, self.square * factor)
+    def times(self, factor: Frames | float) -> "WaveNoise":
+        return WaveNoise(self.power * factor, self.square * factor)
 
     def variance(self, weights: Floats, turns: Frames) -> Floats:
         """Σ W(k)·Var(Σ x·sin k·(r − c)), if `turns` is exp(2ik·c). With 0, cosines count as much as sines."""
@@ -41,12 +41,12 @@ class Patterns:
     grid: CellGrid
     counts: Integers
     """The differences of frames in each fold."""
-    measured: Spectra
-    amplified: Spectra
+    measured: WaveNoise
+    amplified: WaveNoise
     """The shot noise of the light and of the dark charge, which falls with the gain."""
-    readout: Spectra
+    readout: WaveNoise
     """The noise that does not."""
-    uncertain: tuple[Spectra, ...]
+    uncertain: tuple[WaveNoise, ...]
     """What one error of the dark level, and of the dark noise, would add to all folds together."""
     gain_error: float
     """Of `amplified`, as a share."""

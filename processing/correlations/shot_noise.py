@@ -9,7 +9,7 @@ from pairscope.processing.accumulators.sums import Sums
 from pairscope.processing.accumulators.tile_histograms import EDGES
 from pairscope.processing.common.arrays import Floats, Integers, around
 from pairscope.processing.correlations.allowances import bias_to_take_off, compression, variance_in_bands
-from pairscope.processing.correlations.patterns import Patterns, Spectra
+from pairscope.processing.correlations.patterns import Patterns, WaveNoise
 from pairscope.processing.correlations.pixels import DARK_KURTOSIS, Pixels
 from pairscope.processing.correlations.spreading import spreading_loss
 from pairscope.processing.detector.calibration import Calibration
@@ -41,14 +41,14 @@ def read_patterns(sums: Sums, pixels: Pixels, raw: ProjectionViews) -> Patterns 
     if np.count_nonzero(folds) < FEWEST_FOLDS:
         return "too few frames"
     counts, spectra, values = (cells.totals[name][folds] for name in ("counts", "spectra", "cells"))
-    measured = Spectra(spectra[:, 0], spectra[:, 1] + 1j * spectra[:, 2])
+    measured = WaveNoise(spectra[:, 0], spectra[:, 1] + 1j * spectra[:, 2])
     if sums.grey:
         return _of_grey_values(sums, pixels, counts, measured, values)
     return _of_clicks(sums, raw, counts, measured, values)
 
 
 def _of_grey_values(
-    sums: Sums, pixels: Pixels, counts: Integers, measured: Spectra, values: Floats
+    sums: Sums, pixels: Pixels, counts: Integers, measured: WaveNoise, values: Floats
 ) -> Patterns:
     darks, grid, kept = sums.calibration, sums.cells.grid, ~sums.screen.hot_pixels
     assert darks
@@ -62,11 +62,11 @@ def _of_grey_values(
     level = (darks.dark_deviation**2 - read_variance) / own - (shift or 0)
     charge = values + in_fold * (level * in_cell - grid.totals(darks.dark_image * kept))
     linear = max(1 - compression(sums, darks, own, float(charge.sum()) / total / pixel_count), 0)
-    whole = Spectra.of_independent(linear * per_light * charge)
+    whole = WaveNoise.of_independent(linear * per_light * charge)
     loss = spreading_loss(grid, kernel, per_light, light + level, kept).times(in_fold)
 
     bands = variance_in_bands(measured.power.sum(axis=0) / total, grid.shape[1]) / grid.size / pixel_count
-    each_pixel = Spectra.of_independent(in_cell)
+    each_pixel = WaveNoise.of_independent(in_cell)
     of_darks = darks.dark_deviation / math.sqrt(pixel_count * (darks.frames or math.inf))
     level_error = per_light * math.hypot(shift_error or 0, of_darks)
     noise_error = of_darks * darks.dark_deviation * math.sqrt(DARK_KURTOSIS)
@@ -75,7 +75,7 @@ def _of_grey_values(
         grid,
         counts,
         measured,
-        amplified=Spectra(whole.power - loss.power, whole.square - loss.square),
+        amplified=WaveNoise(whole.power - loss.power, whole.square - loss.square),
         readout=each_pixel.times(in_fold * max(read_variance - bands, 0)),
         uncertain=(each_pixel.times(total * level_error), each_pixel.times(total * noise_error)),
         gain_error=darks.shot_noise_error,
@@ -92,7 +92,7 @@ def _kernel(darks: Calibration) -> tuple[Floats, float, float]:
 
 
 def _of_clicks(
-    sums: Sums, raw: ProjectionViews, counts: Integers, measured: Spectra, values: Floats
+    sums: Sums, raw: ProjectionViews, counts: Integers, measured: WaveNoise, values: Floats
 ) -> Patterns:
     """A pixel's variance, less what the light's own fluctuation adds to it."""
     grid, kept, origin = sums.cells.grid, ~sums.screen.hot_pixels, (sums.shape[0] - 1, sums.shape[1] - 1)
@@ -100,8 +100,8 @@ def _of_clicks(
     total = float(clicks.sum()) or math.inf
     share = grid.totals(raw.variance * kept) / np.where(clicks > 0, clicks, np.inf)
     of_light = SMOOTH * max(float(near[0, 1]), float(near[1, 0]), 0) / total
-    shot = Spectra.of_independent(values * (share - of_light))
+    shot = WaveNoise.of_independent(values * (share - of_light))
     # Of that covariance and of the variance, with the noisiest estimator.
     error = math.sqrt(1.5 * (SMOOTH**2 + 2) / sums.cells.count) * float(np.linalg.norm(raw.variance)) / total
-    uncertain = Spectra.of_independent(values.sum(axis=0) * error)
+    uncertain = WaveNoise.of_independent(values.sum(axis=0) * error)
     return Patterns(grid, counts, measured, shot, shot.times(0), (uncertain,), gain_error=0.0, fall=None)

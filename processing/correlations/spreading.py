@@ -9,10 +9,10 @@ from scipy import fft
 
 from pairscope.processing.common.arrays import Floats, Mask
 from pairscope.processing.common.cell_grid import CellGrid
-from pairscope.processing.correlations.patterns import Spectra
+from pairscope.processing.correlations.patterns import WaveNoise
 
 
-def spreading_loss(grid: CellGrid, kernel: Floats, per_light: float, charge: Floats, kept: Mask) -> Spectra:
+def spreading_loss(grid: CellGrid, kernel: Floats, per_light: float, charge: Floats, kept: Mask) -> WaveNoise:
     """`kernel` is Nᵢⱼ for a unit of charge. The brighter of two pixels counts, to be safe."""
     (rows, columns), reach = grid.shape, np.array(kernel.shape) // 2
     used = np.zeros(kept.shape, bool)
@@ -35,4 +35,4 @@ def spreading_loss(grid: CellGrid, kernel: Floats, per_light: float, charge: Flo
                 )
                 places = (at_y[:, None] * columns + at_x).ravel()
                 image += np.bincount(places, weights.ravel(), image.size).reshape(image.shape)
-    return Spectra(fft.rfft2(minus).real, fft.rfft2(plus))
+    return WaveNoise(fft.rfft2(minus).real, fft.rfft2(plus))

@@ -92,7 +92,7 @@ def _test(patterns: Patterns, errors: float, weights: Floats, turns: Frames) -> 
 
 
 def _waves(grid: CellGrid, peak: PeakShape) -> Iterator[tuple[Floats, Frames]]:
-    """Weights W(k), which are never negative, and the phases that `Spectra.variance` takes."""
+    """Weights W(k), which are never negative, and the phases that `WaveNoise.variance` takes."""
     ky, kx = 2 * np.pi * fft.fftfreq(grid.shape[0])[:, None], 2 * np.pi * fft.rfftfreq(grid.shape[1])
     y, x = (each / grid.size for each in peak.single[2:4])
     spread = (ky * y) ** 2 + (kx * x) ** 2 + 2 * peak.single.tilt * ky * y * kx * x

@@ -10,7 +10,7 @@ from pairscope import InputError, analyze, calibrate, epr, load_result, save_res
 from pairscope.app.system.blas import one_blas_thread
 from pairscope.processing.common.figure import Figure
 from pairscope.processing.correlations.allowances import compression
-from pairscope.processing.correlations.patterns import Spectra
+from pairscope.processing.correlations.patterns import WaveNoise
 from pairscope.processing.detector.gain_check import GainFall, gain_fall
 from pairscope.processing.results.chain import run_chain
 from pairscope.processing.verdict.proof import _waves, prove
@@ -187,13 +187,13 @@ def test_chance_is_allowed_for_as_in_a_search():
 
 def test_the_error_is_that_of_classical_light_however_quiet_the_frames_are():
     patterns = stages_of(clean()).record.patterns
-    still = changed_proof(measured=Spectra(*(each / 10 for each in patterns.measured)))
+    still = changed_proof(measured=WaveNoise(*(each / 10 for each in patterns.measured)))
     assert still.shortfall.error > 0.7 * changed_proof().shortfall.error
 
 
 def test_three_errors_of_the_calibration_come_off_the_margin():
     patterns = stages_of(clean()).record.patterns
-    tenth = Spectra(*(each.sum(axis=0) / 10 for each in patterns.amplified))
+    tenth = WaveNoise(*(each.sum(axis=0) / 10 for each in patterns.amplified))
     for proof in (changed_proof(gain_error=0.1), changed_proof(uncertain=(tenth,))):
         assert proof.shortfall.value - proof.margin == pytest.approx(0.31, abs=0.015)
     few = analyze(clean(), calibration=calibrate(benches.dark_frames()[:200]))
