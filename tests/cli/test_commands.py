@@ -225,7 +225,9 @@ def test_epr_of_two_result_files(pairscope, result_file):
     assert pairscope(f"epr near.h5 {result_file} {optics} --json").json["x"]["violated"] is None
     pairscope(f"simulate dark --frames 4000 --seed 3 {SMALL} --set pair_rate_hz=0")
     pairscope("calibrate dark --out dark.json")
-    printed = pairscope(f"analyze {result_file} --calibration dark.json --out {result_file} --overwrite")
+    pairscope(f"simulate after --frames 4000 --seed 4 {SMALL} --set pair_rate_hz=0")
+    darks = "--calibration dark.json --darks-after after"
+    printed = pairscope(f"analyze {result_file} {darks} --out {result_file} --overwrite")
     assert "nonclassical: the noise reduction is" in printed.out
     report = pairscope(f"epr near.h5 {result_file} {optics} --json").json
     assert (report["certified_ebits"], report["certified_schmidt_number"]) == (None, None)
