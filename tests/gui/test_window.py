@@ -46,6 +46,12 @@ def detected(window, until, frames=1500):
     )
 
 
+def proved(window, until):
+    """With so much to spare that the frames still on their way cannot undo it."""
+    until(lambda: (result := window.bench.result) and (result.figures.gain_margin.value or 0) > 0.15)
+    return detected(window, until)
+
+
 def test_drawing_images_leaks_no_objects(new_window):
     picture, image = new_window().measure.direct.picture, np.eye(8)
 
@@ -61,7 +67,7 @@ def test_drawing_images_leaks_no_objects(new_window):
 
 
 def test_the_anti_diagonal_grows_out_of_the_noise(window, until):
-    detected(window, until, 3000)
+    proved(window, until)
     settle(window, until)
     image = window.measure.slice.picture.item.image
     columns = np.arange(8, 25)
@@ -80,7 +86,7 @@ def test_the_anti_diagonal_grows_out_of_the_noise(window, until):
 @pytest.mark.slow
 def test_dragging_a_row_clears_the_slices_and_mirror_restores_the_partner(window, until, qtbot):
     window.bench.session.keep_full(FullWish(on=False))
-    detected(window, until)
+    proved(window, until)
     settle(window, until)
     panel, session = window.measure.direct, window.bench.session
     frames, canvas = session.counts.processed, panel.canvas

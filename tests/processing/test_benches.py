@@ -9,6 +9,8 @@ from pairscope import calibrate
 from tests import benches
 from tests.benches import EFFICIENCY, PAIRS, RADIUS, X, Y, film, later_darks, measure, pairs, together
 
+pytestmark = pytest.mark.slow
+
 PLANES = ["far", "near"]
 LAMP_PLACES = {"on the centre": (0, 0), "off the centre": (-6, 9)}
 PAIR_LIGHT = 2 * PAIRS * EFFICIENCY
@@ -98,7 +100,6 @@ def test_a_flickering_lamp_counts_as_steady_light_would(plane, place):
         assert_right(figures.noise_reduction, 1 - EFFICIENCY / 1.28)
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("place", LAMP_PLACES.values(), ids=LAMP_PLACES)
 @pytest.mark.parametrize("plane", PLANES)
 def test_a_flickering_lamp_does_not_show_in_the_pair_image(plane, place):
@@ -111,7 +112,6 @@ def test_a_flickering_lamp_does_not_show_in_the_pair_image(plane, place):
     assert level(image, truth, distance < 6) == pytest.approx(elsewhere, rel=0.2)
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("plane", PLANES)
 def test_a_bright_image_that_shakes(plane):
     figures = measure(
@@ -146,7 +146,6 @@ def test_binning_does_not_hide_saturation(mode):
     assert "saturated" in result.figures.doubts
 
 
-@pytest.mark.slow
 def test_the_pair_image_keeps_its_edge_where_a_wide_filter_widens_the_peak():
     draw = benches.filtered(0.05, narrow=0.3, broad=16)
     result = measure(film(benches.drawn(draw, 400), 8000), band=True)
@@ -157,7 +156,6 @@ def test_the_pair_image_keeps_its_edge_where_a_wide_filter_widens_the_peak():
         assert edge == pytest.approx(level(image, truth, RADIUS < 8), rel=0.08)
 
 
-@pytest.mark.slow
 def test_the_pair_image_gives_a_fine_grating_its_true_modulation():
     period = 2.5
     draw = benches.behind_grating(period, narrow=0.5)

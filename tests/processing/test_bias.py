@@ -9,6 +9,8 @@ from pairscope import analyze, calibrate, load_result, save_result
 from tests import benches, scenes
 from tests.benches import BIAS, emccd, even, film, measure, pairs, together
 
+pytestmark = pytest.mark.slow
+
 
 def assert_shift(result, truth):
     value, error, _ = result.figures.bias_shift

@@ -19,6 +19,8 @@ from tests.adversary import Scene, Sensor, closeness
 from tests.benches import later_darks
 from tests.outside import controlled
 
+pytestmark = pytest.mark.slow
+
 MODES = ["linear", "counting", "optimal"]
 OPTICS = {"magnification": 2.0, "wavelength_nm": 806.0, "focal_length_mm": 100.0}
 EVERYWHERE, WITH_DARK_CORNERS = 30, 4
@@ -257,7 +259,6 @@ def test_the_preset_is_proved_within_2000_frames(mode):
     assert analyze(simulate(2000, seed=2), calibration=darks, mode=mode).figures.nonclassical
 
 
-@pytest.mark.slow
 @pytest.mark.timeout(600)
 def test_pairs_at_an_efficiency_of_a_fifth_are_proved_within_100000_frames():
     def light(random, frames):
@@ -269,7 +270,6 @@ def test_pairs_at_an_efficiency_of_a_fifth_are_proved_within_100000_frames():
     assert result.figures.gain_margin.value < 0.1
 
 
-@pytest.mark.slow
 @pytest.mark.timeout(600)
 def test_a_short_search_finds_no_classical_light_that_passes():
     attempts = adversary.search(population=12, generations=5, seed=100)
