@@ -1,8 +1,12 @@
 """The Proof box of the Analysis page."""
 
+import pytest
+
 from pairscope import calibrate, save_calibration, simulate
 from tests.gui.test_window import detected, settle
 from tests.setups import SMALL
+
+pytestmark = pytest.mark.slow
 
 
 def test_darks_after_the_run_stay_until_it_goes_on(window, until):

@@ -13,6 +13,8 @@ from tests.gui.test_window import choose
 from tests.hardware.fake_sdk import fake_sdk
 from tests.setups import SMALL
 
+pytestmark = pytest.mark.slow
+
 STEPS = 150
 
 

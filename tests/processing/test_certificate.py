@@ -18,6 +18,8 @@ from pairscope.processing.verdict.certificate import entropy
 from pairscope.processing.verdict.rules import DOUBTS
 from tests.states import Bench
 
+pytestmark = pytest.mark.slow
+
 SMALL = Bench(side=32, narrow=0.9, broad=8, pairs=15, efficiency=0.9)
 QUICK = {"mode": "optimal", "estimator": "windowed"}
 MODES = ("linear", "counting", "optimal")
@@ -67,9 +69,7 @@ def test_an_entangled_state_is_certified_and_so_are_its_files(tmp_path):
     assert stored["certified_ebits"] == pytest.approx(report.certified_ebits, abs=0.001)
 
 
-@pytest.mark.parametrize(
-    "mode", [pytest.param(mode, marks=[pytest.mark.slow] * (mode != "optimal")) for mode in MODES]
-)
+@pytest.mark.parametrize("mode", MODES)
 def test_a_separable_mixture_has_the_same_peaks_but_gets_nothing(mode):
     mixture = SMALL._replace(loose=0.5)
     near, far = mixture.results(8000, mode=mode)
@@ -83,7 +83,6 @@ def test_a_separable_mixture_has_the_same_peaks_but_gets_nothing(mode):
         assert_near(share, 0.5)
 
 
-@pytest.mark.slow
 def test_ghost_imaging_speckle_gets_nothing_in_any_mode():
     """Grains finer than a pixel, and a copy that is out of focus: upright, and then mirrored."""
     random, bench, films = np.random.default_rng(0), SMALL, {}
@@ -99,7 +98,6 @@ def test_ghost_imaging_speckle_gets_nothing_in_any_mode():
         assert (report.certified_ebits, any(axis.violated for axis in report.values())) == (None, False)
 
 
-@pytest.mark.slow
 def test_counted_frames_certify_much_of_what_a_state_holds():
     """Linear mode gives less, and often under 1.5. The benchmark has all modes."""
     bench = Bench()

@@ -10,6 +10,8 @@ from tests import scenes
 from tests.outside import clean, darks
 from tests.scenes import film, pairs, speckle
 
+pytestmark = pytest.mark.slow
+
 OPTICS = {"magnification": 2.0, "wavelength_nm": 806.0, "focal_length_mm": 100.0}
 
 
@@ -28,7 +30,6 @@ def test_only_a_proved_far_field_meets_the_criterion():
     assert epr(near, far, **OPTICS)["x"].violated is False
 
 
-@pytest.mark.slow
 def test_the_criterion_takes_the_wider_width_and_three_errors():
     far = analyze(film(pairs(across=scenes.halo), 15_000), calibration=darks())
     assert (
@@ -49,7 +50,6 @@ def test_absurd_units_are_refused_in_a_script():
         epr(clean("near"), clean("far"), **OPTICS | {"wavelength_nm": 806e-9})
 
 
-@pytest.mark.slow
 def test_a_laser_behind_a_changing_mask_is_not_certified():
     """The two planes of one classical field, whose product is far below ½."""
     random = np.random.default_rng(0)

@@ -12,6 +12,8 @@ from pairscope.processing.detector.dark import DarkFrames, fit_calibration
 from pairscope.processing.results.result import reconstruct
 from tests.setups import DEFECTS
 
+pytestmark = pytest.mark.slow
+
 MODES = [{"mode": "linear"}, {"mode": "counting", "threshold": 516}]
 SMALL = {"shape": (32, 40), "sigma_minus_um": 300.0, "pair_rate_hz": 1.5e5}
 
@@ -22,7 +24,6 @@ def assert_widths(figures, plus, minus, narrow=0.03, broad=0.08):
     assert figures.sigma_minus_um.value == pytest.approx(minus, rel=broad if plus < minus else narrow)
 
 
-@pytest.mark.slow
 def test_the_paper_s_widths_from_20000_frames():
     frames = simulate(20_000, seed=0)
     for mode in MODES:
@@ -51,7 +52,6 @@ def test_the_paper_s_widths_from_20000_frames():
         {"sigma_plus_um": 300, "sigma_minus_um": 14, "plane": "near", "centre_y_px": 14.2},
     ],
 )
-@pytest.mark.slow
 def test_other_widths_centres_and_pixel_sizes(changes):
     frames = simulate(20_000, seed=0, **SMALL | changes)
     known = {name: changes[name] for name in ("pixel_size_um", "plane") if name in changes}
@@ -63,7 +63,6 @@ def test_other_widths_centres_and_pixel_sizes(changes):
 
 
 @pytest.mark.parametrize("plane", ["far", "near"])
-@pytest.mark.slow
 def test_the_figures_survive_every_defect_at_once(plane):
     frames = simulate(20_000, seed=0, plane=plane, cosmic_rays=12 / 20_000, **SMALL, **DEFECTS)
     truth = (12.06, 300) if plane == "far" else (300, 12.06)
@@ -78,7 +77,6 @@ def test_the_figures_survive_every_defect_at_once(plane):
 
 
 @pytest.mark.parametrize("plane", ["far", "near"])
-@pytest.mark.slow
 def test_a_narrow_flickering_beam_is_not_taken_for_the_peak(plane):
     light = {"shape": (24, 24), "sigma_minus_um": 110, "pair_rate_hz": 4e4, "pump_noise": 0.3, "plane": plane}
     frames = simulate(200_000, seed=0, **light)
@@ -88,7 +86,6 @@ def test_a_narrow_flickering_beam_is_not_taken_for_the_peak(plane):
 
 
 @pytest.mark.parametrize("plane", ["far", "near"])
-@pytest.mark.slow
 def test_a_spad_array_with_crosstalk(plane):
     frames = simulate(10_000, seed=0, plane=plane, kind="spad", crosstalk=0.02, hot_pixels=5, **SMALL)
     assert_widths(analyze(frames, plane=plane).figures, *((12.06, 300) if plane == "far" else (300, 12.06)))
@@ -104,7 +101,6 @@ def test_a_spad_array_with_crosstalk(plane):
         {"paired": False, "kind": "spad", "crosstalk": 0.03, "pair_rate_hz": 3e3},
     ],
 )
-@pytest.mark.slow
 def test_no_pairs_are_claimed_without_pairs(light):
     for seed in range(3):
         frames = simulate(1500, seed=seed, **SMALL | light)
@@ -115,7 +111,6 @@ def test_no_pairs_are_claimed_without_pairs(light):
                 assert figures.sigma_plus_um.value is None
 
 
-@pytest.mark.slow
 def test_errors_match_the_scatter():
     pulls = []
     for seed in range(40):

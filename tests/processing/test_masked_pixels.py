@@ -8,6 +8,8 @@ import pytest
 from pairscope.app import api
 from tests import benches
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.mark.parametrize("mode", ["linear", "counting"])
 def test_they_leave_the_broad_width_and_the_centre_alone(mode):

@@ -10,6 +10,8 @@ from pairscope.processing.results.explanation import explanation_values
 from tests import benches
 from tests.benches import SIDE
 
+pytestmark = pytest.mark.slow
+
 
 def odd_scene(seed):
     random = np.random.default_rng(seed)

@@ -8,8 +8,9 @@ from tests import scenes
 from tests.outside import assert_within, controlled, darks, figures
 from tests.scenes import emccd, film, pairs
 
+pytestmark = pytest.mark.slow
 
-@pytest.mark.slow
+
 def test_a_halo_has_its_rms_width_and_its_share_of_the_pairs():
     found = figures(pairs(across=scenes.halo), 20_000, calibration=darks())
     assert "not_gaussian_peak" in found.doubts_about("sigma_plus_um")
@@ -18,7 +19,6 @@ def test_a_halo_has_its_rms_width_and_its_share_of_the_pairs():
     assert_within(found.efficiency, 0.7, 0.15)
 
 
-@pytest.mark.slow
 def test_a_scattering_medium_and_long_tails():
     across, rms = scenes.scattered()
     assert_within(figures(pairs(across=across), 10_000).sigma_plus_rms_um, rms, 0.2)
@@ -29,7 +29,6 @@ def test_a_scattering_medium_and_long_tails():
     assert found.sigma_minus_rms_um.value > 1.2 * found.sigma_minus_um.value
 
 
-@pytest.mark.slow
 def test_states_that_are_not_gaussian_get_a_doubt():
     ring = figures(pairs(along=scenes.ring))
     assert ring.doubts == ring.doubts_about("sigma_minus_um") == ["not_gaussian_beam"]
@@ -38,7 +37,6 @@ def test_states_that_are_not_gaussian_get_a_doubt():
     assert "not_gaussian_ridge" in figures(pairs(magnified=1.2), 5000).doubts_about("schmidt_number")
 
 
-@pytest.mark.slow
 def test_a_turned_peak_has_its_angle_and_its_own_schmidt_number():
     found = figures(pairs(across=scenes.turned), 5000)
     assert (found.x.sigma_plus_um.value, found.y.sigma_plus_um.value) == pytest.approx((2.16, 2.16), rel=0.08)
@@ -46,7 +44,6 @@ def test_a_turned_peak_has_its_angle_and_its_own_schmidt_number():
     assert_within(found.schmidt_number, (4 + 1 / 4) * (20 + 1 / 20) / 4, 0.2)
 
 
-@pytest.mark.slow
 def test_a_near_field_peak_beside_zero_separation():
     result = analyze(film(pairs("near", apart=(3, 3)), 5000), plane="near", pixel_size_um=1)
     assert result.figures.separation_px == pytest.approx((3, 3), abs=0.2)
@@ -66,7 +63,6 @@ def test_two_beams(plane, apart):
     assert_within(found.efficiency, 0.7, 0.1)
 
 
-@pytest.mark.slow
 def test_the_user_may_say_how_many_beams_there_are():
     result = analyze(film(pairs(along=5, apart=(0, 20), rate=60), 2000), beams="one")
     assert (result.figures.separation_px, result.figures.doubts_about("sigma_minus_um")[-1]) == (
@@ -77,7 +73,6 @@ def test_the_user_may_say_how_many_beams_there_are():
 
 
 @pytest.mark.parametrize("sigma", [0.2, 0.3])
-@pytest.mark.slow
 def test_a_near_field_peak_within_one_row_is_withheld(sigma):
     found = figures(
         pairs("near", sigma), 3000, emccd(smear=0.08), plane="near", calibration=controlled("emccd")

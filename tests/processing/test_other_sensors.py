@@ -11,9 +11,10 @@ from tests import scenes
 from tests.outside import SENSORS, assert_within, controlled, darks, figures
 from tests.scenes import emccd, film, laser, pairs, speckle
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.mark.parametrize("sensor", ["sharing", "intensified", "spad sums", "spad bits"])
-@pytest.mark.slow
 def test_a_control_run_takes_the_sensor_out(sensor):
     light = film(laser(), 4000, SENSORS[sensor])
     assert not analyze(light, plane="near").figures.pairs_detected
@@ -26,7 +27,6 @@ def test_a_control_run_takes_the_sensor_out(sensor):
 
 
 @pytest.mark.parametrize("sensor", ["intensified", "spad sums", "spad bits", "photon number"])
-@pytest.mark.slow
 def test_any_sensor_proves_pairs_with_a_control_run(sensor):
     result = analyze(film(pairs(), 2000, SENSORS[sensor]), calibration=darks(sensor))
     assert not result.figures.nonclassical
@@ -52,7 +52,6 @@ def test_a_control_run_that_is_none_is_refused(light, cause):
 @pytest.mark.parametrize(
     ("plane", "noise"), [("far", {"bands": 2}), ("near", {"bands": 1}), ("near", {"columns": 1.5})]
 )
-@pytest.mark.slow
 def test_stripes_of_the_read_out_move_no_figure(plane, noise):
     result = analyze(film(pairs(plane), 5000, emccd(**noise)), plane=plane, pixel_size_um=1)
     assert result.corrections["stripes"].startswith(f"{next(iter(noise))} subtracted")
@@ -60,7 +59,6 @@ def test_stripes_of_the_read_out_move_no_figure(plane, noise):
     assert_within(analyze(result, calibration=darks()).figures.efficiency, 0.7, 0.08)
 
 
-@pytest.mark.slow
 def test_saturation_is_counted_and_afterglow_noticed():
     frames = film(pairs(rate=400), 1000, emccd(gain=30_000))
     summary = analyze(frames, screen=False).summary()
@@ -71,7 +69,6 @@ def test_saturation_is_counted_and_afterglow_noticed():
         assert not found.doubts_about("sigma_plus_um")
 
 
-@pytest.mark.slow
 def test_counting_allows_for_two_photons_in_one_pixel():
     found = figures(pairs("near", 0.5), 10_000, plane="near", mode="counting", calibration=darks())
     assert_within(found.pairs_per_frame, 150, 0.05)
@@ -84,7 +81,6 @@ def test_a_control_run_with_bands_in_it_keeps_its_shot_noise():
     assert calibration.control.area == pytest.approx(2 * scenes.GAIN, rel=0.03)
 
 
-@pytest.mark.slow
 def test_a_sensor_s_blur_is_not_held_against_the_light():
     frames = film(pairs(across=0.6, efficiency=0.4), 1500, scenes.intensified)
     found = analyze(frames, calibration=darks("intensified")).figures

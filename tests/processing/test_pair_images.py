@@ -8,6 +8,8 @@ from pairscope.processing.measures.stray_light import light_per_pair_signal
 from pairscope.processing.results import decisions
 from tests import scenes
 
+pytestmark = pytest.mark.slow
+
 Y, X = np.indices(scenes.SHAPE) - scenes.CENTRE[:, None, None]
 BEAM = np.exp(-(Y**2 + X**2) / (12**2 + 1))
 OBJECT, LAMP = (abs(Y - 7) < 4) & (abs(X + 8) < 4), (abs(Y + 6) < 4) & (abs(X + 7) < 4)
@@ -54,7 +56,6 @@ def test_an_object_casts_two_shadows_and_a_lamp_leaves_no_trace(object_and_lamp,
     assert abs(np.nanmean(stray[(BEAM > 0.4) & ~shadows & ~LAMP])) / electron < 0.02 * LAMP_PHOTONS
 
 
-@pytest.mark.slow
 def test_the_broad_width_needs_no_gaussian_and_ignores_a_lamp():
     def flat_top(random, count):
         return random.uniform(-26, 26, (count, 2))

@@ -13,6 +13,8 @@ from pairscope.processing.results.result import Origin
 from tests.outside import SENSORS, assert_within, clean, controlled, darks, figures
 from tests.scenes import emccd, film, pairs, speckle
 
+pytestmark = pytest.mark.slow
+
 FAILING = Path(__file__).parents[3] / "shared" / "failing"
 
 
@@ -68,12 +70,10 @@ def test_a_calibration_rules_out_an_efficiency_above_one_and_speckle_finer_than_
     assert found.noise_reduction.value == pytest.approx(1, abs=0.1)
 
 
-@pytest.mark.slow
 def test_faint_speckle_is_undecided():
     assert figures(speckle(0.1), plane="near", calibration=darks()).verdict == "unproved"
 
 
-@pytest.mark.slow
 def test_a_gain_that_fell_since_the_darks_proves_nothing():
     found = figures(pairs(), sensor=emccd(gain=40), calibration=darks())
     assert (found.nonclassical, found.doubts) == (None, ["calibration"])
@@ -81,7 +81,6 @@ def test_a_gain_that_fell_since_the_darks_proves_nothing():
 
 
 @pytest.mark.parametrize("name", ["colloids.npy", "xray_events.npz"])
-@pytest.mark.slow
 def test_real_films_show_no_pairs_and_always_the_same_figures(name):
     if not (FAILING / name).exists():
         pytest.skip("the folder of failing inputs is absent")
@@ -124,7 +123,6 @@ def test_verdict_and_doubts_reach_every_file(tmp_path):
         ("spad", "unproved", None),
     ],
 )
-@pytest.mark.slow
 def test_the_presets_show_what_they_are_named_for(preset, verdict, doubt):
     frames = simulate(15_000 if preset == "scattering" else 1500, preset=preset, seed=0)
     found = analyze(frames, plane="near" if preset == "thermal" else "far").figures
@@ -161,7 +159,6 @@ def test_a_narrow_beam_that_flickers_is_not_taken_for_a_halo():
     assert_within(found.sigma_plus_um, 1, 0.1)
 
 
-@pytest.mark.slow
 def test_smear_does_not_narrow_a_short_ridge():
     light = {"shape": (24, 24), "sigma_minus_um": 120.0, "pair_rate_hz": 25e3, "smear": 0.08}
     calibration = calibrate(simulate(10_000, seed=1, **light | {"pair_rate_hz": 0}))
