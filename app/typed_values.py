@@ -15,7 +15,7 @@ FRACTION = "%"
 _KINDS: tuple[dict[str, str], ...] = (
     {"m": "1", "cm": "1e-2", "mm": "1e-3", "um": "1e-6", "micron": "1e-6", "microns": "1e-6", "nm": "1e-9"},
     {"h": "3600", "min": "60", "s": "1", "sec": "1", "seconds": "1", "ms": "1e-3", "us": "1e-6",
-     "ns": "1e-9"},
+     "ns": "1e-9", "ps": "1e-12"},
     {"hz": "1", "/s": "1", "fps": "1", "khz": "1e3", "mhz": "1e6"},
     {"px": "1", "pixel": "1", "pixels": "1"},
     {"°c": "1", "c": "1"},
@@ -26,7 +26,7 @@ _KINDS: tuple[dict[str, str], ...] = (
 _UNITS_BY_ENDING = {
     "um": "µm", "nm": "nm", "mm": "mm", "ms": "ms", "us": "µs", "s": "s", "seconds": "s", "hz": "Hz",
     "fps": "Hz", "px": "px", "c": "°C", "frames": "frames", "threshold": "counts", "magnification": "x",
-    "gain": "x", "efficiency": FRACTION, "smear": FRACTION,
+    "ns": "ns", "gain": "x", "efficiency": FRACTION, "smear": FRACTION,
 }
 # fmt: on
 _MULTIPLES = {"k": 1000, "K": 1000, "M": 10**6}

@@ -55,13 +55,16 @@ class ReadOptions:
     raw_offset: int = 0
     raw_gap: int = 0
     z_slice: int | None = None
+    sensor_shape: Shape | None = None
+    columns: tuple[str | int, str | int, str | int] | None = None
+    time_unit: str | None = None
 
 
 class AmbiguousInputError(InputError):
     """The file can be read in several ways. Open it again with `option` set in `ReadOptions`.
 
     `choices` maps a description to each possible value. It is empty when `option` is `raw_shape`,
-    which stands for all four raw fields.
+    which stands for all four raw fields, and for a photon list's `columns` and `time_unit`.
     """
 
     def __init__(self, message: str, option: str, choices: Mapping[str, str | int] | None = None) -> None:

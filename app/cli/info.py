@@ -1,4 +1,4 @@
-"""`pairscope info`: describe a file of frames, a result or a calibration."""
+"""`pairscope info`: describe frames, a photon list, a result or a calibration."""
 
 import argparse
 from collections.abc import Mapping
@@ -6,16 +6,19 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
+from pairscope.app.cli.info_list import list_facts, list_lines
 from pairscope.app.cli.info_saved import describe_saved, settings_line
-from pairscope.app.cli.inputs import add_read_arguments, open_input, read_options
+from pairscope.app.cli.inputs import add_read_arguments, read_options
 from pairscope.app.cli.output import print_json, print_table, warn
+from pairscope.storage.readers.lists.open import open_recording
+from pairscope.storage.readers.lists.photon_list import PhotonList
 from pairscope.storage.run.layout import plain_values
 from pairscope.storage.stack import FrameStack, ReadOptions
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "input", metavar="INPUT", help="a run, a file or folder of frames, a result or a calibration"
+        "input", metavar="INPUT", help="a run, frames, a photon list, a result or a calibration"
     )
     parser.add_argument("--json", action="store_true", help="print one JSON object")
     add_read_arguments(parser)
@@ -30,7 +33,16 @@ def run(arguments: argparse.Namespace) -> None:
         else:
             print_table(_stated(saved.lines))
         return
-    with open_input(arguments.input, arguments) as stack:
+    opened = open_recording(arguments.input, read_options(arguments))
+    for message in opened.warnings:
+        warn(message)
+    if isinstance(opened, PhotonList):
+        if arguments.json:
+            print_json(list_facts(opened))
+        else:
+            print_table(_stated(list_lines(opened)))
+        return
+    with opened as stack:
         recording = stack.refresh()
         if arguments.json:
             print_json(_facts(stack) | {"recording": recording})

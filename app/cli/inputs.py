@@ -5,6 +5,7 @@ import os
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import fields
+from typing import Any
 
 from pairscope.app.cli.output import warn
 from pairscope.storage.readers.folder import READ_ALONE
@@ -23,13 +24,15 @@ def add_read_arguments(parser: argparse.ArgumentParser) -> None:
     add("--raw-dtype", metavar="TYPE", help="a raw file's pixel type: uint16, '>u2' if big-endian, bit …")
     add("--raw-offset", type=int, default=0, metavar="BYTES", help="bytes before a raw file's first frame")
     add("--raw-gap", type=int, default=0, metavar="BYTES", help="bytes after each frame of a raw file")
+    add("--sensor-shape", type=int, nargs=2, metavar=("H", "W"), help="rows and columns of a list's sensor")
+    add("--columns", nargs=3, metavar=("X", "Y", "T"), help="a list's columns, by name or counted from 0")
+    add("--time-unit", metavar="UNIT", help="of a list's times: ns, ps, s, or a tick such as 25/4096ns")
 
 
 def read_options(arguments: argparse.Namespace) -> ReadOptions:
     values = {field.name: getattr(arguments, field.name) for field in fields(ReadOptions)}
-    if values["raw_shape"] is not None:
-        values["raw_shape"] = tuple(values["raw_shape"])
-    return ReadOptions(**values)
+    tuples: dict[str, Any] = {name: tuple(value) for name, value in values.items() if isinstance(value, list)}
+    return ReadOptions(**values | tuples)
 
 
 def open_input(path: str | os.PathLike[str], arguments: argparse.Namespace) -> FrameStack:

@@ -19,15 +19,15 @@ from pairscope.resources.version import VERSION
 # Each is a module of this package with `add_arguments(parser)` and `run(arguments)`.
 # Only the chosen one is imported, so a command never waits for another's libraries.
 COMMANDS = {
-    "simulate": "write simulated frames to a run folder or a file",
+    "simulate": "write simulated frames, or a photon list",
     "record": "record a run from the simulator or a camera",
-    "analyze": "reconstruct Γ from recorded frames and fit it",
+    "analyze": "reconstruct Γ from recorded frames or a photon list, and fit it",
     "calibrate": "fit bias, noise, gain and a threshold to dark frames",
     "plan": "predict the peak SNR, and recommend threshold and light level",
     "export": "write a result's view as CSV, or a figure",
     "epr": "test a near-field and a far-field result for entanglement",
     "reproduce": "draw the paper's figures from simulated frames",
-    "info": "describe a file of frames, a result or a calibration",
+    "info": "describe frames, a photon list, a result or a calibration",
     "convert": "write frames as .npy, .tif or .h5",
     "doctor": "check the installation and the camera",
 }

@@ -62,7 +62,7 @@ def truncation_warning(path: Path, whole: int, claimed: int | None) -> str:
 
 
 @contextmanager
-def refusing_damage(path: Path, format_name: str) -> Iterator[None]:
+def refusing_damage(path: Path | str, format_name: str) -> Iterator[None]:
     """File libraries answer damage with almost any type of exception; users need one line."""
     try:
         yield

@@ -35,14 +35,16 @@ ZARR_FILES = ("zarr.json", ".zarray", ".zgroup", ".zattrs")
 
 _BIO_FORMATS = "open it in Fiji with Bio-Formats and save it as TIFF"
 _AS_TIFF = "export the frames as TIFF from the camera's program"
+_AS_LIST = "A photon list opens by its own name, in analyze, info and the window"
 # fmt: off
 CAMERA_FORMATS = (
     Foreign("Hamamatsu DCIMG", f"export it as TIFF from HCImage, or {_BIO_FORMATS}", (".dcimg",), b"DCIMG",
             True),
     Foreign("Hamamatsu HIS", _BIO_FORMATS, (".his",), may_be_plain=True),
-    Foreign("Timepix event lists", "sort the events into frames by their times, and save those as .npy",
+    Foreign("raw Timepix hits", "turn them into photons with tpx3awkward, HERMES or the camera's program, "
+            "and open the table of x, y and time that it writes",
             (".tpx3", ".tpx4", ".tpx", ".t3pa", ".t3p", ".t3r"), rb"TPX[34]|Index\tMatrix Index\tToA"),
-    Foreign("PicoQuant time tags", "sort the photons into frames by their times, and save those as .npy",
+    Foreign("PicoQuant time tags", "save the photons as a table of x, y and time, and open that",
             (".ptu",), b"PQTTTR"),
     Foreign("MPD SPC3 or Hermes files", _AS_TIFF, (".spc3", ".hrm"), rb"MPD\xff", True),
     Foreign("PCO recordings", _AS_TIFF, (".b16", ".pcoraw"), b"PCO-", True),
@@ -65,8 +67,10 @@ _OTHER_FORMATS = (
             rb"\xff\xd8\xff[\xe0\xe1]..(?:JFIF|Exif)"),
     Foreign("BMP, GIF or PGM pictures", "import them into Fiji and save them as TIFF",
             (".bmp", ".gif", ".pgm"), b"GIF8[79]a", True),
-    Foreign("tables of text, other than Solis's .asc", "load the numbers in Python and save them as .npy",
+    Foreign("frames from tables of text, other than Solis's .asc",
+            f"load the numbers in Python and save them as .npy. {_AS_LIST}",
             (".csv", ".tsv", ".txt"), may_be_plain=True),
+    Foreign("frames from Parquet", _AS_LIST, (".parquet", ".pq"), b"PAR1"),
     Foreign("archives, other than .npz and .fits.gz", "unpack it first",
             (".zip", ".gz", ".tgz", ".tar", ".bz2", ".xz", ".zst", ".7z", ".rar"),
             rb"PK\x03\x04|\x1f\x8b\x08|BZh.1AY|\xfd7zXZ|\x28\xb5\x2f\xfd|7z\xbc\xaf|Rar!"),

@@ -132,7 +132,7 @@ class Hdf5Stack(CheckedStack):
 
 def open_hdf5(path: Path, options: ReadOptions, *, matlab: bool = False) -> CheckedStack:
     with ExitStack() as opened:
-        file = opened.enter_context(_open_file(path))
+        file = opened.enter_context(open_file(path))
         if options.dataset is None and str(file.attrs.get("format")) == "pairscope result":
             raise InputError(f"{path} is a result, which holds sums and no frames")
         contents = Hdf5Contents(path, file, matlab=matlab)
@@ -161,7 +161,7 @@ def open_hdf5(path: Path, options: ReadOptions, *, matlab: bool = False) -> Chec
     return stack
 
 
-def _open_file(path: Path) -> Any:
+def open_file(path: Path) -> Any:
     try:
         return h5py.File(path, "r", rdcc_nbytes=_CHUNK_CACHE_BYTES)
     except OSError as error:

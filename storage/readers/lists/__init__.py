@@ -1,0 +1,1 @@
+"""Photon lists: tables of x, y and time."""
