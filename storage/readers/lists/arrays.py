@@ -37,7 +37,7 @@ class ArrayForm(NamedTuple):
 
     @property
     def width(self) -> int:
-        return self.shape[not self.lies_on_its_side]
+        return self.shape[not self.lies_on_its_side] if len(self.shape) == 2 else 1
 
     @property
     def length(self) -> int:

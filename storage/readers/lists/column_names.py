@@ -1,6 +1,7 @@
 """What a column's name says: whether it holds x, y or time, and in which unit."""
 
 import re
+import unicodedata
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -32,7 +33,7 @@ class ColumnName(NamedTuple):
 
     @classmethod
     def of(cls, name: str) -> "ColumnName":
-        rest, words = name.strip().lower(), set[str]()
+        rest, words = unicodedata.normalize("NFKC", name).strip().lower(), set[str]()
         while found := _WORD.match(rest):
             if words and (unit_in_ns(found[1]) or found[1] in _TIME_PREFIXES):
                 break

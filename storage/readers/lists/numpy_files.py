@@ -24,7 +24,7 @@ def npy_tables(path: Path) -> dict[str, ListTable]:
     if header.dtype.hasobject or not form.is_table:
         return {}
     warnings = []
-    row_bytes = header.dtype.itemsize * (form.width if len(form.shape) == 2 else 1)
+    row_bytes = header.dtype.itemsize * form.width
     whole = (path.stat().st_size - header.size) // row_bytes
     if whole < form.length:
         if _is_by_column(header):

@@ -84,6 +84,8 @@ def _reader(path: Path, options: ReadOptions) -> tuple[str, str] | None:
         return own
     if suffix == ".npz" and start.startswith(b"PK"):
         return "numpy_files", "npz_tables"
+    if not start and suffix in LIST_SUFFIXES:
+        raise InputError(f"{path}: the file is empty")
     if not start or foreign_by_start(start) or shows_its_format(path):
         return None
     if suffix in LIST_SUFFIXES:

@@ -2,10 +2,11 @@
 
 import math
 import re
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterator
 from contextlib import suppress
-from itertools import count
+from functools import partial
+from itertools import count, islice
 from pathlib import Path
 from typing import Any, NamedTuple, TextIO
 
@@ -18,9 +19,12 @@ from pairscope.storage.readers.lists.text_numbers import DECIMAL_MARKS, cell_num
 from pairscope.storage.readers.text import open_text
 
 CHUNK_CHARACTERS = 2**20
-_LAYOUT_LINES, _SAMPLE_LINES = 300, 3000
+_LAYOUT_LINES = 300
+_EITHER = "either"
 _LONGEST_LINE = 2**16
 _NOTHING = re.compile(r'[\s,;|"\x1a\ufeff]*|\s*#(?:\s.*)?')
+_TOTALS = re.compile(r"\b(?:(?:sub)?totals?|sum|summe|gesamt|mean|average)\b", re.IGNORECASE)
+"""The label of a row that a spreadsheet's user has put below the table."""
 
 
 class _Stretch(NamedTuple):
@@ -38,8 +42,8 @@ class TextTable(ListTable):
 
     def __init__(self, path: Path) -> None:
         with open_text(path) as file:
-            lines = file.read(CHUNK_CHARACTERS).replace("\ufeff", "").split("\n")[:_SAMPLE_LINES]
-        if not (layout := layout_of([line[:_LONGEST_LINE] for line in lines[:_LAYOUT_LINES]])):
+            lines = file.read(CHUNK_CHARACTERS).replace("\ufeff", "").split("\n")[:_LAYOUT_LINES]
+        if not (layout := layout_of([line[:_LONGEST_LINE] for line in lines])):
             raise InputError(
                 f"{path}: a table of text is read as a photon list, but none of its first lines holds three "
                 "numbers, for x, y and time"
@@ -48,9 +52,8 @@ class TextTable(ListTable):
         self._file, self._separator, self._first_line = path, layout.separator, layout.first_line
         self.units = layout.units
         self.state(layout.stated)
-        rows = enumerate(map(self._cells, lines[layout.first_line :]), layout.first_line + 1)
-        self._sample = {number: cells for number, cells in rows if cells}
-        self.first_row = [cell.strip() for cell in next(iter(self._sample.values()), [])]
+        rows = filter(None, map(self._cells, lines[layout.first_line :]))
+        self.first_row = [cell.strip() for cell in next(rows, [])]
         self._stretches: list[_Stretch] | None = None
         """Known after the first reading. A file that grows is not read beyond them."""
 
@@ -92,6 +95,8 @@ class TextTable(ListTable):
                 return None
             text = text.replace(",", ".")
         lines = text.split("\n")
+        if any(map(_TOTALS.search, lines[-10:])):
+            return None
         width = max(len(split_cells(lines[0], self._separator)), len(self.names))
         fields = [(str(column), "f8" if column in picks else "U1") for column in range(width)]
         separator = None if self._separator == BLANKS else self._separator
@@ -110,7 +115,9 @@ class TextTable(ListTable):
         for number, line in enumerate(text.split("\n"), first_line):
             cells = self._cells(line.strip("\ufeff\x1a"))
             values = [cell_number(cells[column], decimal) for column in picks] if cells else [None]
-            if None not in values:
+            if _TOTALS.search(line):
+                unreadable["there are totals"].append(number)
+            elif None not in values:
                 rows.append(values)
                 numbers.append(number)
             elif not _NOTHING.fullmatch(line):
@@ -137,23 +144,37 @@ class TextTable(ListTable):
         return f"{name} has another decimal mark than most" if is_number(cell) else f"{name} is not a number"
 
     def _decimal_mark(self, picks: Picks) -> str:
-        """The one that reads the most cells. If both read them all but differently, the file is refused."""
-        cells = [(number, row[column]) for number, row in self._sample.items() for column in picks]
-        points, commas = ([cell_number(cell, mark) for _, cell in cells] for mark in DECIMAL_MARKS)
-        if points.count(None) != commas.count(None):
-            return "." if points.count(None) < commas.count(None) else ","
-        differing = [at for at, (one, other) in enumerate(zip(points, commas, strict=True)) if one != other]
-        if not differing:
-            return "."
-        number, cell = cells[differing[0]]
+        """The one that reads more cells. If both read them all but differently, the file is refused."""
+        doubtful = ""
+        with open_text(self._file) as file:
+            lines = islice(
+                enumerate(iter(partial(file.readline, _LONGEST_LINE), ""), 1), self._first_line, None
+            )
+            while sample := list(islice(lines, _LAYOUT_LINES)):
+                votes: Counter[str] = Counter()
+                for number, line in sample:
+                    cells = self._cells(line.removesuffix("\n")) or [""] * len(self.names)
+                    for column in picks:
+                        mark = self._mark_shown(cells[column], is_place=column != picks[2])
+                        votes[mark] += 1
+                        if mark == _EITHER:
+                            doubtful = doubtful or f"line {number}: {cells[column].strip()!r}"
+                if votes["."] != votes[","] or not doubtful:
+                    return "," if votes[","] > votes["."] else "."
+        if doubtful:
+            raise InputError(
+                f"{self.path}, {doubtful} may have a decimal mark or a mark between the thousands; "
+                "save the list without thousands marks, or with more decimals"
+            )
+        return "."
+
+    def _mark_shown(self, cell: str, *, is_place: bool) -> str:
+        """Empty if the cell reads alike with both."""
+        with_point, with_comma = (cell_number(cell, mark) for mark in DECIMAL_MARKS)
+        if with_point == with_comma:
+            return ""
+        if with_point is None or with_comma is None:
+            return "." if with_comma is None else ","
         mark = "," if "," in cell else "."
-        # A position of 12,345 pixels is beyond any sensor.
-        in_places = [at for at in differing if at % 3 < 2]
-        if any(max(points[at] or 0, commas[at] or 0) >= 10_000 for at in in_places) or (
-            mark == "." and self._separator in (",", BLANKS)
-        ):
-            return mark
-        raise InputError(
-            f"{self.path}, line {number}: {cell.strip()!r} may have a decimal mark or a mark between the "
-            "thousands; save the list without thousands marks, or with more decimals"
-        )
+        beyond_any_sensor = is_place and max(with_point, with_comma) >= 10_000
+        return mark if beyond_any_sensor or (mark == "." and self._separator in (",", BLANKS)) else _EITHER

@@ -15,7 +15,7 @@ BLANKS = " "
 _SEPARATORS = ("\t", ";", "|", BLANKS, ",")
 _COMMENT = re.compile(r"\s*(?:#+|%+|//)\s*")
 _ENTRY = re.compile(r"([^\W\d][\w ]*?)\s*[:=,;\t][\s,;]*(.*)")
-_NAME_OR_QUOTE = re.compile(r'"([^"]*)"|([^\s"]+(?:\s+[\[(][^\])]*[\])])?)')
+_NAME_OR_QUOTE = re.compile(r'"([^"]*)"(?!\S)|(\S+(?:\s+[\[(][^\])]*[\])])?)')
 
 
 class TextLayout(NamedTuple):
