@@ -12,6 +12,7 @@ import numpy as np
 from pairscope.app.batch.analysis import analyze_stacks
 from pairscope.app.batch.execution import Execution, FullChoice
 from pairscope.app.batch.simulation import check_count, simulated_blocks
+from pairscope.app.batch.sparse_simulation import simulated_list, simulated_spad_frames
 from pairscope.app.control.instrument import Instrument
 from pairscope.app.system.log import log
 from pairscope.app.system.progress import Advance, reporting
@@ -20,6 +21,7 @@ from pairscope.hardware.errors import CameraError, LinkLostError, SettingRefused
 from pairscope.hardware.settings import CameraSettings, Capabilities, Option, Roi
 from pairscope.hardware.simulator.camera import SimulatedCamera
 from pairscope.hardware.simulator.setup import load_preset
+from pairscope.hardware.simulator.sparse_setup import LIST_PRESET, load_sparse_preset, sparse_presets
 from pairscope.hardware.sources import DEFAULT_CAMERA, Driver, driver_named
 from pairscope.processing.common.arrays import Frames
 from pairscope.processing.common.errors import InputError, PairscopeError
@@ -33,6 +35,8 @@ from pairscope.processing.results.views import VIEWS
 from pairscope.storage.calibration_file import load_calibration, save_calibration
 from pairscope.storage.darks import add_control_run, calibrate_stack, read_darks
 from pairscope.storage.readers.arrays.memory import ArrayStack
+from pairscope.storage.readers.lists.open import open_list
+from pairscope.storage.readers.lists.photon_list import PhotonList
 from pairscope.storage.readers.open import open_frames
 from pairscope.storage.results.export_csv import export_csv
 from pairscope.storage.results.result_file import (
@@ -59,6 +63,7 @@ __all__ = [
     "LinkLostError",
     "Option",
     "PairscopeError",
+    "PhotonList",
     "ReadOptions",
     "Result",
     "Roi",
@@ -72,9 +77,11 @@ __all__ = [
     "load_result",
     "open_camera",
     "open_frames",
+    "open_photons",
     "save_calibration",
     "save_result",
     "simulate",
+    "simulate_photons",
 ]
 
 Recording = Frames | FrameStack | str | os.PathLike[str]
@@ -96,7 +103,7 @@ def simulate(
         How many.
     preset
         The light and the sensor: `paper`, `imaging`, `type2`, `ring`, `scattering`, `thermal`, `intensified`
-        or `spad`.
+        or `spad`. `spad512` gives the sparse frames of a large SPAD array.
     seed
         The same seed gives the same frames.
     progress
@@ -110,6 +117,9 @@ def simulate(
         Grey values as [frames, rows, columns]: uint16, or uint8 from a SPAD array.
     """
     check_count(frames)
+    if preset in sparse_presets():
+        with reporting(progress, "simulating") as advance:
+            return simulated_spad_frames(load_sparse_preset(preset, **changes), frames, seed, advance)
     camera = SimulatedCamera(load_preset(preset, **changes), seed=seed, real_time=False)
     stack = np.empty((frames, *camera.setup.shape), camera.capabilities.dtype)
     with reporting(progress, "simulating") as advance:
@@ -117,6 +127,54 @@ def simulate(
             stack[block.numbers] = block.frames
             advance(int(block.numbers[-1]) + 1, frames)
     return stack
+
+
+def simulate_photons(
+    seconds: float, *, preset: str = LIST_PRESET, seed: int | None = None, **changes: Any
+) -> PhotonList:
+    """Make a photon list with the simulator.
+
+    Parameters
+    ----------
+    seconds
+        How long it lasts.
+    preset
+        The light and the sensor: `timepix` or `spad512`.
+    seed
+        The same seed gives the same photons.
+    **changes
+        Values that replace the preset's, such as `plane="near"`, `jitter_ns=5` or `after_pulses=0.05`.
+    """
+    return simulated_list(load_sparse_preset(preset, **changes), seconds, seed)
+
+
+def open_photons(
+    source: Any,
+    *,
+    sensor_shape: tuple[int, int] | None = None,
+    columns: tuple[str | int, str | int, str | int] | None = None,
+    time_unit: str | None = None,
+    dataset: str | None = None,
+) -> PhotonList:
+    """Open a photon list, for `analyze`. It is read once through, and is never held in memory.
+
+    Parameters
+    ----------
+    source
+        A file, the three arrays `(x, y, time)`, a dictionary or a data frame of columns, an array of records,
+        or a matrix with a row for each photon. Positions are in pixels, whose centres lie at whole numbers.
+    sensor_shape
+        (rows, columns). By default the header's, or else the smallest that holds every photon.
+    columns
+        Those of x, y and time, by name or counted from 0. Needed where their names do not tell.
+    time_unit
+        Such as `"ns"`, `"s"` or `"25/4096 ns"`. Needed where the header does not tell.
+    dataset
+        The table to read, in a file of several.
+    """
+    return open_list(
+        source, ReadOptions(dataset, sensor_shape=sensor_shape, columns=columns, time_unit=time_unit)
+    )
 
 
 def open_camera(

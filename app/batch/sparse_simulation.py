@@ -50,7 +50,14 @@ def write_simulated_list(out: Path, setup: SparseSetup, seconds: float, seed: in
     return written
 
 
-def spad_blocks(
+def simulated_spad_frames(setup: SparseSetup, count: int, seed: int | None, progress: Advance) -> Frames:
+    frames = np.empty((count, *setup.shape), np.uint8)
+    for first, block in _spad_blocks(setup, count, seed, progress):
+        frames[first : first + len(block)] = block
+    return frames
+
+
+def _spad_blocks(
     setup: SparseSetup, count: int, seed: int | None, progress: Advance
 ) -> Iterator[tuple[int, Frames]]:
     """Each with the number of its first frame."""
@@ -64,7 +71,7 @@ def spad_blocks(
 def write_spad_frames(out: Path, setup: SparseSetup, count: int, seed: int, progress: Advance) -> None:
     """To a file if `out` has the ending of one, else to a run folder, at one bit a pixel."""
     check_count(count)
-    blocks, period_s = spad_blocks(setup, count, seed, progress), 1 / setup.frame_rate_hz
+    blocks, period_s = _spad_blocks(setup, count, seed, progress), 1 / setup.frame_rate_hz
     if out.suffix.lower() in FILE_SUFFIXES:
         header = Header(_CAMERA, period_s, period_s, pixel_size_um=setup.pixel_size_um)
         write_frames(out, (block for _, block in blocks), count, setup.shape, np.uint8, header)

@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 from numbers import Integral
 from typing import Any
 
@@ -19,7 +20,7 @@ LARGEST_SIDE = 2**13
 _MOST_LISTED = 12
 
 
-class ListQuestion(AmbiguousInputError):  # noqa: N818
+class ListQuestionError(AmbiguousInputError):
     """With what a form needs to ask for columns, unit and shape at once."""
 
     def __init__(self, table: ListTable, problem: str, option: str) -> None:
@@ -34,6 +35,13 @@ def column_labels(table: ListTable) -> list[str]:
         f"{column} ({name[:30] or sample[:20] + ' …'})" if name or sample else str(column)
         for column, (name, sample) in enumerate(zip(table.names, samples, strict=True))
     ]
+
+
+def offered_columns(table: ListTable, options: ReadOptions) -> tuple[int | None, ...]:
+    """For a form to begin with."""
+    with suppress(InputError):
+        return picked_columns(table, options)
+    return named_columns(table.names)
 
 
 def picked_columns(table: ListTable, options: ReadOptions) -> Picks:
@@ -71,10 +79,12 @@ def _column(table: ListTable, wanted: object) -> int:
     raise _which_columns(table, f"there is no column {text!r}")
 
 
-def _which_columns(table: ListTable, problem: str) -> ListQuestion:
+def _which_columns(table: ListTable, problem: str) -> ListQuestionError:
     labels = column_labels(table)
     listed = ", ".join(labels[:_MOST_LISTED]) + ", …" * (len(labels) > _MOST_LISTED)
-    return ListQuestion(table, f"{problem}; give --columns X Y T, by name or number: {listed}", "columns")
+    return ListQuestionError(
+        table, f"{problem}; give --columns X Y T, by name or number: {listed}", "columns"
+    )
 
 
 def stated_time_units(table: ListTable, column: int) -> list[float]:
@@ -91,18 +101,19 @@ def stated_time_units(table: ListTable, column: int) -> list[float]:
     return sizes
 
 
-def time_unit_ns(table: ListTable, column: int, options: ReadOptions) -> float:
+def time_unit_ns(table: ListTable, column: int, options: ReadOptions) -> tuple[float, list[str]]:
+    """With a warning if the user overrules the header."""
     stated = stated_time_units(table, column)
     said = " and ".join(map(time_text, stated))
     if options.time_unit is not None:
         size = parse_time_unit(options.time_unit)
         if stated and not any(math.isclose(size, other, rel_tol=1e-4) for other in stated):
-            table.warnings.append(f"times are read in units of {time_text(size)}, but the header says {said}")
-        return size
+            return size, [f"times are read in units of {time_text(size)}, but the header says {said}"]
+        return size, []
     if len(stated) == 1:
-        return stated[0]
+        return stated[0], []
     problem = f"gives both {said} as" if stated else "does not give"
-    raise ListQuestion(
+    raise ListQuestionError(
         table,
         f"the header {problem} the unit of time in column {column_labels(table)[column]}; "
         f"give --time-unit, {FORMS}",

@@ -42,7 +42,7 @@ class PhotonList:
         self.path, self.format_name, self.header = table.path, table.format_name, meaning.header_of(table)
         self._picks = meaning.picked_columns(table, options)
         self.columns = tuple(table.names[column] or str(column) for column in self._picks)
-        self.time_unit_ns = meaning.time_unit_ns(table, self._picks[2], options)
+        self.time_unit_ns, overruled = meaning.time_unit_ns(table, self._picks[2], options)
         known_shape = meaning.sensor_shape(table, options)
         self._limits = known_shape or (meaning.LARGEST_SIDE, meaning.LARGEST_SIDE)
 
@@ -51,7 +51,7 @@ class PhotonList:
         self.rows_left_out, self.rows_out_of_order = survey.faults.total(), survey.out_of_order
         self.rows_read = survey.photons + self.rows_left_out
         self._index(survey)
-        self.warnings = table.warnings + survey.warnings(self.duration_s * 1e9)
+        self.warnings = table.warnings + overruled + survey.warnings(self.duration_s * 1e9)
         if not known_shape:
             self.warnings.append(
                 "the sensor is taken to be {} × {} pixels, which just holds every photon; "
