@@ -22,7 +22,7 @@ def photon_blocks(setup: SparseSetup, seconds: float, seed: int | None) -> Itera
     """With times from the start of the light. A block may be empty."""
     for photons, until_ns in _steps(setup, seed):
         kept = int(np.searchsorted(photons.times_ns, seconds * 1e9))
-        yield Photons(*(values[:kept] for values in photons))
+        yield Photons(photons.rows[:kept], photons.columns[:kept], photons.times_ns[:kept])
         if until_ns >= seconds * 1e9:
             return
 
@@ -49,7 +49,7 @@ def _steps(setup: SparseSetup, seed: int | None) -> Iterator[tuple[Photons, floa
     """Without end: the next counts in the order of time, and the time before which all have been given."""
     random = np.random.default_rng(seed)
     step_ns = min(_COUNTS_AT_ONCE / max(setup.counts_per_s, 1) * 1e9, _LONGEST_STEP_NS)
-    late = np.empty((0, 3))
+    late: Floats = np.empty((0, 3))
     for step in count():
         counts = _with_echoes(setup, _counts(setup, step * step_ns, step_ns, random), random)
         jitter = random.standard_normal(len(counts)).clip(-_JITTER_REACH, _JITTER_REACH)
@@ -58,7 +58,10 @@ def _steps(setup: SparseSetup, seed: int | None) -> Iterator[tuple[Photons, floa
         counts = counts[np.argsort(counts[:, _TIME])]
         until_ns = (step + 1) * step_ns
         due, late = np.split(counts, [np.searchsorted(counts[:, _TIME], until_ns)])
-        yield Photons(due[:, 0].astype(np.int32), due[:, 1].astype(np.int32), due[:, _TIME].copy()), until_ns
+        yield (
+            Photons(due[:, 0].astype(np.int32), due[:, 1].astype(np.int32), due[:, _TIME].astype(float)),
+            until_ns,
+        )
 
 
 def _counts(setup: SparseSetup, start_ns: float, step_ns: float, random: np.random.Generator) -> Floats:

@@ -102,5 +102,5 @@ def load_sparse_preset(name: str, **changes: Any) -> SparseSetup:
     ):
         raise InputError(f"the shape must be two sides of 1 to {LARGEST_SIDE_PX} pixels, not {shape}")
     height, width = map(int, shape)
-    middle = {"centre_y_px": float(height // 2), "centre_x_px": float(width // 2)}
+    middle: dict[str, Any] = {"centre_y_px": float(height // 2), "centre_x_px": float(width // 2)}
     return SparseSetup(shape=(height, width), **middle | values)
