@@ -4,12 +4,13 @@ import numpy as np
 
 from pairscope.processing.accumulators.band_place import BandPlace, Offset
 from pairscope.processing.accumulators.base import Correlator
-from pairscope.processing.common.arrays import Floats, Shape
+from pairscope.processing.common.arrays import Floats, Integers, Shape
 from pairscope.processing.common.buffers import LINE, thread_buffer
 from pairscope.processing.common.errors import InputError
 from pairscope.processing.common.free_memory import gigabytes, memory_available
 from pairscope.processing.frames.estimators import Fluctuations, State
 from pairscope.processing.kernels.interface import COMPILED, Kernels
+from pairscope.processing.kernels.photon_pairs import PixelPairs, add_at
 
 COPIES = 4
 """In memory at once: those of the threads that sum, and the one that is read."""
@@ -46,6 +47,23 @@ class Band(Correlator):
             partners[..., : columns.start] = partners[..., columns.stop :] = 0
             partners[rows, :, columns] = frames[:, *theirs].swapaxes(0, 1)
             self.kernels.add_band(frames, top, partners[place.first_line :], part)
+
+    def row_pairs(self) -> tuple[Integers, Integers]:
+        rows, lines = self.totals["products"].shape[:2]
+        line = self._step(0, np.arange(rows)[:, None], np.arange(self.shape[0])) - self.place.first_line
+        first, second = np.nonzero((line >= 0) & (line < lines))
+        return first, second
+
+    def add_pairs(self, pairs: PixelPairs) -> None:
+        totals, (y1, x1, y2, x2, weights) = self.totals["products"], pairs
+        line, column = self._step(0, y1, y2) - self.place.first_line, self._step(1, x1, x2)
+        rows, lines, columns, _ = totals.shape
+        own = np.flatnonzero((column >= 0) & (column < columns) & (line >= 0) & (line < lines) & (y1 < rows))
+        add_at(totals, (y1[own], line[own], column[own], x1[own]), weights[own])
+
+    def _step(self, axis: int, first: Integers, second: Integers) -> Integers:
+        """Which of the 2R + 1 places around the first pixel's partner the second has."""
+        return self.place.sign * (second - self.place.anchor[axis]) + self.place.radius - first
 
     def state(self) -> State:
         place = self.place

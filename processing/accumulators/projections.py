@@ -75,12 +75,19 @@ class Projections(Correlator):
         if len(numbers):
             super().add(values, numbers)
 
-    def _add_products(self, fluctuations: Fluctuations) -> None:
-        frames, numbers, _ = fluctuations
-        totals, runs = self.totals, numbers // FOLD_FRAMES
+    def folds_of(self, numbers: Integers) -> Integers:
+        runs = numbers // FOLD_FRAMES
         if self._wanted:
             runs = np.where(runs < FOLDS, runs, numbers // LARGE_FOLD_FRAMES)
-        folds = runs % FOLDS
+        return runs % FOLDS
+
+    def open_cuts(self) -> FoldCuts | None:
+        """Those that the next frames go to. None if the folds are whole."""
+        return self._cuts_like(self._wanted) if self._wanted else None
+
+    def _add_products(self, fluctuations: Fluctuations) -> None:
+        frames, numbers, _ = fluctuations
+        totals, folds = self.totals, self.folds_of(numbers)
         for begin, end in itertools.pairwise([0, *(np.flatnonzero(np.diff(folds)) + 1), len(folds)]):
             part, fold = frames[begin:end], int(folds[begin])
             entry = REST if self._wanted else fold

@@ -7,6 +7,7 @@ from pairscope.processing.common.arrays import Floats, Frames, Integers, Shape
 from pairscope.processing.common.geometry import Geometry
 from pairscope.processing.frames.estimators import Fluctuations
 from pairscope.processing.kernels.interface import COMPILED, Kernels
+from pairscope.processing.kernels.photon_pairs import PixelPairs, add_at
 
 
 class Slice(Correlator):
@@ -25,6 +26,13 @@ class Slice(Correlator):
     def _add_products(self, fluctuations: Fluctuations) -> None:
         self.totals["products"] += fluctuations.frames[:, 0].T @ fluctuations.frames[:, 1]
 
+    def row_pairs(self) -> tuple[Integers, Integers]:
+        return np.array(self._rows[:1]), np.array(self._rows[1:])
+
+    def add_pairs(self, pairs: PixelPairs) -> None:
+        own = pairs.where((pairs.y1 == self._rows[0]) & (pairs.y2 == self._rows[1]))
+        add_at(self.totals["products"], (own.x1, own.x2), own.weights)
+
     def read(self) -> Floats:
         return self._mean(self.totals["products"])
 
@@ -40,7 +48,7 @@ class AllRowsSlice(Correlator):
         rows: tuple[int, int],
         kernels: Kernels = COMPILED,
     ) -> None:
-        self.kernels = kernels
+        self.kernels, self._height = kernels, shape[0]
         square = (shape[1], shape[1])
         super().__init__(estimator, shape, across=np.zeros(square), within=np.zeros(square))
         first, second = geometry.row_pairs(shape[0], rows)
@@ -55,6 +63,17 @@ class AllRowsSlice(Correlator):
                 self.kernels.add_row_products(
                     fluctuations.frames, fluctuations.units, rows, self.totals[name]
                 )
+
+    def row_pairs(self) -> tuple[Integers, Integers]:
+        first, second = map(np.concatenate, zip(*self._rows.values(), strict=True))
+        return first, second
+
+    def add_pairs(self, pairs: PixelPairs) -> None:
+        for name, (first, second) in self._rows.items():
+            partner = np.full(self._height, -1)
+            partner[first] = second
+            own = pairs.where(partner[pairs.y1] == pairs.y2)
+            add_at(self.totals[name], (own.x1, own.x2), own.weights)
 
     def read(self) -> tuple[Floats, Floats]:
         """The parts with Y1 ≠ Y2 and with Y1 = Y2. The all-rows slice is their sum."""

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
+from pairscope.processing.accumulators.arrivals import Arrivals
 from pairscope.processing.accumulators.band import Band
 from pairscope.processing.accumulators.band_place import BandPlace
 from pairscope.processing.accumulators.base import Accumulator, Correlator
@@ -29,7 +30,7 @@ from pairscope.processing.detector.control_run import ControlRun
 from pairscope.processing.frames.defect_filter import DefectFilter
 from pairscope.processing.frames.estimators import ESTIMATORS, State, Successive
 from pairscope.processing.frames.first_frames import with_mask
-from pairscope.processing.frames.modes import Mode
+from pairscope.processing.frames.modes import Listed, Mode
 from pairscope.processing.frames.selection import Selection
 from pairscope.processing.frames.settings import DEFAULT_PIXEL_SIZE_UM, AnalysisSettings
 
@@ -75,6 +76,8 @@ class Sums:
     darks_after: Calibration | None
     """Taken after the last of these frames, to check the gain. More frames drop them."""
     band: Band | None = None
+    arrivals: Arrivals | None = None
+    """Only the sums of a photon list have them."""
 
     def __init__(
         self,
@@ -107,6 +110,8 @@ class Sums:
 
     @property
     def mode(self) -> Mode:
+        if self.arrivals:
+            return Listed(calibration=self.calibration)
         return self.settings.mode_for(self.grey, self.calibration, self.screen)
 
     @property
@@ -249,6 +254,7 @@ class Sums:
         if (
             other.shape != self.shape
             or not same_table
+            or bool(self.arrivals) != bool(other.arrivals)
             or self.band_place != other.band_place
             or invalidated(self.settings, other.settings, self.shape)
         ):
@@ -342,6 +348,7 @@ class Sums:
             screen.shape, settings, screen, aim, Band.place_in(state["band"]) if "band" in state else None
         )
         sums.selection = Selection.from_array(state["selection"]) if "selection" in state else None
+        sums.arrivals = Arrivals.like(state["arrivals"]) if "arrivals" in state else None
         for name, accumulator in sums._accumulators().items():
             # Older results lack some, which then hold no frames.
             if name in state or name in ACCUMULATORS:
@@ -350,8 +357,8 @@ class Sums:
         return sums
 
     def _accumulators(self) -> dict[str, Accumulator]:
-        names = (*ACCUMULATORS, "lasting", "ceiling", "histogram", "cells", *["band"] * bool(self.band))
-        return {name: getattr(self, name) for name in names}
+        names = ("arrivals", *ACCUMULATORS, "lasting", "ceiling", "histogram", "cells", "band")
+        return {name: each for name in names if (each := getattr(self, name))}
 
     def _renew(self, names: tuple[str, ...]) -> None:
         estimator, kernels = self.settings.estimator, self.settings.routines

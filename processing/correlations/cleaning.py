@@ -41,7 +41,7 @@ def noise_of(sums: Sums, raw: ProjectionViews) -> Noise:
         raw.variance,
         projections.read_fourth_moment(),
         projections.count,
-        ESTIMATORS[settings.estimator].noise,
+        ESTIMATORS[settings.estimator].noise * (sums.arrivals.accidentals_per_photon if sums.arrivals else 1),
         settings.crosstalk_for(sums.grey),
     )
 

@@ -16,11 +16,15 @@ from pairscope.processing.detector.bias import bias_shift, shifted
 from pairscope.processing.detector.calibration import NEEDS_CONTROL, Calibration
 from pairscope.processing.detector.control_run import CONTROL, ControlRun, spreading_light
 from pairscope.processing.frames.masks import filled_in
-from pairscope.processing.frames.modes import NEEDS_DARKS, Mode
+from pairscope.processing.frames.modes import NEEDS_DARKS, Listed, Mode
 
 FLOOR_CELLS = 12
 DARK_KURTOSIS = 25
 """The variance of a dark value's square over its variance squared. Amplified electrons make it large."""
+LIST_HIDES = (
+    "a photon list cannot prove it: photons that land close together are listed as one, which hides just the "
+    "bunching that would betray classical light"
+)
 
 
 class ShotNoise(NamedTuple):
@@ -65,6 +69,8 @@ class Pixels:
     """Why nothing is known of the shot noise, if that is so."""
     spread: SensorSpread | None
     bias_shift: Figure
+    merged_px: float | None = None
+    """Of a photon list: two photons this close at one time count as one."""
 
     @property
     def shape(self) -> Shape:
@@ -116,21 +122,22 @@ def read_pixels(sums: Sums) -> Pixels:
         mode.bend(float(np.average(mean, weights=np.maximum(light, 0) * ~masked + 1e-30))),
         gain,
         level_error,
-        calibration is None and not mode.counts,
+        bool(sums.arrivals) or (calibration is None and not mode.counts),
         _shot_noise(mode, mean, int((~masked).sum())),
-        _why_no_proof(calibration),
+        LIST_HIDES if sums.arrivals else _why_no_proof(calibration),
         SensorSpread(control, spreading_light(mean, calibration.bias, sums.grey) * ~masked)
         if control and calibration
         else None,
         shift,
+        sums.arrivals and sums.arrivals.pairing.merged_px,
     )
 
 
 def mode_at_own_bias(sums: Sums) -> tuple[Mode, Figure]:
     """And the run's bias less that of the darks. A shift within its errors would only add noise."""
     mode, calibration = sums.mode, sums.calibration
-    if calibration is None:
-        return mode, Figure(reason=NEEDS_DARKS)
+    if calibration is None or sums.arrivals:
+        return mode, Figure(reason="a photon list has no bias" if sums.arrivals else NEEDS_DARKS)
     first_value, counts = sums.histogram.read()
     shift = bias_shift(calibration, first_value, 1.0 * counts, mode.light(sums.mean()) / (mode.gain or 1))
     if shift.value is None or abs(shift.significance) < PROVED:
@@ -140,6 +147,8 @@ def mode_at_own_bias(sums: Sums) -> tuple[Mode, Figure]:
 
 def _gain(mode: Mode) -> Figure:
     calibration = mode.calibration
+    if isinstance(mode, Listed):
+        return Figure(mode.gain, 0)
     if calibration is None:
         return Figure(reason=NEEDS_DARKS)
     if mode.gain is None:

@@ -27,6 +27,7 @@ from pairscope.processing.correlations.peak_shape import PeakShape, find_shape
 from pairscope.processing.correlations.pixels import read_pixels
 from pairscope.processing.correlations.record import Caveats, Correlations, PairPeak, SlowAndQuick
 from pairscope.processing.correlations.shot_noise import read_patterns
+from pairscope.processing.correlations.time_differences import PartnerTimes
 
 FEWEST = 4
 """Pixels a side, fluctuations or runs."""
@@ -81,7 +82,8 @@ def read_correlations(sums: Sums, mismatches: int = 0) -> Correlations:
     if not (pixels.beam * partners.seen).sum() > 0:
         return replace(record, obstacle="the only peak lies where no pixel has a partner")
     peak = _pair_peak(sums, record, cleaned, shape, beams, partners)
-    return replace(record, peak=peak, patterns=read_patterns(sums, pixels, raw))
+    times = sums.arrivals and PartnerTimes.of(sums.arrivals, shape)
+    return replace(record, peak=peak, patterns=read_patterns(sums, pixels, raw), times=times)
 
 
 def _has_peak(cleaned: Cleaned, kind: str) -> bool:
@@ -105,6 +107,7 @@ def _caveats(sums: Sums, mismatches: int) -> Caveats:
     calibration, treated = sums.calibration, sums.control_run()
     control, frames = calibration and calibration.control, max(sums.frames, 1)
     counters = not sums.grey and sums.settings.crosstalk_for(sums.grey) > 0
+    echoes = bool(sums.arrivals and not (treated or sums.arrivals.pairing.merged_px))
     saturated = sums.ceiling.saturated_values * (sums.ceiling.top < sums.mode.flat_from)
     return Caveats(
         saturated / (frames * math.prod(sums.shape)),
@@ -112,8 +115,9 @@ def _caveats(sums: Sums, mismatches: int) -> Caveats:
         mismatches,
         0.0 if control else NEAREST_ON_COUNTERS_PX if counters else NEAREST_PX,
         len(control.kernel) if control and not treated and control.reaches_other_rows else 0.0,
-        CROSSTALK_REACH_PX * (counters and not treated),
+        CROSSTALK_REACH_PX * (counters and not (treated or sums.arrivals)),
         bool(calibration and calibration.sensor == "amplified" and not treated),
+        CROSSTALK_REACH_PX * echoes,
     )
 
 

@@ -21,6 +21,7 @@ from pairscope.processing.correlations.patterns import Patterns
 from pairscope.processing.correlations.peak_search import Peak
 from pairscope.processing.correlations.peak_shape import PeakShape
 from pairscope.processing.correlations.pixels import Pixels
+from pairscope.processing.correlations.time_differences import PartnerTimes
 from pairscope.processing.detector.control_run import CONTROL
 from pairscope.processing.kernels.interface import Kernels
 
@@ -42,6 +43,8 @@ class Caveats(NamedTuple):
     crosstalk_reach_px: float
     """A peak this near zero separation may be partly cross-talk."""
     may_blur: bool
+    echo_reach_px: float = 0.0
+    """The same for the after-pulses and split blobs of a photon list."""
 
 
 class Neighbours(NamedTuple):
@@ -106,3 +109,5 @@ class Correlations:
     """For the proof, if there is a peak. Or why none can be tried."""
     other_plane_has_peak: Callable[[], bool] = bool
     """It takes a search of its own."""
+    times: PartnerTimes | None = None
+    """Of a photon list, if there is a peak."""

@@ -29,6 +29,8 @@ gives about 4."""
 def read_patterns(sums: Sums, pixels: Pixels, raw: ProjectionViews) -> Patterns | str:
     """Or why no proof can be tried."""
     cells = sums.cells
+    if sums.arrivals:
+        return pixels.no_proof
     if min(cells.grid.shape) < FEWEST_CELLS:
         return "the frames are too small for a proof"
     if sums.frames and not cells.frames:

@@ -201,6 +201,23 @@ class Counting(Binary):
         return []
 
 
+class Listed(Mode):
+    """For a photon list. Nothing saturates, and without a control run each count is one photon."""
+
+    label, counts = "Photon list", True
+
+    @property
+    def unit(self) -> str:
+        return "share of the photons"
+
+    @property
+    def gain(self) -> float | None:
+        return self.calibration.gain if self.calibration else 1.0
+
+    def chance_variance(self, mean: Floats) -> Floats | str:
+        return "a pixel that counts cannot tell one photon from two"
+
+
 class Optimal(Mode):
     """Each grey value becomes its expected number of electrons. The table is its light level, then its steps.
 

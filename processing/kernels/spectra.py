@@ -74,6 +74,30 @@ def set_planes(totals: Floats, planes: Floats, shape: Shape) -> None:
     add_planes(totals, planes, shape)
 
 
+def of_bins(
+    at_sums: Floats, at_differences: Floats, within_rows: Floats, shape: Shape
+) -> tuple[Floats, Floats]:
+    """The `SPECTRA`, laid out like `joined_planes`, from the projections as [layer, y, x].
+
+    The sums are weighted by 1, cos x and cos y, and those `within_rows` by 1 and cos x. The differences are
+    weighted by 1, cos x, −sin x, cos y and −sin y. They begin at y₂ − y₁ = 0, and hold both orders of a pair.
+    With only the first layer of each, the spectra are plain.
+    """
+    (height, width), plain = padded_shape(shape), len(at_sums) == 1
+    planes = np.empty((height, PLAIN_PLANES if plain else PLANES, width // 2 + 1))
+    row_planes = np.zeros((shape[0], PLAIN_PLANES if plain else ROW_PLANES, width // 2 + 1))
+    for index, image in zip((SUM, SUM_X, SUM_Y), at_sums, strict=False):
+        spectrum = fft.rfft2(image, (height, width))
+        planes[:, index], planes[:, index + 1] = spectrum.real, spectrum.imag
+    for index, lines in zip((SUM, SUM_X), fft.rfft(within_rows, width), strict=False):
+        row_planes[:, index], row_planes[:, index + 1] = lines.real, lines.imag
+    from_origin = np.exp(2j * np.pi * (shape[1] - 1) * fft.rfftfreq(width))
+    for index, image in zip((-1, MINUS_X, MINUS_X + 1, MINUS_Y, MINUS_Y + 1), at_differences, strict=False):
+        # The real part adds the mirror image.
+        planes[:, index] = fft.fft(fft.rfft(image, width) * from_origin, height, axis=0).real
+    return planes, row_planes
+
+
 def side_by_side(totals: Floats, planes: range, scale: float) -> Frames:
     """As complex [ky or y, strip, USED]. One of the `planes` is a real spectrum, and two a complex one."""
     joined = np.zeros((totals.shape[1], len(totals), USED), np.result_type(totals, np.complex64))

@@ -3,6 +3,7 @@
 import math
 import threading
 from collections.abc import Callable
+from contextlib import ExitStack
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ from numpy.typing import DTypeLike, NDArray
 
 from pairscope.processing.common.arrays import Floats, Integers
 from pairscope.processing.common.compiling import kernel
+from pairscope.processing.kernels.photon_pairs import add_at
 
 TILE = 64
 """A tile's side. Tiles on the diagonal are stored whole, so that no kernel needs a mask."""
@@ -70,6 +72,16 @@ class Triangle:
 
     def part_of(self, first: Integers, second: Integers) -> Integers:
         return self._part_of[first // SQUARE, second // SQUARE]
+
+    def add_elements(self, first: Integers, second: Integers, values: Floats) -> None:
+        """Of a symmetric matrix, so with both orders of each pair."""
+        kept = first // TILE <= second // TILE
+        first, second = first[kept], second[kept]
+        places = self.starts[first // TILE] + second // TILE, first % TILE, second % TILE
+        with ExitStack() as held:
+            for lock in self.locks:
+                held.enter_context(lock)
+            add_at(self.tiles, places, values[kept])
 
     def add_square(self, row: int, column: int, products: Floats, weight: float) -> None:
         _add_square(self.tiles, self.starts, row * SQUARE_TILES, column * SQUARE_TILES, products, weight)

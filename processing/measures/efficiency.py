@@ -48,10 +48,15 @@ def budget_of(
     pairs = best.excess if best and bunched else area
     u, v = peak.shape.single.at(*peak.shape.origin).offsets(peak.neighbours.bins.window)
     # Two photons in one pixel add less than two apart would.
-    together = (pairs.value or 0) * float(peak.neighbours.of_pairs[np.ix_(u == 0, v == 0)].sum())
-    hidden = pixels.bend * together / (2 * (where.weight or 1))
-    level_error = pixels.level_error * float(peak.partners.in_field.sum())
-    light = Figure(where.in_field + hidden, level_error).times(where.weight)
+    as_one, listed = np.hypot(u[:, None], v) <= (pixels.merged_px or 0), pixels.merged_px is not None
+    together = (pairs.value or 0) * float(peak.neighbours.of_pairs[as_one].sum())
+    hidden = (1 if listed else pixels.bend) * together / (2 * (where.weight or 1))
+    # Without darks, the even light stands for the dark counts.
+    dark, dark_error, _ = where.even_level if listed else Figure(0, pixels.level_error)
+    field = float(peak.partners.in_field.sum())
+    light = Figure(where.in_field + hidden - (dark or 0) * field, (dark_error or 0) * field).times(
+        where.weight
+    )
     if in_one_row(peak) or not pixels.gain.value:
         efficiency = Figure(reason=IN_ONE_ROW if pixels.gain.value else pixels.gain.reason)
     else:

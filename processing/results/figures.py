@@ -54,6 +54,10 @@ FIGURES = {
                                  assumes="pure and double-Gaussian"),
     "efficiency": FigureKind("efficiency η", "", "The chance that a photon's partner is detected"),
     "pairs_per_frame": FigureKind("pairs per frame", "", "m̄, on and off the sensor"),
+    "pair_rate_hz": FigureKind("pair rate", "Hz", "Of a photon list: the pairs made in a second, on and off "
+                               "the sensor", always=False),
+    "coincidence_width_ns": FigureKind("coincidence width", "ns", "Of a photon list: the standard deviation "
+                                       "of t₁ − t₂ for pairs", always=False),
     "noise_reduction": FigureKind("noise reduction", "", "1 − η for pairs, and 1 or more for classical light",
                                   signed=True),
     "gain_margin": FigureKind("gain margin", "", "The share by which the gain would have to lie below the "

@@ -5,6 +5,7 @@ import math
 from pairscope.processing.common.figure import PROVED, Figure
 from pairscope.processing.fitting.widths import fitted_figures
 from pairscope.processing.measures.band_findings import broad_width
+from pairscope.processing.measures.coincidences import NO_LIST, coincidence_width, pair_rate
 from pairscope.processing.measures.peak_height import peak_snr
 from pairscope.processing.results.chain import Stages
 from pairscope.processing.results.figures import FIGURES, Figures
@@ -38,6 +39,11 @@ def _measured(evidence: Evidence) -> dict[str, Figure]:
         "rms_window_px": Figure(round(measures.moments.window_px, 1)),
         **dict(zip(("first_beam_um", "second_beam_um"), measures.beam_widths, strict=True)),
     }
+    known |= dict.fromkeys(("pair_rate_hz", "coincidence_width_ns"), NO_LIST)
+    if times := evidence.record.times:
+        known["pair_rate_hz"] = pair_rate(times, known["pairs_per_frame"])
+        known["pairs_per_frame"] = Figure(reason="a photon list has no frames")
+        known["coincidence_width_ns"] = coincidence_width(times)
     widths = evidence.record.geometry.swapped(measures.narrow, measures.broad)
     for key, (y, x, both) in zip(("sigma_plus_rms_um", "sigma_minus_rms_um"), widths, strict=True):
         known |= {FIGURES[key].per_axis.format("y"): y, FIGURES[key].per_axis.format("x"): x, key: both}

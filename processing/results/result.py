@@ -19,6 +19,7 @@ from pairscope.processing.common.errors import InputError
 from pairscope.processing.common.figure import PROVED
 from pairscope.processing.common.printable import printable
 from pairscope.processing.common.sizes import learning_length
+from pairscope.processing.correlations.time_differences import TimeHistogram
 from pairscope.processing.detector.calibration import Calibration
 from pairscope.processing.detector.gain_check import objection_to
 from pairscope.processing.fitting.fit import Fit
@@ -99,6 +100,11 @@ class Result:
     @property
     def pixel_size_um(self) -> float:
         return self.sums.pitch_um
+
+    @property
+    def time_histogram(self) -> TimeHistogram | None:
+        """Of a photon list: its pairs and their accidentals against t₁ − t₂."""
+        return self.sums.arrivals and TimeHistogram.of(self.sums.arrivals)
 
     def view_frames(self) -> dict[str, int]:
         """The frames that each view holds: fewer than `direct` if a live change of settings cleared it."""
@@ -183,15 +189,18 @@ class Result:
         summary, figures, settings = self.summary(), self.figures, self.settings
         frames = "{frames} of {shape[0]} × {shape[1]}, {lost_frames} lost, {rejected_frames} rejected"
         rows = "rows {} and {}".format(*self.sums.rows)
+        method = self.sums.arrivals or f"{settings.mode}, {settings.estimator}"
+        photons = "{photon_list[photons]:,} on {shape[0]} × {shape[1]} in {photon_list[duration_s]:.4g} s"
+        name, amount = ("photons", photons) if self.sums.arrivals else ("frames", frames)
         return {
-            "frames": frames.format(**summary),
+            name: amount.format(**summary),
             **(
                 {"coordinates": f"of the selected frame: {self.sums.selection}"}
                 if self.sums.selection
                 else {}
             ),
             "masked pixels": str(summary["masked_pixels"]),
-            "analysis": f"{settings.mode}, {settings.estimator}, {settings.plane} field, {rows}",
+            "analysis": f"{method}, {settings.plane} field, {rows}",
             "pairs": "detected" if figures.pairs_detected else "not detected",
             "verdict": figures.headline,
             **(figures.labelled() if figures.pairs_detected else {}),
@@ -225,6 +234,7 @@ class Result:
             "saturated_values": self.sums.ceiling.saturated_values,
             "shape": list(self.shape),
             **self._coordinates(),
+            "photon_list": self.sums.arrivals and self.sums.arrivals.summary(),
             "band": self.sums.band and {**self.sums.band.place.summary(), "frames": self.sums.band.frames},
             **self.figures.to_dict(),
             "settings": self.settings.to_dict(),

@@ -7,6 +7,7 @@ from typing import Any, Generic, NamedTuple, TypeVar
 from pairscope.processing.common.figure import PROVED, SEARCHED, SIGNIFICANT, Figure
 from pairscope.processing.correlations.beams import MISFIT
 from pairscope.processing.correlations.record import CONTROL, SATURATED_SHARE, Correlations
+from pairscope.processing.measures.coincidences import share_beyond_window
 from pairscope.processing.verdict.evidence import Evidence
 
 Subject = TypeVar("Subject")
@@ -140,6 +141,15 @@ OF_THE_PEAK: tuple[Rule[Evidence], ...] = (
          lambda e: e.within(e.record.caveats.crosstalk_reach_px), 0, Effect.DOUBT,
          f"a 0/1 sensor's cross-talk may reach into the peak: {CONTROL}",
          (*NARROW, *BROAD, "rms_narrow", *RATES, *IMAGES)),
+    Rule("own_pairs", "pixels by which a list's after-pulses may reach past the peak",
+         lambda e: e.within(e.record.caveats.echo_reach_px), 0, Effect.DOUBT,
+         "after-pulses and split blobs land close by and at once, as near-field pairs do: give a control run "
+         "under classical light, or leave near neighbours out with --crosstalk-px",
+         (*NARROW, *BROAD, "rms_narrow", *RATES, *IMAGES, "coincidence")),
+    Rule("short_window", "share of a list's pairs beyond the window",
+         lambda e: share_beyond_window(e.record.times), 0.02, Effect.DOUBT,
+         "some partners arrive further apart than the coincidence window, so η reads low: give a longer one",
+         (*RATES, "coincidence")),
     Rule("calibration", "camera settings that differ from the darks'",
          lambda e: Figure(e.record.caveats.mismatches), 0, Effect.SPOILS, CALIBRATION, (*RATES, "bias")),
     Rule("calibration", "variance below the shot noise, as a share", lambda e: e.variance_off(-1), 0,
@@ -166,6 +176,7 @@ def role_of(key: str, mirrored: bool) -> str:
     """Of a figure's JSON key. `narrow` comes from the peak and `broad` from the ridge, in either plane."""
     plus, minus = ("narrow", "broad") if mirrored else ("broad", "narrow")
     roles = {"sigma_plus": plus, "sigma_minus": minus, "centre": plus, "separation": minus}
+    roles["pair_rate"] = "pairs_per"
     roles |= {"first_beam": "broad", "second_beam": "broad", "sigma_pair_image": "pair_image"}
     role = next((role for start, role in roles.items() if key.startswith(start)), key)
     # An rms width is what remains where the Gaussian fails.

@@ -10,6 +10,7 @@ import numpy as np
 
 from pairscope.processing.common.arrays import Floats
 from pairscope.processing.common.errors import InputError
+from pairscope.processing.correlations.time_differences import NO_TIMES
 from pairscope.processing.results.gamma import marginals
 from pairscope.processing.results.result import Result
 from pairscope.processing.results.views import VIEWS
@@ -26,7 +27,7 @@ _FORMULA_START = re.compile(r"(?:^|(?<=[;\t]))(?=[\s\"]*[-+=@])")
 def export_names() -> list[str]:
     parts = ("", "_fit", "_residual", "_marginals", "_profile")
     views = (name + part for name, view in VIEWS.items() for part in (parts if view.is_slice else ("",)))
-    return ["direct", *views, "conditional", "figures", "timeline"]
+    return ["direct", *views, "conditional", "figures", "timeline", "time_histogram"]
 
 
 def export_csv(
@@ -62,6 +63,7 @@ def preamble(result: Result, view: str) -> list[Row]:
     )
     facts = {"view": view, "frames": frames, "pixel_size_um": result.pixel_size_um}
     facts |= {name: getattr(settings, name) for name in ("mode", "threshold", "estimator", "plane")}
+    facts |= result.sums.arrivals.summary() if result.sums.arrivals else {}
     rows: list[Row] = [(f"# {name}", value) for name, value in facts.items()]
     return [
         *rows,
@@ -96,6 +98,10 @@ def _table(result: Result, view: str, column: int | None) -> list[Row]:
         return image_table(result.direct, "y \\ x")
     if view == "timeline":
         return [*result.origin.timeline.table()]
+    if view == "time_histogram":
+        if not (histogram := result.time_histogram):
+            raise InputError(NO_TIMES)
+        return [histogram._fields, *zip(*histogram, strict=True)]
     corner = " \\ ".join(axis.lower().replace(" ", "").replace("−", "-") for axis in VIEWS[name].axes)
     if not VIEWS[name].is_slice:
         return image_table(result.image(name), corner, VIEWS[name].corner(result.shape))

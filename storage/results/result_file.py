@@ -179,6 +179,8 @@ def _contents(result: Result) -> State:
         "sums": state,
         "timeline": result.origin.timeline.columns(),
     }
+    if histogram := result.time_histogram:
+        contents["time_histogram"] = histogram._asdict()
     for name, calibration in (("calibration", result.calibration), ("darks_after", result.sums.darks_after)):
         if calibration:
             contents[name] = json.dumps(calibration_to_dict(calibration))

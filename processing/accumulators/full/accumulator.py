@@ -17,6 +17,7 @@ from pairscope.processing.common.errors import InputError
 from pairscope.processing.frames.estimators import State
 from pairscope.processing.frames.region import Region
 from pairscope.processing.kernels.interface import COMPILED, Kernels
+from pairscope.processing.kernels.photon_pairs import PhotonPairs
 from pairscope.processing.kernels.triangle import Triangle
 
 
@@ -100,6 +101,25 @@ class FullGamma:
         products, tally = self._estimator.take(as_whole_numbers(values), numbers, self._held, self.kernels)
         self._update, self._next = Update(self.triangle, products, self.kernels), self._held.plus(tally)
         self.finish(between)
+
+    def add_pairs(self, pairs: PhotonPairs, lit: tuple[Integers, Integers], frames: int, count: int) -> None:
+        """Add frames as the pairs that make the estimator's products, and as the places of their photons.
+
+        `count` is that of the frames which were compared with earlier ones.
+        """
+        self.finish()
+        region, bins = self.region, np.full(self.hot_pixels.shape, -1)
+        inside = (
+            np.arange(region.size).reshape(region.shape).repeat(region.binning, 0).repeat(region.binning, 1)
+        )
+        bins[region.top :, region.left :][: len(inside), : inside.shape[1]] = inside
+        rows = (bins >= 0).any(axis=1)
+        for y1, x1, y2, x2, weights in pairs.in_rows(np.outer(rows, rows)):
+            first, second = bins[y1, x1], bins[y2, x2]
+            kept = (first >= 0) & (second >= 0)
+            self.triangle.add_elements(first[kept], second[kept], self._estimator.scale * weights[kept])
+        light = np.bincount(bins[lit] + 1, minlength=region.size + 1)[1:].astype(float)
+        self._held = self._next = self._held.plus(Tally(frames, count, light))
 
     def finish(self, between: Callable[[], None] | None = None) -> None:
         """Complete a batch that `between` broke off by raising."""

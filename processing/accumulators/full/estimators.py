@@ -34,6 +34,9 @@ class Tally(NamedTuple):
 class FullEstimator(ABC):
     """Values are [frames, bins]. After each batch the triangle is complete, so nothing is left to flush."""
 
+    scale = 1
+    """The triangle holds so many times the products of the fluctuations."""
+
     def __init__(self, bins: int) -> None:
         self.reference = np.zeros(bins)
         """What is taken off every frame for the whole measurement."""
@@ -60,12 +63,14 @@ class FullEstimator(ABC):
 
     def covariance(self, totals: Floats, first: Integers, second: Integers, held: Tally) -> Floats:
         """C from the triangle's elements for these bins, in their place."""
-        totals /= max(self.count(held), 1)
+        totals /= self.scale * max(self.count(held), 1)
         return totals
 
 
 class FullSuccessive(FullEstimator):
     """Σ d dᵀ, with d the difference of neighbouring frames."""
+
+    scale = 2
 
     def take(
         self, values: Frames, numbers: Integers, held: Tally, kernels: Kernels = COMPILED
@@ -84,10 +89,6 @@ class FullSuccessive(FullEstimator):
 
     def seal(self) -> None:
         self._previous = None
-
-    def covariance(self, totals: Floats, first: Integers, second: Integers, held: Tally) -> Floats:
-        totals /= 2 * max(held.pairs, 1)
-        return totals
 
 
 class FullCovariance(FullEstimator):

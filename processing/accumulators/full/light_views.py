@@ -3,7 +3,6 @@
 import math
 
 import numpy as np
-from scipy import fft
 
 from pairscope.processing.accumulators.band import Band
 from pairscope.processing.accumulators.folds import FOLDS
@@ -42,7 +41,8 @@ def complete(sums: Sums, full: FullGamma) -> None:
     reading = read_slices(full, sums.rows, sums.settings.geometry)
     sums.slice, sums.all_rows = slice_accumulators(reading, sums.settings)
     bins, state = np.arange(full.region.size), _estimator_state(full.frames, full.mean)
-    sums.projections.complete(*_spectra(full), full.pairs(bins, bins).reshape(sums.shape), full.count, state)
+    planes = spectra.of_bins(*_weighted_projections(full), sums.shape)
+    sums.projections.complete(*planes, full.pairs(bins, bins).reshape(sums.shape), full.count, state)
     read_band(sums, full)
 
 
@@ -82,24 +82,8 @@ def _estimator_state(frames: int, mean: Floats) -> State:
     return {"frames": frames, "mean": mean}
 
 
-def _spectra(full: FullGamma) -> tuple[Floats, Floats]:
-    """`planes` and `row_planes` of C, as `spectra` defines them."""
-    padded = spectra.padded_shape(full.region.shape)
-    at_sums, at_differences, within_rows = _weighted_projections(full)
-    planes = np.empty((padded[0], spectra.PLANES, padded[1] // 2 + 1))
-    for index, image in zip((spectra.SUM, spectra.SUM_X, spectra.SUM_Y), at_sums, strict=True):
-        spectrum = fft.rfft2(image)
-        planes[:, index], planes[:, index + 1] = spectrum.real, spectrum.imag
-    order = (spectra.MINUS, spectra.MINUS_X, spectra.MINUS_X + 1, spectra.MINUS_Y, spectra.MINUS_Y + 1)
-    for index, image in zip(order, at_differences, strict=True):
-        # The real part adds the mirror image, which is what the other triangle would give.
-        planes[:, index] = fft.rfft2(np.roll(image, 1 - full.region.shape[1], axis=1)).real
-    plain, weighted = fft.rfft(within_rows)
-    return planes, np.stack([plain.real, plain.imag, weighted.real, weighted.imag], axis=1)
-
-
 def _weighted_projections(full: FullGamma) -> tuple[Floats, Floats, Floats]:
-    """Padded layers, in the order that `_spectra` takes them, from the rows with Y1 ≤ Y2."""
+    """Padded layers, as `spectra.of_bins` takes them, from the rows with Y1 ≤ Y2."""
     height, width = full.region.shape
     padded = spectra.padded_shape((height, width))
     step_y, step_x = 2 * np.pi / np.array(padded)

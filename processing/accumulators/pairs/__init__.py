@@ -1,0 +1,1 @@
+"""Sparse light, summed pair by pair into the totals that dense frames fill."""

@@ -1,0 +1,100 @@
+"""The pairs of a photon list: those within the window, less those within the delayed one."""
+
+import numpy as np
+
+from pairscope.processing.accumulators.folds import FOLDS
+from pairscope.processing.accumulators.full.accumulator import FullGamma
+from pairscope.processing.accumulators.pairs.accumulator import PairSums
+from pairscope.processing.accumulators.sums import Sums
+from pairscope.processing.common.errors import InputError
+from pairscope.processing.common.photons import Photons
+from pairscope.processing.kernels.photon_pairs import PhotonPairs, add_at
+from pairscope.processing.kernels.time_pairs import find_pairs, without_echoes
+
+STEP_PHOTONS = 2**15
+"""Their pairs stay in the cache."""
+FOLD_PHOTONS, LATER_FOLD_PHOTONS = 2**7, 2**13
+"""Photons are dealt to the folds in runs this long: short ones until each fold has had a long one's worth."""
+NO_PHOTONS = Photons(np.zeros(0, np.int32), np.zeros(0, np.int32), np.zeros(0))
+
+
+class ListSums:
+    """Adds photons to sums that have `arrivals`. The result does not depend on where blocks are cut.
+
+    Not thread-safe: one thread adds, and others read a `copy`.
+    """
+
+    def __init__(self, sums: Sums, full: FullGamma | None = None) -> None:
+        assert sums.arrivals
+        self._sums, self._arrivals, self.full, self._pairs = sums, sums.arrivals, full, PairSums(sums)
+        self._recent, self._last_ns = NO_PHOTONS, np.nan
+
+    @property
+    def photons(self) -> int:
+        """All that were added."""
+        return self._arrivals.frames
+
+    def add(self, photons: Photons) -> None:
+        step = max(STEP_PHOTONS, len(self._recent.times_ns))
+        for start in range(0, len(photons.times_ns), step):
+            self._add_step(
+                checked(Photons(*(each[start : start + step] for each in photons)), self._sums.shape)
+            )
+
+    def seal(self) -> None:
+        """End a list: the next photons have a clock of their own."""
+        self._recent, self._last_ns = NO_PHOTONS, np.nan
+
+    def read(self) -> Sums:
+        """The sums themselves, brought up to date."""
+        self._pairs.flush()
+        return self._sums
+
+    def copy(self) -> Sums:
+        """For a result, while more photons come."""
+        return self.read().copy()
+
+    def _add_step(self, new: Photons) -> None:
+        sums, pairing, totals = self._sums, self._arrivals.pairing, self._arrivals.totals
+        if new.times_ns[0] < self._last_ns:
+            raise InputError("the photons' times fall from one block to the next")
+        totals["duration_ns"] += new.times_ns[-1] - np.fmin(self._last_ns, new.times_ns[0])
+        first, self._last_ns = len(self._recent.times_ns), new.times_ns[-1]
+        photons, echoes = without_echoes(
+            self._recent, new, sums.screen.hot_pixels, pairing.window_ns, pairing.merged_px
+        )
+        count = len(photons.times_ns) - first
+        numbers = np.arange(count) + totals["count"]
+        early = numbers < FOLDS * LATER_FOLD_PHOTONS
+        folds = np.where(early, numbers // FOLD_PHOTONS, numbers // LATER_FOLD_PHOTONS) & (FOLDS - 1)
+        timing = pairing.window_ns, pairing.delay_ns, pairing.bin_ns
+        *groups, delayed = find_pairs(
+            photons, first, folds, *timing, self._arrivals.place, totals["histograms"]
+        )
+        pairs, places = PhotonPairs(*photons[:2], *groups), (photons.rows[first:], photons.columns[first:])
+        self._pairs.add(pairs, np.bincount(folds, minlength=FOLDS), count)
+        add_at(sums.direct.totals["sum"], places, 1.0)
+        if self.full:
+            self.full.add_pairs(pairs, places, count, count)
+        for name, more in (
+            ("count", count),
+            ("frames", len(new[0])),
+            ("echoes", echoes),
+            ("delayed", delayed),
+        ):
+            totals[name] += more
+        for name in ("count", "frames"):
+            sums.direct.totals[name] += count
+        oldest = np.searchsorted(photons.times_ns, self._last_ns - pairing.delay_ns - 2 * pairing.reach_ns)
+        self._recent = Photons(*(each[oldest:] for each in photons))
+
+
+def checked(photons: Photons, shape: tuple[int, int]) -> Photons:
+    """In the types of the kernels, which check no bounds."""
+    rows, columns, times_ns = photons
+    if not all(0 <= at.min() <= at.max() < side for at, side in zip((rows, columns), shape, strict=True)):
+        raise InputError("a photon lies outside the sensor of {} × {}".format(*shape))
+    if not ((times_ns[1:] >= times_ns[:-1]).all() and np.isfinite(times_ns[[0, -1]]).all()):
+        raise InputError("the photons' times must be finite and in order")
+    kinds = np.int32, np.int32, np.float64
+    return Photons._make(np.require(each, kind, "CW") for each, kind in zip(photons, kinds, strict=True))
