@@ -18,6 +18,10 @@ class Adapter:
     """Each with its open value and its closed one."""
     sends_at_start: bool = False
     """Whether a written gain or shutter may reach the camera only when a stream starts."""
+    sends_in_stream: bool = False
+    """Whether a gain reaches the camera at once only if it is written during a stream."""
+    times_in_stream: bool = False
+    """Whether the true exposure shows only during a stream."""
     held: Mapping[str, str] = field(default_factory=dict)
     """Values that the driver relies on."""
     duplicates: tuple[str, ...] = ()
@@ -38,6 +42,7 @@ ADAPTERS = {
     "Andor": Adapter(
         gain="Gain",
         shutters=dict.fromkeys(("Shutter (Internal)", "Shutter (External)", "Shutter"), ("Open", "Closed")),
+        times_in_stream=True,
         # With the switch off, a gain is only remembered. Run till abort is the preview, which drops frames.
         held={"EMSwitch": "On", "Force Run Till Abort": "Off"},
         duplicates=("Region of Interest",),
@@ -70,6 +75,7 @@ ADAPTERS = {
         preamp="Gain",
         shutters={"ShutterMode": ("Always Open", "Always Closed")},
         sends_at_start=True,
+        sends_in_stream=True,
         duplicates=("BinningX", "BinningY"),
         temperature="CCDTemperature",
         setpoint="CCDTemperatureSetPoint",

@@ -18,12 +18,14 @@ from pairscope.hardware.micromanager.properties import Property, read_all
 from pairscope.hardware.micromanager.protection import Protection
 from pairscope.hardware.micromanager.region import BINNING, SensorRegion
 from pairscope.hardware.micromanager.saturation import checked_level, saturation_level_of
-from pairscope.hardware.micromanager.sequence import CoreStream, trial_start
+from pairscope.hardware.micromanager.sequence import CoreStream, exposure_in_stream_s, trial_start
 from pairscope.hardware.safety import raise_if_unsafe, run_all
 from pairscope.hardware.settings import CameraSettings, Capabilities, OptionValue
 
 EXPOSURE, INTERVAL = "Exposure", "ActualInterval-ms"
 EXPOSURE_RANGE_S = (1e-6, 3600.0)
+SHORT_EXPOSURE_S = 0.1
+"""An adapter may wait for a whole exposure before it stops. The sensor's protection can wait so long."""
 DTYPES = {1: "uint8", 2: "uint16"}
 
 
@@ -40,7 +42,7 @@ class MicroManagerCamera(Camera):
     ) -> None:
         self._chosen_level = checked_level(saturation_level)
         self._stream: CoreStream | None = None
-        self._closed = False
+        self._closed, self._exposure_s = False, 0.0
         self._remarks: list[str] = []
         """On the last request."""
         self._core = open_core(Path(config) if config else None, Path(sdk_folder) if sdk_folder else None)
@@ -167,7 +169,7 @@ class MicroManagerCamera(Camera):
         self._exposure_s = self._core.getExposure() / 1000
         if not (unguarded and protection.lets_light_in):
             with asking_for("to start with these settings"):
-                self._exposure_s = trial_start(self._core)
+                self._exposure_s = trial_start(self._core, self.adapter)
             protection.confirm()
 
     def start(self) -> None:
@@ -178,8 +180,8 @@ class MicroManagerCamera(Camera):
             self._check_pixel_type()
             self.temperature()
             self._stream = CoreStream(self._core, self.adapter)
-            exposure_s = self._core.getExposure() / 1000
-        if not math.isclose(exposure_s, self._exposure_s, rel_tol=1e-3):
+            exposure_s = exposure_in_stream_s(self._core, self.adapter)
+        if exposure_s and not math.isclose(exposure_s, self._exposure_s, rel_tol=1e-3):
             self._remarks = [
                 f"the camera changed the exposure to {exposure_s * 1000:.5g} ms when it started: "
                 "ask for that, or runs will store the wrong one"
@@ -234,7 +236,8 @@ class MicroManagerCamera(Camera):
         # An adapter may go on streaming with the new gain, and those frames belong to no measurement.
         if self._stream:
             self._stream.abandon()
-        return self.protection.make_safe(self.stop, self._thermometer.read)
+        stops_soon = self._exposure_s <= SHORT_EXPOSURE_S
+        return self.protection.make_safe(self.stop, self._thermometer.read, stops_soon)
 
     def _check_open(self) -> None:
         if self._closed:

@@ -125,25 +125,28 @@ class Protection:
     def commit(self) -> None:
         """Have what was written reach the camera. Only while it is stopped."""
         if self._adapter.sends_at_start and (self.gain or self.shutters):
-            trial_start(self._core)
+            trial_start(self._core, self._adapter)
         self.confirm()
 
-    def make_safe(self, stop: Callable[[], object], answer: Callable[[], object]) -> list[str]:
+    def make_safe(
+        self, stop: Callable[[], object], answer: Callable[[], object], stops_soon: bool
+    ) -> list[str]:
         """Gives the steps that failed. `answer` raises unless the camera itself still answers."""
-        writes = self._writes()
-        # An adapter may wait for a whole exposure before it stops, so that comes last.
-        failures = run_all({**writes, "stop": stop}, one_line)
+        apart, own = self._writes()
+        # A write beside the stream's thread can crash the process, if it meets one of the frames.
+        first = {"stop": stop} if stops_soon and not self._adapter.sends_in_stream else {}
+        failures, writes = run_all({**apart, **first, **own, "stop": stop}, one_line), {**apart, **own}
         if all(any(failure.startswith(step) for failure in failures) for step in writes):
             # There is nothing to send, and a start would only expose the sensor again.
             return failures
         proofs: Steps = {"sending them to the camera": self.commit, "an answer from the camera": answer}
         return failures + run_all(proofs, one_line, patience_s=0)
 
-    def _writes(self) -> Steps:
-        """Writing to the camera may wait for its stream, so a shutter that is another device goes first."""
+    def _writes(self) -> tuple[Steps, Steps]:
+        """To shutters that are other devices, which need not wait for the camera, and then the rest."""
         closing = {f"{each.name} closed": partial(each.move, False) for each in self.shutters}
         apart = {name: step for name, step in closing.items() if not name.startswith(f"{self._device}:")}
-        return {**apart, **{f"{each.property.name} at 0": each.zero for each in self._gains}, **closing}
+        return apart, {**{f"{each.property.name} at 0": each.zero for each in self._gains}, **closing}
 
     @property
     def _gains(self) -> list[GainProperty]:

@@ -30,7 +30,7 @@ TIMED_OUT_S = 0.9
 BEFORE_THE_FIRST = Marks(index_in_core=-1, number=0)
 
 
-def trial_start(core: Any) -> float:
+def trial_start(core: Any, adapter: Adapter) -> float:
     """Start and stop, which is when some adapters send their settings. Gives the true exposure in seconds."""
     opens_shutter = core.getAutoShutter()
     core.setAutoShutter(False)
@@ -38,11 +38,19 @@ def trial_start(core: Any) -> float:
         _size_buffer(core, TRIAL_BUFFER_FRAMES)
         _start(core)
         try:
-            return float(core.getExposure()) / 1000
+            running_s = exposure_in_stream_s(core, adapter)
         finally:
             core.stopSequenceAcquisition()
+        return running_s or float(core.getExposure()) / 1000
     finally:
         core.setAutoShutter(opens_shutter)
+
+
+def exposure_in_stream_s(core: Any, adapter: Adapter) -> float | None:
+    """Only of an adapter that must be asked then. Most look it up in their properties, and those are not
+    thread-safe: beside the stream's own thread, a single access can corrupt the heap.
+    """
+    return float(core.getExposure()) / 1000 if adapter.times_in_stream else None
 
 
 def _size_buffer(core: Any, frames: int) -> None:

@@ -57,6 +57,30 @@ def test_connecting_darks_and_closing_leave_the_named_gain_and_shutter_safe(came
     assert (at_release, core.getLoadedDevices()) == ([("0", "0")], ("Core",))
 
 
+@pytest.mark.parametrize(("exposure_s", "expected"), [(0.001, set()), (0.3, {"getProperty", "setProperty"})])
+def test_properties_are_left_alone_in_a_stream_unless_a_stop_would_take_long(
+    camera, monkeypatch, exposure_s, expected
+):
+    """DemoCamera's thread uses them for each frame, with no lock."""
+    core, in_stream = camera._core, set()
+
+    def watched(name, call):
+        def watcher(*arguments):
+            if arguments[:1] != ("Shutter",) and core.isSequenceRunning():
+                in_stream.add(name)
+            return call(*arguments)
+
+        return watcher
+
+    for name in ("getExposure", "getProperty", "setProperty"):
+        monkeypatch.setattr(core, name, watched(name, getattr(core, name)))
+    lit(camera, exposure_s=exposure_s)
+    camera.read(1, 0.05)
+    camera.temperature()
+    camera.make_safe()
+    assert (in_stream, exposed(core)) == (expected, ("0", "0"))
+
+
 def test_a_gain_that_does_not_move_is_reported_and_the_shutter_still_closes(camera, monkeypatch):
     lit(camera)
     with monkeypatch.context() as patch, virtual_clock():
