@@ -2,7 +2,7 @@
 
 import os
 import threading
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
@@ -11,6 +11,7 @@ import numpy as np
 
 from pairscope.app.batch.analysis import analyze_stacks
 from pairscope.app.batch.execution import Execution, FullChoice
+from pairscope.app.batch.lists import analyze_lists, check_kinds
 from pairscope.app.batch.simulation import check_count, simulated_blocks
 from pairscope.app.batch.sparse_simulation import simulated_list, simulated_spad_frames
 from pairscope.app.control.instrument import Instrument
@@ -35,7 +36,7 @@ from pairscope.processing.results.views import VIEWS
 from pairscope.storage.calibration_file import load_calibration, save_calibration
 from pairscope.storage.darks import add_control_run, calibrate_stack, read_darks
 from pairscope.storage.readers.arrays.memory import ArrayStack
-from pairscope.storage.readers.lists.open import open_list
+from pairscope.storage.readers.lists.open import is_list_in_memory, open_list, open_recording
 from pairscope.storage.readers.lists.photon_list import PhotonList
 from pairscope.storage.readers.open import open_frames
 from pairscope.storage.results.export_csv import export_csv
@@ -85,7 +86,7 @@ __all__ = [
 ]
 
 Recording = Frames | FrameStack | str | os.PathLike[str]
-Input = Recording | Result
+Input = Recording | Result | PhotonList | Mapping[str, Any]
 Progress = Advance | bool | None
 
 _told_of_saving = threading.Event()
@@ -233,10 +234,15 @@ def analyze(
     full_region: tuple[int, int, int, int] | None = None,
     full_binning: int | None = None,
     scheduler: str | None = None,
+    sensor_shape: tuple[int, int] | None = None,
+    columns: tuple[str | int, str | int, str | int] | None = None,
+    time_unit: str | None = None,
+    window_ns: float | None = None,
+    control: Any = None,
     progress: Progress = None,
     **unknown: Any,
 ) -> Result:
-    """Reconstruct Γ from frames, fit it and judge it.
+    """Reconstruct Γ from frames or photon lists, fit it and judge it.
 
     A setting that is left as None is that of the run, or else the default named here.
 
@@ -244,6 +250,7 @@ def analyze(
     ----------
     *inputs
         Arrays of [frames, rows, columns], files or run folders. A result as the first input is added to.
+        Or photon lists: from `open_photons`, or anything that it takes.
     calibration
         From `calibrate`, or its file. It gives η, the noise reduction and optimal mode.
     darks_after
@@ -287,6 +294,12 @@ def analyze(
         Keep all of C as the result's `full`, within (top, left, height, width) and between bins of pixels.
     scheduler
         The address of a Dask scheduler whose workers can open the inputs.
+    sensor_shape, columns, time_unit
+        Of a photon list, as in `open_photons`. With any of them, a plain matrix is a list and not a frame.
+    window_ns
+        Two photons of a list are a pair if their times differ by this or less. By default it is found.
+    control
+        A photon list taken under steady classical light, which takes out the sensor's own pairs.
     progress
         True for a progress bar, or a function of (frames done, frames in all), which may raise to cancel.
 
@@ -302,13 +315,21 @@ def analyze(
     if calibration is not None and not isinstance(calibration, Calibration):
         calibration = load_calibration(Path(calibration))
     earlier = _earlier_sums(inputs[0])
-    with ExitStack() as opened, reporting(progress, "analysing") as advance:
+    options = ReadOptions(sensor_shape=sensor_shape, columns=columns, time_unit=time_unit)
+    with ExitStack() as opened:
+        stacks, lists = _opened(inputs[1:] if earlier else inputs, options, opened)
+        check_kinds(stacks, lists, earlier, arguments)
+        advance = opened.enter_context(reporting(progress, "analysing", "photons" if lists else "frames"))
+        choices = {name: value for name, value in settings.items() if value is not None}
+        if lists:
+            control = None if control is None else open_list(control, options)
+            return analyze_lists(
+                lists, choices, control, FullChoice(full, full_region, full_binning), advance
+            )
         if isinstance(darks_after, str | os.PathLike):
             darks_after = read_darks(Path(darks_after))
         elif not (darks_after is None or isinstance(darks_after, Calibration)):
             darks_after = calibrate(darks_after)
-        stacks = _stacks(inputs[1:] if earlier else inputs, opened)
-        choices = {name: value for name, value in settings.items() if value is not None}
         result = analyze_stacks(
             stacks,
             choices,
@@ -394,7 +415,24 @@ def _earlier_sums(source: Input) -> StoredSums | None:
     )
 
 
-def _stacks(inputs: Sequence[Input], opened: ExitStack) -> list[FrameStack]:
+def _opened(
+    inputs: Sequence[Any], options: ReadOptions, opened: ExitStack
+) -> tuple[list[FrameStack], list[PhotonList]]:
+    stacks, lists = list[FrameStack](), list[PhotonList]()
+    for source in inputs:
+        if isinstance(source, str | os.PathLike) and not is_result_file(source):
+            if isinstance(source := open_recording(source, options), FrameStack):
+                opened.enter_context(source)
+        elif is_list_in_memory(source, options):
+            source = open_list(source, options)
+        if isinstance(source, PhotonList):
+            lists.append(source)
+        else:
+            stacks += _stacks([source], opened)
+    return stacks, lists
+
+
+def _stacks(inputs: Sequence[Recording | Result], opened: ExitStack) -> list[FrameStack]:
     stacks: list[FrameStack] = []
     for source in inputs:
         if isinstance(source, Result) or (isinstance(source, str | os.PathLike) and is_result_file(source)):

@@ -15,6 +15,7 @@ from pairscope.hardware.simulator.sparse_setup import SparseSetup
 from pairscope.processing.common.arrays import Frames
 from pairscope.processing.common.errors import InputError
 from pairscope.processing.common.photons import Photons
+from pairscope.processing.frames.settings import AnalysisSettings
 from pairscope.storage.blocks import block_length
 from pairscope.storage.convert import write_frames
 from pairscope.storage.list_file import as_records, write_photons
@@ -79,7 +80,8 @@ def write_spad_frames(out: Path, setup: SparseSetup, count: int, seed: int, prog
     settings = CameraSettings(Roi(0, 0, *setup.shape), period_s, period_s, 0).to_dict()
     metadata = {
         "camera": {"name": _CAMERA, "pixel_size_um": setup.pixel_size_um, "settings": settings},
-        "analysis": {"plane": setup.plane},
+        # Stored bits are otherwise taken to come from grey values, which have no cross-talk.
+        "analysis": {"plane": setup.plane, "crosstalk_px": AnalysisSettings().crosstalk_for(grey=False)},
         "calibration": None,
         "notes": "",
     }

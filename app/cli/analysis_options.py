@@ -12,6 +12,7 @@ from pairscope.storage.selected import PartChoice
 OWN_FLAGS: dict[str, dict[str, Any]] = {
     "band": {"type": int, "nargs": "?", "const": True, "metavar": "R"},
     "band_centre_px": {"type": float, "nargs": 2, "metavar": ("Y", "X")},
+    "window_ns": {"type": float, "metavar": "T"},
     "mask": {"type": Path, "metavar": "FILE"},
 }
 

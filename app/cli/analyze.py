@@ -1,4 +1,4 @@
-"""`pairscope analyze`: reconstruct Γ from recorded frames."""
+"""`pairscope analyze`: reconstruct Γ from recorded frames or photon lists."""
 
 import argparse
 import sys
@@ -7,6 +7,7 @@ from pathlib import Path
 
 from pairscope.app.batch.analysis import analyze_stacks
 from pairscope.app.batch.execution import CHECKPOINT_EVERY_S, Execution, FullChoice
+from pairscope.app.batch.lists import analyze_lists, check_kinds
 from pairscope.app.cli.analysis_options import (
     add_analysis_arguments,
     add_part_arguments,
@@ -14,7 +15,7 @@ from pairscope.app.cli.analysis_options import (
     chosen_calibration,
     chosen_part,
 )
-from pairscope.app.cli.inputs import add_read_arguments, open_inputs
+from pairscope.app.cli.inputs import add_read_arguments, open_inputs, read_options
 from pairscope.app.cli.output import print_json, print_table, warn
 from pairscope.app.system.progress import progress_bar
 from pairscope.processing.common.errors import InputError
@@ -23,17 +24,30 @@ from pairscope.processing.results.frame_saving import frame_saving_note
 from pairscope.processing.results.result import Result
 from pairscope.storage.darks import read_darks
 from pairscope.storage.drafts import check_target
+from pairscope.storage.readers.lists.open import open_list
 from pairscope.storage.results.result_file import is_result_file, load_sums, save_result
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("inputs", nargs="+", type=Path, metavar="INPUT", help="runs or files; a result first is added to")
+    add(
+        "inputs",
+        nargs="+",
+        type=Path,
+        metavar="INPUT",
+        help="runs or files; a result first is added to",
+    )
     add("--out", type=Path, metavar="RESULT.h5", help="save the result")
     add("--overwrite", action="store_true", help="let --out replace an earlier result")
     add("--json", action="store_true", help="print one JSON object")
     add("--explain", action="store_true", help="add each rule's value and threshold, and how η came about")
     add("--darks-after", type=Path, metavar="DARK", help="frames or their calibration, to check the gain")
+    add(
+        "--control",
+        type=Path,
+        metavar="LIST",
+        help="a list of classical light, for the sensor's own pairs",
+    )
     add_analysis_arguments(parser)
     add_part_arguments(parser)
     add = parser.add_argument_group("full Γ").add_argument
@@ -66,22 +80,27 @@ def run(arguments: argparse.Namespace) -> None:
     full = FullChoice(arguments.full, arguments.full_region, arguments.full_binning)
     execution = Execution(arguments.scheduler, arguments.checkpoint_every, warn)
     with (
-        open_inputs(paths[1:] if earlier else paths, arguments) as stacks,
-        progress_bar("analysing") as advance,
+        open_inputs(paths[1:] if earlier else paths, arguments) as (stacks, lists),
+        progress_bar("analysing", unit="photons" if lists else "frames") as advance,
     ):
-        result = analyze_stacks(
-            stacks,
-            choices,
-            earlier=earlier,
-            calibration=calibration,
-            darks_after=darks_after,
-            progress=advance,
-            full=full,
-            execution=execution,
-            part=chosen_part(arguments),
-        )
+        check_kinds(stacks, lists, earlier, vars(arguments))
+        if lists:
+            control = arguments.control and open_list(arguments.control, read_options(arguments))
+            result = analyze_lists(lists, choices, control, full, advance, warn)
+        else:
+            result = analyze_stacks(
+                stacks,
+                choices,
+                earlier=earlier,
+                calibration=calibration,
+                darks_after=darks_after,
+                progress=advance,
+                full=full,
+                execution=execution,
+                part=chosen_part(arguments),
+            )
         told = {warning for stack in stacks for warning in stack.warnings}
-    if arguments.threshold is not None and result.settings.counted_from is None:
+    if arguments.threshold is not None and result.settings.counted_from is None and not lists:
         warn(f"the threshold is not used in {result.settings.mode} mode; add --mode counting")
     for note in result.figures.notes:
         if note not in told and note != result.figures.reason:

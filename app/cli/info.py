@@ -8,9 +8,8 @@ from typing import Any
 
 from pairscope.app.cli.info_list import list_facts, list_lines
 from pairscope.app.cli.info_saved import describe_saved, settings_line
-from pairscope.app.cli.inputs import add_read_arguments, read_options
+from pairscope.app.cli.inputs import add_read_arguments, open_either, read_options
 from pairscope.app.cli.output import print_json, print_table, warn
-from pairscope.storage.readers.lists.open import open_recording
 from pairscope.storage.readers.lists.photon_list import PhotonList
 from pairscope.storage.run.layout import plain_values
 from pairscope.storage.stack import FrameStack, ReadOptions
@@ -33,7 +32,7 @@ def run(arguments: argparse.Namespace) -> None:
         else:
             print_table(_stated(saved.lines))
         return
-    opened = open_recording(arguments.input, read_options(arguments))
+    opened = open_either(arguments.input, arguments)
     for message in opened.warnings:
         warn(message)
     if isinstance(opened, PhotonList):

@@ -8,7 +8,10 @@ from dataclasses import fields
 from typing import Any
 
 from pairscope.app.cli.output import warn
+from pairscope.app.system.progress import progress_bar
 from pairscope.storage.readers.folder import READ_ALONE
+from pairscope.storage.readers.lists.open import open_recording
+from pairscope.storage.readers.lists.photon_list import PhotonList
 from pairscope.storage.readers.open import open_frames
 from pairscope.storage.stack import FrameStack, ReadOptions
 
@@ -42,13 +45,23 @@ def open_input(path: str | os.PathLike[str], arguments: argparse.Namespace) -> F
     return stack
 
 
+def open_either(path: str | os.PathLike[str], arguments: argparse.Namespace) -> FrameStack | PhotonList:
+    with progress_bar("reading", unit="chunks") as advance:
+        return open_recording(path, read_options(arguments), advance)
+
+
 @contextmanager
 def open_inputs(
     paths: Iterable[str | os.PathLike[str]], arguments: argparse.Namespace
-) -> Iterator[list[FrameStack]]:
+) -> Iterator[tuple[list[FrameStack], list[PhotonList]]]:
     """Open several, leaving out any that is part of another's series, as `*.tif` would name it."""
     with ExitStack() as opened:
-        stacks = [opened.enter_context(open_frames(path, read_options(arguments))) for path in paths]
+        stacks, lists = list[FrameStack](), list[PhotonList]()
+        for path in paths:
+            if isinstance(recording := open_either(path, arguments), PhotonList):
+                lists.append(recording)
+            else:
+                stacks.append(opened.enter_context(recording))
         files = [{file.resolve() for file in stack.files} for stack in stacks]
         kept: list[FrameStack] = []
         for stack, own in zip(stacks, files, strict=True):
@@ -61,4 +74,4 @@ def open_inputs(
                     stack.warnings = [text for text in stack.warnings if not text.endswith(READ_ALONE)]
                 for message in stack.warnings:
                     warn(message)
-        yield kept
+        yield kept, lists

@@ -40,7 +40,7 @@ def run(arguments: argparse.Namespace) -> None:
     seed = secrets.randbits(32) if arguments.seed is None else arguments.seed
     changes = ({"shape": arguments.shape} if arguments.shape else {}) | parse_assignments(arguments.set)
     write = _write_list if arguments.frames is None else _write_frames
-    with progress_bar("simulating") as advance:
+    with progress_bar("simulating", unit="ms" if arguments.frames is None else "frames") as advance:
         report = write(arguments, changes, seed, advance)
     (print_json if arguments.json else print_table)(report | {"seed": seed, "path": str(arguments.out)})
 

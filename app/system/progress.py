@@ -9,12 +9,14 @@ Advance = Callable[[int, int], None]
 
 
 @contextmanager
-def progress_bar(action: str, always: bool = False) -> Iterator[Callable[[int, int | None], None]]:
+def progress_bar(
+    action: str, always: bool = False, unit: str = "frames"
+) -> Iterator[Callable[[int, int | None], None]]:
     """Gives an `Advance`. Unless `always`, the bar shows only for long jobs, and only in a terminal."""
     from tqdm import tqdm
 
     shown = {} if always else {"delay": 1, "leave": False, "disable": None}
-    with tqdm(desc=action, unit=" frames", file=sys.stderr, **shown) as bar:  # type: ignore[call-overload]
+    with tqdm(desc=action, unit=f" {unit}", file=sys.stderr, **shown) as bar:  # type: ignore[call-overload]
 
         def advance(done: int, total: int | None) -> None:
             bar.total = total
@@ -24,10 +26,10 @@ def progress_bar(action: str, always: bool = False) -> Iterator[Callable[[int, i
 
 
 @contextmanager
-def reporting(progress: Advance | bool | None, action: str) -> Iterator[Advance]:
+def reporting(progress: Advance | bool | None, action: str, unit: str = "frames") -> Iterator[Advance]:
     """For the API's `progress`: a function, True for a bar, or nothing."""
     if progress is True:
-        with progress_bar(action, always=True) as advance:
+        with progress_bar(action, always=True, unit=unit) as advance:
             yield advance
     else:
         yield progress or (lambda done, total: None)

@@ -138,6 +138,9 @@ class AnalysisSettings:
     kernels: str = _setting(
         "compiled", "Kernels", "The code that does the transforms. SciPy gives the same sums, more slowly",
         KERNELS)
+    window_ns: float | None = _setting(
+        None, "Coincidence window", "Two photons of a list are a pair if their times differ by this many ns "
+        "or less. Automatic: from their time differences", float, True, least=1e-6, unit="ns")
     # fmt: on
 
     def __post_init__(self) -> None:

@@ -102,11 +102,6 @@ def tables_among(forms: Mapping[str, ArrayForm]) -> dict[str, dict[str, ArrayFor
     return {name or "/": group for name, group in groups.items() if len(group) >= 3} | tables
 
 
-def has_named_columns(source: Any) -> bool:
-    """A mapping, a data frame or an array of records. None of them can be frames."""
-    return hasattr(source, "keys") or bool(getattr(getattr(source, "dtype", None), "names", None))
-
-
 def table_in_memory(source: Any) -> ArrayTable:
     """Of a mapping or a data frame, an array of records, a matrix, or the three arrays (x, y, time)."""
     if hasattr(source, "keys"):

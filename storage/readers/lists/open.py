@@ -8,9 +8,11 @@ from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from pairscope.processing.common.errors import InputError
 from pairscope.storage.readers.arrays.choices import ask
-from pairscope.storage.readers.checks import refusing_damage
+from pairscope.storage.readers.checks import MAX_SIDE, refusing_damage
 from pairscope.storage.readers.foreign import foreign_by_name, foreign_by_start
 from pairscope.storage.readers.formats import RAW, format_by_name, shows_its_format
 from pairscope.storage.readers.lists.arrays import table_in_memory
@@ -42,6 +44,8 @@ _BY_START = {
 def open_list(source: Any, options: ReadOptions | None = None, progress: Progress = None) -> PhotonList:
     """Of a file or of arrays. It is read once through, to find its bad rows, its order and its length."""
     options = options or ReadOptions()
+    if isinstance(source, PhotonList):
+        return source
     if not isinstance(source, str | os.PathLike):
         return PhotonList(table_in_memory(source), options, progress)
     if not (tables := _tables(path := Path(source), options)):
@@ -50,13 +54,31 @@ def open_list(source: Any, options: ReadOptions | None = None, progress: Progres
     return _listed(path, tables, options, progress)
 
 
+def is_list_in_memory(source: Any, options: ReadOptions) -> bool:
+    """Named columns and (x, y, time) are. A matrix is one frame, unless it is too long or options say so."""
+    if hasattr(source, "keys") or getattr(getattr(source, "dtype", None), "names", None):
+        return True
+    if (
+        isinstance(source, tuple)
+        and len(source) == 3
+        and all(getattr(each, "ndim", 0) == 1 for each in source)
+    ):
+        return True
+    too_long = isinstance(source, np.ndarray) and source.ndim == 2 and max(source.shape) > MAX_SIDE
+    return too_long or (_asks_for_list(options) and isinstance(source, np.ndarray | tuple | list))
+
+
+def _asks_for_list(options: ReadOptions) -> bool:
+    return any(getattr(options, name) is not None for name in LIST_OPTIONS)
+
+
 def open_recording(
     path: str | os.PathLike[str], options: ReadOptions | None = None, progress: Progress = None
 ) -> FrameStack | PhotonList:
     """Frames or a photon list. What can be read as frames is, unless an option for lists is given."""
     path, options = Path(path), options or ReadOptions()
-    asked = any(getattr(options, name) is not None for name in LIST_OPTIONS)
-    if (asked or _reader(path, options) in (_TEXT, _PARQUET)) and (tables := _tables(path, options)):
+    is_list = _asks_for_list(options) or _reader(path, options) in (_TEXT, _PARQUET)
+    if is_list and (tables := _tables(path, options)):
         return _listed(path, tables, options, progress)
     try:
         stack = open_frames(path, options)

@@ -1,11 +1,13 @@
 """A table of any format as a stream of photons in the order of time."""
 
+import copy
 from collections.abc import Callable, Iterator
 from itertools import islice
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
+from pairscope.processing.common.arrays import Shape
 from pairscope.processing.common.errors import InputError
 from pairscope.processing.common.photons import Photons
 from pairscope.storage.readers.checks import refusing_damage
@@ -18,6 +20,9 @@ from pairscope.storage.stack import ReadOptions
 MOST_HELD = 2**23
 """Photons of a file that may wait in memory for earlier ones."""
 _LONGEST_NS = 1e16
+_TAKEN_SHAPE = (
+    "the sensor is taken to be {} × {} pixels, which just holds every photon; --sensor-shape gives its size"
+)
 
 
 class PhotonList:
@@ -47,16 +52,20 @@ class PhotonList:
         self._limits = known_shape or (meaning.LARGEST_SIDE, meaning.LARGEST_SIDE)
 
         survey = self._survey(progress)
-        self.shape = known_shape or survey.extent
+        self.shape, self.shape_is_stated = known_shape or survey.extent, bool(known_shape)
         self.rows_left_out, self.rows_out_of_order = survey.faults.total(), survey.out_of_order
         self.rows_read = survey.photons + self.rows_left_out
         self._index(survey)
         self.warnings = table.warnings + overruled + survey.warnings(self.duration_s * 1e9)
         if not known_shape:
-            self.warnings.append(
-                "the sensor is taken to be {} × {} pixels, which just holds every photon; "
-                "--sensor-shape gives its true size".format(*self.shape)
-            )
+            self.warnings.append(_TAKEN_SHAPE.format(*self.shape))
+
+    def on_sensor(self, shape: Shape) -> Self:
+        """With a larger shape than its own photons gave it."""
+        wider, told = copy.copy(self), _TAKEN_SHAPE.format(*self.shape)
+        wider.shape = shape
+        wider.warnings = [_TAKEN_SHAPE.format(*shape) if text == told else text for text in self.warnings]
+        return wider
 
     def __len__(self) -> int:
         return self.rows_read - self.rows_left_out
