@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections import deque
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple, Self
+from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
 import numpy as np
 
@@ -11,6 +11,10 @@ from pairscope.hardware.errors import SettingRefusedError
 from pairscope.hardware.safety import raise_if_unsafe, run_all
 from pairscope.hardware.settings import CameraSettings, Capabilities
 from pairscope.processing.common.arrays import Floats, Frames, Integers
+
+if TYPE_CHECKING:
+    from pairscope.hardware.playback import Playback
+    from pairscope.processing.frames.selection import Selection
 
 
 @dataclass(frozen=True)
@@ -135,6 +139,16 @@ class Camera(ABC):
     def exhausted(self) -> bool:
         """True when a finite source has nothing more to give."""
         return False
+
+    @property
+    def playback(self) -> "Playback | None":
+        """How to seek in a source that can give its frames again."""
+        return None
+
+    @property
+    def selection(self) -> "Selection | None":
+        """What was cut out or binned in software."""
+        return None
 
     def temperature(self) -> Temperature | None:
         """None if the camera has no cooler."""

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from pairscope.hardware.camera import Camera, FrameBlock
+from pairscope.hardware.playback import Playback
 from pairscope.hardware.settings import ASSUMED_PERIOD_S, CameraSettings, Capabilities, Roi
 from pairscope.processing.frames.selection import Selection
 from pairscope.storage.blocks import read_frames
@@ -16,32 +17,23 @@ from pairscope.storage.provenance import camera_of, offered_threshold
 from pairscope.storage.selected import holds_counts
 from pairscope.storage.stack import FrameStack
 
-REFRESH_INTERVAL_S = 0.2
 BINNINGS = (2, 3, 4, 8)
 
 
 class ReplayCamera(Camera):
-    """Plays a stack, which it owns. Region and binning select from it, and a start goes on from `position`.
+    """Plays a stack, which it owns. Region and binning select from it, and a start goes on where it stood.
 
     Frames keep their recorded numbers, so recorded gaps stay gaps.
     """
 
     def __init__(self, stack: FrameStack) -> None:
         self.stack = stack
-        self.flat_out = False
-        self.counted = False
-        """Whether the frames will be thresholded, which decides how they are binned."""
-        self.position = 0
-        """The index of the next frame."""
-        self.stop_at: int | None = None
-        """The index after the last frame to play. None follows a run that is still being written."""
-        self.growing = stack.refresh()
+        self._playback = Playback(stack, self.peek)
         header = stack.header
         self._settings = CameraSettings(
             Roi(0, 0, *stack.shape), header.exposure_s or 0.0, _period_s(stack), round(header.em_gain or 0)
         )
         self._due_at: float | None = None
-        self._refreshed_at = time.monotonic()
         self._taken = 0
 
     @property
@@ -60,6 +52,7 @@ class ReplayCamera(Camera):
             ),
             real_time=False,
             threshold=offered_threshold(stack),
+            has_sensor=False,
         )
 
     @property
@@ -77,7 +70,7 @@ class ReplayCamera(Camera):
     def selection(self) -> Selection | None:
         selection = Selection.of(self.stack.shape, self._settings.roi, self._settings.binning)
         if selection and selection.region.binning > 1:
-            return replace(selection, counted=self.counted or self._holds_counts)
+            return replace(selection, counted=self._playback.counted or self._holds_counts)
         return selection
 
     @cached_property
@@ -85,8 +78,8 @@ class ReplayCamera(Camera):
         return holds_counts(self.stack)
 
     @property
-    def end(self) -> int:
-        return len(self.stack) if self.stop_at is None else min(self.stop_at, len(self.stack))
+    def playback(self) -> Playback:
+        return self._playback
 
     def apply(self, settings: CameraSettings) -> CameraSettings:
         self.stop()
@@ -102,17 +95,17 @@ class ReplayCamera(Camera):
     def read(self, max_frames: int, timeout_s: float) -> FrameBlock | None:
         if self._due_at is None:
             return None
-        self._follow()
-        count = min(max_frames, self.end - self.position)
+        playback = self._playback
+        count = min(max_frames, playback.frames_ahead())
         if count <= 0:
-            time.sleep(timeout_s if self.growing else 0)
+            time.sleep(timeout_s if playback.growing else 0)
             return None
-        if not self.flat_out:
+        if not playback.hurries:
             count = self._wait_for(count, self._due_at, timeout_s)
         if count == 0:
             return None
-        block = self.peek(self.position, count)
-        self.position += count
+        block = self.peek(playback.position, count)
+        playback.position += count
         self._taken += count + int(block.losses.sum())
         return block
 
@@ -135,10 +128,6 @@ class ReplayCamera(Camera):
         self._due_at = due_at + count * period_s
         return count
 
-    def _follow(self) -> None:
-        if self.growing and time.monotonic() - self._refreshed_at > REFRESH_INTERVAL_S:
-            self.growing, self._refreshed_at = self.stack.refresh(), time.monotonic()
-
     def stop(self) -> None:
         self._due_at = None
 
@@ -152,7 +141,7 @@ class ReplayCamera(Camera):
 
     @property
     def exhausted(self) -> bool:
-        return self.position >= self.end and not (self.growing and self.end != self.stop_at)
+        return self._playback.exhausted
 
 
 def _period_s(stack: FrameStack) -> float:

@@ -100,6 +100,8 @@ class Capabilities:
     """False if the rate only follows from the exposure and the options."""
     cautions: tuple[str, ...] = ()
     """What the operator should know about the camera as it is set now, a sentence each."""
+    has_sensor: bool = True
+    """False for frames that were taken earlier. They keep their numbers, and no watchdog looks at them."""
 
     def needs_consent(self, gain: int, present_gain: int) -> bool:
         return self.ages_with_gain and gain > max(SAFE_EM_GAIN, present_gain)

@@ -11,11 +11,13 @@ from pairscope.hardware.andor.profile import PAPER_OPTIONS
 from pairscope.hardware.camera import Camera
 from pairscope.hardware.errors import CameraError
 from pairscope.hardware.examination import Examination
+from pairscope.hardware.replay import ReplayCamera
 from pairscope.hardware.settings import CameraSettings
 from pairscope.hardware.simulator.camera import SimulatedCamera
 from pairscope.hardware.simulator.setup import Setup, load_preset
 from pairscope.processing.common.arrays import Shape
 from pairscope.processing.common.errors import InputError
+from pairscope.storage.stack import FrameStack
 
 ENTRY_POINT_GROUP = "pairscope.cameras"
 DEFAULT_CAMERA = "sim"
@@ -160,3 +162,8 @@ BUILT_IN = {
         examine=_examine_micromanager,
     ),
 }
+
+
+def replay_of(stack: FrameStack) -> Camera:
+    """It closes the stack."""
+    return ReplayCamera(stack)

@@ -10,7 +10,6 @@ from pathlib import Path
 from typing import Any
 
 from pairscope.app.control.own_darks import own_calibration
-from pairscope.app.control.playback import Playback
 from pairscope.app.live.guards import DeadStreamError, GuardError
 from pairscope.app.live.step1_feed import Feed, Numbering
 from pairscope.app.live.step2_pipeline import Pipeline
@@ -19,7 +18,7 @@ from pairscope.app.system.awake import StayAwake
 from pairscope.app.system.log import log, report, reported
 from pairscope.hardware.camera import Camera, FrameBlock
 from pairscope.hardware.errors import CameraError, LinkLostError, UnsafeError
-from pairscope.hardware.replay import ReplayCamera
+from pairscope.hardware.playback import Playback
 from pairscope.hardware.settings import SAFE_EM_GAIN, CameraSettings
 from pairscope.processing.accumulators.band_place import BandPlace
 from pairscope.processing.common.errors import InputError
@@ -34,7 +33,6 @@ class RunState:
     def __init__(self, pipeline: Pipeline) -> None:
         self.pipeline = pipeline
         self.feed: Feed | None = None
-        self.playback: Playback | None = None
         self.interrupted: Mapping[str, Any] | None = None
         """The description of the camera whose stream was cut by a lost link."""
         self.halt: Exception | None = None
@@ -44,6 +42,11 @@ class RunState:
         self._numbering = Numbering()
         self._awake = StayAwake()
         self._countdown: Countdown | None = None
+
+    @property
+    def playback(self) -> Playback | None:
+        feed = self.feed
+        return feed.camera.playback if feed else None
 
     @property
     def counting_down(self) -> bool:
@@ -66,7 +69,6 @@ class RunState:
         self.unsafe = False
         self.pipeline.bring_calibration = partial(own_calibration, camera)
         self.pipeline.expect(self.feed.source)
-        self.playback = Playback(camera) if isinstance(camera, ReplayCamera) else None
         if self.playback or not (self.pipeline.measurement or self.pipeline.recording):
             self.reset("the source changed")
 
@@ -76,7 +78,7 @@ class RunState:
         try:
             self.pause()
         finally:
-            camera, self.feed, self.playback = self.feed.camera, None, None
+            camera, self.feed = self.feed.camera, None
             self.pipeline.bring_calibration = lambda: None
             self._awake.set(False)
             try:
@@ -107,7 +109,7 @@ class RunState:
     def configure(self, **changes: Any) -> None:
         if self.playback:
             chosen = self.pipeline.choices.chosen.changed(**changes | {"mask": ()})
-            choices_for(self.playback.camera.stack, {"mode": chosen.mode, "threshold": chosen.threshold})
+            choices_for(self.playback.stack, {"mode": chosen.mode, "threshold": chosen.threshold})
         self.use_calibration(self.pipeline.choices.given, **changes)
 
     def use_calibration(self, calibration: Calibration | None, **changes: Any) -> None:
@@ -122,7 +124,7 @@ class RunState:
                     "the settings differ from the recording's: restore them, or stop the recording"
                 )
             self.reset("the camera's settings changed")
-        if self.playback and self.playback.camera.exhausted:
+        if self.playback and self.playback.exhausted:
             self.playback.seek(0)
         if not feed.running:
             self.halt = self.interrupted = None
@@ -152,11 +154,11 @@ class RunState:
         feed, playback = self.connected(), self.playback
         if playback:
             playback.rewind()
-            playback.camera.counted = self.pipeline.choices.settings.mode_for().counts
-            if playback.camera.selection != feed.source.selection:
+            playback.counted = self.pipeline.choices.settings.mode_for().counts
+            if feed.camera.selection != feed.source.selection:
                 feed.publish()
         self.pipeline.expect(feed.source)
-        self.pipeline.begin(feed.source, why, playback.camera.stack.path if playback else None)
+        self.pipeline.begin(feed.source, why, playback.stack.path if playback else None)
 
     def recompute(self, why: str, keep_playing: bool | None = None) -> None:
         """Sum a replay again, as far as it had come."""
@@ -266,7 +268,7 @@ class RunState:
         return 0.0
 
     def _pump(self, feed: Feed) -> None:
-        if block := feed.read(self.playback.frames_to_catch_up if self.playback else None):
+        if block := feed.read():
             if self._deliver(block):
                 self.pause(keep_rest=False)
         elif self._countdown and self._countdown.overdue():
@@ -274,7 +276,7 @@ class RunState:
             self._end_run("time reached")
         feed.raise_alarm()
         if playback := self.playback:
-            if playback.frames_to_catch_up == 0:
+            if playback.has_caught_up:
                 if playback.pause_when_caught_up:
                     self.pause()
                 playback.end_catching_up()

@@ -12,7 +12,6 @@ from typing import Any, Self, TypeVar
 
 from pairscope.app.control.command_thread import NO_ANSWER, CommandThread
 from pairscope.app.control.first_start import compile_once, is_compiled
-from pairscope.app.control.playback import Playback
 from pairscope.app.control.session_state import SessionState
 from pairscope.app.control.snr_target import Target
 from pairscope.app.live.align.worker import AlignWorker, Depth
@@ -27,8 +26,9 @@ from pairscope.app.system.log import log
 from pairscope.app.system.progress import Advance
 from pairscope.hardware.camera import Camera, FrameBlock, Temperature
 from pairscope.hardware.errors import UnsafeError
-from pairscope.hardware.replay import ReplayCamera
+from pairscope.hardware.playback import Playback
 from pairscope.hardware.settings import CameraSettings, Roi
+from pairscope.hardware.sources import replay_of
 from pairscope.processing.common.errors import InputError
 from pairscope.processing.common.free_memory import check_sums_fit
 from pairscope.processing.correlations.control_fit import ControlFrames
@@ -72,6 +72,8 @@ class Session(SessionState):
         self._blas = ExitStack()
         self._blas.enter_context(one_blas_thread())
         self.align, self.target = AlignWorker(self._pipeline, lambda: self._run.feed), Target(self._run)
+        if self._analysis:
+            self._analysis.other_view_fill = self.align.fill
         self._cancel_darks, self._leaving = threading.Event(), threading.Event()
         self._thread = CommandThread(self._poll, self._run.on_error)
         self._closed = False
@@ -145,8 +147,7 @@ class Session(SessionState):
 
     def keep_full(self, wish: FullWish) -> Future[None]:
         def command() -> None:
-            self._pipeline.keep_full(wish)
-            if wish.on and self._run.playback:
+            if self._pipeline.keep_full(wish) and self._run.playback:
                 self._run.recompute("summing the replay again")
 
         return self.submit(command)
@@ -193,7 +194,7 @@ class Session(SessionState):
                 raise
             self._release("the source changed")
             self._pipeline.choices, self._pipeline.notes = decided, stack.header.notes
-            self._run.connect(lambda: ReplayCamera(stack))
+            self._run.connect(lambda: replay_of(stack))
             if part and part.frame_range and self._run.playback:
                 self._run.playback.set_range(first, stop)
                 self._run.reset("the range changed")
@@ -224,8 +225,8 @@ class Session(SessionState):
 
         def action(playback: Playback) -> None:
             self._run.pause()
-            if not playback.camera.exhausted:
-                playback.catch_up(playback.camera.position + 1, then_pause=True)
+            if not playback.exhausted:
+                playback.catch_up(playback.position + 1, then_pause=True)
                 self._run.start()
 
         return self.steer_replay(action)

@@ -4,16 +4,17 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any, NamedTuple
 
-from pairscope.app.control.playback import Playback
 from pairscope.app.control.run_state import RunState
 from pairscope.app.live.full.beside_sums import FullWish
 from pairscope.app.live.full.worker import FullStatus
+from pairscope.app.live.ledger import Counts
 from pairscope.app.live.step1_feed import Source
 from pairscope.app.live.step2_pipeline import Pipeline
 from pairscope.app.live.step3_recorder import Recorder
-from pairscope.app.live.step4_measurement import Counts, Measurement
+from pairscope.app.live.step4_measurement import Measurement
 from pairscope.app.live.step5_readout import Analysis, Snapshot
 from pairscope.hardware.errors import CameraError
+from pairscope.hardware.playback import Playback
 from pairscope.hardware.settings import CameraSettings
 from pairscope.hardware.simulator.bench import HasKnobs
 from pairscope.processing.accumulators.sums import invalidated

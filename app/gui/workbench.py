@@ -116,7 +116,11 @@ class Workbench:
         interrupted = self.session.status.interrupted
         driver = driver_named(name)
         answers = {asked.argument: getattr(self.preferences, asked.preference) for asked in driver.questions}
-        opener = driver.opener(plane=self.session.settings.plane, **answers)
+
+        def opener() -> Camera:
+            # The plane is read in its turn, after any change that is still waiting.
+            return driver.opener(plane=self.session.settings.plane, **answers)()
+
         self.remember_analysis()
         connecting = self.session.connect(open_camera or opener)
         self.tasks.after(connecting, lambda _: self._on_connected(name, interrupted, start))
@@ -153,6 +157,10 @@ class Workbench:
         self.tasks.after(self.session.apply(settings, high_gain_agreed=high), lambda _: then and then())
 
     def remember_analysis(self) -> None:
+        """In its turn among the session's commands, so that a change that is still waiting is not missed."""
+        self.session.submit(self._remember_analysis)
+
+    def _remember_analysis(self) -> None:
         """Rows, mask and pixel size belong to one measurement, and a replay's settings to its file."""
         if self.replaying or not self.camera_name:
             return

@@ -1,5 +1,6 @@
 """The bounded queue between the camera's thread and each of its consumers."""
 
+import math
 import threading
 import time
 from collections import deque
@@ -14,7 +15,6 @@ from pairscope.processing.common.compiling import compiler_is_busy
 from pairscope.processing.common.free_memory import memory_available
 from pairscope.processing.common.sizes import step_length
 
-FLOWING_S = 1.0
 SPARE_BYTES = 2**29
 
 
@@ -28,16 +28,18 @@ class BlockQueue:
         self._capacity = capacity_bytes
         self._blocks: deque[FrameBlock] = deque()
         self._bytes = self._grown_bytes = 0
-        self._put_at = 0.0
+        self._filled_at = 0.0
         self._changed = threading.Condition()
 
     @property
     def fill(self) -> float:
         return min(self._bytes / self._capacity, 1.0)
 
-    @property
-    def is_flowing(self) -> bool:
-        return bool(self._blocks) or time.monotonic() - self._put_at < FLOWING_S
+    def due_in_s(self, about_bytes: int, gather_s: float) -> float:
+        """Until it is worth taking from: when it holds so much, or has held something for so long."""
+        if not self._blocks:
+            return math.inf
+        return 0.0 if self._bytes >= about_bytes else max(self._filled_at + gather_s - time.monotonic(), 0.0)
 
     def put(self, block: FrameBlock, *, force: bool = False) -> bool:
         with self._changed:
@@ -45,20 +47,17 @@ class BlockQueue:
                 self._grown_bytes += block.frames.nbytes
             if self._bytes >= self._capacity + self._grown_bytes and not force:
                 return False
+            if not self._blocks:
+                self._filled_at = time.monotonic()
             self._blocks.append(block)
-            self._put_at = time.monotonic()
             self._bytes += block.frames.nbytes
             self._changed.notify()
             return True
 
-    def take(self, about_bytes: int, timeout_s: float, gather_s: float = 0.0) -> FrameBlock | None:
-        """The oldest blocks as one, so that a consumer that falls behind works more efficiently.
-
-        Once there is one, it waits up to `gather_s` for more.
-        """
+    def take(self, about_bytes: int, timeout_s: float) -> FrameBlock | None:
+        """The oldest blocks as one, so that a consumer that falls behind works more efficiently."""
         with self._changed:
-            if self._changed.wait_for(lambda: self._blocks, timeout_s):
-                self._changed.wait_for(lambda: self._bytes >= about_bytes, gather_s)
+            self._changed.wait_for(lambda: self._blocks, timeout_s)
             blocks, size = [], 0
             while self._blocks and size < about_bytes:
                 blocks.append(self._blocks.popleft())

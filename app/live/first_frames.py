@@ -1,8 +1,7 @@
 """A live measurement's first frames, held until they have taught the screen and shown where the pairs are."""
 
-import math
-
 from pairscope.hardware.camera import FrameBlock
+from pairscope.processing.accumulators.sums import Sums
 from pairscope.processing.common.arrays import Shape
 from pairscope.processing.common.sizes import learning_length, table_length
 from pairscope.processing.results.decisions import search_lengths
@@ -13,40 +12,45 @@ HELD_BYTES = 2**28
 class FirstFrames:
     def __init__(self, shape: Shape, over: bool = False) -> None:
         """They are `over` for a measurement that goes on from stored sums."""
-        self._shape = shape
+        self._lessons, self._searches = (table_length(shape), learning_length(shape)), search_lengths(shape)
         self.blocks: list[FrameBlock] = []
+        self.count = 0
         self.released = over
-        self.learnt_from = learning_length(shape) * over
-        """So many have taught the screen."""
-        self.searched = 0
-        """So many have been searched for the peak."""
+        self.unsearched: tuple[Sums, ...] = ()
+        """Copies of the sums, in which the peak is yet to be sought."""
 
-    def __len__(self) -> int:
-        return sum(map(len, self.blocks))
+    @property
+    def table_learnt(self) -> bool:
+        return self.released or self.count >= self._lessons[0]
 
     @property
     def screen_learnt(self) -> bool:
-        return self.learnt_from == learning_length(self._shape)
+        return self.released or self.count >= self._lessons[1]
 
     @property
-    def are_too_many(self) -> bool:
-        return sum(block.frames.nbytes for block in self.blocks) > HELD_BYTES
+    def lesson_is_due(self) -> bool:
+        return self.count in self._lessons
 
     @property
-    def would_be_too_many(self) -> bool:
-        """Whether a camera would fill their memory in the time that a search of their own takes."""
-        return 4 * learning_length(self._shape) * 2 * math.prod(self._shape) > HELD_BYTES
+    def search_is_due(self) -> bool:
+        return self.count in self._searches
 
-    def lesson_due(self) -> int:
-        """The screen can now learn from so many, or 0."""
-        return self._due(self.learnt_from, (table_length(self._shape), learning_length(self._shape)))
+    @property
+    def are_spent(self) -> bool:
+        """Whether no search is left, or they fill their memory. One that has begun may take as much again."""
+        held_bytes = sum(block.frames.nbytes for block in self.blocks)
+        if self.unsearched:
+            return held_bytes > 2 * HELD_BYTES
+        return self.screen_learnt and (self.count >= self._searches[-1] or held_bytes > HELD_BYTES)
 
-    def search_due(self) -> int:
-        """The peak can now be sought in so many, or 0."""
-        return self._due(self.searched, search_lengths(self._shape)) * self.screen_learnt
+    def room(self) -> int | None:
+        """Frames until the next lesson or search, which must not depend on how the stream is cut."""
+        ahead = [each - self.count for each in (*self._lessons, *self._searches) if each > self.count]
+        return None if self.released else min(ahead, default=None)
+
+    def hold(self, block: FrameBlock) -> None:
+        self.blocks.append(block)
+        self.count += len(block)
 
     def release(self) -> None:
-        self.blocks, self.released = [], True
-
-    def _due(self, done: int, lengths: tuple[int, int]) -> int:
-        return max((length for length in lengths if done < length <= len(self)), default=0)
+        self.blocks, self.unsearched, self.released = [], (), True

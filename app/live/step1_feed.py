@@ -13,7 +13,6 @@ from pairscope.app.live.stuck_pixels import StuckPixels
 from pairscope.app.system.log import log
 from pairscope.hardware.camera import Camera, FrameBlock, Temperature
 from pairscope.hardware.errors import CameraError
-from pairscope.hardware.replay import ReplayCamera
 from pairscope.hardware.settings import CameraSettings, Capabilities
 from pairscope.processing.detector.calibration import Calibration
 from pairscope.processing.detector.mismatch import TOLERANCE
@@ -194,7 +193,7 @@ class Feed:
         self._read_at = 0.0 if block and len(block) == self._block_frames else began
         if self._guard.tripped_by(self._stuck.blanked(block.frames) if block else None):
             self._protect_from_light()
-        elif not isinstance(self.camera, ReplayCamera):
+        elif self.source.capabilities.has_sensor:
             self._watch(block)
         return self._numbered(block) if block else None
 
@@ -237,8 +236,7 @@ class Feed:
         self.publish()
 
     def _numbered(self, block: FrameBlock) -> FrameBlock:
-        """A replay keeps its recorded numbers, so that recorded gaps stay gaps."""
-        return block if isinstance(self.camera, ReplayCamera) else self._numbering.continued(block)
+        return self._numbering.continued(block) if self.source.capabilities.has_sensor else block
 
     def _protect_from_light(self) -> None:
         self._protect(SaturationError, "the sensor saturated", "Dim the light before you go on")
@@ -285,6 +283,6 @@ class Feed:
             self.running,
             self._stalled_since,
             self._temperature,
-            camera.selection if isinstance(camera, ReplayCamera) else None,
+            camera.selection,
         )
         self._warn_of_new_cautions()

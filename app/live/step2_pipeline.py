@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from pairscope.app.live.full.beside_sums import FullWish
+from pairscope.app.live.live_sums import LiveSums
 from pairscope.app.live.step1_feed import Source
 from pairscope.app.live.step3_recorder import PreTrigger, Recorder
 from pairscope.app.live.step4_measurement import Measurement
@@ -125,15 +126,13 @@ class Pipeline:
         self.camera = source.description
         if self.analysis:
             # Faint pairs may not show in the first frames, so the last rows stand until others are found.
-            found = last.found_rows if last and continues and last.shape == shape and not replayed else None
+            same_light = last and continues and last.shape == shape and not replayed
+            found = last.live.found_rows if last and same_light else None
             aim = last.aim._replace(width_px=0.0) if last and found else None
             sums = Sums(shape, replace(settings, rows=settings.rows or found), aim=aim)
             sums.selection = source.selection
-            measurement = Measurement(
-                sums, Origin(inputs, 0, self.camera, self.notes), self.choices, self.full_wish
-            )
-            measurement.found_rows, measurement.real_time = found, source.capabilities.real_time
-            self.analysis.begin(measurement)
+            live = LiveSums(sums, self.choices, self.full_wish, found_rows=found)
+            self.analysis.begin(live, Origin(inputs, 0, self.camera, self.notes))
         if last and last.counts.processed:
             self._announce(ACCUMULATORS, why)
 
@@ -150,9 +149,8 @@ class Pipeline:
         self.pre_trigger.take()
         full = stored.full() if stored.full else None
         self.full_wish = FullWish(True, full.region) if full else FullWish(self.full_wish.on)
-        measurement = Measurement(stored.sums, stored.origin, self.choices, self.full_wish, full)
-        measurement.saved_frames *= saved
-        self.analysis.begin(measurement)
+        live = LiveSums(stored.sums, self.choices, self.full_wish, full)
+        self.analysis.begin(live, stored.origin).saved_frames *= saved
 
     def configure(self, calibration: Calibration | None, **changes: Any) -> tuple[str, ...]:
         """Names the accumulators that lose their frames by it."""
@@ -173,15 +171,14 @@ class Pipeline:
         if measurement is None:
             self.choices = choices
             return ()
-        before, had_frames = measurement.settings, measurement.counts.processed
+        # Frames that still wait count too, since the worker may sum them before it takes the change.
+        before, had_frames = measurement.settings, measurement.counts.acquired
         # Its frames may be of earlier camera settings.
         own = measurement.choices.changed(**changes)
         brought = (own.brought if calibration is own.given else None) or choices.brought
         cleared = measurement.change(replace(own, given=calibration, brought=brought))
         self.choices = choices
         changed = [name for name in SETTINGS if getattr(before, name) != getattr(measurement.settings, name)]
-        if self.analysis and ("projections" in cleared or "plane" in changed):
-            self.analysis.forget_result()
         return self._lost(cleared if had_frames else (), f"{' and '.join(changed)} changed")
 
     def follow_centre(self) -> tuple[str, ...]:
@@ -203,15 +200,15 @@ class Pipeline:
         self._announce(cleared, why)
         return cleared
 
-    def keep_full(self, wish: FullWish) -> None:
+    def keep_full(self, wish: FullWish) -> bool:
+        """Gives whether any sums now lack frames that the measurement has had."""
         measurement = self.measurement
         if measurement and wish.on and wish.region:
             wish.region.check_inside(measurement.shape)
             freed = memory_needed(measurement.full.region) if measurement.full else 0
             check_fits(wish.region, memory_available() + freed)
         self.full_wish = wish
-        if measurement:
-            measurement.keep_full(wish)
+        return bool(measurement and measurement.keep_full(wish)) or wish.on
 
     def _history_is_kept(self) -> bool:
         """Whether a full Γ of every frame gives new slices what they would have summed."""
@@ -238,7 +235,7 @@ class Pipeline:
     def finish_recording(self, reason: str) -> None:
         if recorder := self.recording:
             recorder.finish(
-                reason, **self._metadata(self.measurement.settled_rows if self.measurement else None)
+                reason, **self._metadata(self.measurement.live.settled_rows if self.measurement else None)
             )
 
     def _metadata(self, found_rows: Rows | None) -> dict[str, Any]:

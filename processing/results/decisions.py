@@ -1,5 +1,6 @@
 """The one place that decides rows, threshold and pixel size where the user has left them open."""
 
+import copy
 import itertools
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
@@ -122,7 +123,7 @@ def needs_first_look(settings: AnalysisSettings, shape: Shape) -> bool:
 
 def search_lengths(shape: Shape) -> tuple[int, int]:
     """The centre is looked for in so many first frames, and failing that in so many."""
-    return learning_length(shape) // 2, 8 * learning_length(shape)
+    return learning_length(shape), 8 * learning_length(shape)
 
 
 def first_look(
@@ -140,8 +141,15 @@ def first_look(
     return None, ExpectedPeak.at_light(sums.mode.light(sums.mean()))
 
 
+def copy_to_search(sums: Sums) -> Sums:
+    """Of a live measurement: just what `first_look` would have summed of the same frames."""
+    lean = Sums(sums.shape, replace(sums.settings, band=False), sums.screen)
+    lean.direct, lean.histogram, lean.ceiling = copy.deepcopy((sums.direct, sums.histogram, sums.ceiling))
+    lean.projections, lean.grey = sums.projections.copy(), sums.grey
+    return lean
+
+
 def place_in(sums: Sums) -> tuple[Rows | None, ExpectedPeak]:
-    """What `first_look` finds, in sums that are there already."""
     if model := located(sums):
         return _rows_of(model, sums.shape[0]), expected_at(model)
     return None, ExpectedPeak.at_light(sums.mode.light(sums.mean()))

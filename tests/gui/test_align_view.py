@@ -18,6 +18,7 @@ from pairscope.hardware.settings import Roi
 from pairscope.hardware.simulator.camera import SimulatedCamera
 from pairscope.processing.alignment.memory import ShortMemory
 from pairscope.storage.readers.open import open_frames
+from tests.live.conftest import worker_held_up
 from tests.setups import SMALL
 
 
@@ -64,8 +65,8 @@ def test_a_slow_short_memory_skips_says_so_and_spares_the_recording(
 
 def test_it_gives_way_to_totals_that_fall_behind(window, view, until, monkeypatch):
     measurement = window.bench.session._pipeline.measurement
-    monkeypatch.setattr(align_worker, "BEHIND_FILL", 0.001)
-    with measurement.sums():
+    monkeypatch.setattr(align_worker, "URGENT_FILL", 0.001)
+    with worker_held_up(window.bench.session):
         until(lambda: view.worker.skipped_share > 0.5 and "figures lag" in view.advice.text())
     assert measurement.counts.lost == 0
 

@@ -81,13 +81,13 @@ def test_when_it_falls_behind_the_light_views_stay_complete(window, view, until,
     assert session.result().sums.projections.frames == session.counts.acquired
 
 
-def test_the_display_gives_way_only_while_that_can_keep_it_complete(window, until, monkeypatch):
-    measurement = window.bench.session._pipeline.measurement
-    worker = until(lambda: measurement.full)
-    assert not measurement.full_needs_time()
-    monkeypatch.setattr(full_worker, "BACKLOG_BATCHES", 0)
-    assert measurement.full_needs_time()
-    monkeypatch.setattr(full_worker, "QUEUE_FRAMES", 50)
-    with worker.held():
-        until(lambda: worker.status.dropped)
-        assert not measurement.full_needs_time()
+def test_it_stands_still_while_the_view_on_screen_is_behind(window, until, monkeypatch):
+    session = window.bench.session
+    worker, asked = until(lambda: session._pipeline.measurement.full), []
+    monkeypatch.setattr(session._analysis, "other_view_fill", lambda: asked.append(None) or 0.2)
+    until(lambda: asked)
+    held, summed = worker.status.held, session.counts.processed
+    until(lambda: session.counts.processed > summed + 500)
+    assert worker.status.held == held
+    monkeypatch.setattr(session._analysis, "other_view_fill", lambda: 0.0)
+    until(lambda: worker.status.held > held)

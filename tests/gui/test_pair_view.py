@@ -109,8 +109,7 @@ def test_a_jump_of_the_beam_is_told_charted_and_followed(window, until, tmp_path
 
 def test_large_frames_get_figures_even_if_the_sums_never_catch_up(new_window, until, monkeypatch):
     monkeypatch.setattr(sizes, "LARGE_PIXELS", 100)
-    monkeypatch.setattr("pairscope.app.live.step4_measurement.Measurement.has_backlog", True)
-    monkeypatch.setattr("pairscope.app.live.pace.LONGEST_REST_S", 0.5)
+    monkeypatch.setattr("pairscope.app.live.block_queue.BlockQueue.fill", 1.0)
     window = new_window()
     window.bench.connect_camera("sim", partial(SimulatedCamera, SMALL))
     assert until(lambda: window.bench.result).sums.frames > 0

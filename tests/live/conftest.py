@@ -1,4 +1,6 @@
+import threading
 import time
+from contextlib import contextmanager
 from functools import partial
 
 import pytest
@@ -13,6 +15,17 @@ def until(condition):
     while not (value := condition()):
         time.sleep(0.005)
     return value
+
+
+@contextmanager
+def worker_held_up(session):
+    begun, freed = threading.Event(), threading.Event()
+    session._analysis._worker.send(lambda: (begun.set(), freed.wait()))
+    begun.wait()
+    try:
+        yield
+    finally:
+        freed.set()
 
 
 @pytest.fixture

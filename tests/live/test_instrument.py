@@ -54,7 +54,7 @@ def test_rows_go_where_the_beam_is_and_hold_every_frame(camera, tmp_path, frames
 def test_rows_follow_a_beam_that_moves_later(camera):
     session = camera._session
     session.start().result()
-    until(lambda: session._pipeline.measurement.settled_rows)
+    until(lambda: session._pipeline.measurement.live.settled_rows)
     session.practice_camera.bench = replace(session.practice_camera.bench, steer_y_px=4)
     until(lambda: sum(session.settings.rows) == 40)
     frames = session.result().view_frames()

@@ -13,7 +13,8 @@ from pairscope.hardware.settings import Roi
 from pairscope.processing.common.errors import InputError
 from pairscope.storage.readers.arrays.memory import ArrayStack
 from tests.batch.recordings import CLIPPED_MASK, clipped_frames
-from tests.live.conftest import until
+from tests.live.changing_replay import check_changing_replay
+from tests.live.conftest import until, worker_held_up
 from tests.live.test_recording import play_to_the_end
 from tests.results import assert_same_result
 from tests.setups import SMALL
@@ -56,6 +57,24 @@ def test_a_change_sums_the_replay_again(replay, change):
     assert_same_result(
         settled(replay, replay.configure(**change)), analyze(FRAMES, **{"rows": ROWS} | change)
     )
+
+
+def test_a_change_while_frames_wait_for_the_worker_loses_none(replay):
+    replay.configure(mode="counting", threshold=516).result()
+    replay.steer_replay(lambda playback: playback.set_speed(True))
+    with worker_held_up(replay):
+        replay.start()
+        until(lambda: replay.counts.queued)
+        changed = replay.configure(threshold=520)
+        # The change has looked at the counts, and waits for the worker.
+        time.sleep(0.05)
+    assert_same_result(settled(replay, changed), analyze(FRAMES, mode="counting", threshold=520))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", range(10))
+def test_changes_at_random_moments_end_in_the_numbers_of_analyze(seed):
+    check_changing_replay(seed)
 
 
 def test_a_range_and_a_crop(replay):

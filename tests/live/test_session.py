@@ -16,7 +16,7 @@ from pairscope.hardware.camera import FrameBlock
 from pairscope.hardware.settings import Roi
 from pairscope.hardware.simulator.camera import SimulatedCamera
 from pairscope.processing.common.errors import InputError
-from tests.live.conftest import until
+from tests.live.conftest import until, worker_held_up
 from tests.results import assert_same_result
 from tests.setups import SMALL, Nameless
 
@@ -62,7 +62,7 @@ def test_a_slow_worker_loses_frames_that_are_counted(live, monkeypatch):
     monkeypatch.setattr(measurement, "QUEUE_BYTES", 50_000)
     live.reset().result()
     live.start().result()
-    with live._pipeline.measurement.sums():
+    with worker_held_up(live):
         while live.counts.lost < 100:
             assert balanced(live.counts)
             time.sleep(0.002)

@@ -10,7 +10,7 @@ import pytest
 from pairscope.app import api
 from pairscope.app.cli.main import main
 from pairscope.app.live.full.beside_sums import FullWish
-from pairscope.app.live.step4_measurement import Measurement
+from pairscope.app.live.live_sums import LiveSums
 from pairscope.processing.accumulators.full.accumulator import FullGamma
 from pairscope.processing.accumulators.full.update import Update
 from pairscope.processing.accumulators.projection_views import ProjectionViews
@@ -32,7 +32,6 @@ from pairscope.processing.kernels import (
 from pairscope.processing.kernels.interface import COMPILED, KERNELS, SCIPY
 from pairscope.processing.kernels.triangle import Triangle
 from pairscope.processing.results.decisions import Choices
-from pairscope.processing.results.result import Origin
 from tests import brute_force, scenes
 from tests.batch.recordings import assert_same_result
 from tests.brute_force import ESTIMATORS, assert_close
@@ -177,12 +176,10 @@ def test_align_follows_the_setting(forbid_compiled):
 
 def test_a_live_full_gamma_follows_a_change():
     sums = Sums((8, 9), AnalysisSettings())
-    with closing(
-        Measurement(sums, Origin(), Choices(AnalysisSettings()), FullWish(), FullGamma.beside(sums))
-    ) as measurement:
-        assert measurement.full.gamma.kernels is COMPILED
-        assert measurement.change(measurement.choices.changed(kernels="scipy")) == ()
-        assert measurement.full.gamma.kernels is SCIPY
+    with closing(LiveSums(sums, Choices(AnalysisSettings()), FullWish(), FullGamma.beside(sums))) as live:
+        assert live.full.gamma.kernels is COMPILED
+        assert live.change(live.choices.changed(kernels="scipy")) == ()
+        assert live.full.gamma.kernels is SCIPY
 
 
 def test_a_result_made_with_one_goes_on_with_the_other(tmp_path):

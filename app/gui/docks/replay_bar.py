@@ -50,14 +50,14 @@ class ReplayBar(QToolBar):
         self.setVisible(playback is not None)
         if playback is None:
             return
-        camera, target = playback.camera, playback.catching_up_to
+        target = playback.catching_up_to
         self.play.setText("Pause" if bench.session.running else "Play")
-        growing = ", still being recorded" if camera.growing else ""
-        self.position.setText(f"{camera.position:,} / {len(camera.stack):,}{growing}")
-        self._catching_up.setVisible(target is not None and target > camera.position + 1)
+        growing = ", still being recorded" if playback.growing else ""
+        self.position.setText(f"{playback.position:,} / {len(playback.stack):,}{growing}")
+        self._catching_up.setVisible(target is not None and target > playback.position + 1)
         if target:
             self.progress.setValue(
-                100 * (camera.position - playback.first) // max(target - playback.first, 1)
+                100 * (playback.position - playback.first) // max(target - playback.first, 1)
             )
         if bench.tasks.commands_pending:
             return
@@ -65,12 +65,12 @@ class ReplayBar(QToolBar):
             self._on_seek(self._sought)
         elif not self.timeline.isSliderDown():
             with QSignalBlocker(self.timeline):
-                self.timeline.setRange(playback.first, min(camera.end, LAST_INDEX))
-                self.timeline.setPageStep(max((camera.end - playback.first) // 20, 1))
-                self.timeline.setValue(min(camera.position, LAST_INDEX))
+                self.timeline.setRange(playback.first, min(playback.end, LAST_INDEX))
+                self.timeline.setPageStep(max((playback.end - playback.first) // 20, 1))
+                self.timeline.setValue(min(playback.position, LAST_INDEX))
         self.speed.show_value(playback.flat_out)
         self.first.show_value(playback.first)
-        self.stop.show_value(camera.stop_at)
+        self.stop.show_value(playback.stop_at)
 
     def _on_seek(self, index: int) -> None:
         # While a slow file is being read, only the newest place of a drag is kept.
@@ -82,7 +82,7 @@ class ReplayBar(QToolBar):
         session = self._bench.session
         if playback := session.playback:
             session.pause()
-            self._bench.tasks.after(session.seek(playback.camera.position - 1))
+            self._bench.tasks.after(session.seek(playback.position - 1))
 
     def _on_range(self, _: object) -> None:
         self._bench.tasks.after(self._bench.session.set_range(self.first.number(), self.stop.number()))

@@ -10,6 +10,7 @@ from itertools import pairwise
 from typing import NamedTuple
 
 from pairscope.app.live.block_queue import BlockQueue
+from pairscope.app.live.budget import ON_SCREEN_SHARE, URGENT_FILL, Pace
 from pairscope.app.live.step1_feed import Feed
 from pairscope.app.live.step2_pipeline import Pipeline
 from pairscope.app.system.log import report
@@ -25,8 +26,6 @@ QUEUE_BYTES, STEP_BYTES = 2**23, 2**22
 WAIT_S = 0.03
 READ_INTERVAL_S = 0.045
 """Digits that change faster cannot be read, and a reading costs as much as twenty frames."""
-REST_PER_WORK, COST_SMOOTHING = 3, 0.2
-BEHIND_FILL = 0.2
 RUN_FRAMES, RUNS_PER_TURN = 32, 8
 """While the totals are behind, one run of frames in so many is taken."""
 RECENT_BLOCKS = 100
@@ -64,7 +63,7 @@ class Stretch:
         self.queue = BlockQueue(QUEUE_BYTES)
         self.reading: Reading | None = None
         self.problem = ""
-        self.read_cost_s = 0.0
+        self.pace = Pace(READ_INTERVAL_S)
         self.period_s = conditions.camera.frame_period_s or ASSUMED_PERIOD_S
         level = conditions.feed.source.capabilities.saturation_level
         shape = conditions.camera.frame_shape
@@ -119,6 +118,10 @@ class AlignWorker:
         recent = self._recent.copy()
         return sum(frames for frames, taken in recent if not taken) / max(sum(n for n, _ in recent), 1)
 
+    def fill(self) -> float:
+        stretch = self._stretch
+        return stretch.queue.fill if stretch else 0.0
+
     def set_depth(self, depth: Depth) -> None:
         self.depth = depth
         # Only this figure depends on how many frames there are.
@@ -171,14 +174,13 @@ class AlignWorker:
         never be aligned.
         """
         recorder, measurement = self._pipeline.recording, self._pipeline.measurement
-        if recorder and recorder.queue.fill > BEHIND_FILL:
+        if recorder and recorder.queue.fill > URGENT_FILL:
             return False
-        if measurement and measurement.queue.fill > BEHIND_FILL and feed.source.capabilities.real_time:
+        if measurement and measurement.queue.fill > URGENT_FILL and feed.source.capabilities.real_time:
             return int(block.numbers[0]) // RUN_FRAMES % RUNS_PER_TURN == 0
         return True
 
     def _work(self, stopping: threading.Event) -> None:
-        due = 0.0
         while not stopping.is_set():
             stretch = self._stretch
             if stretch is None:
@@ -187,8 +189,10 @@ class AlignWorker:
             try:
                 if block := stretch.queue.take(STEP_BYTES, WAIT_S):
                     stretch.add(block, self.skipped_share)
-                if time.monotonic() >= due:
-                    due = self._read(stretch)
+                is_old = stretch.memory.summed != (stretch.reading.summed if stretch.reading else 0)
+                if is_old and not stretch.pace.due_in_s(ON_SCREEN_SHARE):
+                    with stretch.pace.spending():
+                        self._read(stretch)
             except Exception as error:  # noqa: BLE001
                 # The same fault in every block is told once.
                 if not stretch.problem:
@@ -196,19 +200,12 @@ class AlignWorker:
                 stretch.reading, stretch.problem = None, str(error) or type(error).__name__
                 stopping.wait(WAIT_S)
 
-    def _read(self, stretch: Stretch) -> float:
-        """Gives the time of the next reading. Large frames get fewer, so that they leave time to sum."""
-        began, cost_s = time.monotonic(), time.thread_time()
-        if stretch.memory.summed == (stretch.reading.summed if stretch.reading else 0):
-            return began
+    def _read(self, stretch: Stretch) -> None:
+        time_s = time.monotonic() - self._began
         if reading := stretch.reader.read():
-            analysis = stretch.conditions.analysis
             if stretch is self._stretch:
-                self.history.add(began - self._began, reading, analysis.mode)
+                self.history.add(time_s, reading, stretch.conditions.analysis.mode)
             stretch.reading, stretch.problem = reading, ""
-        # An average, so that one search for the peak does not hold up the readings that follow it.
-        stretch.read_cost_s += COST_SMOOTHING * (time.thread_time() - cost_s - stretch.read_cost_s)
-        return began + max(READ_INTERVAL_S, stretch.read_cost_s * REST_PER_WORK)
 
 
 def _relevant(settings: AnalysisSettings) -> AnalysisSettings:

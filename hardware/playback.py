@@ -1,44 +1,77 @@
-"""Where a replay stands, and which of its frames the sums hold already."""
+"""Where a source that can go back stands, and which of its frames the sums hold already."""
+
+import time
+from collections.abc import Callable
 
 import numpy as np
 
 from pairscope.hardware.camera import FrameBlock
-from pairscope.hardware.replay import ReplayCamera
 from pairscope.processing.common.errors import InputError
+from pairscope.storage.stack import FrameStack
+
+REFRESH_INTERVAL_S = 0.2
 
 
 class Playback:
     """Only the camera's thread changes this. Seeking never adds a frame to the sums twice."""
 
-    def __init__(self, camera: ReplayCamera) -> None:
-        self.camera = camera
-        self.first = 0
-        self.flat_out = camera.flat_out
+    def __init__(self, stack: FrameStack, peek: Callable[[int], FrameBlock]) -> None:
+        """`peek` gives the frame at an index."""
+        self.stack, self._peek = stack, peek
+        self.counted = False
+        """Whether the frames will be thresholded, which decides how they are binned."""
+        self.first = self.position = 0
+        """The indices of the first frame to play and of the next."""
+        self.stop_at: int | None = None
+        """The index after the last frame to play. None follows a run that is still being written."""
+        self.flat_out = False
         self.catching_up_to: int | None = None
         """Set while the sums are computed again, flat out."""
         self.pause_when_caught_up = False
+        self.growing, self._refreshed_at = stack.refresh(), time.monotonic()
         self._summed = np.zeros(0, bool)
         self._losses_placed = 0
 
+    @property
+    def end(self) -> int:
+        return len(self.stack) if self.stop_at is None else min(self.stop_at, len(self.stack))
+
+    @property
+    def exhausted(self) -> bool:
+        return self.position >= self.end and not (self.growing and self.end != self.stop_at)
+
+    @property
+    def hurries(self) -> bool:
+        return self.flat_out or self.catching_up_to is not None
+
+    @property
+    def has_caught_up(self) -> bool:
+        return self.catching_up_to is not None and self.position >= self.catching_up_to
+
+    def frames_ahead(self) -> int:
+        """That may be played now."""
+        if self.growing and time.monotonic() - self._refreshed_at > REFRESH_INTERVAL_S:
+            self.growing, self._refreshed_at = self.stack.refresh(), time.monotonic()
+        return min(self.end, self.catching_up_to or self.end) - self.position
+
     def set_range(self, first: int, stop: int | None) -> None:
-        length = len(self.camera.stack)
+        length = len(self.stack)
         if not 0 <= first < (max(length, 1) if stop is None else min(stop, length)):
             raise InputError(f"the range must hold some of the frames 0 to {length - 1}")
-        self.first, self.camera.stop_at = first, stop
+        self.first, self.stop_at = first, stop
 
     def set_speed(self, flat_out: bool) -> None:
         self.flat_out = flat_out
-        self.camera.flat_out = flat_out or self.catching_up_to is not None
 
     def seek(self, index: int) -> FrameBlock | None:
         """The frame that is next now, to look at."""
         self.end_catching_up()
-        self.camera.position = index = max(min(index, self.camera.end - 1), self.first)
-        return self.camera.peek(index) if index < self.camera.end else None
+        self.position = index = max(min(index, self.end - 1), self.first)
+        return self._peek(index) if index < self.end else None
 
     def unsummed(self, block: FrameBlock) -> FrameBlock:
         """The part of the block just read that is new to the sums."""
-        stop = self.camera.position
+        stop = self.position
         if stop > len(self._summed):
             self._summed = np.pad(self._summed, (0, 2 * stop - len(self._summed)))
         fresh = ~self._summed[stop - len(block) : stop]
@@ -49,9 +82,9 @@ class Playback:
 
     def unplaced_losses(self) -> int:
         """Once every frame is summed: the losses that the file knows of but cannot place."""
-        if self._summed.sum() < len(self.camera.stack):
+        if self._summed.sum() < len(self.stack):
             return 0
-        missing = max(self.camera.stack.lost_frames - self._losses_placed, 0)
+        missing = max(self.stack.lost_frames - self._losses_placed, 0)
         self._losses_placed += missing
         return missing
 
@@ -60,17 +93,11 @@ class Playback:
         reached = max(self.catching_up_to or 0, len(np.trim_zeros(self._summed, "b")))
         self._summed, self._losses_placed = np.zeros(0, bool), 0
         self.end_catching_up()
-        self.camera.position = self.first
-        return min(reached, self.camera.end)
+        self.position = self.first
+        return min(reached, self.end)
 
     def catch_up(self, index: int, then_pause: bool) -> None:
         self.catching_up_to, self.pause_when_caught_up = index, then_pause
-        self.camera.flat_out = True
 
     def end_catching_up(self) -> None:
         self.catching_up_to, self.pause_when_caught_up = None, False
-        self.camera.flat_out = self.flat_out
-
-    @property
-    def frames_to_catch_up(self) -> int | None:
-        return None if self.catching_up_to is None else self.catching_up_to - self.camera.position
