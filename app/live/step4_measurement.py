@@ -179,6 +179,7 @@ class Measurement:
 
     def copy(self, glimpse: bool = False) -> Copied:
         """A `glimpse` is quicker, but only to look at, and the next one overwrites it."""
+        self.search()
         copied, views = self._worker.call(lambda: (self._copy(glimpse), self.full and self.full.newest))
         with_history(copied.sums, views.slices if views else None)
         return copied
