@@ -1,5 +1,6 @@
 """A part of a stack's frames: a crop, a binning and a range."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from numbers import Integral
@@ -9,6 +10,7 @@ import numpy as np
 
 from pairscope.processing.common.arrays import Frames, Integers
 from pairscope.processing.common.errors import InputError
+from pairscope.processing.common.lit_frames import LitFrames
 from pairscope.processing.common.values import is_binary
 from pairscope.processing.frames.masks import checked_rectangles
 from pairscope.processing.frames.selection import Selection
@@ -76,6 +78,16 @@ class SelectedStack(FrameStack):
         if self.selection is None:
             return self.whole.read(start + self.frames[0], stop + self.frames[0])
         return np.concatenate(list(map(self.selection.frames, self.whole_frames(start, stop))))
+
+    def read_lit(self, start: int, stop: int, most: int) -> LitFrames | None:
+        if self.selection and self.selection.region.binning > 1:
+            return super().read_lit(start, stop, most)
+        ranges = block_ranges(self.whole.shape, start + self.frames[0], stop + self.frames[0])
+        # There may be as much light, for each pixel, outside the crop.
+        in_whole = most * math.prod(self.whole.shape) // math.prod(self.shape)
+        parts = (self.whole.read_lit(first, last, in_whole) for first, last in ranges)
+        window = self.selection and self.selection.region.window
+        return LitFrames.of_parts((lit.cropped(window) if lit and window else lit for lit in parts), most)
 
     def whole_frames(self, start: int, stop: int) -> Iterator[Frames]:
         """A few at a time, since a block of small crops would be very many of them."""

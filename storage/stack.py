@@ -10,6 +10,7 @@ import numpy as np
 
 from pairscope.processing.common.arrays import Floats, Frames, Integers, Shape
 from pairscope.processing.common.errors import InputError
+from pairscope.processing.common.lit_frames import LitFrames
 
 
 @dataclass(frozen=True)
@@ -99,6 +100,10 @@ class FrameStack(ABC):
     @abstractmethod
     def read(self, start: int, stop: int) -> Frames:
         """Frames `start` to `stop` − 1, C-contiguous, in `dtype`."""
+
+    def read_lit(self, start: int, stop: int, most: int) -> LitFrames | None:
+        """The same as their lit pixels. None unless they hold only 0 and 1, with `most` ones or fewer."""
+        return LitFrames.of_frames(self.read(start, stop), most)
 
     def table(self, start: int, stop: int) -> FrameTable:
         numbers = np.arange(start, stop)

@@ -6,6 +6,7 @@ from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor, as_completed
 from typing import NamedTuple
 
+from pairscope.app.batch.sparse_spans import FEWEST_FRAMES, SparseReader
 from pairscope.processing.accumulators.full.accumulator import FullGamma
 from pairscope.processing.accumulators.full.batches import Batches, Block, joined
 from pairscope.processing.accumulators.sums import Sums
@@ -74,7 +75,25 @@ def add_span(
 def _read(
     stack: FrameStack, part: Totals, start: int, stop: int, readers: int, go_on: Callable[[int], None]
 ) -> None:
+    """Sparse frames go pair by pair. Once some are not, ever longer stretches are transformed."""
+    sparse, first, length = SparseReader(stack, *part), start, 0
+    while start < stop:
+        reached = sparse.add(start, stop, go_on)
+        length = stop if reached == first else FEWEST_FRAMES if reached > start else 2 * length
+        start = min(reached + length, stop)
+        if reached < start:
+            _read_dense(stack, part, reached, start, readers, go_on)
+    sparse.flush()
+    part.sums.seal()
+
+
+def _read_dense(
+    stack: FrameStack, part: Totals, start: int, stop: int, readers: int, go_on: Callable[[int], None]
+) -> None:
     sums, full = part
+    sums.seal()
+    if full:
+        full.seal()
     for before in read_blocks(stack, max(start - sums.followed_frames, 0), start):
         screened = sums.follow(*before)
         if full:
@@ -89,4 +108,3 @@ def _read(
         go_on(len(frames))
     while full and batches.frames:
         full.add_batch(*joined(batches.take()))
-    sums.seal()

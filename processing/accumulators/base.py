@@ -7,7 +7,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from pairscope.processing.common.arrays import Frames, Integers, Shape
+from pairscope.processing.common.arrays import Floats, Frames, Integers, Shape
 from pairscope.processing.frames.estimators import ESTIMATORS, Fluctuations, State
 
 
@@ -72,6 +72,16 @@ class Correlator(Accumulator):
 
     def follow(self, values: Frames, numbers: Integers) -> None:
         self._estimator.follow(values, numbers)
+
+    def add_mean(self, mean: Floats, frames: int, number: int) -> None:
+        """For the covariance estimator: the step to the mean of more frames, whose scatter is added apart."""
+        theirs = type(self._estimator)(self._estimator.shape)
+        theirs.restore({"frames": frames, "mean": mean})
+        step = self._estimator.merge(theirs)
+        self.add_fluctuations(step._replace(numbers=np.full(len(step.numbers), number)))
+
+    def state_of_estimator(self) -> State:
+        return self._estimator.state()
 
     def add_fluctuations(self, fluctuations: Fluctuations) -> None:
         if len(fluctuations.numbers):

@@ -4,6 +4,8 @@ Each frame is compared with the mean of those before it in its run of 8. That ca
 noise of each such difference follows from the very frames that made it.
 """
 
+import math
+from collections.abc import Iterator
 from typing import Self
 
 import numpy as np
@@ -15,11 +17,14 @@ from pairscope.processing.accumulators.tile_histograms import TileHistograms
 from pairscope.processing.common.arrays import Floats, Frames, Integers, Mask, Shape
 from pairscope.processing.common.cell_grid import CellGrid
 from pairscope.processing.common.compiling import kernel
+from pairscope.processing.common.lit_frames import LitFrames
 from pairscope.processing.common.values import for_kernels, sum_of_frames
 from pairscope.processing.frames.defect_filter import DefectFilter
 from pairscope.processing.frames.estimators import State
+from pairscope.processing.kernels.photon_pairs import add_at
 
 FOLDS = 32
+LIT_STEP_FRAMES = 32
 
 
 class GreyCells(Accumulator):
@@ -61,6 +66,33 @@ class GreyCells(Accumulator):
         if min(self.grid.shape):
             self._differences(for_kernels(values), numbers, screen, np.zeros_like(self.totals["cells"]))
 
+    def add_lit(self, unmasked: LitFrames, numbers: Integers, whole: LitFrames) -> None:
+        """Frames of 0 and 1, without and with their masked pixels. The tiles would have no gain to check."""
+        if min(self.grid.shape):
+            for differences, folds in self._lit_differences(unmasked, numbers, self.totals["cells"]):
+                _add_products(fft.rfft2(differences), folds, self.totals["spectra"], self.totals["counts"])
+                self.totals["count"] += len(folds)
+            add_at(self.totals["pixels"], (whole.rows, whole.columns), 1.0)
+            self.totals["frames"] += len(numbers)
+
+    def follow_lit(self, unmasked: LitFrames, numbers: Integers) -> None:
+        if min(self.grid.shape):
+            list(self._lit_differences(unmasked, numbers, np.zeros_like(self.totals["cells"])))
+
+    def _lit_differences(
+        self, lit: LitFrames, numbers: Integers, light: Floats
+    ) -> Iterator[tuple[Frames, Integers]]:
+        top, left, size, shape = self.grid
+        y, x = (lit.rows - top) // size, (lit.columns - left) // size
+        inside = (y >= 0) & (y < shape[0]) & (x >= 0) & (x < shape[1])
+        starts, y, x = lit._replace(rows=y, columns=x).pixels(inside)
+        for first in range(0, len(numbers), LIT_STEP_FRAMES):
+            ends = starts[first : first + LIT_STEP_FRAMES + 1]
+            cells, own = np.zeros((len(ends) - 1, *shape), np.uint16), np.s_[ends[0] : ends[-1]]
+            np.add.at(cells, (np.repeat(np.arange(len(cells)), np.diff(ends)), y[own], x[own]), 1)
+            where = np.ones(shape, bool), 0, 0, 1, math.inf
+            yield self._compared(cells, numbers[first : first + len(cells)], where, light)[:2]
+
     def merge(self, other: Self) -> None:
         super().merge(other)
         self.tiles.merge(other.tiles)
@@ -84,10 +116,17 @@ class GreyCells(Accumulator):
     def _differences(
         self, frames: Frames, numbers: Integers, screen: DefectFilter, light: Floats
     ) -> tuple[Frames, Integers, Mask]:
-        top, left, size, shape = self.grid
-        differences, folds = np.empty((len(frames), *shape), np.float32), np.empty(len(frames), np.int64)
-        used, kept = np.zeros(len(frames), bool), np.ascontiguousarray(~screen.hot_pixels[self.grid.window])
-        runs, where = numbers.astype(np.int64) // RUN_FRAMES, (kept, top, left, size, float(screen.ray_level))
+        kept, (top, left, size, _) = np.ascontiguousarray(~screen.hot_pixels[self.grid.window]), self.grid
+        return self._compared(frames, numbers, (kept, top, left, size, float(screen.ray_level)), light)
+
+    def _compared(
+        self, frames: Frames, numbers: Integers, where: tuple[Mask, int, int, int, float], light: Floats
+    ) -> tuple[Frames, Integers, Mask]:
+        differences, folds = (
+            np.empty((len(frames), *self.grid.shape), np.float32),
+            np.empty(len(frames), np.int64),
+        )
+        used, runs = np.zeros(len(frames), bool), numbers.astype(np.int64) // RUN_FRAMES
         found = _compare(frames, runs, *where, self._run, self._seen, light, differences, folds, used)
         return differences[:found], folds[:found], used
 

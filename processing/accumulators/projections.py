@@ -12,7 +12,7 @@ from pairscope.processing.accumulators.fold_run import FoldRun
 from pairscope.processing.accumulators.folds import FOLDS, Excerpt, FoldCuts, cuts_for
 from pairscope.processing.accumulators.projection_views import ProjectionViews
 from pairscope.processing.accumulators.unfolding import Spectra, mean_spectra
-from pairscope.processing.common.arrays import Floats, Frames, Integers, Shape
+from pairscope.processing.common.arrays import Floats, Frames, Integers, Mask, Shape
 from pairscope.processing.common.compiling import kernel
 from pairscope.processing.common.geometry import Geometry
 from pairscope.processing.common.sizes import keeps_whole_folds, read_dtype
@@ -69,11 +69,16 @@ class Projections(Correlator):
 
     def add(self, values: Frames, numbers: Integers) -> None:
         if self.sample_stride:
-            sampled = numbers // WINDOW_FRAMES % self.sample_stride == 0
-            self.totals["frames"] += np.count_nonzero(~sampled)
+            sampled = self.sample(numbers)
             values, numbers = values[sampled], numbers[sampled]
         if len(numbers):
             super().add(values, numbers)
+
+    def sample(self, numbers: Integers) -> Mask:
+        """Which of these frames to sum. The others are counted here and now."""
+        sampled: Mask = numbers // WINDOW_FRAMES % (self.sample_stride or 1) == 0
+        self.totals["frames"] += np.count_nonzero(~sampled)
+        return sampled
 
     def folds_of(self, numbers: Integers) -> Integers:
         runs = numbers // FOLD_FRAMES

@@ -23,6 +23,9 @@ class Slice(Correlator):
     def follow(self, values: Frames, numbers: Integers) -> None:
         super().follow(values[:, self._rows], numbers)
 
+    def add_mean(self, mean: Floats, frames: int, number: int) -> None:
+        super().add_mean(mean[self._rows], frames, number)
+
     def _add_products(self, fluctuations: Fluctuations) -> None:
         self.totals["products"] += fluctuations.frames[:, 0].T @ fluctuations.frames[:, 1]
 

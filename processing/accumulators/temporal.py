@@ -13,7 +13,7 @@ import numpy as np
 from pairscope.processing.accumulators.base import Accumulator
 from pairscope.processing.accumulators.plain import PlainProjections
 from pairscope.processing.accumulators.unfolding import mean_spectra
-from pairscope.processing.common.arrays import Floats, Frames, Integers, Shape, Window
+from pairscope.processing.common.arrays import Floats, Frames, Integers, Mask, Shape, Window
 from pairscope.processing.common.compiling import kernel
 from pairscope.processing.frames.estimators import State
 from pairscope.processing.kernels.interface import COMPILED, Kernels
@@ -23,6 +23,10 @@ RUN_FRAMES = 8
 THINNED_FROM, THINNED_BY = 2**14, 8
 """After so many frames, one run in so many is enough."""
 SLOW, QUICK = (1, 1, 1, 1, -1, -1, -1, -1), (1, -1) * 4
+
+
+def is_sampled(numbers: Integers) -> Mask:
+    return np.asarray((numbers < THINNED_FROM) | (numbers // RUN_FRAMES % THINNED_BY == 0))
 
 
 class TemporalCorrelation(Accumulator):
@@ -66,9 +70,7 @@ class TemporalCorrelation(Accumulator):
 
     def _whole_runs(self, values: Frames, numbers: Integers) -> Iterator[Floats]:
         signs, narrow = SLOW if self.slow else QUICK, values.dtype in (np.uint8, np.uint16)
-        for index in np.flatnonzero(
-            (numbers < THINNED_FROM) | (numbers // RUN_FRAMES % THINNED_BY == 0)
-        ).tolist():
+        for index in np.flatnonzero(is_sampled(numbers)).tolist():
             frame, number = values[index], int(numbers[index])
             if (place := number % RUN_FRAMES) and number != self._next:
                 continue

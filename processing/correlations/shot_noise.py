@@ -33,10 +33,10 @@ def read_patterns(sums: Sums, pixels: Pixels, raw: ProjectionViews) -> Patterns 
         return pixels.no_proof
     if min(cells.grid.shape) < FEWEST_CELLS:
         return "the frames are too small for a proof"
-    if sums.frames and not cells.frames:
-        return TAKES_FRAMES
     if not (sums.grey or sums.settings.smooth_light):
         return TAKES_SMOOTH_LIGHT
+    if sums.frames and not cells.frames:
+        return TAKES_FRAMES
     if sums.grey and pixels.no_proof:
         return pixels.no_proof
     folds = cells.totals["counts"] > 0

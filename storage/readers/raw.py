@@ -7,9 +7,10 @@ import numpy as np
 
 from pairscope.processing.common.arrays import Frames, Shape
 from pairscope.processing.common.errors import InputError
+from pairscope.processing.common.lit_frames import LitFrames
 from pairscope.storage.readers.base import CheckedStack
 from pairscope.storage.readers.binary import BinaryStack, Layout
-from pairscope.storage.readers.checks import check_frames
+from pairscope.storage.readers.checks import check_frames, refusing_damage
 from pairscope.storage.stack import AmbiguousInputError, ReadOptions
 
 _ONE_BIT = re.compile(r"(?:1[- ]?)?bits?1?([-_ ]?[lm]sb)?|uint1", re.IGNORECASE)
@@ -29,6 +30,11 @@ class BitStack(BinaryStack):
     def _read(self, start: int, stop: int) -> Frames:
         packed = super()._read(start, stop)
         return np.unpackbits(packed, -1, self.shape[1], "little" if self._lowest_first else "big")
+
+    def read_lit(self, start: int, stop: int, most: int) -> LitFrames | None:
+        with refusing_damage(self.path, self.format_name):
+            packed = super()._read(*self._clip(start, stop))
+        return LitFrames.of_bits(packed, self.shape[1], most, self._lowest_first)
 
 
 def open_raw(

@@ -9,6 +9,7 @@ import numpy as np
 
 from pairscope.processing.common.arrays import Frames
 from pairscope.processing.common.errors import InputError
+from pairscope.processing.common.lit_frames import LitFrames
 from pairscope.storage.readers.base import CheckedStack
 from pairscope.storage.readers.checks import MAX_FRAMES
 from pairscope.storage.stack import FrameTable, Header
@@ -88,6 +89,12 @@ class SeriesStack(CheckedStack):
     def _read(self, start: int, stop: int) -> Frames:
         blocks = [self._parts[place].read(low, high) for place, low, high in self._pieces(start, stop)]
         return blocks[0] if len(blocks) == 1 else np.concatenate(blocks)
+
+    def read_lit(self, start: int, stop: int, most: int) -> LitFrames | None:
+        pieces = self._pieces(*self._clip(start, stop))
+        return LitFrames.of_parts(
+            (self._parts[place].read_lit(low, high, most) for place, low, high in pieces), most
+        )
 
     def _table(self, start: int, stop: int) -> FrameTable:
         if start == stop or self.numbers is not None:

@@ -11,6 +11,7 @@ import numpy as np
 
 from pairscope.processing.common.arrays import Frames, Shape
 from pairscope.processing.common.errors import InputError
+from pairscope.processing.common.lit_frames import LitFrames
 from pairscope.storage.npy_header import NpyHeader, read_npy_header
 from pairscope.storage.readers.base import CheckedStack
 from pairscope.storage.readers.binary import Layout
@@ -152,6 +153,13 @@ class RunStack(CheckedStack):
     def _read(self, start: int, stop: int) -> Frames:
         stored = self._layout.read(self._frames_path, start, stop)
         return np.unpackbits(stored, axis=-1, count=self.shape[1]) if self._packed else stored
+
+    def read_lit(self, start: int, stop: int, most: int) -> LitFrames | None:
+        if not self._packed:
+            return super().read_lit(start, stop, most)
+        with refusing_damage(self.path, self.format_name):
+            packed = self._layout.read(self._frames_path, *self._clip(start, stop))
+        return LitFrames.of_bits(packed, self.shape[1], most)
 
     def _table(self, start: int, stop: int) -> FrameTable:
         with self._refreshing, refusing_damage(self.path, "run"):

@@ -21,6 +21,7 @@ class PairSums:
         self._bins: PairBins | None = None
         others = [sums.slice, sums.all_rows, *([sums.band] if sums.band else [])]
         self._by_rows = [] if sums.projections.sample_stride else others
+        self.correlators = sums.projections, *self._by_rows
         self._wanted = np.zeros((sums.shape[0],) * 2, bool)
         for each in self._by_rows:
             self._wanted[each.row_pairs()] = True

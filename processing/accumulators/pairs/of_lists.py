@@ -8,7 +8,7 @@ from pairscope.processing.accumulators.pairs.accumulator import PairSums
 from pairscope.processing.accumulators.sums import Sums
 from pairscope.processing.common.errors import InputError
 from pairscope.processing.common.photons import Photons
-from pairscope.processing.kernels.photon_pairs import PhotonPairs, add_at
+from pairscope.processing.kernels.photon_pairs import PhotonPairs
 from pairscope.processing.kernels.time_pairs import find_pairs, without_echoes
 
 STEP_PHOTONS = 2**15
@@ -73,7 +73,7 @@ class ListSums:
         )
         pairs, places = PhotonPairs(*photons[:2], *groups), (photons.rows[first:], photons.columns[first:])
         self._pairs.add(pairs, np.bincount(folds, minlength=FOLDS), count)
-        add_at(sums.direct.totals["sum"], places, 1.0)
+        sums.direct.add_lit(*places, count)
         if self.full:
             self.full.add_pairs(pairs, places, count, count)
         for name, more in (
@@ -83,8 +83,6 @@ class ListSums:
             ("delayed", delayed),
         ):
             totals[name] += more
-        for name in ("count", "frames"):
-            sums.direct.totals[name] += count
         oldest = np.searchsorted(photons.times_ns, self._last_ns - pairing.delay_ns - 2 * pairing.reach_ns)
         self._recent = Photons(*(each[oldest:] for each in photons))
 

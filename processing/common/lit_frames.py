@@ -1,0 +1,124 @@
+"""Frames of 0 and 1, held as the places of their lit pixels."""
+
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from pairscope.processing.common.arrays import Frames, Integers, Mask, Window
+from pairscope.processing.common.compiling import kernel
+from pairscope.processing.common.values import is_binary
+
+
+class LitFrames(NamedTuple):
+    """Frame i has the pixels `starts[i]` to before `starts[i + 1]`, row by row."""
+
+    starts: Integers
+    rows: Integers
+    """int32, like the columns."""
+    columns: Integers
+
+    @classmethod
+    def of_bits(cls, packed: Frames, width: int, most: int, lowest_first: bool = False) -> Self | None:
+        """From [frames, rows, bytes] with eight pixels to a byte. None if more than `most` are lit in all."""
+        flat, starts = np.ascontiguousarray(packed).reshape(-1), np.zeros(len(packed) + 1, np.int64)
+        words, places = flat[: len(flat) // 32 * 32].view(np.uint64), np.empty((2, most), np.int32)
+        found = _find_lit(flat, words, packed.shape[1], packed.shape[2], width, lowest_first, starts, places)
+        return None if found > most else cls(starts.cumsum(), *places[:, :found].copy())
+
+    @classmethod
+    def of_frames(cls, frames: Frames, most: int) -> Self | None:
+        """None also if they hold grey values."""
+        if not is_binary(frames):
+            return None
+        return cls.of_bits(
+            np.packbits(frames if frames.itemsize == 1 else frames != 0, -1), frames.shape[2], most
+        )
+
+    @classmethod
+    def joined(cls, parts: Sequence["LitFrames"]) -> Self:
+        counts, rows, columns = map(
+            np.concatenate, zip(*((each.counts, *each[1:]) for each in parts), strict=True)
+        )
+        return cls(np.append(0, counts.cumsum()), rows, columns)
+
+    @classmethod
+    def of_parts(cls, parts: Iterable["LitFrames | None"], most: int) -> Self | None:
+        """None as soon as a part is, or more than `most` are lit in all."""
+        found = [NO_LIT_FRAMES]
+        for part in parts:
+            if part is None or (most := most - len(part.rows)) < 0:
+                return None
+            found.append(part)
+        return cls.joined(found)
+
+    @property
+    def counts(self) -> Integers:
+        """Of each frame's lit pixels."""
+        return np.diff(self.starts)
+
+    def for_each_pixel(self, of_frames: Frames) -> Frames:
+        return np.repeat(of_frames, self.counts)
+
+    def pixels(self, kept: Mask) -> Self:
+        """The same frames with only these of their lit pixels."""
+        if kept.all():
+            return self
+        return type(self)(np.append(0, kept.cumsum())[self.starts], self.rows[kept], self.columns[kept])
+
+    def frames(self, kept: Mask) -> Self:
+        if kept.all():
+            return self
+        lit = self.for_each_pixel(kept)
+        return type(self)(np.append(0, self.counts[kept].cumsum()), self.rows[lit], self.columns[lit])
+
+    def cropped(self, window: Window) -> Self:
+        (top, bottom), (left, right) = ((part.start, part.stop) for part in window)
+        lit = self.pixels(
+            (self.rows >= top) & (self.rows < bottom) & (self.columns >= left) & (self.columns < right)
+        )
+        return lit._replace(rows=lit.rows - np.int32(top), columns=lit.columns - np.int32(left))
+
+    def last(self, frames: int) -> Self:
+        starts = self.starts[-frames - 1 :]
+        return type(self)(starts - starts[0], self.rows[starts[0] :], self.columns[starts[0] :])
+
+
+NO_LIT_FRAMES = LitFrames(np.zeros(1, np.int64), np.zeros(0, np.int32), np.zeros(0, np.int32))
+
+
+@kernel
+def _find_lit(
+    flat: Frames,
+    words: Integers,
+    height: int,
+    row_bytes: int,
+    width: int,
+    lowest_first: bool,
+    counts: Integers,
+    places: Integers,
+) -> int:
+    """It passes over 256 dark pixels at a time, and stops when `places` would overflow."""
+    found = 0
+    for word in range(-(-len(flat) // 32)):
+        at = np.uint64(4 * word)
+        if 4 * word < len(words):
+            ones = np.uint64(1)
+            if not (words[at] | words[at + ones] | words[at + ones + ones] | words[at + ones + ones + ones]):
+                continue
+        for start in range(32 * word, min(32 * word + 32, len(flat)), 8):
+            if start // 8 < len(words) and not words[start // 8]:
+                continue
+            for index in range(start, min(start + 8, len(flat))):
+                if not flat[index]:
+                    continue
+                line, byte = divmod(index, row_bytes)
+                frame, y = divmod(line, height)
+                for bit in range(min(8, width - 8 * byte)):
+                    if flat[index] >> (bit if lowest_first else 7 - bit) & 1:
+                        if found == places.shape[1]:
+                            return found + 1
+                        places[0, found], places[1, found] = y, 8 * byte + bit
+                        counts[frame + 1] += 1
+                        found += 1
+    return found
