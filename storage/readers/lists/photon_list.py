@@ -1,7 +1,7 @@
 """A table of any format as a stream of photons in the order of time."""
 
 import copy
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Generator, Iterator
 from itertools import islice
 from typing import Any, Self
 
@@ -75,7 +75,7 @@ class PhotonList:
             len(self), self.duration_s, *self.shape
         )
 
-    def blocks(self, from_ns: float = 0.0) -> Iterator[Photons]:
+    def blocks(self, from_ns: float = 0.0) -> Generator[Photons, None, None]:
         """The photons from a time on, in rising time, as blocks of `rows`, `columns` and `times_ns`."""
         first = int(np.searchsorted(self._latest_so_far_ns, from_ns))
         waiting: list[Photons] = []
@@ -83,16 +83,16 @@ class PhotonList:
             if ChunkSpan.of(good) != self._spans[index]:
                 raise self._changed()
             photons = Photons(good.rows, good.columns, self._in_ns(good.time))
-            waiting.append(_part(photons, photons.times_ns >= from_ns) if from_ns > 0 else photons)
+            waiting.append(part_of(photons, photons.times_ns >= from_ns) if from_ns > 0 else photons)
             held, *new = (len(part.rows) for part in waiting)
             # Many that wait are not sorted again for every chunk.
             if new and sum(new) < held - CHUNK_ROWS and index < len(self._spans) - 1:
                 continue
-            photons = _sorted(waiting)
+            photons = sorted_together(waiting)
             ready = int(np.searchsorted(photons.times_ns, self._earliest_to_come_ns[index], "right"))
-            waiting = [_part(photons, slice(ready, None))] if ready < len(photons.rows) else []
+            waiting = [part_of(photons, slice(ready, None))] if ready < len(photons.rows) else []
             for start in range(0, ready, 2 * CHUNK_ROWS):
-                yield _part(photons, slice(start, min(start + 2 * CHUNK_ROWS, ready)))
+                yield part_of(photons, slice(start, min(start + 2 * CHUNK_ROWS, ready)))
             if index == len(self._spans) - 1:
                 return
         if first < len(self._spans):
@@ -100,7 +100,7 @@ class PhotonList:
 
     def read(self) -> Photons:
         """All the photons at once: `rows` and `columns` in pixels, and `times_ns` from the first."""
-        return _sorted(list(self.blocks()))
+        return sorted_together(list(self.blocks()))
 
     def _chunks(self, first: int) -> Iterator[tuple[RawRows, GoodRows]]:
         with refusing_damage(self._table.label, self.format_name):
@@ -155,12 +155,12 @@ class PhotonList:
         return InputError(f"{self._table.label} has changed since it was opened; open it again")
 
 
-def _part(photons: Photons, which: Any) -> Photons:
+def part_of(photons: Photons, which: Any) -> Photons:
     return Photons(*(values[which] for values in photons))
 
 
-def _sorted(parts: list[Photons]) -> Photons:
+def sorted_together(parts: list[Photons]) -> Photons:
     photons = parts[0] if len(parts) == 1 else Photons(*map(np.concatenate, zip(*parts, strict=True)))
     if (photons.times_ns[1:] >= photons.times_ns[:-1]).all():
         return photons
-    return _part(photons, np.argsort(photons.times_ns, kind="stable"))
+    return part_of(photons, np.argsort(photons.times_ns, kind="stable"))
