@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
 import numpy as np
+from numpy.typing import NDArray
 
 from pairscope.hardware.errors import SettingRefusedError
 from pairscope.hardware.safety import raise_if_unsafe, run_all
@@ -30,9 +31,16 @@ class FrameBlock:
     """Frames lost just before each one. None means that every skipped number is a lost frame."""
     brightest: Frames | None = None
     """Of frames that were binned in software by adding pixels: the brightest pixel of each bin."""
+    photons: NDArray[np.object_] | None = None
+    """Of a photon list, whose frames are slices of time: the `Photons` of each."""
 
     def __len__(self) -> int:
         return len(self.numbers)
+
+    @property
+    def entries(self) -> int:
+        """What it adds to a measurement's counts: its frames, or the photons of a list."""
+        return len(self) if self.photons is None else sum(len(each.rows) for each in self.photons)
 
     @property
     def losses(self) -> Integers:
@@ -44,7 +52,10 @@ class FrameBlock:
     def __getitem__(self, part: slice | Frames) -> "FrameBlock":
         lost_before = None if self.lost_before is None else self.lost_before[part]
         brightest = None if self.brightest is None else self.brightest[part]
-        return FrameBlock(self.frames[part], self.numbers[part], self.times_s[part], lost_before, brightest)
+        photons = None if self.photons is None else self.photons[part]
+        return FrameBlock(
+            self.frames[part], self.numbers[part], self.times_s[part], lost_before, brightest, photons
+        )
 
 
 def pop_frames(blocks: deque[FrameBlock], max_frames: int) -> FrameBlock | None:

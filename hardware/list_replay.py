@@ -26,4 +26,6 @@ class ListCamera(ReplayCamera):
     def peek(self, index: int, count: int = 1) -> FrameBlock:
         slices = self.stack.slices(index, index + count)
         photons = np.fromiter(slices, object, len(slices))
-        return FrameBlock(self.stack.pictures(slices), *self.stack.table(index, index + count), photons=photons)
+        return FrameBlock(
+            self.stack.pictures(slices), *self.stack.table(index, index + count), photons=photons
+        )

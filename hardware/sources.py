@@ -11,12 +11,14 @@ from pairscope.hardware.andor.profile import PAPER_OPTIONS
 from pairscope.hardware.camera import Camera
 from pairscope.hardware.errors import CameraError
 from pairscope.hardware.examination import Examination
+from pairscope.hardware.list_replay import ListCamera
 from pairscope.hardware.replay import ReplayCamera
 from pairscope.hardware.settings import CameraSettings
 from pairscope.hardware.simulator.camera import SimulatedCamera
 from pairscope.hardware.simulator.setup import Setup, load_preset
 from pairscope.processing.common.arrays import Shape
 from pairscope.processing.common.errors import InputError
+from pairscope.storage.readers.lists.sliced import SlicedList
 from pairscope.storage.stack import FrameStack
 
 ENTRY_POINT_GROUP = "pairscope.cameras"
@@ -166,4 +168,4 @@ BUILT_IN = {
 
 def replay_of(stack: FrameStack) -> Camera:
     """It closes the stack."""
-    return ReplayCamera(stack)
+    return ListCamera(stack) if isinstance(stack, SlicedList) else ReplayCamera(stack)

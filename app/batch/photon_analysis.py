@@ -60,7 +60,7 @@ def analyze_photons(
 
     with one_blas_thread():
         result = summed(None)
-        if result.fit and not (result.sums.aim.width_px and result.sums.projections.is_aimed_at(result.aim)):
+        if missed_the_peak(result):
             notify("summing again, since the first photons did not show where the peak is")
             aim = result.aim
             del result
@@ -81,6 +81,12 @@ def control_calibration(control: PhotonSource, sums: Sums) -> Calibration:
     for photons in control.blocks():
         total.add(photons)
     return calibration_from(total.read(), sums)
+
+
+def missed_the_peak(result: Result) -> bool:
+    """Whether the pairs showed only after the first photons, or elsewhere than among them."""
+    sums = result.sums
+    return bool(result.fit) and not (sums.aim.width_px and sums.projections.is_aimed_at(result.aim))
 
 
 def _name(source: PhotonSource) -> str:

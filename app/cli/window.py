@@ -12,6 +12,7 @@ from pairscope.processing.frames.selection import Selection
 from pairscope.storage.drafts import draft_of
 from pairscope.storage.mask_file import with_mask_read
 from pairscope.storage.selected import PartChoice
+from pairscope.storage.stack import FrameStack
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -54,11 +55,13 @@ def run(arguments: argparse.Namespace) -> None:
 
 def _check_readable(path: Path, arguments: argparse.Namespace) -> None:
     """Nobody is there to see a message in the window, or to answer its question."""
-    from pairscope.storage.readers.open import open_frames
+    from pairscope.storage.readers.lists.open import open_recording
+    from pairscope.storage.readers.lists.sliced import SlicedList
     from pairscope.storage.results.result_file import is_result_file
 
     if not is_result_file(path):
-        with open_frames(path, read_options(arguments)) as stack:
+        opened = open_recording(path, read_options(arguments))
+        with opened if isinstance(opened, FrameStack) else SlicedList(opened) as stack:
             chosen_part(arguments).range_in(stack)
             Selection.of(stack.shape, arguments.crop, arguments.binning)
             with_mask_read({"mask": arguments.mask}, stack.shape)

@@ -41,6 +41,10 @@ def steps_of(session: SessionState) -> dict[str, Step]:
         control = Step(True, "", not optional)
     else:
         control = Step(False, "optional on an EMCCD" if optional else "with steady light", not optional)
+    if listed := session.replayed_list:
+        darks = Step(False, "a list needs none", needed=False)
+        name = listed.control and listed.control.path and listed.control.path.name
+        control = Step(bool(listed.control), name or "optional: a list of classical light", needed=False)
     recorder, replaying = session.recording, session.playback is not None
     record = Step(bool(recorder), recorder.folder.name if recorder else "a replay" * replaying, not replaying)
     return {

@@ -2,7 +2,7 @@
 
 from functools import cached_property
 
-from pairscope.app.batch.photon_analysis import control_calibration
+from pairscope.app.batch.photon_analysis import control_calibration, missed_the_peak
 from pairscope.app.live.live_list import LiveList
 from pairscope.app.live.live_sums import LiveSums
 from pairscope.app.live.step4_measurement import Measurement
@@ -13,7 +13,7 @@ from pairscope.processing.common.photons import Photons
 from pairscope.processing.detector.calibration import Calibration
 from pairscope.processing.frames.settings import AnalysisSettings
 from pairscope.processing.results.decisions import Choices
-from pairscope.processing.results.list_start import first_photons, missed_the_peak, sums_for_list
+from pairscope.processing.results.list_start import first_photons, sums_for_list
 from pairscope.processing.results.result import Result
 from pairscope.storage.readers.lists.photon_list import PhotonList
 from pairscope.storage.readers.lists.sliced import SlicedList
@@ -34,12 +34,14 @@ class ReplayedList:
         shape = self.photons.shape
         if control and control.shape != shape:
             if control.shape_is_stated or any(map(int.__gt__, control.shape, shape)):
-                raise InputError("the control run's sensor is {} × {}, not {} × {}".format(*control.shape, *shape))
+                raise InputError(
+                    "the control run's sensor is {} × {}, not {} × {}".format(*control.shape, *shape)
+                )
             control = control.on_sensor(shape)
         self.control = control
 
     def wants_another_pass(self, measurement: Measurement | None, fitted: Result | None) -> bool:
-        """For a replay at its end: whether the pairs showed only after the first photons, as faint ones do."""
+        """For a replay at its end. Faint pairs show only after the first photons."""
         live = measurement and measurement.live
         if not (measurement and fitted and isinstance(live, LiveList)) or live.given_aim:
             return False

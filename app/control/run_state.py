@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from pairscope.app.control.own_darks import own_calibration
+from pairscope.app.control.replayed_list import ReplayedList
 from pairscope.app.live.guards import DeadStreamError, GuardError
 from pairscope.app.live.step1_feed import Feed, Numbering
 from pairscope.app.live.step2_pipeline import Pipeline
@@ -24,6 +25,7 @@ from pairscope.processing.accumulators.band_place import BandPlace
 from pairscope.processing.common.errors import InputError
 from pairscope.processing.detector.calibration import Calibration
 from pairscope.storage.provenance import choices_for
+from pairscope.storage.readers.lists.sliced import SlicedList
 
 IDLE_S, BACK_OFF_S = 0.1, 0.003
 SHUTTER_S = 0.1
@@ -33,6 +35,7 @@ class RunState:
     def __init__(self, pipeline: Pipeline) -> None:
         self.pipeline = pipeline
         self.feed: Feed | None = None
+        self.replayed_list: ReplayedList | None = None
         self.interrupted: Mapping[str, Any] | None = None
         """The description of the camera whose stream was cut by a lost link."""
         self.halt: Exception | None = None
@@ -68,6 +71,9 @@ class RunState:
             raise
         self.unsafe = False
         self.pipeline.bring_calibration = partial(own_calibration, camera)
+        if self.playback and isinstance(self.playback.stack, SlicedList):
+            self.replayed_list = ReplayedList(self.playback.stack)
+            self.pipeline.sums_of_list = self.replayed_list.live_sums
         self.pipeline.expect(self.feed.source)
         if self.playback or not (self.pipeline.measurement or self.pipeline.recording):
             self.reset("the source changed")
@@ -80,6 +86,7 @@ class RunState:
         finally:
             camera, self.feed = self.feed.camera, None
             self.pipeline.bring_calibration = lambda: None
+            self.replayed_list = self.pipeline.sums_of_list = None
             self._awake.set(False)
             try:
                 camera.close()
@@ -113,6 +120,8 @@ class RunState:
         self.use_calibration(self.pipeline.choices.given, **changes)
 
     def use_calibration(self, calibration: Calibration | None, **changes: Any) -> None:
+        if calibration and self.replayed_list:
+            raise InputError("a photon list needs no darks, and its control run is a photon list too")
         if self.pipeline.configure(calibration, **changes) and self.playback:
             self.recompute("summing the replay again")
 
@@ -249,6 +258,9 @@ class RunState:
         feed.raise_alarm()
         feed.check_temperature()
         if not feed.running:
+            fitted, listed = self.pipeline.analysis and self.pipeline.analysis.result, self.replayed_list
+            if listed and feed.camera.exhausted and listed.wants_another_pass(measurement, fitted):
+                self.recompute("summing again, since the first photons did not show where the peak is")
             return IDLE_S
         if (moved := self.pipeline.follow_centre()) and self.playback and measurement:
             # As a choice, or a beam that moves would have the replay summed for ever.

@@ -40,6 +40,7 @@ from pairscope.processing.frames.settings import AnalysisSettings
 from pairscope.processing.results.result import Result, reconstruct
 from pairscope.storage.mask_file import with_mask_read
 from pairscope.storage.provenance import calibration_of, choices_for
+from pairscope.storage.readers.lists.photon_list import PhotonList
 from pairscope.storage.results.result_file import StoredSums, save_result
 from pairscope.storage.selected import PartChoice
 from pairscope.storage.stack import FrameStack
@@ -205,6 +206,16 @@ class Session(SessionState):
                 )
             for warning in stack.warnings:
                 log.warning("%s", warning)
+
+        return self.submit(command)
+
+    def use_control_list(self, control: PhotonList | None) -> Future[None]:
+        """For the photon list that is replayed, which is then summed again."""
+
+        def command() -> None:
+            if listed := self._run.replayed_list:
+                listed.use_control(control)
+                self._run.recompute("the control run changed")
 
         return self.submit(command)
 

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any, NamedTuple
 
+from pairscope.app.control.replayed_list import ReplayedList
 from pairscope.app.control.run_state import RunState
 from pairscope.app.live.full.beside_sums import FullWish
 from pairscope.app.live.full.worker import FullStatus
@@ -105,6 +106,16 @@ class SessionState:
     @property
     def playback(self) -> Playback | None:
         return self._run.playback
+
+    @property
+    def replayed_list(self) -> ReplayedList | None:
+        return self._run.replayed_list
+
+    @property
+    def holds_photons(self) -> bool:
+        """Whether the counts and the sums are of a photon list, replayed or stored."""
+        measurement = self._pipeline.measurement
+        return bool(self.replayed_list or (measurement and measurement.live.sums.arrivals))
 
     @property
     def practice_camera(self) -> HasKnobs | None:

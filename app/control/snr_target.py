@@ -44,6 +44,8 @@ class Target:
         since = max(measurement.counts.processed - result.sums.frames, 0)
         frames = 0 if snr >= self.snr else max(frames_needed(snr, fitted, self.snr) - fitted - since, 1)
         period_s = feed.source.settings.frame_period_s if feed else 0
+        if result.sums.arrivals:
+            period_s = result.sums.arrivals.duration_s / fitted
         at_best = math.ceil(frames_needed(snr, fitted, self.snr) * self._share_at_best(result))
         sooner = at_best < (1 - WORTH_TELLING) * frames
         return Remaining(frames, frames * period_s if period_s else None, at_best if sooner else None)

@@ -32,6 +32,7 @@ from pairscope.app.gui.plots.explain_view import ExplainView
 from pairscope.app.gui.plots.full_view import FullView
 from pairscope.app.gui.plots.measure_view import MeasureView
 from pairscope.app.gui.plots.pair_view import PairView
+from pairscope.app.gui.plots.time_view import TimeView
 from pairscope.app.gui.plots.timeline_view import TimelineView
 from pairscope.app.gui.saving import Saving
 from pairscope.app.gui.theme import apply_theme
@@ -70,7 +71,9 @@ class MainWindow(QMainWindow):
         self.views.addTab(self.timeline, "Timeline")
         self.explanation = ExplainView(bench)
         self.views.addTab(self.explanation, "Explain")
-        calibrate = partial(self._open_dialog, CalibrationDialog)
+        self.times = TimeView(bench)
+        self.views.addTab(self.times, "Time differences")
+        calibrate = self._calibrate
         go_to: dict[str, Callable[[], object]] = {
             "cool": partial(self._show_dock, "Camera"),
             "darks": calibrate,
@@ -85,7 +88,7 @@ class MainWindow(QMainWindow):
         self.camera_page = CameraPage(bench, self.measure.direct.draw_region)
         self.replay_bar, self.status = ReplayBar(bench), StatusBar(bench)
         self.opening = Opening(bench, self.camera_page.propose)
-        self.saving = Saving(bench, self.measure, self.pairs)
+        self.saving = Saving(bench, self.measure, self.pairs, self.times)
         self.lifetime = Lifetime(bench, self.opening, self.saving)
         self.docks: dict[str, QDockWidget] = {}
         self.dialog: QDialog | None = None
@@ -192,9 +195,19 @@ class MainWindow(QMainWindow):
             totals.setVisible(not self.align.isVisible())
             totals.refresh(self.bench.result)
         self.figures.refresh(self.bench.result)
+        of_list = self.bench.session.holds_photons
+        self.views.setTabVisible(self.views.indexOf(self.times), of_list)
+        for name in ("view Time differences", "export time_histogram"):
+            self.menus.actions[name].setVisible(of_list)
         pages = (self.steps, self.analysis_page, self.camera_page, self.record_page)
         for part in (self.log_view, self.menus, self.status, *pages, self.replay_bar):
             part.refresh()
+
+    def _calibrate(self) -> None:
+        if self.bench.session.replayed_list:
+            self.opening.browse_control_list()
+        else:
+            self._open_dialog(CalibrationDialog)
 
     def _open_dialog(self, kind: Callable[[Workbench], QDialog]) -> None:
         """One of each kind lives as long as the window, since its work may finish after it is closed."""

@@ -57,7 +57,7 @@ class Menus:
         for name in ("start", "reset"):
             actions[name].setEnabled(session.source is not None)
         self.recent.setEnabled(bool(self._bench.preferences.recent))
-        actions["add"].setEnabled(bool(session.counts.processed) and not recording)
+        actions["add"].setEnabled(bool(session.counts.processed) and not (recording or session.holds_photons))
 
     def _add(
         self, menu: QMenu, name: str, label: str, tooltip: str, act: Callable[[], object], keys: str = ""
@@ -73,7 +73,13 @@ class Menus:
 
     def _file(self, menu: QMenu) -> None:
         add, opening, saving = partial(self._add, menu), self._opening, self._saving
-        add("open", "&Open…", "Replay a file of frames, or show a result", opening.browse_file, "Ctrl+O")
+        add(
+            "open",
+            "&Open…",
+            "Replay frames or a photon list, or show a result",
+            opening.browse_file,
+            "Ctrl+O",
+        )
         add(
             "folder",
             "Open run or &folder…",

@@ -5,26 +5,36 @@ from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 from pairscope.app.batch.analysis import analyze_stacks
 from pairscope.app.gui import prompts
+from pairscope.app.gui.dialogs.list_dialog import ListDialog
 from pairscope.app.gui.dialogs.raw_dialog import RawDialog
 from pairscope.app.gui.tasks import Task
 from pairscope.app.gui.workbench import Workbench
 from pairscope.app.system.log import log, report
+from pairscope.app.system.progress import Advance
 from pairscope.hardware.settings import CameraSettings
 from pairscope.processing.accumulators.full.accumulator import FullGamma
 from pairscope.processing.common.errors import InputError
 from pairscope.processing.common.printable import printable
 from pairscope.processing.results.result import Result
+from pairscope.storage.readers.lists.meaning import ListQuestionError
+from pairscope.storage.readers.lists.open import LIST_SUFFIXES, MAY_BE_A_LIST, open_list, open_recording
+from pairscope.storage.readers.lists.photon_list import PhotonList
+from pairscope.storage.readers.lists.sliced import SlicedList
 from pairscope.storage.readers.open import FILE_SUFFIXES, open_frames
 from pairscope.storage.results.result_file import StoredSums, is_result_file, load_sums
 from pairscope.storage.selected import PartChoice
 from pairscope.storage.stack import AmbiguousInputError, FrameStack, ReadOptions
 
 MOST_RECENT = 10
-FILTERS = f"Frames and results ({' '.join(f'*{s} *{s.upper()}' for s in FILE_SUFFIXES)});;All files (*)"
+_PATTERNS = " ".join(f"*{suffix} *{suffix.upper()}" for suffix in (*FILE_SUFFIXES, *LIST_SUFFIXES))
+FILTERS = f"Frames, photon lists and results ({_PATTERNS});;All files (*)"
+KINDS = ("A photon list", "One frame")
+
+Opened = TypeVar("Opened")
 
 
 class Opening:
@@ -34,7 +44,7 @@ class Opening:
 
     def browse_file(self) -> None:
         if path := prompts.file_to_open(
-            self._bench.window, "Open frames or a result", FILTERS, self._last_folder
+            self._bench.window, "Open frames, a photon list or a result", FILTERS, self._last_folder
         ):
             self.open(path)
 
@@ -61,7 +71,31 @@ class Opening:
                 lambda stored: self._show(stored, path),
             )
         elif self._may_disconnect():
-            self._open_frames(path, options or ReadOptions(), partial(self._replay, part, mask))
+            self._open(open_recording, path, options or ReadOptions(), partial(self._tell_kind, part, mask))
+
+    def browse_control_list(self) -> None:
+        """It is read with the answers that were given for the replayed list."""
+        bench, title = self._bench, "Open the control run: a photon list of steady classical light"
+        listed = bench.session.replayed_list
+        if listed and (path := prompts.file_to_open(bench.window, title, FILTERS, self._last_folder)):
+            self._open(open_list, path, listed.photons.options, self._use_control)
+
+    def _use_control(self, control: PhotonList) -> None:
+        for warning in control.warnings:
+            log.warning("control run: %s", warning)
+        self._bench.tasks.after(self._bench.session.use_control_list(control))
+
+    def _tell_kind(self, part: PartChoice | None, mask: Path | None, opened: FrameStack | PhotonList) -> None:
+        path = opened.path or Path()
+        if isinstance(opened, PhotonList):
+            self._replay(part, mask, SlicedList(opened))
+        elif any(warning.endswith(MAY_BE_A_LIST) for warning in opened.warnings) and (
+            prompts.ask(self._bench.window, f"What does {printable(path.name)} hold?", KINDS) == KINDS[0]
+        ):
+            opened.close()
+            self._open(open_list, path, opened.options, partial(self._tell_kind, part, mask))
+        else:
+            self._replay(part, mask, opened)
 
     def _may_disconnect(self) -> bool:
         """A stray drop on the window must not let a cold sensor warm up."""
@@ -115,25 +149,37 @@ class Opening:
         if path := prompts.file_to_open(
             bench.window, "Add a file, or a run's run.json", FILTERS, self._last_folder
         ):
-            self._open_frames(path, ReadOptions(), add)
+            self._open(lambda path, options, _: open_frames(path, options), path, ReadOptions(), add)
 
     @property
     def _last_folder(self) -> str:
         recent = self._bench.preferences.recent
         return str(Path(recent[0]).parent) if recent else self._bench.preferences.record_folder
 
-    def _open_frames(self, path: Path, options: ReadOptions, then: Callable[[FrameStack], None]) -> None:
+    def _open(
+        self,
+        opener: Callable[[Path, ReadOptions, Advance], Opened],
+        path: Path,
+        options: ReadOptions,
+        then: Callable[[Opened], None],
+    ) -> None:
         def failed(error: BaseException) -> None:
             if not isinstance(error, AmbiguousInputError):
                 report(error)
             elif answered := self._ask(error, path, options):
-                self._open_frames(path, answered, then)
+                self._open(opener, path, answered, then)
 
-        self._bench.tasks.run(f"Opening {path.name}…", lambda _: open_frames(path, options), then, failed)
+        self._bench.tasks.run(
+            f"Opening {path.name}…", lambda task: opener(path, options, task.progress), then, failed
+        )
 
     def _ask(self, question: AmbiguousInputError, path: Path, options: ReadOptions) -> ReadOptions | None:
         if not question.choices:
-            dialog = RawDialog(self._bench, path, options)
+            dialog = (
+                ListDialog(self._bench, question, options)
+                if isinstance(question, ListQuestionError)
+                else RawDialog(self._bench, path, options)
+            )
             answered = dialog.options() if dialog.exec() else None
             dialog.deleteLater()
             return answered

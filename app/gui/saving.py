@@ -8,6 +8,7 @@ from pairscope.app.api import export
 from pairscope.app.gui import prompts
 from pairscope.app.gui.plots.measure_view import MeasureView
 from pairscope.app.gui.plots.pair_view import PairView
+from pairscope.app.gui.plots.time_view import TimeView
 from pairscope.app.gui.tasks import Task
 from pairscope.app.gui.workbench import Workbench
 from pairscope.app.system.log import log
@@ -25,12 +26,13 @@ PANELS = {
     "conditional": "Conditional image",
     "figures": "Figures",
     "timeline": "Timeline",
+    "time_histogram": "Time differences",
 }
 
 
 class Saving:
-    def __init__(self, bench: Workbench, view: MeasureView, pairs: PairView) -> None:
-        self._bench, self._view, self._pairs = bench, view, pairs
+    def __init__(self, bench: Workbench, view: MeasureView, pairs: PairView, times: TimeView) -> None:
+        self._bench, self._view, self._pairs, self._times = bench, view, pairs, times
         self._folder: Path | None = None
 
     def save_result(self, then: Callable[[], object] | None = None) -> None:
@@ -72,6 +74,7 @@ class Saving:
 
     def export_figure(self) -> None:
         view = "pair_image" if self._pairs.isVisible() else self._view.slice.rows.value()
+        view = "time_histogram" if self._times.isVisible() else view
         column = self._view.slice.column
 
         def write(path: Path) -> None:

@@ -14,5 +14,6 @@ def sentence(message: str) -> str:
     return message[:1].upper() + message[1:] if first.isascii() and first.isalpha() else message
 
 
-def frames_text(count: int) -> str:
-    return "1 frame" if count == 1 else f"{count:,} frames"
+def frames_text(count: int, of_list: object = False) -> str:
+    """The sums of a photon list count photons."""
+    return f"{count:,} {'photon' if of_list else 'frame'}{'s' * (count != 1)}"

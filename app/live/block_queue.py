@@ -72,8 +72,9 @@ def joined(blocks: list[FrameBlock]) -> FrameBlock:
         return blocks[0]
     parts = ((block.frames, block.numbers, block.times_s, block.losses) for block in blocks)
     whole = FrameBlock(*map(np.concatenate, zip(*parts, strict=True)))
-    brightest = [block.brightest for block in blocks if block.brightest is not None]
-    return replace(whole, brightest=np.concatenate(brightest)) if len(brightest) == len(blocks) else whole
+    optional = {name: [getattr(block, name) for block in blocks] for name in ("brightest", "photons")}
+    held = {name: parts for name, parts in optional.items() if all(part is not None for part in parts)}
+    return replace(whole, **{name: np.concatenate(parts) for name, parts in held.items()})
 
 
 def between(blocks: list[FrameBlock], start: int, stop: int) -> Iterator[tuple[Frames, Integers]]:

@@ -45,7 +45,9 @@ class LiveList(LiveSums):
             self.sums, control = self._begin(self.choices.settings, self.given_aim)
             self._total, self.choices = ListSums(self.sums), replace(self.choices, brought=control)
         jumps = np.flatnonzero(np.diff(block.numbers) != 1) + 1
-        for numbers, slices in zip(np.split(block.numbers, jumps), np.split(block.photons, jumps), strict=True):
+        for numbers, slices in zip(
+            np.split(block.numbers, jumps), np.split(block.photons, jumps), strict=True
+        ):
             if numbers[0] != self._next_slice:
                 self._total.seal()
             self._total.add(Photons(*map(np.concatenate, zip(*slices, strict=True))))

@@ -49,6 +49,10 @@ class LiveSums:
         """None while the first frames may yet decide otherwise."""
         return self.choices.chosen.rows or (self.found_rows if self.first.released else None)
 
+    @property
+    def rejected(self) -> int:
+        return len(self.sums.rejected)
+
     def add(self, block: FrameBlock) -> None:
         while (room := self.first.room()) and room < len(block):
             self._add(block[:room])
@@ -97,6 +101,9 @@ class LiveSums:
         cleared = sums.move(rows or sums.rows, aim or sums.aim, between(first.blocks, 0, first.count))
         self.found_rows = rows or self.found_rows
         return () if first.blocks else cleared
+
+    def aim_folds(self, aim: ExpectedPeak) -> None:
+        self.sums.projections.aim_at(aim)
 
     def use_darks_after(self, darks: Calibration) -> None:
         """Of the frames so far. `darks` are of the source's frames, before any crop."""

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -46,6 +47,8 @@ class Pipeline:
         """From an earlier day, for a camera that knows none."""
         self.bring_calibration: Callable[[], Calibration | None] = lambda: None
         """Gives the source's own, if it has one."""
+        self.sums_of_list: Callable[[Sums, Choices], LiveSums] | None = None
+        """Set while the source is a photon list."""
         self.analysis = analysis
         """None when frames are only recorded."""
         self.notes = ""
@@ -131,7 +134,8 @@ class Pipeline:
             aim = last.aim._replace(width_px=0.0) if last and found else None
             sums = Sums(shape, replace(settings, rows=settings.rows or found), aim=aim)
             sums.selection = source.selection
-            live = LiveSums(sums, self.choices, self.full_wish, found_rows=found)
+            of_frames = partial(LiveSums, wish=self.full_wish, found_rows=found)
+            live = (self.sums_of_list or of_frames)(sums, self.choices)
             self.analysis.begin(live, Origin(inputs, 0, self.camera, self.notes))
         if last and last.counts.processed:
             self._announce(ACCUMULATORS, why)
@@ -184,7 +188,7 @@ class Pipeline:
     def follow_centre(self) -> tuple[str, ...]:
         """Until someone chooses rows, they go where the pairs are. So does a band that was only guessed."""
         measurement, result = self.measurement, self.analysis and self.analysis.result
-        if not (measurement and result and (now := measurement.settings.rows)):
+        if self.sums_of_list or not (measurement and result and (now := measurement.settings.rows)):
             return ()
         rows = now if measurement.choices.chosen.rows else followed_rows(result, now)
         current = result.sums.aim == measurement.aim and result.settings.band == measurement.settings.band

@@ -102,11 +102,11 @@ class Measurement:
 
     def offer(self, block: FrameBlock, *, force: bool = False) -> None:
         """On the camera's thread, which it never holds up. A block that does not fit the queue is lost."""
-        self._ledger.enter(queued=len(block), lost=int(block.losses.sum()))
+        self._ledger.enter(queued=block.entries, lost=int(block.losses.sum()))
         if self.queue.put(block, force=force):
             self._worker.wake()
         else:
-            self._ledger.settle(len(block))
+            self._ledger.settle(block.entries)
 
     def lose(self, frames: int) -> None:
         self._ledger.enter(lost=frames)
@@ -128,7 +128,7 @@ class Measurement:
             sums, counts = self.live.sums, self.counts
             self.revision += 1
             self._ledger.settle(
-                len(block), sums.frames - counts.processed, len(sums.rejected) - counts.rejected
+                block.entries, sums.frames - counts.processed, self.live.rejected - counts.rejected
             )
 
     def change(self, choices: Choices) -> tuple[str, ...]:
@@ -159,7 +159,7 @@ class Measurement:
 
     def aim_folds(self, aim: ExpectedPeak, generation: int) -> None:
         """At the peak of a fit, for the next frames."""
-        self._worker.send(lambda: generation == self.generation and self.live.sums.projections.aim_at(aim))
+        self._worker.send(lambda: generation == self.generation and self.live.aim_folds(aim))
 
     def use_darks_after(self, darks: Calibration) -> None:
         self._revise(partial(self.live.use_darks_after, darks))

@@ -48,6 +48,7 @@ class Snapshot:
     """Of `direct`."""
     conditional: tuple[tuple[int, int], Floats] | None = None
     """A pixel, and its image from the band."""
+    of_list: bool = False
 
 
 class Analysis:
@@ -154,6 +155,7 @@ class Analysis:
             images_of(full, sums, scale) if full else None,
             sums.mode.unit,
             pixel and (pixel, conditional_image(sums, scale, *pixel)),
+            bool(sums.arrivals),
         )
 
     def _fit(self) -> None:

@@ -11,6 +11,7 @@ from pairscope.app.gui.docks.proof_form import ProofForm
 from pairscope.app.gui.docks.target_form import TargetForm
 from pairscope.app.gui.workbench import Workbench
 from pairscope.processing.frames.settings import SETTINGS, AnalysisSettings, OwnKind, Setting
+from pairscope.processing.results.list_start import FOR_FRAMES_ONLY
 
 LARGEST = 2**32
 
@@ -33,9 +34,8 @@ class AnalysisPage(Page):
         summing = {"_lacking": self.lacking, **summing, "_mask": row("Mask ", mask_buttons)}
         corrections["_applied"] = self.applied
         self.proof = ProofForm(bench, corrections.pop("_smooth_light"))
-        super().__init__(
-            Form("What is summed", summing), self.target, self.proof, Form("Corrections", corrections)
-        )
+        self._summing = Form("What is summed", summing)
+        super().__init__(self._summing, self.target, self.proof, Form("Corrections", corrections))
 
     def _control(self, name: str, setting: Setting) -> QWidget:
         default = getattr(AnalysisSettings, name)
@@ -74,6 +74,12 @@ class AnalysisPage(Page):
         result = status.fitted
         self.target.refresh()
         self.proof.refresh()
+        for name in (*FOR_FRAMES_ONLY, "window_ns"):
+            self._summing.rows.setRowVisible(
+                self.controls[name], session.holds_photons == (name == "window_ns")
+            )
+        self.controls["window_ns"].setEnabled(self._bench.replaying)
+        self.proof.setVisible(not session.holds_photons)
         self.lacking.setVisible(status.choices.lacks_calibration)
         if result:
             self.applied.setText("Pump noise: {pump_noise}. Γ(i, i) {diagonal}.".format(**result.corrections))

@@ -52,7 +52,7 @@ class FullForm(Form):
 
     def refresh(self) -> None:
         status = self._bench.session.status
-        self.setEnabled(status.shape is not None)
+        self.setEnabled(status.shape is not None and not self._bench.session.replayed_list)
         if status.shape is None or self._bench.tasks.commands_pending:
             return
         if self._filled_for != (wanted := (status.shape, status.full_wish)):
@@ -73,6 +73,10 @@ class FullForm(Form):
             share = 100 * status.held // processed
             holds = f"{status.region}: it holds {share}% of the frames{waiting}."
             return status.error or holds + behind * bool(status.dropped)
+        if self._bench.session.replayed_list:
+            return (
+                "For a photon list, run 'pairscope analyze LIST --full --out RESULT.h5' and open the result."
+            )
         if self._too_large:
             return (
                 "Nothing is kept, since the whole frame is too large. Tick the box to keep the region above."

@@ -17,9 +17,12 @@ SHOWN = {
     "schmidt_number": 5,
     "efficiency": 5,
     "noise_reduction": 5,
+    "coincidence_width_ns": 5,
     "peak_snr": 4,
 }
 """With each one's share of the width."""
+FOR_LIST = {"noise_reduction": False, "coincidence_width_ns": True}
+"""Those that only frames have, or only a photon list."""
 LARGER = 1.45
 
 
@@ -28,7 +31,9 @@ class Headline(QWidget):
         super().__init__()
         self.values = {key: FigureLabel(go_to, longest=0) for key in SHOWN}
         self._shown: Result | bool | None = False
+        self._titles: dict[str, Text] = {}
         grid, font = QGridLayout(self), QFont(self.font())
+        self._grid = grid
         grid.setContentsMargins(8, 2, 4, 2)
         grid.setVerticalSpacing(0)
         font.setPointSizeF(LARGER * font.pointSizeF())
@@ -37,19 +42,20 @@ class Headline(QWidget):
             kind = FIGURES[key]
             value.setFont(font)
             value.setWordWrap(False)
-            grid.addWidget(
-                Text(sentence(kind.label) + "*" * bool(kind.assumes) + f" ({kind.unit})" * bool(kind.unit)),
-                0,
-                column,
-            )
+            title = sentence(kind.label) + "*" * bool(kind.assumes) + f" ({kind.unit})" * bool(kind.unit)
+            grid.addWidget(self._titles.setdefault(key, Text(title)), 0, column)
             grid.addWidget(value, 1, column)
-            grid.setColumnStretch(column, SHOWN[key])
 
     def refresh(self, result: Result | None) -> None:
         if result is self._shown:
             return
         self._shown = result
-        for key, value in self.values.items():
+        of_list = bool(result and result.sums.arrivals)
+        for column, (key, value) in enumerate(self.values.items()):
+            applies = FOR_LIST.get(key, of_list) == of_list
+            self._grid.setColumnStretch(column, SHOWN[key] * applies)
+            for label in (self._titles[key], value):
+                label.setVisible(applies)
             figure = result.figures.named()[key] if result and result.figures.pairs_detected else None
             doubts = (
                 result.figures.doubts_about(key) if result and figure and figure.value is not None else []

@@ -5,6 +5,7 @@ from PyQt6.QtWidgets import QLabel, QProgressBar, QSlider, QToolBar
 
 from pairscope.app.gui.controls import Choice, Number, button, row
 from pairscope.app.gui.workbench import Workbench
+from pairscope.storage.readers.lists.time_unit import time_text
 
 LAST_INDEX = 2**31 - 1
 
@@ -53,7 +54,9 @@ class ReplayBar(QToolBar):
         target = playback.catching_up_to
         self.play.setText("Pause" if bench.session.running else "Play")
         growing = ", still being recorded" if playback.growing else ""
-        self.position.setText(f"{playback.position:,} / {len(playback.stack):,}{growing}")
+        listed = bench.session.replayed_list
+        slices = f" slices of {time_text(listed.slice_ns)}" if listed else ""
+        self.position.setText(f"{playback.position:,} / {len(playback.stack):,}{slices}{growing}")
         self._catching_up.setVisible(target is not None and target > playback.position + 1)
         if target:
             self.progress.setValue(

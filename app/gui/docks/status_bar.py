@@ -26,6 +26,13 @@ FIELDS = {
     "rate": "Frames per second, as acquired",
     "light": "The share of the newest frame's pixels that reach the threshold. Near 0.15 is best.",
 }
+OF_LIST = {
+    "acquired": "Photons played: processed + rejected + queued. The log names the list's bad rows.",
+    "processed": "Photons in the sums",
+    "rejected": "Photons on masked pixels, or so close to an earlier one that they are taken for the same",
+    "queue": "Photons that wait for the worker, and how full its queue is",
+    "rate": "Photons played per second",
+}
 
 
 class StatusBar(QStatusBar):
@@ -50,6 +57,9 @@ class StatusBar(QStatusBar):
         counts, source, status, recorder = session.counts, session.source, session.status, session.recording
         frame, snapshot, fill = status.newest_frame, status.snapshot, status.queue_fill
         light = None if frame is None else counts_per_pixel(frame, status.choices.threshold)
+        of_list = session.holds_photons
+        for name, tooltip in OF_LIST.items():
+            self.fields[name].setToolTip(tooltip if of_list else FIELDS[name])
         self._set("unsafe", status.unsafe and "SENSOR NOT SAFE", ERROR)
         self._set(
             "recording",
@@ -64,8 +74,8 @@ class StatusBar(QStatusBar):
         self._set("rejected", f"Rejected {counts.rejected:,}")
         self._set("queue", f"Queued {counts.queued:,} ({fill:.0%})", WARNING if fill > 0.5 else "")
         self._set("masked", snapshot and snapshot.masked_pixels and f"{snapshot.masked_pixels} px masked")
-        self._set("rate", f"{self._rate(counts.acquired):,.0f} frames/s")
-        self._set("light", "no threshold" if light is None else f"{light:.3f} counts/px")
+        self._set("rate", f"{self._rate(counts.acquired):,.0f} {'photons' if of_list else 'frames'}/s")
+        self._set("light", not of_list and ("no threshold" if light is None else f"{light:.3f} counts/px"))
         self._show_state()
 
     def _set(self, name: str, text: object, colour: str = "") -> None:

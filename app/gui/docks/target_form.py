@@ -1,7 +1,7 @@
 """A target SNR, the time that it still takes, and the option to stop there."""
 
 from pairscope.app.gui.controls import Form, Number, Switch, Text, row
-from pairscope.app.gui.wording import duration
+from pairscope.app.gui.wording import duration, frames_text
 from pairscope.app.gui.workbench import Workbench
 
 
@@ -28,7 +28,7 @@ class TargetForm(Form):
             return "unknown until pairs show" if self._target.snr else "–"
         if not remaining.frames:
             return "reached"
-        frames = f"{remaining.frames:,} frames"
+        frames = frames_text(remaining.frames, self._bench.session.holds_photons)
         text = frames if remaining.seconds is None else f"{duration(remaining.seconds)}, {frames}"
         if remaining.frames_at_best:
             text += f"; {remaining.frames_at_best:,} if begun anew as Optimal and Windowed"

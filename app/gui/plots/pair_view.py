@@ -72,7 +72,7 @@ class PairView(QWidget):
                 pitch_um,
             )
         else:
-            holds = f"{view.meaning}; {frames_text(result.view_frames()[name])}"
+            holds = f"{view.meaning}; {frames_text(result.view_frames()[name], result.sums.arrivals)}"
             panel.refresh(result.gamma[name], holds, pitch_um)
 
     def _show_conditional(self, snapshot: Snapshot | None, pitch_um: float | None) -> None:

@@ -50,7 +50,7 @@ class ProjectionPanel(Panel):
             rows, columns = around_peak(fit.model, result.shape)
             image, top, left = image[rows, columns], top + rows.start, left + columns.start
         self.picture.show(image, robust_levels(image, peaked=peaked), (top, left))
-        self.say(frames_text(result.view_frames()[kind]))
+        self.say(frames_text(result.view_frames()[kind], result.sums.arrivals))
 
     def _on_choice(self, _: object) -> None:
         self._shown = self.picture.levels = None

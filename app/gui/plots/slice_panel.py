@@ -79,7 +79,9 @@ class SlicePanel(Panel):
             return
         self._draw(image, view)
         scale = "" if view.fit is not None else "; not normalised until pairs are detected"
-        self.say(f"{_rows_text(snapshot, name)}, {frames_text(snapshot.frames[name])}{scale}")
+        self.say(
+            f"{_rows_text(snapshot, name)}, {frames_text(snapshot.frames[name], snapshot.of_list)}{scale}"
+        )
 
     def _draw(self, image: Floats, view: SliceView) -> None:
         residual = self.part.value() == "residual"

@@ -26,7 +26,9 @@ class TimeView(Panel):
         self.plot.setLabel("bottom", "t₁ − t₂ (ns)")
         self.plot.setLabel("left", "Pairs in a bin")
         self.plot.addLegend(offset=(-4, 2))
-        self.plot.scene().sigMouseClicked.connect(lambda event: event.double() and self.plot.enableAutoRange())
+        self.plot.scene().sigMouseClicked.connect(
+            lambda event: event.double() and self.plot.enableAutoRange()
+        )
         self.window_band = pg.LinearRegionItem(movable=False, brush="#80808028", pen="#80808080")
         self.coincidences = pg.PlotCurveItem(pen=pg.mkPen(MEASURED, width=2), name="coincidences")
         self.accidentals = pg.PlotCurveItem(pen=pg.mkPen(FIT), name="accidentals, from the delayed window")
@@ -49,7 +51,9 @@ class TimeView(Panel):
             self.say("Waiting for photons")
             return
         pairing, times_ns = arrivals.pairing, histogram.time_difference_ns
-        prompt, delayed = (getattr(histogram, self.kind.value() + name) for name in ("coincidences", "accidentals"))
+        prompt, delayed = (
+            getattr(histogram, self.kind.value() + name) for name in ("coincidences", "accidentals")
+        )
         self._curves = times_ns, prompt, delayed
         edges_ns = np.append(times_ns, times_ns[-1] + pairing.bin_ns) - pairing.bin_ns / 2
         self.coincidences.setData(edges_ns, prompt, stepMode="center")
