@@ -44,7 +44,7 @@ def steps_of(session: SessionState) -> dict[str, Step]:
     if listed := session.replayed_list:
         darks = Step(False, "a list needs none", needed=False)
         name = listed.control and listed.control.path and listed.control.path.name
-        control = Step(bool(listed.control), name or "optional: a list of classical light", needed=False)
+        control = Step(bool(listed.control), name or "a list of classical light", needed=False)
     recorder, replaying = session.recording, session.playback is not None
     record = Step(bool(recorder), recorder.folder.name if recorder else "a replay" * replaying, not replaying)
     return {

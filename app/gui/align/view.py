@@ -136,7 +136,10 @@ class AlignView(QWidget):
             self.advice.show_state("No frames are arriving: these figures are old.")
         elif reading:
             behind = {"behind": BEHIND} if self.worker.skipped_share > MOSTLY_SKIPPED else {}
-            self.advice.show_advice(reading.advice | behind)
+            # How full a list's slices are is our choice, and says nothing of the light.
+            idle = ("dim", "bright") if session.replayed_list else ()
+            advice = {topic: text for topic, text in reading.advice.items() if topic not in idle}
+            self.advice.show_advice(advice | behind)
         else:
             self.advice.show_state(
                 sentence(stretch.problem) if stretch and stretch.problem else "Gathering frames…"
@@ -146,7 +149,8 @@ class AlignView(QWidget):
         simulated = self.practice.find_simulator()
         self._practise.setEnabled(simulated)
         self.practice.setVisible(simulated and self._practise.isChecked())
-        self._centre.setEnabled(bool(reading and reading.centre_px) and not self._bench.session.recording)
+        fixed = self._bench.session.recording or self._bench.session.replayed_list
+        self._centre.setEnabled(bool(reading and reading.centre_px) and not fixed)
         self._hold.setChecked(bool(self.worker.history.reference))
         self._tone.setChecked(self.tone.on)
         self._dark.setChecked(self._bench.preferences.theme == DARK_ROOM)

@@ -15,7 +15,7 @@ SHOWN = {
     "sigma_plus_um": 5,
     "sigma_minus_um": 5,
     "schmidt_number": 5,
-    "efficiency": 5,
+    "efficiency": 6,
     "noise_reduction": 5,
     "coincidence_width_ns": 5,
     "peak_snr": 4,
