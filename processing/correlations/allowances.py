@@ -7,9 +7,8 @@ import numpy as np
 from pairscope.processing.accumulators.sums import Sums
 from pairscope.processing.accumulators.tile_histograms import EDGES
 from pairscope.processing.common.arrays import Floats, Mask
-from pairscope.processing.common.cells import coarse
 from pairscope.processing.common.figure import Figure
-from pairscope.processing.correlations.pixels import FLOOR_CELLS, Pixels
+from pairscope.processing.correlations.pixels import Pixels, dimmest
 from pairscope.processing.detector.bias import MODEL_ERROR
 from pairscope.processing.detector.calibration import Calibration
 
@@ -24,9 +23,7 @@ def bias_to_take_off(darks: Calibration, pixels: Pixels, light: Floats, kept: Ma
         # The model's error cancels against the darks, and so vanishes with the light.
         of_model = LIGHT_ERROR * (float(light[kept].mean()) - value), MODEL_ERROR * darks.read_noise
         return Figure(value, math.sqrt(max(error**2 + of_model[0] ** 2 - of_model[1] ** 2, 0)))
-    known, totals = coarse(1.0 * kept, FLOOR_CELLS), coarse(light * kept, FLOOR_CELLS)
-    floor = float((totals / np.maximum(known, 1e-9))[known >= known.max() / 2].min())
-    return Figure(float(np.clip(floor, 0, darks.read_noise)))
+    return Figure(float(np.clip(dimmest(light, kept), 0, darks.read_noise)))
 
 
 def compression(sums: Sums, darks: Calibration, own: float, charge: float) -> float:

@@ -77,8 +77,7 @@ class Pixels:
     @cached_property
     def floor(self) -> float:
         """The light in the dimmest part of the frame."""
-        known, light = (coarse(each, FLOOR_CELLS) for each in (1.0 * self.field, self.light * self.field))
-        return float((light / np.maximum(known, 1e-9))[known >= known.max() / 2].min())
+        return dimmest(self.light, self.field)
 
     @cached_property
     def beam(self) -> Floats:
@@ -95,6 +94,12 @@ class Pixels:
         with np.errstate(divide="ignore", invalid="ignore"):
             gamma = np.log1p(squared * covariance / weights) / squared
         return np.where(np.isfinite(gamma), gamma, np.nan)
+
+
+def dimmest(light: Floats, known: Mask) -> float:
+    """The mean of the dimmest part of a frame, among those parts that are mostly known."""
+    pixels, totals = coarse(1.0 * known, FLOOR_CELLS), coarse(light * known, FLOOR_CELLS)
+    return float((totals / np.maximum(pixels, 1e-9))[pixels >= pixels.max() / 2].min())
 
 
 def read_pixels(sums: Sums) -> Pixels:

@@ -55,7 +55,7 @@ def _of_grey_values(
     light, in_cell = sums.cells.mean() - darks.dark_image, grid.totals(1.0 * kept)
     total, in_fold, pixel_count = int(counts.sum()), counts[:, None, None], max(float(in_cell.sum()), 1)
     shift, shift_error, _ = bias_to_take_off(darks, pixels, light, kept)
-    kernel, own, per_light = _kernel(darks)
+    own, (kernel, per_light) = darks.own_variance, _kernel(darks)
 
     # Dark charge is amplified and smeared just as light is.
     read_variance = min(darks.read_noise, darks.dark_deviation) ** 2
@@ -83,12 +83,11 @@ def _of_grey_values(
     )
 
 
-def _kernel(darks: Calibration) -> tuple[Floats, float, float]:
-    """For a unit of charge: a pixel's covariance with those around it, its own variance, and the total."""
+def _kernel(darks: Calibration) -> tuple[Floats, float]:
+    """For a unit of charge: a pixel's covariance with those around it, and the total."""
     if darks.control:
-        return darks.control.kernel, darks.control.own, darks.control.area
-    whole, smear = 2 * darks.gain, darks.smear
-    return whole * smear * np.ones((1, 3)), whole * (smear**2 + (1 - smear) ** 2), whole
+        return darks.control.kernel, darks.control.area
+    return 2 * darks.gain * darks.smear * np.ones((1, 3)), 2 * darks.gain
 
 
 def _of_clicks(

@@ -90,8 +90,12 @@ class Calibration:
         """The variance of each pixel's grey value under steady classical light."""
         if self.control is None and not self.is_emccd:
             return NEEDS_CONTROL
-        own = self.control.own if self.control else 2 * self.gain * (self.smear**2 + (1 - self.smear) ** 2)
-        return own * (mean - self.dark_image) + self.dark_deviation**2
+        return self.own_variance * (mean - self.dark_image) + self.dark_deviation**2
+
+    @property
+    def own_variance(self) -> float:
+        """What one count of charge adds to the variance of its own pixel."""
+        return self.control.own if self.control else 2 * self.gain * (self.smear**2 + (1 - self.smear) ** 2)
 
     @property
     def shot_noise_error(self) -> float:
