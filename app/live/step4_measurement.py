@@ -159,7 +159,12 @@ class Measurement:
 
     def aim_folds(self, aim: ExpectedPeak, generation: int) -> None:
         """At the peak of a fit, for the next frames."""
-        self._worker.send(lambda: generation == self.generation and self.live.sums.projections.aim_at(aim))
+
+        def command() -> None:
+            if generation == self.generation:
+                self.live.sums.projections.aim_at(aim)
+
+        self._worker.send(command)
 
     def use_darks_after(self, darks: Calibration) -> None:
         self._revise(partial(self.live.use_darks_after, darks))
