@@ -6,10 +6,11 @@ import numpy as np
 
 from pairscope.processing.common.arrays import around
 from pairscope.processing.common.figure import Figure
+from pairscope.processing.common.ring import RING_PX, ring_around_peak
 from pairscope.processing.correlations.neighbourhood import Neighbourhood
 from pairscope.processing.correlations.record import Correlations
 
-RING_PX, FEWEST_BINS = 12, 16
+FEWEST_BINS = 16
 
 
 def peak_snr(record: Correlations) -> Figure:
@@ -26,7 +27,7 @@ def peak_snr(record: Correlations) -> Figure:
     image = record.corrected.peaked[near.window]
     y, x = np.ogrid[near.window]
     distance = np.where(near.usable, np.hypot(y - middle[0], x - middle[1]), np.inf)
-    ring = (distance > 4 * width_px + 1) & (distance <= 4 * width_px + 1 + RING_PX)
+    ring = ring_around_peak(distance, width_px)
     if ring.sum() < FEWEST_BINS or not image[ring].std() > 0:
         return Figure(reason="too few bins surround the peak")
     weights = ring / -ring.sum()

@@ -9,6 +9,7 @@ from scipy.signal import fftconvolve
 
 from pairscope.processing.common.arrays import Floats, Mask
 from pairscope.processing.common.errors import InputError
+from pairscope.processing.common.ring import ring_around_peak
 from pairscope.processing.detector.curve import optimal_response
 from pairscope.processing.detector.response import EmccdResponse, Response, ThresholdedResponse
 from pairscope.processing.frames.estimators import ESTIMATORS
@@ -16,9 +17,6 @@ from pairscope.processing.planning.beam import Beam, pixel_shares
 from pairscope.processing.planning.model import PixelPair, output_moments
 from pairscope.processing.planning.pair_numbers import PoissonPairs
 
-PEAK_WIDTHS = 4
-RING_PX = 8
-"""The surroundings are a square ring this wide, which starts PEAK_WIDTHS standard deviations out."""
 BRIGHTNESSES = np.linspace(0.02, 1, 12) ** 2
 """Fractions of the brightest pixel's light at which the model is evaluated; a spline gives the rest."""
 
@@ -36,9 +34,7 @@ def surroundings(beam: Beam) -> Mask:
     """Where in the sum projection the noise is measured."""
     width = math.sqrt(2 * (beam.sigma_plus_um / beam.pixel_size_um) ** 2 + 1 / 6)
     rows, columns = (np.abs(np.arange(2 * side - 1) - side // 2 * 2) for side in beam.shape)
-    beyond_peak = np.maximum.outer(rows, columns) - PEAK_WIDTHS * width
-    ring: Mask = (beyond_peak > 0) & (beyond_peak <= RING_PX)
-    return ring
+    return ring_around_peak(np.hypot.outer(rows, columns), width)
 
 
 class PeakModel:
