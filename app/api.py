@@ -1,4 +1,4 @@
-"""The Python API. Names in `__all__` keep working in later releases. See docs/api.md."""
+"""The Python API. Names in `__all__` keep working in later releases. See docs/reference/api.md."""
 
 import os
 import threading
@@ -95,8 +95,8 @@ def simulate(
     frames
         How many.
     preset
-        The light and the sensor: `paper`, `imaging`, `type2`, `ring`, `scattering`, `thermal`, `intensified`
-        or `spad`.
+        The light and the sensor: `paper`, `entangled`, `imaging`, `type2`, `ring`, `scattering`, `thermal`,
+        `intensified` or `spad`.
     seed
         The same seed gives the same frames.
     progress

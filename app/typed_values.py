@@ -1,4 +1,4 @@
-"""Values as people type them, for the commands and the window alike. See docs/typing.md."""
+"""Values as people type them, for the commands and the window alike. See docs/reference/conventions.md."""
 
 import re
 from collections.abc import Iterable

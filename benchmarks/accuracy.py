@@ -1,4 +1,11 @@
-"""The long statistical runs: widths, false claims of pairs, and the coverage of the errors."""
+"""The long statistical runs: widths, false claims of pairs, and the coverage of the errors.
+
+They use the preset `paper`, default settings and no calibration. Each width is from 20,000 frames, and its
+range is over the seeds. The defects are 8 % smear, 20 % pump drift and pump noise, a dozen cosmic rays, 20
+hot pixels, a column pattern, and drifts of gain and bias. A run without pairs has 500 frames, and one for the
+coverage 1,500. Without a calibration, σ₋ in counting mode has a bias of about 1 %, which its error leaves out
+and which outgrows that error in long runs.
+"""
 
 import argparse
 import sys

@@ -1,4 +1,10 @@
-"""A search for the classical light that comes closest to a proof."""
+"""A search for the classical light that comes closest to a proof.
+
+It works by differential evolution, on up to 1,500 frames that share no code with the simulator. It varies the
+speckle, flashes, shaking and flicker, and blurs, turns, magnifies or dims the copy. It also varies the mask,
+the binning and the mode. The camera may have smear, bands, compression, repeated frames, another bias, and a
+gain up to 10 % low. The target is what chance allows.
+"""
 
 import argparse
 import sys

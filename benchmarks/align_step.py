@@ -1,8 +1,8 @@
 """How soon the Align view answers a knob: the real window, on the simulator at 700 frames/s and 128 × 128.
 
-Exits 1 if a read-out takes more than half a second for 90 % of a step, a frame is lost, or memory grows.
+The response is the time from turning a knob until the read-out shows 90 % of the change.
 A broad peak's width has a noise of a tenth of its step, which alone can delay a single crossing. So the
-response is that of the mean over the rounds, in the slower direction. Single steps are printed beside it.
+response is that of the mean over the rounds, in the slower direction. Single steps stand beside it.
 """
 
 import argparse
@@ -15,7 +15,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from benchmarks.live import Trace, resident_mb, running_window, watch
-from benchmarks.machine import describe_machine
+from benchmarks.tools import Row, report
 from pairscope.processing.common.arrays import Floats
 
 if TYPE_CHECKING:
@@ -101,49 +101,54 @@ class Run:
         return responses
 
 
-def measure(window: "MainWindow", rounds: int) -> bool:
+def measure(window: "MainWindow", rounds: int) -> list[Row]:
     run = Run(window)
     while run.total_centre_x() is None:
         watch(0.1)
     measure_cores = cores_used(BASELINE_S)
     summed_s = run.session.counts.processed * run.session.source.settings.frame_period_s
     run.view.practice.find_simulator()
-    print(f"baseline, the centre of a running total {summed_s:.1f} s old: {run.baseline()}")
+    rows = [Row("baseline: the centre of a running total", f"{run.baseline()}, for one {summed_s:.1f} s old")]
     window.views.setCurrentWidget(run.view)
     watch(DWELL_S)
-    print(f"cores in use: {measure_cores:.2f} with Measure, {cores_used(BASELINE_S):.2f} with Align")
+    cores = f"{measure_cores:.2f} with Measure, {cores_used(BASELINE_S):.2f} with Align"
+    rows.append(Row("cores in use", cores))
     responses: dict[Step, list[Floats]] = {step: [] for step in STEPS}
     for _ in range(rounds):
         for step in STEPS:
             responses[step] += run.there_and_back(step)
-    return report(run, responses)
+    return [*rows, *(response_row(*each) for each in responses.items()), *upkeep_rows(run)]
 
 
-def report(run: Run, responses: dict[Step, list[Floats]]) -> bool:
-    means_s = []
-    for step, traces in responses.items():
-        means_s.append(max(response_s(np.mean(traces[way::2], axis=0)) for way in (0, 1)))
-        seconds = [response_s(trace) for trace in traces]
-        print(
-            f"{step.knob} {step.rest:g} <-> {step.turned:g}, {SHARE:.0%} of {step.figure}: "
-            f"{means_s[-1]:.2f} s; "
-            f"{sum(each <= LONGEST_RESPONSE_S for each in seconds)} of {len(seconds)} single steps in time, "
-            f"from {min(seconds):.2f} to {max(seconds):.2f} s"
-        )
-    counts, skipped = run.session.counts, run.view.worker.skipped
-    print(
-        f"frames: {counts.acquired:,} acquired, {counts.lost:,} lost, {skipped:,} skipped by the Align view"
+def response_row(step: Step, traces: list[Floats]) -> Row:
+    mean_s = max(response_s(np.mean(traces[way::2], axis=0)) for way in (0, 1))
+    seconds = [response_s(trace) for trace in traces]
+    return Row(
+        f"{step.knob} between {step.rest:g} and {step.turned:g}: {SHARE:.0%} of {step.figure}",
+        f"{mean_s:.2f} s; {sum(each <= LONGEST_RESPONSE_S for each in seconds)} of {len(seconds)} single "
+        f"steps in time, from {min(seconds):.2f} to {max(seconds):.2f} s",
+        f"{LONGEST_RESPONSE_S} s",
+        mean_s <= LONGEST_RESPONSE_S,
     )
+
+
+def upkeep_rows(run: Run) -> list[Row]:
+    counts, skipped = run.session.counts, run.view.worker.skipped
     third = len(run.memory_mb) // 3
     # The least, since each fit of the totals briefly holds a copy of them.
     first, last = min(run.memory_mb[:third]), min(run.memory_mb[-third:])
-    print(f"least resident memory: {first:.0f} MB in the first third of the steps, {last:.0f} MB in the last")
-    print(
-        "by round:",
-        *(f"{least:.0f}" for least in np.reshape(run.memory_mb, (-1, 2 * len(STEPS))).min(axis=1)),
-    )
-    prompt = max(means_s) <= LONGEST_RESPONSE_S
-    return prompt and not counts.lost and not skipped and last - first <= LARGEST_GROWTH_MB
+    by_round = np.reshape(run.memory_mb, (-1, 2 * len(STEPS))).min(axis=1)
+    return [
+        Row("frames", f"{counts.acquired:,}, {counts.lost:,} lost", "none lost", not counts.lost),
+        Row("skipped by the Align view", f"{skipped:,}", "none", not skipped),
+        Row(
+            "least memory",
+            f"{first:.0f} MB in the first third of the steps, {last:.0f} MB in the last",
+            f"{LARGEST_GROWTH_MB:g} MB more at most",
+            last - first <= LARGEST_GROWTH_MB,
+        ),
+        Row("least memory by round", " ".join(f"{least:.0f}" for least in by_round)),
+    ]
 
 
 def main() -> int:
@@ -152,10 +157,8 @@ def main() -> int:
     parser.add_argument("--full", action="store_true", help="with the full Γ, which takes all spare time")
     arguments = parser.parse_args()
     with running_window(full=arguments.full) as window:
-        met = measure(window, max(arguments.rounds, 1))
-    print(describe_machine())
-    print("met" if met else "MISSED")
-    return 0 if met else 1
+        rows = measure(window, max(arguments.rounds, 1))
+    return report(rows)
 
 
 if __name__ == "__main__":

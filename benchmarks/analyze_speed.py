@@ -1,4 +1,8 @@
-"""The whole `analyze` at 128 × 128, with all light views, against four convolutions a frame."""
+"""The whole `analyze` at 128 × 128, with all basic views, against four convolutions a frame.
+
+Start-up is left aside, and the baseline has one core. One padded FFT a frame, and the products of its
+spectra, bound the speed.
+"""
 
 import itertools
 import sys

@@ -1,5 +1,10 @@
 """What the certificate gives for states of known entanglement, from frames that share no code with the
 simulator.
+
+An EMCCD of 56 × 56 pixels sees 60 pairs a frame with η 0.78, in 100,000 frames of each plane. The deviations
+of r₁ ∓ r₂ are 1.2 and 14 pixels. That state holds 5.98 ebits, and this bound cannot pass 3.89 on these
+pixels. A scene's number is its pump noise or smear in per cent, and the mixture is separable. A row gives the
+mean of the certified ebits, each seed's, and the share of the pairs outside the peak.
 """
 
 import argparse

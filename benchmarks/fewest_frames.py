@@ -2,6 +2,11 @@
 
 Both analyse the same frames. An SNR is the signal's mean over the runs, divided by the noise pooled over
 them. Frames go as its inverse square. Errors are from a jackknife over the runs.
+
+The windows alone save a factor of 1.45, and the rest is the mode's. A run has 1,024 frames of 78 × 130
+pixels. One camera is the preset `paper`, and the other is the iXon Ultra 888 of the package `getframes`, each
+calibrated from 4,000 of its darks. The bound is the fewest frames that any functions of single pixels could
+need for the sum peak, from each pixel's Fisher information. Windows add 3 % to what the table needs.
 """
 
 import argparse

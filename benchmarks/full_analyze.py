@@ -1,4 +1,10 @@
-"""The whole `analyze --full --out`, from a run folder to a result file: its speed, and its memory."""
+"""The whole `analyze --full --out`, from a run folder to a result file: its speed, and its memory.
+
+Baseline B is one float32 matrix product of the same frames. Reading, screening, the sampled transforms, the
+fit and the saving make up the difference from `full_kernels`. In optimal mode the byte products cost most,
+and Intel's processors gain nothing from Winograd's product, so expect a lower ratio there. With `--avx2`,
+every library is limited to the instructions that most lab computers have.
+"""
 
 import argparse
 import sys

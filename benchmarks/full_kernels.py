@@ -1,4 +1,8 @@
-"""The full accumulator against plain matrix products, on all cores."""
+"""The full accumulator against plain matrix products, on all cores.
+
+Baseline A is the paper's two float64 products, and B one float32 product. A peak is the most that the machine
+was measured to do with those instructions.
+"""
 
 import argparse
 import sys

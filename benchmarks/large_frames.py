@@ -1,6 +1,11 @@
 """512 × 512 and 1024 × 1024: `analyze`, the band's kernel, the result file, and the window for a minute.
 
 The frames are simulated beforehand, into 3 GB of scratch space, since that takes both cores.
+
+Their beam is as bright as the paper's, and fills the sensor. `analyze` takes a minute's worth, and its time
+includes the fit and the saving. The window runs in optimal mode with the band, at the iXon's highest rates.
+At 1024 × 1024 the transforms and their products take the most time, and the memory's speed bounds them. Two
+cores leave little to spare there, so any other load makes the figures older, and can cost frames.
 """
 
 import argparse

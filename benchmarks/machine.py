@@ -36,14 +36,17 @@ def stolen_share() -> float:
 
 
 def describe_machine() -> str:
-    """One line: processor, cores, the instructions in use, BLAS kernel, and the time stolen so far."""
+    """One line: processor, cores, the instructions in use, BLAS kernel and system."""
     popcount = "vector" if vector_kernels.HAS_VECTOR_POPCOUNT else "no vector"
     vnni = "VNNI" if vector_kernels.HAS_VNNI else "no VNNI"
     return (
         f"{_processor()} ({get_host_cpu_name()}), {os.cpu_count()} cores, {popcount} popcount, {vnni}; "
-        f"{_blas()}; {platform.system()}, Python {platform.python_version()}; "
-        f"{stolen_share():.0%} of the time stolen by the host"
+        f"{_blas()}; {platform.system()}, Python {platform.python_version()}"
     )
+
+
+def has_only_avx2() -> bool:
+    return ONLY_AVX2.items() <= os.environ.items()
 
 
 def run_with_only_avx2(module: str, words: list[str]) -> int:

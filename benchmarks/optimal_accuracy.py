@@ -1,4 +1,10 @@
-"""The accuracy of calibrated optimal and counting mode with windows, on a sensor with every defect."""
+"""The accuracy of calibrated optimal and counting mode with windows, on a sensor with every defect.
+
+The sensor is that of `accuracy`, calibrated from its own darks, which are taken while the drifting gain is
+3 % high. A width is the mean of runs of 20,000 frames, against the truth. When counting, the true η is the
+quantum efficiency times the chance that one electron is counted. The coverage is the share of 1σ intervals
+that hold the truth, on frames of 24 × 24, with one interval for each axis of each run.
+"""
 
 import argparse
 import sys

@@ -1,4 +1,4 @@
-"""What the benchmarks share: frames, timing, baseline B and the table."""
+"""What the benchmarks share: frames, timing, baseline B, and the table that they print and record."""
 
 import contextlib
 import io
@@ -9,12 +9,13 @@ import tempfile
 import time
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 import psutil
 
-from benchmarks.machine import describe_machine
+from benchmarks.machine import describe_machine, has_only_avx2, stolen_share
+from benchmarks.page import PAGE, page
+from benchmarks.record import Row, Run, add_run, code_digest, load_tables
 from pairscope.app import api
 from pairscope.app.cli.main import main
 from pairscope.processing.common.arrays import Frames
@@ -23,23 +24,34 @@ from pairscope.storage.stack import FrameTable
 
 THRESHOLD = 516
 MODE_FLAGS = {"linear": [], "counting": ["--mode", "counting", "--threshold", str(THRESHOLD)]}
-
-
-class Row(NamedTuple):
-    name: str
-    measured: str
-    target: str = ""
-    met: bool = True
+_CODE_AT_START = code_digest()
 
 
 def report(rows: Sequence[Row]) -> int:
-    """Print the table, and give the exit status."""
-    print(describe_machine())
+    """Print the table, record it for the manual, and give the exit status."""
+    print(f"{describe_machine()}; {stolen_share():.0%} of the time stolen by the host")
     widths = [max(len(row.name) for row in rows), max(len(row.measured) for row in rows)]
     for name, measured, target, met in rows:
         verdict = f"target {target}: {'met' if met else 'MISSED'}" if target else ""
         print(f"{name:<{widths[0]}}  {measured:<{widths[1]}}  {verdict}".rstrip())
+    _record(rows)
     return 0 if all(row.met for row in rows) else 1
+
+
+def _record(rows: Sequence[Row]) -> None:
+    """A trial with arguments of its own stays off the page, and so does a call from a test."""
+    started = sys.modules["__main__"].__spec__
+    if not (started and started.parent == "benchmarks"):
+        return
+    name = started.name.rpartition(".")[2]
+    arguments = " ".join([*sys.argv[1:], *["--avx2"] * has_only_avx2()])
+    if arguments and arguments not in load_tables(name) and not os.environ.get("RECORD_BENCHMARK"):
+        print("not recorded: the manual has no table for these arguments; RECORD_BENCHMARK=1 adds one")
+        return
+    run = Run([Row(*row[:3], bool(row.met)) for row in rows], round(stolen_share(), 3))
+    runs = add_run(name, arguments, describe_machine(), _CODE_AT_START, run)
+    PAGE.write_text(page(), "utf-8", newline="\n")
+    print(f"recorded in {PAGE.name}, as run {len(runs)} of this code on this machine")
 
 
 def best_time_s(work: Callable[[], object], repeats: int = 3) -> float:

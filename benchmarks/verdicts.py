@@ -1,5 +1,9 @@
 """How often the verdict is wrong, on seeded scenes from a generator that shares no code with the
 simulator.
+
+The classical light is speckle, mostly with a mirrored or shifted copy, and lasers. It has 200 to 800 frames
+and 0.05 to 1.5 electrons a pixel, on seven calibrated sensors, in every mode. The clean runs are of
+double-Gaussian pairs in both planes. Only the preset's runs come from the simulator, with 1,000 darks each.
 """
 
 import argparse

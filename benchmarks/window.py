@@ -1,4 +1,9 @@
-"""The window for a minute at 700 frames/s: plain, recording, with the full Γ. And how soon it appears."""
+"""The window for a minute at 700 frames/s: plain, recording, with the full Γ. And how soon it appears.
+
+The simulator runs on the same cores. A redraw is a painting of the slice with new numbers. The full Γ's queue
+holds 8,192 frames of 128 × 128 in optimal mode, so a longer run with many waiting may drop some from it. An
+overloaded window gets far more frames than it can sum, with a recording and the Align view on top.
+"""
 
 import argparse
 import multiprocessing

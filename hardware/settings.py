@@ -91,7 +91,7 @@ class Capabilities:
     saturation_level: int | None = None
     """The grey value from which a pixel counts as saturated, where light can harm the sensor."""
     ages_with_gain: bool = True
-    """Whether a gain above `SAFE_EM_GAIN` needs the operator's consent."""
+    """Whether a gain above 300 needs the operator's consent."""
     real_time: bool = True
     """False if the source waits for its reader, so that slowness loses no frame."""
     threshold: float | None = None

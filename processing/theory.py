@@ -1,4 +1,4 @@
-"""The paper's general model of pairs on a detector. See docs/detector-model.md."""
+"""The paper's general model of pairs on a detector. See docs/reference/detector-model.md."""
 
 from pairscope.processing.detector.response import EmccdResponse, SpcResponse, ThresholdedResponse
 from pairscope.processing.planning.beam import Beam

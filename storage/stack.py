@@ -88,6 +88,7 @@ class FrameStack(ABC):
         self.dtype = dtype.newbyteorder("=")
         self.header = header or Header()
         self.warnings = list(warnings)
+        """What was doubtful about the file, a sentence each."""
         self.options = ReadOptions()
         """Those that it was opened with, for a cluster's workers to do the same."""
         self.files = [path]
@@ -101,6 +102,7 @@ class FrameStack(ABC):
         """Frames `start` to `stop` − 1, C-contiguous, in `dtype`."""
 
     def table(self, start: int, stop: int) -> FrameTable:
+        """Of those frames: their numbers, their times in seconds, and the frames lost before each."""
         numbers = np.arange(start, stop)
         return FrameTable(numbers, numbers * (self.header.frame_period_s or np.nan), np.zeros_like(numbers))
 

@@ -1,4 +1,4 @@
-"""Summing on Dask distributed. Importing this needs the `cluster` extra. See docs/cluster.md."""
+"""Summing on Dask distributed. Importing this needs the `cluster` extra. See docs/guide/cluster.md."""
 
 import logging
 import math

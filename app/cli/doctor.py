@@ -1,4 +1,4 @@
-"""`pairscope doctor`: a report on the installation and the camera that a lab can send."""
+"""`pairscope doctor`: a report on the installation and the camera, with no user name or folder in it."""
 
 import argparse
 import itertools

@@ -1,4 +1,4 @@
-"""The parser of every command. It gives each flag the forms of docs/typing.md, from its type and name."""
+"""The parser of every command. A flag's type and name give it the forms of docs/reference/conventions.md."""
 
 import argparse
 import re

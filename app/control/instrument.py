@@ -24,7 +24,10 @@ from pairscope.processing.results.result import Result
 
 
 class Instrument:
-    """Made by `open_camera`. It guards the sensor as the window does, and closing leaves the camera safe."""
+    """Made by `open_camera`. It guards the sensor as the window does.
+
+    Closing it, or the end of Python, leaves the camera safe.
+    """
 
     def __init__(self, open_camera: Callable[[], Camera]) -> None:
         self._session = Session()
@@ -49,10 +52,14 @@ class Instrument:
         return self._session.connected().settings
 
     def temperature(self) -> Temperature | None:
+        """None without a cooler. Wait for the state `stabilized` before you set the gain."""
         return self._outcome(self._session.temperature())
 
     def set(self, *, allow_high_gain: bool = False, **changes: Any) -> CameraSettings:
-        """Change fields of `CameraSettings`, or the camera's own options, by name. Gives what was applied."""
+        """Change fields of `CameraSettings`, or the camera's own options, by name. Gives what was applied.
+
+        `roi` is (top, left, height, width). A gain above 300 needs `allow_high_gain`.
+        """
         source = self._session.connected()
         own = {
             field.name: changes.pop(field.name) for field in fields(CameraSettings) if field.name in changes
@@ -86,7 +93,10 @@ class Instrument:
         darks_after: int = 0,
         progress: Advance | bool | None = None,
     ) -> Result:
-        """Measure frames taken after this call.
+        """Clear the sums, measure frames taken after this call, and give their `Result`.
+
+        Check its `summary()["lost_frames"]`. It raises an error if a guard trips, or if the frames are
+        missing or constant.
 
         Parameters
         ----------

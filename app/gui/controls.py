@@ -69,7 +69,8 @@ class Choice(QComboBox):
 class Number(QDoubleSpinBox):
     """With `none`, the lowest value shows as that word and means None.
 
-    It takes the forms of docs/typing.md. What it cannot take leaves the value as it was, and it says why.
+    It takes the forms of docs/reference/conventions.md.
+    What it cannot take leaves the value as it was, and it says why.
     """
 
     def __init__(

@@ -32,7 +32,7 @@ LEAST_SMEAR = 0.005
 
 @dataclass(frozen=True, eq=False)
 class Calibration:
-    """Grey values are in counts. Images have the shape of the frames."""
+    """A sensor, as `calibrate` finds it. Grey values are in counts. Images have the shape of the frames."""
 
     bias: float
     read_noise: float
@@ -54,11 +54,12 @@ class Calibration:
     dark_image: Floats
     """x₀ of each pixel."""
     hot_pixels: Mask
+    """True on each hot pixel."""
     frames: int
     camera: Mapping[str, Any] = field(default_factory=dict)
     """The camera and its settings, as a run stores them. Empty if unknown."""
     histogram: Histogram | None = None
-    """Every fitted calibration has one."""
+    """The `Histogram` of the darks. Every fitted calibration has one."""
     gain_error: float = 0.0
     """One standard deviation of `gain`, from the fit."""
     smear: float = 0.0
@@ -69,7 +70,7 @@ class Calibration:
     """The EM gain that was assumed in order to count the serial charge."""
 
     sensor: str = "emccd"
-    """A key of `SENSORS`. The figures of a gain register are 0 for the others."""
+    """`emccd`, `counter`, `linear` or `amplified`. The figures of a gain register are 0 but for the first."""
     control: ControlRun | None = None
     smear_direction: int = 0
     """1 if smear goes to the next higher column, −1 if to the next lower, and 0 if that is unknown."""
@@ -166,7 +167,11 @@ class Calibration:
         return replace(self, threshold=float(threshold), p10=p10, efficiency=efficiency)
 
     def mismatches(self, camera: Mapping[str, Any], shape: Shape) -> list[str]:
-        """Short phrases for what differs from the dark frames. What either side does not know is skipped."""
+        """Phrases for what differs from the dark frames, such as "EM gain 300, calibrated at 978".
+
+        It compares the camera, pixel size, EM gain, exposure, binning, region and options. It skips the
+        shutter, the frame period, options that leave darks alone, and whatever either side does not know.
+        """
         phrases = camera_mismatches(camera, self.camera)
         if tuple(shape) != self.shape:
             phrases.append("frames of {} × {}, calibrated at {} × {}".format(*shape, *self.shape))

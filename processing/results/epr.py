@@ -36,7 +36,7 @@ SPOIL_TALLY = ("bright_spot", "unsteady_light")
 
 
 class EprReport(dict[str, EprAxis]):
-    """The criterion under `y` and `x`, and the certificate in its attributes."""
+    """The criterion under `["y"]` and `["x"]`, each an `EprAxis`, and the certificate in its attributes."""
 
     bound_ebits: Figure
     """For both axes together, before its errors are taken off."""
@@ -49,7 +49,7 @@ class EprReport(dict[str, EprAxis]):
 
     @property
     def certified_ebits(self) -> float | None:
-        """A lower bound on the entanglement of formation."""
+        """A lower bound on the entanglement of formation. None if nothing is certified."""
         return certified(self.bound_ebits)
 
     @property

@@ -11,6 +11,8 @@ from pairscope.processing.verdict.rules import role_of
 
 
 class AxisFigures(NamedTuple):
+    """The figures of one axis, each a `Figure`."""
+
     centre_px: Figure
     sigma_plus_um: Figure
     sigma_minus_um: Figure
@@ -88,7 +90,10 @@ VERDICTS = {
 
 @dataclass(frozen=True)
 class Figures:
-    """Each key of `FIGURES` is an attribute."""
+    """A result's verdict and figures.
+
+    Each key in the manual's table of figures, such as `sigma_plus_um`, is an attribute too: a `Figure`.
+    """
 
     known: dict[str, Figure] = field(default_factory=dict)
     reason: str = ""
@@ -100,15 +105,17 @@ class Figures:
 
     @property
     def pairs_detected(self) -> bool:
+        """True for the verdicts `nonclassical` and `unproved`."""
         return self.judged.pairs_detected
 
     @property
     def verdict(self) -> str:
-        """A key of `VERDICTS`."""
+        """`nonclassical`, `unproved`, `not_pairs` or `no_peak`."""
         return self.judged.name
 
     @property
     def grounds(self) -> str:
+        """The reasons for the verdict."""
         return self.judged.grounds
 
     @property
@@ -123,14 +130,17 @@ class Figures:
 
     @property
     def y(self) -> AxisFigures:
+        """The `AxisFigures` down a column."""
         return self._axis("y")
 
     @property
     def x(self) -> AxisFigures:
+        """The `AxisFigures` along a row."""
         return self._axis("x")
 
     @property
     def centre_px(self) -> tuple[float, float] | None:
+        """(y, x) of the pairs, or None."""
         y, x = self.y.centre_px.value, self.x.centre_px.value
         return None if y is None or x is None else (y, x)
 
@@ -142,6 +152,7 @@ class Figures:
 
     @property
     def nonclassical(self) -> bool | None:
+        """True if it is proved, False for `not_pairs`, and otherwise None."""
         return VERDICTS[self.verdict].nonclassical
 
     @property
@@ -149,7 +160,7 @@ class Figures:
         return f"{VERDICTS[self.verdict].words}: {self.grounds}"
 
     def doubts_about(self, key: str) -> list[str]:
-        """The codes of those that can affect one figure, or `pair_image`."""
+        """The codes of the doubts that can affect one figure, or `pair_image`."""
         role = role_of(key, self.geometry.mirrored)
         return list(dict.fromkeys(doubt.code for doubt in self.judged.doubts if role.startswith(doubt.marks)))
 

@@ -90,10 +90,12 @@ class Result:
 
     @property
     def settings(self) -> AnalysisSettings:
+        """Those of the analysis, as attributes that are named like the keywords of `analyze`."""
         return self.sums.settings
 
     @property
     def shape(self) -> Shape:
+        """(rows, columns) of the frames."""
         return self.sums.shape
 
     @property

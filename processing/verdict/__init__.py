@@ -1,1 +1,1 @@
-"""What a correlation peak proves. See docs/verdict.md."""
+"""What a correlation peak proves. See docs/reference/proof.md."""

@@ -1,4 +1,4 @@
-"""The way into every reader. See docs/reading.md."""
+"""The way into every reader. See docs/reference/reading.md."""
 
 import importlib
 import os

@@ -1,4 +1,4 @@
-"""The result file. See docs/result-format.md."""
+"""The result file. See docs/reference/result-format.md."""
 
 import json
 import os

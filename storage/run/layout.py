@@ -1,4 +1,4 @@
-"""The names in a run folder, and its description, run.json. See docs/run-format.md."""
+"""The names in a run folder, and its description, run.json. See docs/reference/run-format.md."""
 
 import json
 import math

@@ -1,4 +1,4 @@
-"""Our own run folders, finished or not. See docs/run-format.md."""
+"""Our own run folders, finished or not. See docs/reference/run-format.md."""
 
 import math
 import threading

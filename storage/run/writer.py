@@ -1,4 +1,4 @@
-"""Writing a run folder. See docs/run-format.md."""
+"""Writing a run folder. See docs/reference/run-format.md."""
 
 import errno
 import re

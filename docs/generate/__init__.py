@@ -1,0 +1,1 @@
+"""Writes the pages that the code already holds: `python -m docs.generate`."""
