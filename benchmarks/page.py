@@ -14,14 +14,18 @@ NUMBER = re.compile(r"((?:(?<![\w.])[-+−])?\d+(?:,\d{3})*(?:\.\d+)?)")
 INTRODUCTION = """\
 # Measured speed and accuracy
 
-Each table comes from the command above it. Run that in the top folder, after `python -m uv run`. It exits with 1 if a
-target is missed. [Benchmarks](../develop/contributing.md#benchmarks) says how a run gets onto this page.
+Each table comes from the command above it. Run that in the top folder, after `python -m uv run`. It exits
+with 1 if a target is missed. [Benchmarks](../develop/contributing.md#benchmarks) says how a run gets onto
+this page.
 
-- Where runs differ, a number is their median, with their range in square brackets. A table of one run shows no scatter.
+- Where runs differ, a number is their median, with their range in square brackets. A table of one run
+  shows no scatter.
 - Within a run, a short job and its baseline are each timed as the fastest of a few repeats.
-- The machines are virtual, and their speed varies by a third between runs, so compare a figure with its own baseline.
-  The live figures suffer most when the host takes time away. The window is drawn in software, under Xvfb at 1366 × 768.
-- Every figure of accuracy comes from simulated frames. A 1σ interval from 16 folds should hold the truth in 67 % of runs."""
+- The machines are virtual, and their speed varies by a third between runs, so compare a figure with its
+  own baseline. The live figures suffer most when the host takes time away. The window is drawn in
+  software, under Xvfb at 1366 × 768.
+- Every figure of accuracy comes from simulated frames. A 1σ interval from 16 folds should hold the truth
+  in 67 % of runs."""
 
 
 def summed_up(texts: Sequence[str]) -> str:

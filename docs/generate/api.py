@@ -23,8 +23,9 @@ from pairscope.processing.results.figures import AxisFigures, Figures
 INTRODUCTION = """\
 # Python API
 
-The names on this page keep working in later releases, with the members that it lists. Everything else is internal.
-[Scripting](../guide/scripting.md) shows them in use, and [plug-ins](../develop/plugins.md) how to add a camera or a reader.
+The names on this page keep working in later releases, with the members that it lists. Everything else is
+internal. [Scripting](../guide/scripting.md) shows them in use, and [plug-ins](../develop/plugins.md) how
+to add a camera or a reader.
 
 `import pairscope` gives the names of the first section, which are also in `pairscope.app.api`."""
 MODULES = {"pairscope": api, scripting.__name__: scripting, theory.__name__: theory}

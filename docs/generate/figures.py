@@ -15,14 +15,15 @@ PAGE = """\
 
 ## Figures
 
-Each key is an attribute of `result.figures` and a key of `analyze --json`, where `KEY_error` is its standard deviation.
-[Method](method.md#figures) defines them, and says when one is withheld.
+Each key is an attribute of `result.figures` and a key of `analyze --json`, where `KEY_error` is its
+standard deviation. [Method](method.md#figures) defines them, and says when one is withheld.
 
 {figures}
 
 ## Views
 
-Each name is a key of `result.gamma`, a dataset under `gamma/` in a [result file](result-format.md), and a `--view` of `export`.
+Each name is a key of `result.gamma`, a dataset under `gamma/` in a [result file](result-format.md), and a
+`--view` of `export`. [Method](method.md#from-frames-to-γ) defines the slices and the projections.
 
 {views}
 
@@ -32,15 +33,16 @@ Each name is a key of `result.gamma`, a dataset under `gamma/` in a [result file
 
 ## The rules
 
-Each rule compares one statistic with a threshold. If the statistic has an error, it must also stand some errors above zero.
-`analyze --explain` shows each one's value. These rules decide [the verdict](../guide/proof.md):
+Each rule compares one statistic with a threshold. If the statistic has an error, it must also stand as
+many errors above zero as the brackets say. `analyze --explain` shows each one's value. These rules decide
+[the verdict](../guide/proof.md):
 
 {rules}
 
 ## Doubts
 
-A doubt leaves the figures standing, and marks those that it can affect. The codes will not change in later releases.
-The last column is for the far field; in the near field σ₊ and σ₋ change places.
+A doubt leaves the figures standing, and marks those that it can affect. The codes will not change in
+later releases. The last column is for the far field; in the near field σ₊ and σ₋ change places.
 
 {doubts}
 """

@@ -52,6 +52,8 @@ class PixelPair:
 
 
 class Moments(NamedTuple):
+    """The mean outputs of two pixels i and j."""
+
     mean_i: float
     mean_j: float
     square_i: float

@@ -34,11 +34,12 @@ class Forecast:
 
 @dataclass(frozen=True)
 class Plan:
+    """A `Forecast` for each mode: at the planned light level, and at the recommended one."""
+
     frames: int
     estimator: str
     linear: Forecast
     counting: Forecast
-    """`linear`, `counting` and `optimal` are at the planned light level."""
     recommended_linear: Forecast
     recommended_counting: Forecast
     optimal: Forecast

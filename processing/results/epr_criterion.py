@@ -27,7 +27,7 @@ class _Widths(NamedTuple):
 
 
 class EprAxis(_Widths):
-    """It unpacks into its three figures."""
+    """The EPR criterion along one axis. It unpacks into its first three figures."""
 
     obstacle = ""
     """Why the criterion is withheld, whatever the product."""
