@@ -49,8 +49,9 @@ def settled(trace: Trace) -> float:
 
 
 def progress(trace: Trace, before: float, after: float) -> Floats:
-    """The share of the change that is shown at each of `TIMES_S`. A blank read-out shows none."""
-    shares = [0.0 if value is None else (value - before) / (after - before) for _, value in trace]
+    """The share of the change that is shown at each of `TIMES_S`. A blank or frozen read-out shows none."""
+    change = after - before
+    shares = [0.0 if value is None or not change else (value - before) / change for _, value in trace]
     return np.array(shares)[np.searchsorted([time_s for time_s, _ in trace][:-1], TIMES_S)]
 
 
