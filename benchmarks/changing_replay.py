@@ -1,9 +1,10 @@
-"""Replays whose settings change at random moments. Exits 1 unless each ends in the numbers of `analyze`."""
+"""Replays whose settings change at random moments. Each must end in the numbers of `analyze`."""
 
 import argparse
 import sys
 import traceback
 
+from benchmarks.tools import Row, report
 from tests.live.changing_replay import check_changing_replay
 
 
@@ -18,8 +19,8 @@ def main() -> int:
         except AssertionError:
             failed.append(seed)
             print(f"seed {seed}: {traceback.format_exc(limit=-2)}", flush=True)
-    print(f"{arguments.seeds - len(failed)} of {arguments.seeds} replays equal analyze")
-    return bool(failed)
+    equal = f"{arguments.seeds - len(failed)} of {arguments.seeds}"
+    return report([Row("replays that equal analyze", equal, "all", not failed)])
 
 
 if __name__ == "__main__":

@@ -48,9 +48,16 @@ PROMISED = {
     EprAxis: "position_um momentum_per_um product entanglement_ebits criterion violated",
     Histogram: "grey_values probabilities",
 }
-"""Of the classes that also have internal members. Any other class shows all that have no underscore."""
-INTERNAL = {"check", "needs_consent", "first_request", "exhausted", "description", "one_pair", "thinned"}
-"""Members that those other classes keep to themselves."""
+"""Of the classes that have many internal members."""
+INTERNAL = {
+    api.Camera: "first_request exhausted description playback selection",
+    api.Capabilities: "needs_consent has_sensor",
+    api.Option: "check",
+    theory.PixelPair: "one_pair",
+    theory.PoissonPairs: "thinned",
+    theory.TabulatedPairs: "thinned",
+}
+"""Of the classes that have only a few. Any other member without an underscore is shown."""
 
 
 def _definition(thing: Any) -> Any:
@@ -126,7 +133,8 @@ def _class(name: str, kind: type) -> Iterator[str]:
     if bases := [f"`{base.__name__}`" for base in kind.__bases__ if issubclass(base, Exception)]:
         yield f"A kind of {' and '.join(bases)}."
     members = {member: (written, said) for member, written, said in _members(kind)}
-    public = [member for member in members if not member.startswith("_") and member not in INTERNAL]
+    internal = INTERNAL.get(kind, "").split()
+    public = [member for member in members if not member.startswith("_") and member not in internal]
     shown = [members[member] for member in (PROMISED[kind].split() if kind in PROMISED else public)]
     if plain := [f"`{written}`" for written, said in shown if not said]:
         yield f"It has {', '.join(plain)}{', and:' if len(plain) < len(shown) else '.'}"
