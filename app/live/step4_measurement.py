@@ -159,7 +159,12 @@ class Measurement:
 
     def aim_folds(self, aim: ExpectedPeak, generation: int) -> None:
         """At the peak of a fit, for the next frames."""
-        self._worker.send(lambda: generation == self.generation and self.live.aim_folds(aim))
+
+        def command() -> None:
+            if generation == self.generation:
+                self.live.aim_folds(aim)
+
+        self._worker.send(command)
 
     def use_darks_after(self, darks: Calibration) -> None:
         self._revise(partial(self.live.use_darks_after, darks))

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from pairscope.app.api import analyze, save_result
+from pairscope.app.control.session import Depth
 from pairscope.app.gui.dialogs.list_dialog import ListDialog
 from pairscope.app.gui.opening import KINDS
 from tests.gui.test_window import choose
@@ -38,6 +39,7 @@ def test_a_bare_matrix_is_asked_about_and_replayed(new_window, until, answers, t
     window = new_window()
     window.views.setCurrentWidget(window.align)
     until(lambda: window.align.worker._thread)
+    window.align.worker.set_depth(Depth(80, "frames"))
     window.opening.open(tmp_path / "list.npy")
     assert_same(finished(window, until, len(t)), analyze(opened()))
     assert offered == [False] * 5 + [True]
