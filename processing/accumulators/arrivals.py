@@ -13,7 +13,9 @@ from pairscope.processing.accumulators.expected_peak import ExpectedPeak
 from pairscope.processing.accumulators.folds import FOLDS
 from pairscope.processing.common.arrays import Frames, Integers
 from pairscope.processing.common.errors import InputError
+from pairscope.processing.detector.calibration import Calibration
 from pairscope.processing.frames.estimators import State
+from pairscope.processing.frames.modes import Listed
 from pairscope.processing.frames.pairing import Pairing
 from pairscope.processing.frames.settings import AnalysisSettings
 from pairscope.processing.kernels.time_pairs import PartnerPlace
@@ -40,8 +42,8 @@ class Arrivals(Accumulator):
             duration_ns=np.zeros(()),
         )
         self.pairing, self.place = pairing, place
-        self.of_sensor = np.zeros(pairing.bins)
-        """The partners that a control run has in each bin, for each photon."""
+        self.of_sensor = np.zeros((pairing.bins, 2))
+        """For each photon of a control run: its true coincidences in each bin, and those of partners."""
 
     @property
     def duration_s(self) -> float:
@@ -55,6 +57,10 @@ class Arrivals(Accumulator):
         width_ns = 2 * self.pairing.window_ns
         steady = self.count * width_ns / max(float(self.totals["duration_ns"]), width_ns)
         return max(float(self._mean(self.totals["delayed"])), steady)
+
+    def mode(self, calibration: Calibration | None) -> Listed:
+        followed = self.accidentals_per_photon / 2
+        return Listed(calibration=calibration, merged_px=self.pairing.merged_px, followed=followed)
 
     def __str__(self) -> str:
         window_ns, delay_ns = self.pairing[:2]

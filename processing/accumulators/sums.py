@@ -30,7 +30,7 @@ from pairscope.processing.detector.control_run import ControlRun
 from pairscope.processing.frames.defect_filter import DefectFilter
 from pairscope.processing.frames.estimators import ESTIMATORS, State, Successive
 from pairscope.processing.frames.first_frames import with_mask
-from pairscope.processing.frames.modes import Listed, Mode
+from pairscope.processing.frames.modes import Mode
 from pairscope.processing.frames.selection import Selection
 from pairscope.processing.frames.settings import DEFAULT_PIXEL_SIZE_UM, AnalysisSettings
 
@@ -111,7 +111,7 @@ class Sums:
     @property
     def mode(self) -> Mode:
         if self.arrivals:
-            return Listed(calibration=self.calibration)
+            return self.arrivals.mode(self.calibration)
         return self.settings.mode_for(self.grey, self.calibration, self.screen)
 
     @property

@@ -38,6 +38,8 @@ def sensor_blur(
     if pixels.spread and calibration:
         of_moments = of_fit = pixels.spread.control.blur(APERTURE * peak.width_px)
         shift = calibration.smear
+        if calibration.sensor == "counter":
+            of_fit = pixels.spread.control.blur(APERTURE * peak.width_px, peak.width_px)
     else:
         minus, window = origin.values, origin.window
         if peak.geometry.mirrored or peak.lobes == 2:

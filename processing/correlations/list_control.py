@@ -15,7 +15,7 @@ from pairscope.processing.detector.calibration import Calibration
 from pairscope.processing.detector.control_run import ControlRun
 
 FEWEST_PHOTONS = 10_000
-MOST_OWN_PAIRS = 1.0
+MOST_OWN_PAIRS = 0.8
 """For each photon. Beyond that, counts cannot be taken for photons."""
 
 
@@ -39,7 +39,7 @@ def calibration_from(control: Sums, sums: Sums) -> Calibration:
         raise InputError(
             f"in the control run a photon comes with {own:.2g} others nearby: take classical light"
         )
-    prompt, delayed = control.arrivals.totals["histograms"][..., 1].sum(axis=0)
+    prompt, delayed = control.arrivals.totals["histograms"].sum(axis=0)
     sums.arrivals.of_sensor = (prompt - delayed / 2) / control.frames
     kernel[reach, reach] = 1
     run = ControlRun(kernel, error, control.frames, 1 / math.prod(control.shape))

@@ -38,7 +38,8 @@ def neighbours_of(
     else:
         own = np.tensordot(peak.shares, [peak.seen(part, window) for part in peak.parts], 1) / peak.lobes
     columns = np.concatenate([varied(core, lambda part: part.image(window)), [own, np.ones(own.shape)]])
-    rest = Neighbourhood(window, values - area * own, bins.deviation)
+    own_noise = record.noise.of_coincidences(np.where(bins.usable, values, 0))
+    rest = Neighbourhood(window, values - area * own, bins.deviation, own_noise=own_noise)
     wider, score = wider_structure(rest, core, columns, record.noise.inflation)
     weights = replace(peak, unsteady=False).area_weights(rest, peak.origin)
     return Neighbours(

@@ -17,6 +17,8 @@ class Neighbourhood:
     """Of each bin, if pixels were independent. Infinite where it is masked."""
     folds: Floats = field(default_factory=lambda: np.zeros((0, 1, 1)))
     """[folds, rows, columns]. The squares of a linear function of these add up to its variance."""
+    own_noise: Floats | float = 0.0
+    """The variance that the peak's own coincidences add to each bin. In dim light it outweighs chance."""
 
     @property
     def usable(self) -> Mask:
@@ -38,7 +40,8 @@ class Neighbourhood:
         return Figure(self.total(weights), max(math.hypot(*self.shifts(weights)), self.least_error(weights)))
 
     def least_error(self, weights: Floats) -> float:
-        return math.sqrt(float(((weights * np.where(self.usable, self.deviation, 0)) ** 2).sum()))
+        of_chance = float(((weights * np.where(self.usable, self.deviation, 0)) ** 2).sum())
+        return math.sqrt(of_chance + max(float((weights**2 * self.usable * self.own_noise).sum()), 0))
 
     def solver(self, columns: Floats, within: Mask | bool = True) -> Floats:
         """Weights that give the least-squares share of each of [terms, rows, columns]."""

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from functools import cache, cached_property
 
 import numpy as np
-from scipy import fft
+from scipy import fft, ndimage
 
 from pairscope.processing.accumulators.bins import Bins
 from pairscope.processing.accumulators.folds import LAYERS
@@ -71,6 +71,11 @@ class Noise:
         """What one chance coincidence of bright pixels adds to a bin. Rare ones make noise heavy-tailed."""
         cumulant = max(float((self.fourth_moment - 3 * self.variance**2).sum()), 0)
         return (2 if self.estimator_noise == 1 else 4) * cumulant / float(self.variance.sum()) / self.count
+
+    def of_coincidences(self, values: Floats) -> Floats:
+        """The variance that true coincidences add to bins with these values."""
+        # A pair adds half as much to a bin of the minus projection, but to two that count as one.
+        return np.asarray(self.coincidence_size * ndimage.uniform_filter(values, 3))
 
     @property
     def per_product(self) -> float:

@@ -168,7 +168,8 @@ def wider_structure(
     while min((trial := trial.widened(STEP))[2:4]) < max(near.values.shape) / APERTURE:
         image = trial.image(near.window)
         left = (image - np.tensordot(np.tensordot(solver, image, 2), columns, 1)) / near.deviation
-        score = float((left * rest).sum() / (np.linalg.norm(left) or 1)) / inflation(min(trial[2:4]))
+        score = float((left * rest).sum()) / (near.least_error(left / near.deviation) or 1)
+        score /= inflation(min(trial[2:4]))
         # A narrow dip is the peak's own flat top.
         if score > 0 or min(trial[2:4]) > APERTURE * min(core.blurred):
             found.append((trial, score))
@@ -198,7 +199,8 @@ def _bins(cleaned: Cleaned, middle: Blob, radius: int) -> tuple[Neighbourhood, F
         each[window].astype(float)
         for each in (cleaned.views.peaked, cleaned.noise.deviation(kind), *cleaned.shapes.columns(kind))
     )
-    return Neighbourhood(window, values, deviation), np.array(flicker)
+    own_noise = cleaned.noise.of_coincidences(values)
+    return Neighbourhood(window, values, deviation, own_noise=own_noise), np.array(flicker)
 
 
 def _misfit(near: Neighbourhood, peak: PeakShape, flicker: Floats) -> float:

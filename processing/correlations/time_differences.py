@@ -47,6 +47,8 @@ class PartnerTimes:
     """[folds, bins], less the accidentals and the sensor's own."""
     variance: Floats
     """Of each bin's total, if pairs come one by one."""
+    of_sensor: Floats
+    """For each photon, the sensor's own pairs wherever they land. 0 without a control run."""
     aimed: bool
     """Whether they were taken where the peak has turned out to be."""
 
@@ -54,7 +56,7 @@ class PartnerTimes:
     def of(cls, arrivals: Arrivals, peak: PeakShape) -> "PartnerTimes":
         pairing, (prompt, delayed) = arrivals.pairing, arrivals.totals["histograms"][..., 1].swapaxes(0, 1)
         shares = prompt.sum(axis=1, keepdims=True) > 0
-        own = arrivals.count * arrivals.of_sensor * shares / max(shares.sum(), 1)
+        own = arrivals.count * arrivals.of_sensor[:, 1] * shares / max(shares.sum(), 1)
         return cls(
             arrivals.count,
             arrivals.duration_s,
@@ -64,6 +66,7 @@ class PartnerTimes:
             pairing.peak_ns,
             prompt - delayed / 2 - own,
             (prompt + delayed / 4 + own).sum(axis=0),
+            arrivals.of_sensor[:, 0],
             _holds(arrivals, peak),
         )
 

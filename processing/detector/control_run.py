@@ -1,5 +1,6 @@
 """The sensor's own covariance, as a run under steady classical light shows it."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -53,14 +54,15 @@ class ControlRun:
         image[shape[0] - 1, shape[1] - 1] = 0
         return image
 
-    def blur(self, reach_px: float) -> tuple[float, float]:
+    def blur(self, reach_px: float, fitted_px: float = math.inf) -> tuple[float, float]:
         """The variance, in y and x, that the sensor adds to a peak.
 
-        What lands further off is not in the peak.
+        What lands further off is not in the peak. A fit to a peak `fitted_px` wide follows stray counts less.
         """
         dy, dx = np.indices(self.kernel.shape) - np.reshape(self.middle, (2, 1, 1))
         near = self.kernel * (np.hypot(dy, dx) <= reach_px)
-        y, x = (float((near * offsets**2).sum() / near.sum()) for offsets in (dy, dx))
+        followed = near * np.exp(-(dy**2 + dx**2) / (4 * fitted_px**2))
+        y, x = (float((followed * offsets**2).sum() / near.sum()) for offsets in (dy, dx))
         both = 1 / 6 if min(y, x) > PIXEL_VARIANCE_OF_BLOBS else 0.0
         return y - both, x - both
 

@@ -9,6 +9,7 @@ from functools import cached_property
 from typing import ClassVar
 
 import numpy as np
+from scipy import ndimage
 
 from pairscope.processing.common.arrays import Floats, Frames, Mask
 from pairscope.processing.common.errors import InputError
@@ -201,8 +202,16 @@ class Counting(Binary):
         return []
 
 
+@dataclass(frozen=True, eq=False)
 class Listed(Mode):
-    """For a photon list. Nothing saturates, and without a control run each count is one photon."""
+    """For a photon list. Without a control run each count is one photon.
+
+    One that closely follows another is left out, as in a counter's dead time.
+    """
+
+    merged_px: float = 0.0
+    followed: float = 0.0
+    """The photons, anywhere on the sensor, that chance puts into the window before one."""
 
     label, counts = "Photon list", True
 
@@ -213,6 +222,19 @@ class Listed(Mode):
     @property
     def gain(self) -> float | None:
         return self.calibration.gain if self.calibration else 1.0
+
+    def light(self, mean: Floats) -> Floats:
+        return mean / self._open_share(mean)
+
+    def response(self, mean: Floats) -> Floats | None:
+        return self._open_share(mean) ** 2
+
+    def _open_share(self, mean: Floats) -> Floats:
+        """Of the time, that in which a pixel's photon would be kept."""
+        reach = int(self.merged_px)
+        disc = np.hypot(*np.ogrid[-reach : reach + 1, -reach : reach + 1]) <= self.merged_px
+        nearby = ndimage.correlate(mean, 1.0 * disc, mode="constant")
+        return np.asarray(np.clip(1 - self.followed * nearby, 0.1, 1))
 
     def chance_variance(self, mean: Floats) -> Floats | str:
         return "a pixel that counts cannot tell one photon from two"

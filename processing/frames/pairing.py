@@ -146,7 +146,9 @@ def _tooth(places: Floats, first_half: Mask, bins: int) -> int | None:
     counts = np.array(
         [np.bincount(places[half].astype(int), minlength=bins + 1) for half in (first_half, ~first_half)]
     )
-    usual = np.sqrt(counts.mean(axis=1, keepdims=True) + 3 / 8)
+    # An afterglow only falls, so a pulse must stand out from the bins before it too.
+    before = counts.cumsum(axis=1) / np.arange(1, bins + 2)
+    usual = np.sqrt(np.maximum(before, before[:, -1:]) + 3 / 8)
     scores = (2 * (np.sqrt(counts + 3 / 8) - usual)).min(axis=0)[2:-2]
     if not scores.max() > SEARCHED / math.sqrt(2):
         return None

@@ -21,25 +21,16 @@ def are_partners(y1: Integers, x1: Integers, y2: Integers, x2: Integers, place: 
 
 
 @kernel
-def without_echoes(
-    before: Photons, photons: Photons, hot: Mask, window_ns: float, merged_px: float
-) -> tuple[Photons, int]:
-    """Both lists joined, without the new photons on hot pixels or just after a near one. And how many of the
-    second kind.
-    """
-    rows, columns = np.concatenate((before[0], photons[0])), np.concatenate((before[1], photons[1]))
-    times, kept, echoes = np.concatenate((before[2], photons[2])), len(before[2]), 0
-    for index in range(kept, len(times)):
-        y, x, time = rows[index], columns[index], times[index]
-        if hot[y, x]:
-            continue
-        a, echo = kept - 1, False
-        while a >= 0 and time - times[a] <= window_ns:
-            echo |= (rows[a] - y) ** 2 + (columns[a] - x) ** 2 <= merged_px**2
+def are_echoes(photons: Photons, first: int, window_ns: float, merged_px: float) -> Mask:
+    """For each new photon, whether it follows a near one within the window."""
+    rows, columns, times = photons
+    echoes = np.zeros(len(times) - first, np.bool_)
+    for b in range(first, len(times)):
+        a = b - 1
+        while a >= 0 and times[b] - times[a] <= window_ns:
+            echoes[b - first] |= (rows[a] - rows[b]) ** 2 + (columns[a] - columns[b]) ** 2 <= merged_px**2
             a -= 1
-        rows[kept], columns[kept], times[kept] = y, x, time
-        kept, echoes = kept + (not echo), echoes + echo
-    return Photons(rows[:kept], columns[:kept], times[:kept]), echoes
+    return echoes
 
 
 @kernel

@@ -17,8 +17,11 @@ MOMENT_SIDE_PX = 256
 """Larger images are binned before their moments are taken."""
 
 
-def beam_variances(light: Floats) -> tuple[Figure, Figure] | str:
-    """The second moments in y and x, above the level that surrounds the beam."""
+def beam_variances(light: Floats, photon: float = 0.0) -> tuple[Figure, Figure] | str:
+    """The second moments in y and x, above the level that surrounds the beam.
+
+    `photon` is what one adds to the image, where the beam's own shot noise is known to matter.
+    """
     size = cell_size((light.shape[0], light.shape[1]), MOMENT_SIDE_PX)
     light = coarse(light, MOMENT_SIDE_PX)
     smooth = ndimage.uniform_filter(light, 2 * cell_size((light.shape[0], light.shape[1]), CELLS) + 1)
@@ -35,6 +38,7 @@ def beam_variances(light: Floats) -> tuple[Figure, Figure] | str:
         variance = float(np.average(squares, weights=beam))
         lever = (squares - variance)[inside] / beam.sum()
         error = noise * math.sqrt((lever**2).sum() + lever.sum() ** 2 / dark.sum())
+        error = math.hypot(error, math.sqrt(photon / size**2 * abs(float(lever**2 @ light[inside]))))
         # A Gaussian that the frame cuts off at 2 % of its height loses 5 % of its variance.
         figures.append(
             Figure(size**2 * (variance - 1 / 12), size**2 * math.hypot(error, 2.5 * cut_off * variance))

@@ -20,9 +20,12 @@ def coincidence_width(times: PartnerTimes) -> Figure:
         return NOT_AIMED
     lags = _lags(times)
     inside = lags <= WIDTH_WINDOWS * (times.peak_ns or times.window_ns)
-    square, error, reason = mean = _mean(times, lags**2 * inside, 1.0 * inside)
+    square, error, _ = mean = _mean(times, lags**2 * inside, 1.0 * inside)
     if square is None or error is None:
-        return mean._replace(reason=reason)
+        return mean
+    # Either count of a pair may be an after-pulse. The pair is then as far apart as the sensor's own are.
+    late = 2 * times.of_sensor * inside
+    square, error = (square - float(late @ lags**2)) / (1 - late.sum()), error / (1 - late.sum())
     variance = square - (times.bin_ns**2 + times.tick_ns**2) / 12
     if variance < (times.bin_ns / 2) ** 2:
         return Figure(reason=f"it is below the {times.bin_ns:.3g} ns that the clock or the bins resolve")

@@ -23,6 +23,8 @@ from pairscope.processing.kernels.time_pairs import are_partners
 from pairscope.processing.results.decisions import place_in
 
 FIRST_PHOTONS = 2**18
+APART_SHARE = 1 / 8
+MOST_MERGED_PX = 32
 MOST_ACCIDENTALS = 2000
 """For each photon. More would take a day for a list of one minute."""
 FOR_FRAMES_ONLY = {"mode": "linear", "threshold": None, "estimator": "successive"}
@@ -49,6 +51,8 @@ def sums_for_list(
     """Empty, for a list that begins with these photons. Without an `aim` they are searched for the peak."""
     if window_ns is not None and not (isinstance(window_ns, Real) and 0 < window_ns < math.inf):
         raise InputError(f"the coincidence window must be a finite time above 0 ns, not {window_ns!r}")
+    if (settings.crosstalk_px or 0) > MOST_MERGED_PX:
+        raise InputError(f"a photon list's mask of near neighbours can reach {MOST_MERGED_PX} px at most")
     settings = settings.changed(**FOR_FRAMES_ONLY)
     screen = _screen(first, shape, settings)
     kept = ~screen.hot_pixels[first.rows, first.columns]
@@ -58,7 +62,12 @@ def sums_for_list(
     tick_ns, merged_px = clock_tick(times_ns), settings.crosstalk_px or 0.0
     longest_ns = 4 * max(WIDEST_NS, tick_ns)
     earlier, later = sampled_pairs(times_ns, 0, longest_ns)
-    peak_ns = peak_window(times_ns[later] - times_ns[earlier], longest_ns, tick_ns)
+    # Flashes and the sensor's own pairs have peaks in time too, but lie close together.
+    apart = np.hypot(rows[later] - rows[earlier], columns[later] - columns[earlier]) > APART_SHARE * min(
+        shape
+    )
+    lags_ns = times_ns[later] - times_ns[earlier]
+    peak_ns = peak_window(lags_ns[apart], longest_ns, tick_ns) or peak_window(lags_ns, longest_ns, tick_ns)
 
     def empty(settings: AnalysisSettings, aim: ExpectedPeak, pairing: Pairing) -> Sums:
         sums = Sums(shape, settings, screen, aim)
@@ -72,7 +81,7 @@ def sums_for_list(
         look.add(first)
         slice_rows, aim = place_in(look.read())
     if aim.width_px:
-        # Flashes, pulses and the sensor's own pairs have peaks in time too, but few of them land as partners.
+        # The photons of one pulse come together too, but few of them land as partners.
         longest_ns = 4 * max(peak_ns, pairing.window_ns)
         earlier, later = sampled_pairs(times_ns, 0, longest_ns)
         place = partner_place(settings, aim)

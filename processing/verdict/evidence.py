@@ -66,6 +66,8 @@ class Evidence:
         """`neighbours`, unless that is a sensor's blur, or twin beams could give it."""
         witness, narrow = self.measures.compared.without_gain, self.measures.compared.narrow_share
         value, error, _ = self.measures.noise_reduction
+        if self.record.caveats.echo_reach_px:
+            return Figure(reason="a list's after-pulses can correlate neighbours as strongly")
         if witness and witness.excess.significance > SIGNIFICANT:
             return Figure(reason="partners are clearly more correlated than neighbours")
         if narrow.significance > SIGNIFICANT and (narrow.value or 0) > MOSTLY:

@@ -6,15 +6,17 @@ from pairscope.processing.accumulators.folds import FOLDS
 from pairscope.processing.accumulators.full.accumulator import FullGamma
 from pairscope.processing.accumulators.pairs.accumulator import PairSums
 from pairscope.processing.accumulators.sums import Sums
+from pairscope.processing.common.arrays import Mask
 from pairscope.processing.common.errors import InputError
 from pairscope.processing.common.photons import Photons
 from pairscope.processing.kernels.photon_pairs import PhotonPairs
-from pairscope.processing.kernels.time_pairs import find_pairs, without_echoes
+from pairscope.processing.kernels.time_pairs import are_echoes, find_pairs
 
 STEP_PHOTONS = 2**15
 """Their pairs stay in the cache."""
 FOLD_PHOTONS, LATER_FOLD_PHOTONS = 2**7, 2**13
 """Photons are dealt to the folds in runs this long: short ones until each fold has had a long one's worth."""
+EARLY_PHOTONS = FOLDS * LATER_FOLD_PHOTONS
 NO_PHOTONS = Photons(np.zeros(0, np.int32), np.zeros(0, np.int32), np.zeros(0))
 
 
@@ -27,7 +29,7 @@ class ListSums:
     def __init__(self, sums: Sums, full: FullGamma | None = None) -> None:
         assert sums.arrivals
         self._sums, self._arrivals, self.full, self._pairs = sums, sums.arrivals, full, PairSums(sums)
-        self._recent, self._last_ns = NO_PHOTONS, np.nan
+        self.seal()
 
     @property
     def photons(self) -> int:
@@ -43,7 +45,8 @@ class ListSums:
 
     def seal(self) -> None:
         """End a list: the next photons have a clock of their own."""
-        self._recent, self._last_ns = NO_PHOTONS, np.nan
+        # The latest photons, the same with their echoes, and the very last time.
+        self._recent, self._recent_counts, self._last_ns = NO_PHOTONS, NO_PHOTONS, np.nan
 
     def read(self) -> Sums:
         """The sums themselves, brought up to date."""
@@ -55,36 +58,49 @@ class ListSums:
         return self.read().copy()
 
     def _add_step(self, new: Photons) -> None:
-        sums, pairing, totals = self._sums, self._arrivals.pairing, self._arrivals.totals
+        pairing, totals = self._arrivals.pairing, self._arrivals.totals
         if new.times_ns[0] < self._last_ns:
             raise InputError("the photons' times fall from one block to the next")
         totals["duration_ns"] += new.times_ns[-1] - np.fmin(self._last_ns, new.times_ns[0])
-        first, self._last_ns = len(self._recent.times_ns), new.times_ns[-1]
-        photons, echoes = without_echoes(
-            self._recent, new, sums.screen.hot_pixels, pairing.window_ns, pairing.merged_px
+        totals["frames"] += len(new.times_ns)
+        self._last_ns, hot = new.times_ns[-1], self._sums.screen.hot_pixels
+        new = _without(new, hot[new.rows, new.columns]) if hot.any() else new
+        counts = _joined(self._recent_counts, new)
+        echoes = are_echoes(counts, len(self._recent_counts.times_ns), pairing.window_ns, pairing.merged_px)
+        totals["echoes"] += np.count_nonzero(echoes)
+        photons = _joined(self._recent, _without(new, echoes))
+        self._add_pairs(photons, len(self._recent.times_ns))
+        self._recent_counts = _since(counts, self._last_ns - 2 * pairing.window_ns)
+        self._recent = _since(photons, self._last_ns - pairing.delay_ns - 2 * pairing.reach_ns)
+
+    def _add_pairs(self, photons: Photons, first: int) -> None:
+        arrivals, count = self._arrivals, len(photons.times_ns) - first
+        pairing, totals, numbers = arrivals.pairing, arrivals.totals, np.arange(count) + arrivals.count
+        runs = numbers // LATER_FOLD_PHOTONS
+        runs = (
+            np.where(runs < FOLDS, numbers // FOLD_PHOTONS, runs) if arrivals.count < EARLY_PHOTONS else runs
         )
-        count = len(photons.times_ns) - first
-        numbers = np.arange(count) + totals["count"]
-        early = numbers < FOLDS * LATER_FOLD_PHOTONS
-        folds = np.where(early, numbers // FOLD_PHOTONS, numbers // LATER_FOLD_PHOTONS) & (FOLDS - 1)
-        timing = pairing.window_ns, pairing.delay_ns, pairing.bin_ns
-        *groups, delayed = find_pairs(
-            photons, first, folds, *timing, self._arrivals.place, totals["histograms"]
-        )
+        folds, timing = runs & (FOLDS - 1), (pairing.window_ns, pairing.delay_ns, pairing.bin_ns)
+        *groups, delayed = find_pairs(photons, first, folds, *timing, arrivals.place, totals["histograms"])
         pairs, places = PhotonPairs(*photons[:2], *groups), (photons.rows[first:], photons.columns[first:])
         self._pairs.add(pairs, np.bincount(folds, minlength=FOLDS), count)
-        sums.direct.add_lit(*places, count)
+        self._sums.direct.add_lit(*places, count)
         if self.full:
             self.full.add_pairs(pairs, places, count, count)
-        for name, more in (
-            ("count", count),
-            ("frames", len(new[0])),
-            ("echoes", echoes),
-            ("delayed", delayed),
-        ):
-            totals[name] += more
-        oldest = np.searchsorted(photons.times_ns, self._last_ns - pairing.delay_ns - 2 * pairing.reach_ns)
-        self._recent = Photons(*(each[oldest:] for each in photons))
+        totals["count"] += count
+        totals["delayed"] += delayed
+
+
+def _joined(earlier: Photons, later: Photons) -> Photons:
+    return Photons._make(map(np.concatenate, zip(earlier, later, strict=True)))
+
+
+def _without(photons: Photons, left_out: Mask) -> Photons:
+    return Photons._make(each[~left_out] for each in photons) if left_out.any() else photons
+
+
+def _since(photons: Photons, time_ns: float) -> Photons:
+    return Photons._make(each[np.searchsorted(photons.times_ns, time_ns) :] for each in photons)
 
 
 def checked(photons: Photons, shape: tuple[int, int]) -> Photons:
