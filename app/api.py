@@ -395,7 +395,7 @@ def export(
     if Path(path).suffix.lower() == ".csv":
         export_csv(result, view, Path(path), column=column, row=row, overwrite=overwrite)
         return
-    if view not in ("direct", "conditional", *VIEWS):
+    if view not in ("direct", "conditional", "time_histogram", *VIEWS):
         raise InputError(
             f"a figure shows the view slice or all_rows, or an image; {view} goes to a .csv file"
         )

@@ -187,6 +187,8 @@ def _continued(sums: Sums, choices: Mapping[str, Any], full: FullGamma | None, m
     if band and choices.get("band") is True:
         choices = {**choices, "band": sums.settings.band}
     settings = sums.settings.changed(**choices)
+    if sums.arrivals:
+        sums.arrivals.check_continued(sums.settings, settings, more_frames)
     if invalidated(sums.settings, settings, sums.shape):
         name = next(
             name for name in SUMMED_SETTINGS if name in choices and getattr(settings, name) != stored[name]

@@ -11,11 +11,16 @@ from numba.core.event import Listener, install_listener
 from pairscope.app.batch.simulation import simulated_blocks
 from pairscope.hardware.simulator.camera import SimulatedCamera
 from pairscope.hardware.simulator.setup import load_preset
+from pairscope.processing.accumulators.expected_peak import ExpectedPeak
 from pairscope.processing.accumulators.full.accumulator import FullGamma
 from pairscope.processing.accumulators.full.readings import read_conditional, read_slices
+from pairscope.processing.accumulators.pairs.of_frames import SparseSums
+from pairscope.processing.accumulators.pairs.of_lists import ListSums
 from pairscope.processing.accumulators.sums import Sums
 from pairscope.processing.common.arrays import Frames, Shape
 from pairscope.processing.common.compiling import ALL_KERNELS, TWINS_WANTED, without_twins
+from pairscope.processing.common.lit_frames import LitFrames
+from pairscope.processing.common.photons import Photons
 from pairscope.processing.common.sizes import FEWEST_LEARNING_FRAMES
 from pairscope.processing.detector.calibration import Calibration
 from pairscope.processing.detector.dark import DarkFrames, fit_calibration
@@ -24,6 +29,7 @@ from pairscope.processing.frames.first_frames import learn_defect_filter
 from pairscope.processing.frames.modes import MODES
 from pairscope.processing.frames.region import Region
 from pairscope.processing.frames.settings import AnalysisSettings
+from pairscope.processing.results.list_start import sums_for_list
 from pairscope.processing.results.result import reconstruct
 
 SMALL, LARGE = (24, 24), (260, 260)
@@ -52,6 +58,7 @@ def compile_everything(progress: Callable[[float], None]) -> None:
             _measure(small, _settings(mode, estimator), calibration, True)
         for mode in ("linear", "counting"):
             _measure(_as_bytes(small), replace(_settings(mode, "successive"), threshold=1), None, False)
+        _measure_sparse(_as_bytes(small))
 
 
 def _compile_beside_a_window() -> None:
@@ -99,6 +106,16 @@ def _measure(frames: Frames, settings: AnalysisSettings, calibration: Calibratio
         (gamma := FullGamma.beside(sums)).add(*screened)
         read_slices(gamma, sums.rows, settings.geometry)
         read_conditional(gamma, Region(0, 0, 1, 1))
+
+
+def _measure_sparse(frames: Frames) -> None:
+    """As lit pixels, and then as a photon list."""
+    shape, numbers, settings = (frames.shape[1], frames.shape[2]), np.arange(len(frames)), AnalysisSettings()
+    lit = LitFrames.of_frames(frames, frames.size)
+    assert lit
+    SparseSums(Sums(shape, settings)).add(lit, numbers)
+    photons = Photons(lit.rows, lit.columns, 100.0 * np.arange(len(lit.rows)))
+    ListSums(sums_for_list(photons, shape, settings, aim=ExpectedPeak(shape, width_px=1.0))).add(photons)
 
 
 def _calibration() -> Calibration:

@@ -81,6 +81,13 @@ class Arrivals(Accumulator):
     def add(self, values: Frames, numbers: Integers) -> None:
         raise InputError(NO_FRAMES)
 
+    def check_continued(self, old: AnalysisSettings, new: AnalysisSettings, more_frames: bool) -> None:
+        """Of a stored result. The mask of near neighbours has decided which photons it holds."""
+        if more_frames:
+            raise InputError(NO_FRAMES)
+        if new.crosstalk_px != old.crosstalk_px:
+            raise InputError("the list was paired with another cross-talk distance; analyse the list again")
+
     def merge(self, other: Self) -> None:
         if (other.pairing, other.place) != (self.pairing, self.place):
             raise InputError("photon lists that were paired in different ways cannot be merged")

@@ -126,4 +126,7 @@ def pair_weights(pixels: Pixels, peak: PeakShape, cut: bool = True) -> Floats:
     if not cut:
         places = [np.clip(each, 0, side - 1) for each, side in zip(places, pixels.shape, strict=True)]
     first, second = zip(*places, strict=True)
-    return np.asarray(at_half_steps(weight, *first) * at_half_steps(weight, *second))
+    weights = at_half_steps(weight, *first) * at_half_steps(weight, *second)
+    if pixels.merged_px and peak.geometry.mirrored:
+        weights *= np.hypot(y[:, None], x) > pixels.merged_px
+    return np.asarray(weights)

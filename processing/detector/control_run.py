@@ -7,7 +7,7 @@ import numpy as np
 
 from pairscope.processing.common.arrays import Floats, Shape
 
-CONTROL = "take a control run ('pairscope calibrate DARK --flat FRAMES')"
+CONTROL = "take a control run ('pairscope calibrate DARK --flat FRAMES', or --control for a photon list)"
 PIXEL_VARIANCE_OF_BLOBS = 0.5
 """A kernel this wide comes from blobs that fall anywhere within a pixel, which the fit allows for already."""
 

@@ -11,6 +11,8 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import ScalarFormatter
 
 from pairscope.processing.common.arrays import Floats
+from pairscope.processing.common.errors import InputError
+from pairscope.processing.correlations.time_differences import NO_TIMES
 from pairscope.processing.results.display import filled, robust_levels
 from pairscope.processing.results.gamma import Profile, marginals
 from pairscope.processing.results.views import VIEWS
@@ -30,7 +32,9 @@ class ShownFigure(Figure):
 
 
 def draw(result: Result, name: str, column: int | None, row: int | None) -> Figure:
-    if name in VIEWS and VIEWS[name].is_slice:
+    if name == "time_histogram":
+        figure = _time_figure(result)
+    elif name in VIEWS and VIEWS[name].is_slice:
         figure = _slice_figure(result, name, column)
     else:
         result.image(name, row, column)
@@ -67,8 +71,32 @@ def _draw_image(axes: Any, result: Result, name: str, pixel: tuple[int | None, i
     )
     frames = result.view_frames()["pair_image" if name == "conditional" else name.removesuffix("_fit")]
     axes.set(xlabel=f"{names[1]} (pixels)", ylabel=f"{names[0]} (pixels)", facecolor="0.85")
-    axes.set_title(f"{title}, {frames:,} frames", fontsize=10)
+    axes.set_title(f"{title}, {_counted(result, frames)}", fontsize=10)
     axes.figure.colorbar(drawn, ax=axes, location="bottom", shrink=0.8).formatter.set_powerlimits((-2, 4))
+
+
+def _time_figure(result: Result) -> Figure:
+    """All pairs beside those in the correlation peak. The window is shaded."""
+    if not ((histogram := result.time_histogram) and result.sums.arrivals):
+        raise InputError(NO_TIMES)
+    times_ns, *curves = histogram
+    figure, window_ns = ShownFigure((9, 3.8), layout="constrained"), result.sums.arrivals.pairing.window_ns
+    width = result.figures.coincidence_width_ns
+    titles = "(a) All pairs", "(b) Partners" + f": width {width.text('ns')}" * (width.value is not None)
+    for axes, title, counted, chance in zip(
+        figure.subplots(1, 2), titles, curves[::2], curves[1::2], strict=True
+    ):
+        axes.axvspan(-window_ns, window_ns, color="0.93")
+        axes.step(times_ns, counted, where="mid", color=MEASURED, linewidth=1, label="coincidences")
+        axes.step(times_ns, chance, where="mid", color=FIT, linewidth=1, label="accidentals")
+        axes.set(xlabel="$t_1 - t_2$ (ns)", ylabel="pairs in a bin", ylim=(0, None))
+        axes.set_title(title, fontsize=10)
+        axes.legend(frameon=False, fontsize=8)
+    return figure
+
+
+def _counted(result: Result, count: int) -> str:
+    return f"{count:,} {'photons' if result.sums.arrivals else 'frames'}"
 
 
 def _slice_figure(result: Result, name: str, column: int | None) -> Figure:
@@ -79,7 +107,7 @@ def _slice_figure(result: Result, name: str, column: int | None) -> Figure:
     (direct, measured), (fit, profile) = np.asarray(figure.subfigures(2, 2, wspace=0.06))
     _draw_direct(direct, result)
     rows = VIEWS[name].label.lower().replace("y1, y2", "{} and {}".format(*result.sums.rows))
-    rows += f", {result.view_frames()[name]:,} frames"
+    rows += f", {_counted(result, result.view_frames()[name])}"
     levels = robust_levels(view.measured)
     _draw_slice(measured, filled(view.measured), levels, column, rf"(b) $\Gamma_{{X_1X_2}}$, {rows}")
     if view.fit is None:
@@ -105,7 +133,7 @@ def _draw_direct(panel: Any, result: Result) -> None:
         axes.annotate(name, (0, row), (3, 2), textcoords="offset points", color="white", fontsize=8)
     axes.set(xlabel="$X$ (pixels)", ylabel="$Y$ (pixels)")
     panel.colorbar(image, ax=axes, label=f"mean {result.sums.mode.unit}", location="bottom", shrink=0.8)
-    panel.suptitle(f"(a) Direct image, {result.sums.frames:,} frames", fontsize=10)
+    panel.suptitle(f"(a) Direct image, {_counted(result, result.sums.frames)}", fontsize=10)
 
 
 def _draw_slice(panel: Any, view: Floats, levels: tuple[float, float], column: int, title: str) -> None:

@@ -157,6 +157,8 @@ def tallies_of(near: Result, far: Result) -> tuple[dict[str, PairTally], str]:
     for (plane, record), result in zip(records.items(), (near, far), strict=True):
         if not (record.peak and result.figures.pairs_detected):
             lacking.append(f"{plane} field: {result.figures.headline}")
+        elif result.sums.arrivals:
+            lacking.append(f"{plane} field: {record.pixels.no_proof}")
         elif not len(record.peak.bins.folds):
             lacking.append(f"{plane} field: the errors are unknown")
         elif (tally := tally_of(record, record.peak, hidden)).inside > 0:

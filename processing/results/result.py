@@ -144,6 +144,7 @@ class Result:
         view
             `slice` or `all_rows` for four panels like the paper's Figure 2, `pair_image` for the direct image
             beside the pairs and the stray light, or `direct`, `conditional` or another key of `gamma`.
+            A photon list also has `time_histogram`.
         column, row
             In pixels: the X2 of a slice's profile, or the pixel of a conditional image.
 

@@ -143,8 +143,8 @@ OF_THE_PEAK: tuple[Rule[Evidence], ...] = (
          (*NARROW, *BROAD, "rms_narrow", *RATES, *IMAGES)),
     Rule("own_pairs", "pixels by which a list's after-pulses may reach past the peak",
          lambda e: e.within(e.record.caveats.echo_reach_px), 0, Effect.DOUBT,
-         "after-pulses and split blobs land close by and at once, as near-field pairs do: give a control run "
-         "under classical light, or leave near neighbours out with --crosstalk-px",
+         "after-pulses and split blobs land close by and at once, as near-field pairs do: give a list of "
+         "classical light with --control, or leave near neighbours out with --crosstalk-px",
          (*NARROW, *BROAD, "rms_narrow", *RATES, *IMAGES, "coincidence")),
     Rule("short_window", "share of a list's pairs beyond the window",
          lambda e: share_beyond_window(e.record.times), 0.02, Effect.DOUBT,

@@ -3,9 +3,11 @@
 from dataclasses import is_dataclass, replace
 from functools import cache
 
+import numpy as np
 import pytest
 
 from pairscope.processing.common.figure import Figure
+from pairscope.processing.correlations.time_differences import PartnerTimes
 from pairscope.processing.results.chain import run_chain
 from pairscope.processing.results.figures import FIGURES, Figures
 from pairscope.processing.verdict.judge import judge
@@ -89,6 +91,12 @@ def reaching(caveat):
     return change
 
 
+def late_partners(_, share):
+    counts = 1e6 * np.array([1 - share, 0, share])
+    excess = np.tile(counts / 16, (16, 1))
+    return {"record.times": PartnerTimes(10**7, 1.0, 1.0, 0.0, 1.0, 1.0, excess, counts, 0 * counts, True)}
+
+
 def flicker(evidence, above_one):
     return with_skirt(evidence) | {"measures.budget.efficiency": Figure(1 + above_one, 1e-6)}
 
@@ -121,6 +129,8 @@ CASES = [
     ("neighbours", "far", neighbours, 0.09, 0.11, PROVED),
     ("unsteady_light", "far", exact("peak.shape.unpaired"), 3.9, 4.1, PROVED),
     ("crosstalk", "near", reaching("crosstalk_reach_px"), 4.9, 5.1, UNPROVED),
+    ("own_pairs", "near", reaching("echo_reach_px"), 4.9, 5.1, UNPROVED),
+    ("short_window", "far", late_partners, 0.019, 0.021, PROVED),
     ("calibration", "far", exact("record.caveats.mismatches"), 0, 1, UNPROVED),
     ("calibration", "far", variance_off(-1), 0.079, 0.081, UNPROVED),
     ("calibration", "far", variance_off(1), 0.079, 0.081, PROVED),
@@ -182,4 +192,4 @@ def test_a_doubt_about_the_beam_marks_what_comes_from_the_ridge(plane, broad):
     of_ridge = {"far": ("separation_y_px", "separation_x_px"), "near": ("centre_y_px", "centre_x_px")}[plane]
     of_beams = "first_beam_um", "second_beam_um"
     marked = {key for key in FIGURES if figures.doubts_about(key)}
-    assert marked == {broad, "schmidt_number", "pairs_per_frame", *of_beams, *of_ridge}
+    assert marked == {broad, "schmidt_number", "pairs_per_frame", "pair_rate_hz", *of_beams, *of_ridge}
