@@ -9,6 +9,7 @@ from pairscope.processing.common.arrays import Floats, Integers, Mask
 from pairscope.processing.common.compiling import kernel
 
 MOST_PICKED = 2**18
+BATCH_PAIRS = 1000
 
 
 class PixelPairs(NamedTuple):
@@ -91,40 +92,116 @@ def add_to_bins(
     `turns` are cos and sin of q·n, for n from 1 − side to 2·side − 2.
 
     A bin inside its box (top, left, height, width) is the fold's own. Those follow the other bins.
-    Weighted bins come with `diagonals`, which are C_ii of each fold, or of all.
+    `diagonals` are C_ii of each fold, or of all.
     """
     rows, columns, ranges, weights, folds = pairs
-    height, width = (len(turns_y) + 2) // 3, (len(turns_x) + 2) // 3
-    line, weighted = 2 * width - 1, sums.shape[1] > 1
-    sum_box = boxes[0, 0], boxes[0, 1], boxes[0, 2], boxes[0, 3]
-    minus_box = boxes[1, 0], boxes[1, 1], boxes[1, 2], boxes[1, 3]
-    for group in range(len(ranges)):
-        sums_fold = (3 * height - 1) * line + folds[group] * sum_box[2] * sum_box[3]
-        minus_fold = height * line + folds[group] * minus_box[2] * minus_box[3]
-        for b in range(ranges[group, 2], ranges[group, 3]):
-            y2, x2 = np.int64(rows[b]), np.int64(columns[b])
-            for a in range(ranges[group, 0], min(ranges[group, 1], b + 1)):
-                y1, x1 = np.int64(rows[np.uint64(a)]), np.int64(columns[np.uint64(a)])
-                weight = weights[np.uint64(group)] * (1 if a == b else 2)
-                dy, dx = abs(y2 - y1), x2 - x1 if y2 >= y1 else x1 - x2
-                at = _bin(y1 + y2 if dy else 2 * height - 1 + y1, x1 + x2, line, sum_box, sums_fold)
-                apart = _bin(dy, dx + width - 1, line, minus_box, minus_fold)
-                sums[at, 0] += weight
-                differences[apart, 0] += weight
-                if weighted:
-                    y, x = np.uint64(y1 + y2 + height - 1), np.uint64(x1 + x2 + width - 1)
-                    sums[at, 1] += weight * turns_x[np.uint64(dx + width - 1), 0]
-                    sums[at, 2] += weight * turns_y[np.uint64(dy + height - 1), 0]
-                    differences[apart, 1] += weight * turns_x[x, 0]
-                    differences[apart, 2] -= weight * turns_x[x, 1]
-                    differences[apart, 3] += weight * turns_y[y, 0]
-                    differences[apart, 4] -= weight * turns_y[y, 1]
-                    if dy == 0 and dx == 0:
-                        diagonals[min(folds[group], len(diagonals) - 1), y1, x1] += weight
+    listed, values = np.empty((5, BATCH_PAIRS), np.int32), np.empty(BATCH_PAIRS)
+    at, place = np.empty((2, BATCH_PAIRS), np.uint32), np.zeros(3, np.int64)
+    while place[0] < len(ranges):
+        count = _list_pairs(rows, columns, ranges, weights, folds, place, listed, values)
+        y1, x1, y2, x2, fold = listed[0], listed[1], listed[2], listed[3], listed[4]
+        _find_bins(y1, x1, y2, x2, fold, diagonals.shape[1], diagonals.shape[2], boxes, at[0, :count], at[1])
+        _add_batch(y1, x1, y2, x2, values[:count], at, turns_y, turns_x, sums, differences)
+        for index in range(count):
+            if ((y1[index] ^ y2[index]) | (x1[index] ^ x2[index])) == 0:
+                diagonals[min(fold[index], len(diagonals) - 1), y1[index], x1[index]] += values[index]
 
 
 @kernel
-def _bin(y: int, x: int, line: int, box: tuple[int, int, int, int], fold_start: int) -> np.uint64:
+def _list_pairs(
+    rows: Integers,
+    columns: Integers,
+    ranges: Integers,
+    weights: Floats,
+    folds: Integers,
+    place: Integers,
+    listed: Integers,
+    values: Floats,
+) -> int:
+    """The next pairs, as y₁, x₁, y₂, x₂ and the fold. `place` is the group, and the least b and a within it."""
+    count, least_b, least_a = 0, place[1], place[2]
+    for group in range(place[0], len(ranges)):
+        weight, fold = weights[group], folds[group]
+        for b in range(max(ranges[group, 2], least_b), ranges[group, 3]):
+            start, stop = max(ranges[group, 0], least_a), min(ranges[group, 1], b + 1)
+            y, x, more, least_a = rows[b], columns[b], min(stop - start, len(values) - count), 0
+            for step in range(more):
+                a, index = np.uint64(start + step), np.uint64(count + step)
+                listed[0, index], listed[1, index], listed[2, index], listed[3, index] = (
+                    rows[a],
+                    columns[a],
+                    y,
+                    x,
+                )
+                listed[4, index], values[index] = fold, weight if start + step == b else 2 * weight
+            count += max(more, 0)
+            if count == len(values):
+                place[0], place[1], place[2] = group, b, start + more
+                return count
+        least_b = 0
+    place[0] = len(ranges)
+    return count
+
+
+@kernel
+def _find_bins(
+    y1: Integers,
+    x1: Integers,
+    y2: Integers,
+    x2: Integers,
+    fold: Integers,
+    height: int,
+    width: int,
+    boxes: Integers,
+    at_sum: Integers,
+    at_difference: Integers,
+) -> None:
+    line = 2 * width - 1
+    box = boxes[0, 0], boxes[0, 1], boxes[0, 2], boxes[0, 3]
+    for i in range(len(at_sum)):
+        y = y1[i] + (y2[i] if y1[i] != y2[i] else np.int32(2 * height - 1))
+        at_sum[i] = _bin(y, x1[i] + x2[i], fold[i], 3 * height - 1, line, box)
+    box = boxes[1, 0], boxes[1, 1], boxes[1, 2], boxes[1, 3]
+    for i in range(len(at_sum)):
+        dy, dx = np.int32(y2[i] - y1[i]), np.int32(x2[i] - x1[i])
+        at_difference[i] = _bin(abs(dy), (dx if dy >= 0 else -dx) + width - 1, fold[i], height, line, box)
+
+
+@kernel
+def _bin(y: int, x: int, fold: int, lines: int, line: int, box: tuple[int, int, int, int]) -> int:
     top, left, height, width = box
-    inside = (np.uint64(y - top) < np.uint64(height)) & (np.uint64(x - left) < np.uint64(width))
-    return np.uint64(fold_start + (y - top) * width + x - left if inside else y * line + x)
+    inside = (np.uint32(y - top) < np.uint32(height)) & (np.uint32(x - left) < np.uint32(width))
+    own = np.uint32(lines * line + (fold * height + y - top) * width + x - left)
+    return own if inside else np.uint32(y * line + x)  # type: ignore[return-value]
+
+
+@kernel
+def _add_batch(
+    y1: Integers,
+    x1: Integers,
+    y2: Integers,
+    x2: Integers,
+    values: Floats,
+    at: Integers,
+    turns_y: Floats,
+    turns_x: Floats,
+    sums: Floats,
+    differences: Floats,
+) -> None:
+    """The bins are far larger than the cache. A loop that does nothing else waits for many at once."""
+    for index in range(len(values)):
+        sums[at[0, index], 0] += values[index]
+    for index in range(len(values)):
+        differences[at[1, index], 0] += values[index]
+    if sums.shape[1] == 1:
+        return
+    zero_y, zero_x = len(turns_y) // 3, len(turns_x) // 3
+    for i in range(len(values)):
+        value, one, other = values[i], at[0, i], at[1, i]
+        y, x = np.uint64(y1[i] + y2[i] + zero_y), np.uint64(x1[i] + x2[i] + zero_x)
+        sums[one, 1] += value * turns_x[np.uint64(x1[i] - x2[i] + zero_x), 0]
+        sums[one, 2] += value * turns_y[np.uint64(y1[i] - y2[i] + zero_y), 0]
+        differences[other, 1] += value * turns_x[x, 0]
+        differences[other, 2] -= value * turns_x[x, 1]
+        differences[other, 3] += value * turns_y[y, 0]
+        differences[other, 4] -= value * turns_y[y, 1]

@@ -46,7 +46,8 @@ def find_pairs(
 ) -> tuple[Integers, Floats, Integers, int]:
     """The ranges, weights and folds of `PhotonPairs`, and the number of delayed pairs.
 
-    Each photon is paired with earlier ones. The delayed window reaches both ways, so its pairs count half.
+    Each photon is paired with earlier ones, and not with itself.
+    The delayed window reaches both ways, so its pairs count half.
     `histograms` are [folds, prompt or delayed, |time difference|, all pairs or partners].
     """
     rows, columns, times = photons
@@ -62,8 +63,8 @@ def find_pairs(
             histograms[fold, 0, index, 0] += 1
             histograms[fold, 0, index, 1] += are_partners(rows[a], columns[a], y, x, place)
             start, a = start - (lag <= window_ns), a - 1
-        ranges[groups, 0], ranges[groups, 1], ranges[groups, 2], ranges[groups, 3] = start, b + 1, b, b + 1
-        weights[groups], own[groups], groups = 1.0, fold, groups + 1
+        ranges[groups, 0], ranges[groups, 1], ranges[groups, 2], ranges[groups, 3] = start, b, b, b + 1
+        weights[groups], own[groups], groups = 1.0, fold, groups + (start < b)
         while time - times[oldest] - delay_ns > reach_ns:
             oldest += 1
         a = start = stop = oldest

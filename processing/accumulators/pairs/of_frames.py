@@ -28,7 +28,7 @@ from pairscope.processing.frames.estimators import (
 )
 from pairscope.processing.kernels.photon_pairs import add_at
 
-PAIRS_PER_PIXEL = 1.0
+PAIRS_PER_PIXEL = 0.5
 """So many pairs cost what a pixel of a dense frame does. See benchmarks/sparse.py."""
 
 

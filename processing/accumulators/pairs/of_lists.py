@@ -1,22 +1,23 @@
 """The pairs of a photon list: those within the window, less those within the delayed one."""
 
+import itertools
+
 import numpy as np
 
 from pairscope.processing.accumulators.folds import FOLDS
 from pairscope.processing.accumulators.full.accumulator import FullGamma
 from pairscope.processing.accumulators.pairs.accumulator import PairSums
 from pairscope.processing.accumulators.sums import Sums
-from pairscope.processing.common.arrays import Mask
+from pairscope.processing.common.arrays import Integers, Mask
 from pairscope.processing.common.errors import InputError
 from pairscope.processing.common.photons import Photons
-from pairscope.processing.kernels.photon_pairs import PhotonPairs
+from pairscope.processing.kernels.photon_pairs import PhotonPairs, add_at
 from pairscope.processing.kernels.time_pairs import are_echoes, find_pairs
 
 STEP_PHOTONS = 2**15
 """Their pairs stay in the cache."""
-FOLD_PHOTONS, LATER_FOLD_PHOTONS = 2**7, 2**13
-"""Photons are dealt to the folds in runs this long: short ones until each fold has had a long one's worth."""
-EARLY_PHOTONS = FOLDS * LATER_FOLD_PHOTONS
+FOLD_RUNS = (2**5, 2**12, 2**17)
+"""Photons are dealt to the folds in ever longer runs, which keep one fold's bins in the cache."""
 NO_PHOTONS = Photons(np.zeros(0, np.int32), np.zeros(0, np.int32), np.zeros(0))
 
 
@@ -29,6 +30,8 @@ class ListSums:
     def __init__(self, sums: Sums, full: FullGamma | None = None) -> None:
         assert sums.arrivals
         self._sums, self._arrivals, self.full, self._pairs = sums, sums.arrivals, full, PairSums(sums)
+        self._singles = np.zeros((FOLDS, *sums.shape))
+        """Each photon is also paired with itself, which is quicker for all of a pixel's at once."""
         self.seal()
 
     @property
@@ -50,6 +53,14 @@ class ListSums:
 
     def read(self) -> Sums:
         """The sums themselves, brought up to date."""
+        for fold, singles in enumerate(self._singles):
+            rows, columns = np.array(np.nonzero(singles), np.int32, order="C")
+            ranges = np.arange(len(rows))[:, None] + (0, 1, 0, 1)
+            pairs = PhotonPairs(rows, columns, ranges, singles[rows, columns], np.full(len(rows), fold))
+            self._pairs.add(pairs, np.zeros(FOLDS, np.int64), 0)
+            if self.full:
+                self.full.add_pairs(pairs, NO_PHOTONS[:2], 0, 0)
+            singles[rows, columns] = 0
         self._pairs.flush()
         return self._sums
 
@@ -75,20 +86,25 @@ class ListSums:
 
     def _add_pairs(self, photons: Photons, first: int) -> None:
         arrivals, count = self._arrivals, len(photons.times_ns) - first
-        pairing, totals, numbers = arrivals.pairing, arrivals.totals, np.arange(count) + arrivals.count
-        runs = numbers // LATER_FOLD_PHOTONS
-        runs = (
-            np.where(runs < FOLDS, numbers // FOLD_PHOTONS, runs) if arrivals.count < EARLY_PHOTONS else runs
-        )
-        folds, timing = runs & (FOLDS - 1), (pairing.window_ns, pairing.delay_ns, pairing.bin_ns)
+        pairing, totals = arrivals.pairing, arrivals.totals
+        folds, timing = folds_of(arrivals.count, count), (pairing.window_ns, pairing.delay_ns, pairing.bin_ns)
         *groups, delayed = find_pairs(photons, first, folds, *timing, arrivals.place, totals["histograms"])
         pairs, places = PhotonPairs(*photons[:2], *groups), (photons.rows[first:], photons.columns[first:])
         self._pairs.add(pairs, np.bincount(folds, minlength=FOLDS), count)
+        add_at(self._singles, (folds, *places), 1.0)
         self._sums.direct.add_lit(*places, count)
         if self.full:
             self.full.add_pairs(pairs, places, count, count)
         totals["count"] += count
         totals["delayed"] += delayed
+
+
+def folds_of(first: int, count: int) -> Integers:
+    """Of so many photons from this number on. Runs grow once they would have given each fold one."""
+    folds, ends = np.arange(first, first + count), [0, *(FOLDS * run for run in FOLD_RUNS[1:]), first + count]
+    for run, (start, stop) in zip(FOLD_RUNS, itertools.pairwise(ends), strict=True):
+        folds[max(start - first, 0) : max(stop - first, 0)] //= run
+    return folds & (FOLDS - 1)
 
 
 def _joined(earlier: Photons, later: Photons) -> Photons:
