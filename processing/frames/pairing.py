@@ -120,16 +120,20 @@ def peak_window(lags_ns: Floats, longest_ns: float, tick_ns: float) -> float:
     scores = (within - share * beside) / np.sqrt(within + share**2 * beside + 1) * (outer <= longest_ns)
     if not scores.max(initial=0) > SEARCHED:
         return 0.0
-    return between_ticks(WINDOW_CORES * float(inner[np.argmax(scores > 0.9 * scores.max())]), tick_ns)
+    # Noise must not make a short stretch pass.
+    enough = min(0.9 * scores.max() + 2, scores.max())
+    return between_ticks(WINDOW_CORES * float(inner[np.argmax(scores >= enough)]), tick_ns)
 
 
 def _next_pulse(times_ns: Floats, soonest_ns: float, window_ns: float, tick_ns: float) -> float:
     """A delay at which far more photons follow each other than at others. 0 in steady light."""
-    step = 2 * between_ticks(window_ns / 6, tick_ns)
     start = between_ticks(soonest_ns, tick_ns)
     # The first photons of a list have nothing before them, which must cost few accidentals.
-    longest_ns, bins = min(LONGEST_PERIOD_NS, float(times_ns[-1] - times_ns[0]) / 100), 64
-    while start + bins * step < 16 * longest_ns and bins <= MOST_SAMPLED:
+    longest_ns = min(LONGEST_PERIOD_NS, float(times_ns[-1] - times_ns[0]) / 100)
+    reaches_ns = np.unique(np.minimum(16.0 ** np.arange(1, 9) * window_ns, longest_ns))
+    for reach_ns in reaches_ns[reaches_ns >= 16 * window_ns].tolist():
+        step = 2 * between_ticks(max(window_ns / 3, reach_ns / MOST_SAMPLED) / 2, tick_ns)
+        bins = math.ceil(reach_ns / step)
         earlier, later = sampled_pairs(times_ns, start, start + bins * step)
         lags = times_ns[later] - times_ns[earlier]
         if (found := _tooth((lags - start) / step, earlier < len(times_ns) // 2, bins)) is not None:
@@ -137,7 +141,6 @@ def _next_pulse(times_ns: Floats, soonest_ns: float, window_ns: float, tick_ns: 
             for _ in range(8):
                 delay_ns = float(np.average(lags, weights=np.abs(lags - delay_ns) <= step))
             return delay_ns
-        bins *= 16
     return 0.0
 
 

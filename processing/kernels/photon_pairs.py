@@ -1,5 +1,6 @@
 """Products of sparse light, as loops over pairs of photons."""
 
+import math
 from collections.abc import Iterator
 from typing import NamedTuple, Self
 
@@ -10,6 +11,8 @@ from pairscope.processing.common.compiling import kernel
 
 MOST_PICKED = 2**18
 BATCH_PAIRS = 1000
+STRIPE_ROWS, STRIPE_PHOTONS = 16, 12
+"""A stripe has at least so many rows, and on average so many of a range's photons."""
 
 
 class PixelPairs(NamedTuple):
@@ -39,6 +42,31 @@ class PhotonPairs(NamedTuple):
     """int64 [groups, 4]: start and stop of the earlier photons, then of the later ones."""
     weights: Floats
     folds: Integers
+
+    def in_tiles(self, height: int) -> Self:
+        """The same pairs, ordered by their two stripes of rows if the groups are large enough to share out.
+
+        The bins of one such tile fit the cache. Each group's ranges must be the same, or apart.
+        """
+        lengths = np.diff(self.ranges[:: len(self.ranges) // 256 + 1])[:, ::2]
+        typical = math.sqrt(lengths.prod(axis=1).sum() / max(len(lengths), 1))
+        if (count := min(int(typical / STRIPE_PHOTONS), height // STRIPE_ROWS)) < 2:
+            return self
+        stripes, photons = self.rows.astype(np.int64) * count // height, len(self.rows)
+        order = np.argsort(stripes, kind="stable")
+        # [stripe, group, end], in the new order.
+        ends = np.searchsorted(
+            (stripes * photons)[order] + order, np.add.outer(photons * np.arange(count), self.ranges)
+        )
+        first, second = np.divmod(np.arange(count**2), count)
+        ranges, flipped = np.concatenate([ends[first, :, :2], ends[second, :, 2:]], axis=2), first > second
+        ranges[flipped] = np.roll(ranges[flipped], 2, axis=2)
+        kept = (ranges[..., 1::2] > ranges[..., ::2]).all(axis=2)
+        kept[flipped] &= self.ranges[:, 1] <= self.ranges[:, 2]
+        group = np.nonzero(kept)[1]
+        return type(self)(
+            self.rows[order], self.columns[order], ranges[kept], self.weights[group], self.folds[group]
+        )
 
     def in_rows(self, wanted: Mask) -> Iterator[PixelPairs]:
         """Some at a time, the pairs whose two rows are `wanted`, which is symmetric."""
@@ -118,7 +146,7 @@ def _list_pairs(
     listed: Integers,
     values: Floats,
 ) -> int:
-    """The next pairs, as y₁, x₁, y₂, x₂ and the fold. `place` is the group, and the least b and a within it."""
+    """The next pairs, as y₁, x₁, y₂, x₂ and the fold. `place` is the group, and its least b and a."""
     count, least_b, least_a = 0, place[1], place[2]
     for group in range(place[0], len(ranges)):
         weight, fold = weights[group], folds[group]

@@ -11,6 +11,7 @@ from pairscope.processing.common import sizes
 from pairscope.processing.common.lit_frames import LitFrames
 from pairscope.processing.frames.region import Region
 from pairscope.processing.frames.settings import AnalysisSettings
+from pairscope.processing.kernels import photon_pairs
 from tests.sparse_scenes import assert_same_state
 
 SHAPE = (14, 19)
@@ -70,6 +71,8 @@ def test_every_total_is_that_of_dense_frames(estimator, choices, followed):
 @pytest.mark.parametrize("separation", [(0, 0), (-3, 70)])
 def test_so_are_the_folds_that_are_kept_only_around_the_peak(estimator, separation, monkeypatch):
     monkeypatch.setattr(sizes, "LARGE_PIXELS", 100)
+    monkeypatch.setattr(photon_pairs, "STRIPE_ROWS", 2)
+    monkeypatch.setattr(photon_pairs, "STRIPE_PHOTONS", 1)
     frames, numbers = scene(420, (8, 150))
     aim = ExpectedPeak((7, 190), separation, 1.0)
     (dense, sparse), _ = both_ways(

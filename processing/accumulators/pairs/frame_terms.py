@@ -144,7 +144,8 @@ def _less_means(block: LitBlock, folds: Integers, windows: Integers, starts: Int
     before, after = starts - windows, stops - windows
     groups = [
         (windows, starts, windows, starts, 1 / np.maximum(before, 1) - 1 / after, fold),
-        (windows, stops, starts, stops, -1 / after, fold),
+        (windows, starts, starts, stops, -1 / after, fold),
+        (starts, stops, starts, stops, -1 / after, fold),
         (new, new + 1, new, new + 1, 1.0, folds[new]),
     ]
     counts = np.bincount(fold, stops - starts - (before == 0), FOLDS).astype(np.int64)
