@@ -28,6 +28,7 @@ nav:
       - Watch a measurement: guide/operating.md
       - Record and replay: guide/recording.md
       - Analyse files: guide/analysing.md
+      - Use a SPAD array or a photon list: guide/sparse-light.md
       - Measure with the fewest frames: guide/fewest-frames.md
       - Prove that the light is nonclassical: guide/proof.md
       - Certify entanglement: guide/entanglement.md
@@ -52,6 +53,7 @@ nav:
       - The iXon driver: reference/andor.md
       - The Micro-Manager driver: reference/micromanager.md
       - Reading files of frames: reference/reading.md
+      - Reading photon lists: reference/photon-lists.md
       - The run format: reference/run-format.md
       - The result format: reference/result-format.md
   - Develop:

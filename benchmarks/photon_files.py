@@ -1,4 +1,9 @@
-"""How fast photon lists are read, beside the format's own library, and whether memory grows with a list."""
+"""How fast photon lists are read, beside the format's own library, and whether memory grows with a list.
+
+The lists have a million photons a second, of which 2 % are up to a millisecond out of order. Opening checks
+every row once. Reading gives checked and sorted pixels and times. Times are the processor's, on one core,
+with the file in the system's cache.
+"""
 
 import sys
 import time
@@ -25,7 +30,6 @@ BASELINES: dict[str, Callable[[Path], object]] = {
 
 
 def write(path: Path, photons: int) -> Path:
-    """Some rows are up to a millisecond out of order."""
     random = np.random.default_rng(0)
 
     def block(first: int) -> Photons:

@@ -36,6 +36,7 @@ PROMISED = {
     api.Calibration: "sensor bias bias_spread read_noise gain gain_error clock_induced_charge serial_charge "
     "smear dark_mean dark_deviation threshold p10 efficiency dark_image hot_pixels histogram response "
     "response_curves false_counts with_threshold mismatches",
+    api.PhotonList: "__len__ shape duration_s rows_read rows_left_out warnings blocks read",
     api.Roi: "top left height width",
     api.FrameBlock: "frames numbers times_s lost_before",
     api.FrameStack: "__len__ read table lost_frames warnings close",
@@ -112,9 +113,14 @@ def _members(kind: type) -> Iterator[tuple[str, str, str]]:
 
 def _constructor(name: str, kind: type) -> str:
     """Of a class that scripts make themselves."""
-    if kind in (*RETURNED, api.Result, api.Calibration, api.Instrument, api.Camera) or issubclass(
-        kind, Exception
-    ):
+    if kind in (
+        *RETURNED,
+        api.Result,
+        api.Calibration,
+        api.Instrument,
+        api.Camera,
+        api.PhotonList,
+    ) or issubclass(kind, Exception):
         return ""
     words = (
         each.name if each.default is each.empty else f"{each.name}={each.default!r}".replace("<factory>", "…")

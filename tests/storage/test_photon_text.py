@@ -123,6 +123,7 @@ def test_a_file_that_grows_is_read_as_it_was_opened(tmp_path):
     ("content", "words"),
     [
         ("", "the file is empty"),
+        ("1," * 99 + "1\n", "if they are a frame's pixels"),
         ("x,y,t_ns\n", "holds three numbers"),
         (b"\xff\x00\x01" * 99, "three numbers"),
     ],

@@ -26,19 +26,7 @@ _TAKEN_SHAPE = (
 
 
 class PhotonList:
-    """Photons with a place and a time, from `open_photons` or `simulate_photons`.
-
-    Attributes
-    ----------
-    shape
-        The sensor's (rows, columns).
-    duration_s
-        From the first photon to the last.
-    rows_read, rows_left_out
-        Rows of the table, and the bad ones among them. `len` gives the photons.
-    warnings
-        They name the bad rows, and whatever was assumed.
-    """
+    """Photons with a place and a time, from `open_photons` or `simulate_photons`."""
 
     def __init__(
         self, table: ListTable, options: ReadOptions, progress: Callable[[int, int], None] | None = None
@@ -52,11 +40,18 @@ class PhotonList:
         self._limits = known_shape or (meaning.LARGEST_SIDE, meaning.LARGEST_SIDE)
 
         survey = self._survey(progress)
-        self.shape, self.shape_is_stated = known_shape or survey.extent, bool(known_shape)
-        self.rows_left_out, self.rows_out_of_order = survey.faults.total(), survey.out_of_order
+        self.shape_is_stated, self.rows_out_of_order = bool(known_shape), survey.out_of_order
+        self.shape = known_shape or survey.extent
+        """The sensor's (rows, columns)."""
+        self.rows_left_out = survey.faults.total()
+        """The bad rows."""
         self.rows_read = survey.photons + self.rows_left_out
+        """All rows of the table."""
         self._index(survey)
+        self.duration_s = float(self._latest_so_far_ns[-1]) / 1e9
+        """From the first photon to the last."""
         self.warnings = table.warnings + overruled + survey.warnings(self.duration_s * 1e9)
+        """They name the bad rows, and whatever was assumed."""
         if not known_shape:
             self.warnings.append(_TAKEN_SHAPE.format(*self.shape))
 
@@ -68,6 +63,7 @@ class PhotonList:
         return wider
 
     def __len__(self) -> int:
+        """The number of photons."""
         return self.rows_read - self.rows_left_out
 
     def __repr__(self) -> str:
@@ -135,7 +131,6 @@ class PhotonList:
             )
         earliest = np.array([self._in_ns(span.earliest) if span.photons else np.inf for span in spans])
         latest = np.array([self._in_ns(span.latest) if span.photons else -np.inf for span in spans])
-        self.duration_s = float(latest.max()) / 1e9
         self._latest_so_far_ns = np.maximum.accumulate(latest)
         self._earliest_to_come_ns = np.append(np.minimum.accumulate(earliest[::-1])[-2::-1], np.inf)
         counts = [span.photons for span in spans]

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple, TextIO
 import numpy as np
 
 from pairscope.processing.common.errors import InputError
-from pairscope.storage.readers.lists.table import ListTable, Picks, RawRows
+from pairscope.storage.readers.lists.table import MOST_COLUMNS, ListTable, Picks, RawRows
 from pairscope.storage.readers.lists.text_layout import BLANKS, filled_cells, layout_of, split_cells
 from pairscope.storage.readers.lists.text_numbers import DECIMAL_MARKS, cell_number, is_number
 from pairscope.storage.readers.text import open_text
@@ -47,6 +47,11 @@ class TextTable(ListTable):
             raise InputError(
                 f"{path}: a table of text is read as a photon list, but none of its first lines holds three "
                 "numbers, for x, y and time"
+            )
+        if len(layout.names) > MOST_COLUMNS and not any(layout.names):
+            raise InputError(
+                f"{path}: {len(layout.names)} columns without names are no photon list; if they are a frame's "
+                "pixels, load the numbers in Python and save them as .npy"
             )
         super().__init__(path, "text", layout.names, math.ceil(path.stat().st_size / CHUNK_CHARACTERS))
         self._file, self._separator, self._first_line = path, layout.separator, layout.first_line
