@@ -38,6 +38,7 @@ FORMS = {
     "title": "Run 5,,\n2024,1,5\n,,\n" + CLEAN + ",,\n\n# end\n",
     "units below": "x,y,t\npx,px,ns\n" + lines(),
     "data frame": ",tot,y,note,x,t_ns\n" + lines('7,3,{1},"a, b",{0},{2}'),
+    "a column of words": "x,y,t_ns,centroid\n" + lines("{},{},{},mean"),
     "separator at the end": "x, y, t_ns,\n" + lines("{}, {}, {},"),
     "empty last column": "x,y,t_ns,note\n" + lines("{},{},{},"),
 }

@@ -24,7 +24,6 @@ _EITHER = "either"
 _LONGEST_LINE = 2**16
 _NOTHING = re.compile(r'[\s,;|"\x1a\ufeff]*|\s*#(?:\s.*)?')
 _TOTALS = re.compile(r"\b(?:(?:sub)?totals?|sum|summe|gesamt|mean|average)\b", re.IGNORECASE)
-"""The label of a row that a spreadsheet's user has put below the table."""
 
 
 class _Stretch(NamedTuple):
@@ -50,8 +49,8 @@ class TextTable(ListTable):
             )
         if len(layout.names) > MOST_COLUMNS and not any(layout.names):
             raise InputError(
-                f"{path}: {len(layout.names)} columns without names are no photon list; if they are a frame's "
-                "pixels, load the numbers in Python and save them as .npy"
+                f"{path}: {len(layout.names)} columns without names are no photon list; if they are a "
+                "frame's pixels, load the numbers in Python and save them as .npy"
             )
         super().__init__(path, "text", layout.names, math.ceil(path.stat().st_size / CHUNK_CHARACTERS))
         self._file, self._separator, self._first_line = path, layout.separator, layout.first_line
@@ -59,6 +58,8 @@ class TextTable(ListTable):
         self.state(layout.stated)
         rows = filter(None, map(self._cells, lines[layout.first_line :]))
         self.first_row = [cell.strip() for cell in next(rows, [])]
+        upper_rows = lines[layout.first_line : (layout.first_line + len(lines)) // 2]
+        self._has_such_words = any(map(_TOTALS.search, upper_rows))
         self._stretches: list[_Stretch] | None = None
         """Known after the first reading. A file that grows is not read beyond them."""
 
@@ -100,7 +101,7 @@ class TextTable(ListTable):
                 return None
             text = text.replace(",", ".")
         lines = text.split("\n")
-        if any(map(_TOTALS.search, lines[-10:])):
+        if any(map(self._holds_totals, lines[-10:])):
             return None
         width = max(len(split_cells(lines[0], self._separator)), len(self.names))
         fields = [(str(column), "f8" if column in picks else "U1") for column in range(width)]
@@ -120,7 +121,7 @@ class TextTable(ListTable):
         for number, line in enumerate(text.split("\n"), first_line):
             cells = self._cells(line.strip("\ufeff\x1a"))
             values = [cell_number(cells[column], decimal) for column in picks] if cells else [None]
-            if _TOTALS.search(line):
+            if self._holds_totals(line):
                 unreadable["there are totals"].append(number)
             elif None not in values:
                 rows.append(values)
@@ -131,6 +132,10 @@ class TextTable(ListTable):
         whole = all(isinstance(value, int) and abs(value) < 2**63 for value in time)
         times = np.array(time, np.int64 if whole else np.float64)
         return RawRows(np.array(x, float), np.array(y, float), times, np.array(numbers, int), unreadable)
+
+    def _holds_totals(self, line: str) -> bool:
+        """As a spreadsheet's user puts them below the table. A word in the first rows is a column's value."""
+        return not self._has_such_words and bool(_TOTALS.search(line))
 
     def _cells(self, line: str) -> list[str] | None:
         """None if there are too few or too many, since then any of them may be in the wrong column."""
