@@ -91,6 +91,7 @@ def calibration_to_dict(calibration: Calibration) -> dict[str, Any]:
         "format_version": FORMAT_VERSION,
         **{name: float(getattr(calibration, name)) for name in FIGURES},
         "smear_direction": calibration.smear_direction,
+        **({"extended": True} if calibration.extended else {}),
         "sensor": calibration.sensor,
         "control": control
         and {**vars(control), "kernel": _pack(control.kernel, "<f8"), "shape": list(control.kernel.shape)},
@@ -144,6 +145,7 @@ def _calibration(values: Mapping[str, Any]) -> Calibration:
         sensor=values["sensor"] if values["format_version"] > 1 else "emccd",
         control=_control_run(values["control"], (height, width)) if values.get("control") else None,
         smear_direction=values.get("smear_direction", 0),
+        extended=bool(values.get("extended")),
     )
     _require(calibration.smear_direction in (-1, 0, 1), "smear_direction")
     _require(calibration.sensor in SENSORS and (calibration.is_emccd or calibration.histogram), "sensor")

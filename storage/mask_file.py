@@ -9,8 +9,8 @@ import numpy as np
 
 from pairscope.processing.common.arrays import Frames, Mask, Shape
 from pairscope.processing.common.errors import InputError
-from pairscope.processing.frames.masks import rectangles_of
-from pairscope.processing.frames.selection import Selection
+from pairscope.processing.frames.masks import SensorMask, rectangles_of
+from pairscope.processing.frames.placement import Placement
 from pairscope.storage.drafts import draft_of
 from pairscope.storage.mask_text import TEXT_SUFFIXES, read_table
 from pairscope.storage.readers.open import open_frames
@@ -20,27 +20,26 @@ MOST_MASKED_SHARE = 0.9
 """More is taken for a mask that marks the pixels to keep."""
 
 
-def with_mask_read(
-    choices: Mapping[str, Any], shape: Shape, selection: Selection | None = None
-) -> dict[str, Any]:
-    """With a `mask` that is a file or an image turned into rectangles of the selected frame."""
-    given, frame = choices.get("mask"), selection.frame if selection else shape
+def with_mask_read(choices: Mapping[str, Any], placement: Placement) -> dict[str, Any]:
+    """With a `mask` that is a file or an image, of the input's frames or of their part, as a `SensorMask`."""
+    given, frame = choices.get("mask"), placement.readout.shape
     if isinstance(given, str | os.PathLike):
         name, image = f"the mask {given}", read_mask(Path(given), frame)
     elif isinstance(given, np.ndarray):
         name, image = "the mask", _marked(given, "the mask")
     else:
         return dict(choices)
-    if selection and image.shape == frame:
-        image = selection.mask(image)
-    if image.shape != shape:
+    if image.shape not in (frame, placement.shape):
         raise InputError("{} has the shape {}, and the frames are {} × {}".format(name, image.shape, *frame))
-    if image.mean() > MOST_MASKED_SHARE:
+    mask = SensorMask.of(
+        rectangles_of(image), placement.readout if image.shape == frame else placement.region
+    )
+    if (share := mask.image_in(placement.region).mean()) > MOST_MASKED_SHARE:
         raise InputError(
-            f"{name} leaves out {image.mean():.0%} of the pixels: it must be 0 on those to keep. "
+            f"{name} leaves out {share:.0%} of the pixels: it must be 0 on those to keep. "
             "To use a small part of the frame, crop it"
         )
-    return {**choices, "mask": rectangles_of(image)}
+    return {**choices, "mask": mask}
 
 
 def read_mask(path: Path, frame: Shape) -> Mask:

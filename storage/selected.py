@@ -1,7 +1,7 @@
 """A part of a stack's frames: a crop, a binning and a range."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from numbers import Integral
 from typing import Any
 
@@ -10,11 +10,9 @@ import numpy as np
 from pairscope.processing.common.arrays import Frames, Integers
 from pairscope.processing.common.errors import InputError
 from pairscope.processing.common.values import is_binary
-from pairscope.processing.frames.masks import checked_rectangles
 from pairscope.processing.frames.selection import Selection
-from pairscope.processing.results.decisions import UNPLACED, SourceFacts, moved_mask
 from pairscope.storage.blocks import block_length, block_ranges, read_blocks
-from pairscope.storage.stack import FrameStack, FrameTable, Header
+from pairscope.storage.stack import FrameStack, FrameTable
 
 TABLE_STEP = 2**16
 
@@ -60,13 +58,13 @@ def selected(stack: FrameStack, selection: Selection | None, frames: tuple[int, 
 
 
 class SelectedStack(FrameStack):
-    """It does not own the whole stack. Frames keep their numbers."""
+    """It does not own the whole stack. Frames keep their numbers, and the header is that of the whole."""
 
     def __init__(self, whole: FrameStack, selection: Selection | None, frames: tuple[int, int]) -> None:
         self.whole, self.selection, self.frames = whole, selection, frames
         shape = selection.region.shape if selection else whole.shape
-        header = _header(whole.header, selection) if selection else whole.header
-        super().__init__(whole.path, whole.format_name, shape, self.read(0, 1).dtype, header, whole.warnings)
+        dtype = self.read(0, 1).dtype
+        super().__init__(whole.path, whole.format_name, shape, dtype, whole.header, whole.warnings)
         self.options, self.files = whole.options, whole.files
 
     def __len__(self) -> int:
@@ -96,6 +94,10 @@ class SelectedStack(FrameStack):
         )
 
 
+def whole_of(stack: FrameStack) -> FrameStack:
+    return stack.whole if isinstance(stack, SelectedStack) else stack
+
+
 def read_with_brightest(
     stack: FrameStack, start: int, stop: int
 ) -> Iterator[tuple[Frames, Integers, Frames | None]]:
@@ -109,17 +111,3 @@ def read_with_brightest(
         ]
         frames, brightest = map(np.concatenate, zip(*parts, strict=True))
         yield frames, stack.table(first, last).numbers, brightest
-
-
-def _header(header: Header, selection: Selection) -> Header:
-    """The settings that a run was recorded with refer to its whole frames."""
-    step, analysis = selection.region.binning, dict(header.analysis)
-    whole = SourceFacts("", selection.frame)
-    part = SourceFacts("", selection.region.shape, selection=selection)
-    analysis |= UNPLACED | {"mask": moved_mask(checked_rectangles(analysis.get("mask")), whole, part)}
-    if step > 1:
-        pitch_um = analysis.get("pixel_size_um")
-        analysis |= {"separation_px": None, "pixel_size_um": pitch_um and pitch_um * step}
-    return replace(
-        header, analysis=analysis, pixel_size_um=header.pixel_size_um and header.pixel_size_um * step
-    )

@@ -24,8 +24,8 @@ from pairscope.processing.detector.calibration import Calibration
 from pairscope.processing.detector.gain_check import objection_to
 from pairscope.processing.detector.mismatch import camera_mismatches
 from pairscope.processing.frames.first_frames import learn_defect_filter
+from pairscope.processing.frames.placement import Placement
 from pairscope.processing.frames.region import Region
-from pairscope.processing.frames.selection import NOT_BINNED, selected_calibration
 from pairscope.processing.frames.settings import SUMMED_SETTINGS
 from pairscope.processing.results.chain import expected_at, located
 from pairscope.processing.results.decisions import better_aim, first_look, needs_first_look
@@ -33,7 +33,7 @@ from pairscope.processing.results.result import Origin, Result, reconstruct
 from pairscope.storage.blocks import read_blocks, read_frames
 from pairscope.storage.provenance import calibration_of, camera_of, choices_for
 from pairscope.storage.results.result_file import StoredSums
-from pairscope.storage.selected import PartChoice, selected
+from pairscope.storage.selected import PartChoice, holds_counts, selected
 from pairscope.storage.stack import FrameStack
 
 Summer = Callable[
@@ -58,14 +58,11 @@ def analyze_stacks(
     full, execution, part = full or FullChoice(), execution or Execution(), part or PartChoice()
     given = calibration or (earlier.calibration if earlier else calibration_of(stacks[0]))
     selection = selection_for(stacks, part, choices, earlier)
-    darks_after = selected_calibration(darks_after, selection)
     stacks = [selected(stack, selection, part.range_in(stack)) for stack in stacks]
-    choices = in_selected_frame(choices, earlier.sums.shape if earlier else stacks[0].shape, selection)
-    calibration, origin, summer = (
-        selected_calibration(given, selection),
-        origin_of(stacks, earlier),
-        _summer(execution),
-    )
+    origin, summer = origin_of(stacks, earlier), _summer(execution)
+    placement = Placement.of(origin.camera, earlier.sums.shape if earlier else stacks[0].shape, selection)
+    choices = in_selected_frame(choices, placement)
+    calibration, darks_after = (each and placement.carried(each) for each in (given, darks_after))
     if darks_after and (objection := objection_to(calibration, darks_after)):
         raise InputError(objection)
     region = _new_region(full, earlier, stacks)
@@ -101,8 +98,6 @@ def analyze_stacks(
             sums = Sums(sums.shape, sums.settings, sums.screen, aim)
             del result
             result = summed(sums, None)
-    if given and not calibration:
-        result.figures.notes.append(NOT_BINNED)
     result.figures.notes.extend(warning for stack in stacks for warning in stack.warnings)
     return result
 
@@ -171,6 +166,8 @@ def _continued_full(earlier: StoredSums | None, choice: FullChoice) -> FullGamma
 
 def _begin(stack: FrameStack, choices: Mapping[str, Any], calibration: Calibration | None) -> Sums:
     decided = choices_for(stack, choices, calibration)
+    if decided.lacks_calibration and not holds_counts(stack):
+        raise decided.calibration_error(camera_of(stack))
     settings = decided.settings
     settings.for_shape(stack.shape)
     check_sums_fit(stack.shape)

@@ -1,22 +1,21 @@
 """Which part of the inputs an analysis takes, and the record of where its frames came from."""
 
-import re
 from collections.abc import Mapping, Sequence
 from dataclasses import astuple, replace
 from typing import Any
 
-from pairscope.processing.common.arrays import Shape
 from pairscope.processing.common.errors import InputError
+from pairscope.processing.frames.masks import SensorMask
+from pairscope.processing.frames.placement import Placement
 from pairscope.processing.frames.selection import Selection
 from pairscope.processing.results.result import Origin
+from pairscope.storage.input_names import input_names, ranges_held, ranges_lacking, ranges_text
 from pairscope.storage.mask_file import with_mask_read
 from pairscope.storage.provenance import camera_of, choices_for
 from pairscope.storage.readers.arrays.memory import ArrayStack
 from pairscope.storage.results.result_file import StoredSums
-from pairscope.storage.selected import PartChoice, SelectedStack, holds_counts
+from pairscope.storage.selected import PartChoice, SelectedStack, holds_counts, whole_of
 from pairscope.storage.stack import FrameStack
-
-_RANGE = re.compile(r"(.*) \[frames (\d+) to (\d+)\]", re.DOTALL)
 
 
 def selection_for(
@@ -48,45 +47,37 @@ def selection_for(
     return stored
 
 
-def in_selected_frame(
-    choices: Mapping[str, Any], shape: Shape, selection: Selection | None
-) -> dict[str, Any]:
+def in_selected_frame(choices: Mapping[str, Any], placement: Placement) -> dict[str, Any]:
     """The user gives the mask and the pixel size of the input's frames."""
-    choices = with_mask_read(choices, shape, selection)
-    if selection and isinstance(choices.get("pixel_size_um"), int | float):
-        choices["pixel_size_um"] *= selection.region.binning
+    choices = with_mask_read(choices, placement)
+    if isinstance(choices.get("mask"), SensorMask):
+        choices["mask"] = choices["mask"].seen_in(placement.region)
+    if placement.selection and isinstance(choices.get("pixel_size_um"), int | float):
+        choices["pixel_size_um"] *= placement.selection.region.binning
     return choices
 
 
 def origin_of(stacks: Sequence[FrameStack], earlier: StoredSums | None) -> Origin:
     origin = earlier.origin if earlier else Origin(camera=camera_of(stacks[0]))
     for stack in stacks:
-        name = _name(stack)
-        if not in_memory(stack) and any(_overlap(name, other) for other in origin.inputs):
-            raise InputError(f"{stack.path} is in this result already, and its frames would count twice")
+        whole = whole_of(stack)
+        growing = whole.refresh()
+        first, stop = stack.frames if isinstance(stack, SelectedStack) else (0, len(stack))
+        held = ranges_held(origin.inputs, whole)
+        if any(first < end and start < stop for start, end in held):
+            lacking = ranges_lacking(origin.inputs, whole)
+            raise InputError(
+                f"{stack.path} is in this result already, and its frames would count twice"
+                + f"; the result lacks only {ranges_text(lacking)}" * bool(lacking)
+            )
         origin = replace(
             origin,
-            inputs=(*origin.inputs, name),
+            inputs=(*origin.inputs, *input_names(whole, [(first, stop)], growing)),
             lost_frames=origin.lost_frames + stack.lost_frames,
-            notes="\n".join(filter(None, (origin.notes, stack.header.notes))),
+            notes="\n".join(filter(None, (origin.notes, "" if held else stack.header.notes))),
         )
     return origin
 
 
 def in_memory(stack: FrameStack) -> bool:
-    return isinstance(stack.whole if isinstance(stack, SelectedStack) else stack, ArrayStack)
-
-
-def _name(stack: FrameStack) -> str:
-    name = "(array)" if in_memory(stack) else str(stack.path.resolve())
-    if isinstance(stack, SelectedStack) and len(stack) < len(stack.whole):
-        return f"{name} [frames {stack.frames[0]} to {stack.frames[1] - 1}]"
-    return name
-
-
-def _overlap(*names: str) -> bool:
-    paths, firsts, lasts = zip(
-        *(found.groups() if (found := _RANGE.fullmatch(name)) else (name, "0", "inf") for name in names),
-        strict=True,
-    )
-    return len(set(paths)) == 1 and max(map(float, firsts)) <= min(map(float, lasts))
+    return isinstance(whole_of(stack), ArrayStack)

@@ -77,8 +77,8 @@ def run(arguments: argparse.Namespace) -> None:
         settings.for_shape(source.settings.frame_shape)
         session.outcome(session.configure(**settings.to_dict() | {"mask": arguments.mask}))
         session.check_calibration()
-        if calibration and (differences := source.mismatches(calibration)):
-            warn(f"the calibration does not match: {'; '.join(differences)}")
+        if fault := session.status.choices.calibration_fault(source.description):
+            warn(fault)
         session.outcome(session.record(arguments.run, limit, packed=arguments.bits))
         recorder = session.recorder
         assert recorder

@@ -8,6 +8,7 @@ from pairscope.app.cli.inputs import add_read_arguments, read_options
 from pairscope.app.gui.application import start_application
 from pairscope.hardware.sources import DEFAULT_CAMERA
 from pairscope.processing.common.errors import InputError
+from pairscope.processing.frames.placement import Placement
 from pairscope.processing.frames.selection import Selection
 from pairscope.storage.drafts import draft_of
 from pairscope.storage.mask_file import with_mask_read
@@ -60,5 +61,5 @@ def _check_readable(path: Path, arguments: argparse.Namespace) -> None:
     if not is_result_file(path):
         with open_frames(path, read_options(arguments)) as stack:
             chosen_part(arguments).range_in(stack)
-            Selection.of(stack.shape, arguments.crop, arguments.binning)
-            with_mask_read({"mask": arguments.mask}, stack.shape)
+            selection = Selection.of(stack.shape, arguments.crop, arguments.binning)
+            with_mask_read({"mask": arguments.mask}, Placement.of({}, stack.shape, selection))

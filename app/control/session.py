@@ -39,7 +39,7 @@ from pairscope.processing.frames.selection import Selection
 from pairscope.processing.frames.settings import AnalysisSettings
 from pairscope.processing.results.result import Result, reconstruct
 from pairscope.storage.mask_file import with_mask_read
-from pairscope.storage.provenance import calibration_of, choices_for
+from pairscope.storage.provenance import calibration_of, choices_for, placement_of
 from pairscope.storage.results.result_file import StoredSums, save_result
 from pairscope.storage.selected import PartChoice
 from pairscope.storage.stack import FrameStack
@@ -187,7 +187,8 @@ class Session(SessionState):
                 first, stop = (part or PartChoice()).range_in(stack)
                 selection = part and Selection.of(stack.shape, part.crop, part.binning)
                 check_sums_fit(selection.region.shape if selection else stack.shape)
-                decided = choices_for(stack, with_mask_read(choices, stack.shape), calibration_of(stack))
+                placement = replace(placement_of(stack), selection=selection)
+                decided = choices_for(stack, with_mask_read(choices, placement), calibration_of(stack))
             except InputError:
                 stack.close()
                 raise

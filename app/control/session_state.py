@@ -18,9 +18,7 @@ from pairscope.hardware.settings import CameraSettings
 from pairscope.hardware.simulator.bench import HasKnobs
 from pairscope.processing.accumulators.sums import invalidated
 from pairscope.processing.common.arrays import Frames, Shape
-from pairscope.processing.common.errors import InputError
 from pairscope.processing.detector.calibration import Calibration
-from pairscope.processing.frames.modes import HOW_TO_CALIBRATE
 from pairscope.processing.frames.settings import AnalysisSettings
 from pairscope.processing.results.decisions import Choices
 from pairscope.processing.results.result import Result
@@ -88,6 +86,12 @@ class SessionState:
         return measurement.settings if measurement else self._pipeline.choices.settings
 
     @property
+    def shown_choices(self) -> Choices:
+        """Those of the frames in the sums, which may be of earlier camera settings."""
+        measurement = self._pipeline.measurement
+        return measurement.choices if measurement else self._pipeline.choices
+
+    @property
     def counts(self) -> Counts:
         measurement = self._pipeline.measurement
         return measurement.counts if measurement else Counts()
@@ -141,8 +145,8 @@ class SessionState:
 
     def check_calibration(self) -> None:
         """For a script or a command, whose mode must not fall back unasked."""
-        if self._pipeline.choices.lacks_calibration:
-            raise InputError(HOW_TO_CALIBRATE)
+        if (choices := self._pipeline.choices).lacks_calibration:
+            raise choices.calibration_error(self.connected().description)
 
     def problem(self) -> Exception | None:
         """Why an unattended run cannot go on, if it cannot."""

@@ -18,6 +18,7 @@ from pairscope.processing.accumulators.full.accumulator import FullGamma
 from pairscope.processing.common.errors import InputError
 from pairscope.processing.common.printable import printable
 from pairscope.processing.results.result import Result
+from pairscope.storage.input_names import ranges_lacking, ranges_text
 from pairscope.storage.readers.open import FILE_SUFFIXES, open_frames
 from pairscope.storage.results.result_file import StoredSums, is_result_file, load_sums
 from pairscope.storage.selected import PartChoice
@@ -105,8 +106,16 @@ class Opening:
                         # A copy, so that cancelling leaves the window's own as it was.
                         earlier = _stored(so_far, so_far.full and so_far.full.copy())
                     earlier.sums.seal()
-                    result = analyze_stacks([stack], {}, earlier=earlier, progress=task.progress)
-                return _stored(result, result.full)
+                    # With none lacking, the analysis refuses the file and says why.
+                    lacking = ranges_lacking(earlier.origin.inputs, stack)
+                    for frames in lacking or [(0, len(stack))]:
+                        part = PartChoice(frame_range=frames)
+                        result = analyze_stacks(
+                            [stack], {}, earlier=earlier, progress=task.progress, part=part
+                        )
+                        earlier = _stored(result, result.full)
+                    log.info("added %s of %s", ranges_text(lacking), stack.path.name)
+                return earlier
 
             bench.tasks.run(
                 f"Adding {stack.path.name}…", work, lambda stored: self.resume(stored, saved=False)

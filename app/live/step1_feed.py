@@ -17,6 +17,7 @@ from pairscope.hardware.replay import ReplayCamera
 from pairscope.hardware.settings import CameraSettings, Capabilities
 from pairscope.processing.detector.calibration import Calibration
 from pairscope.processing.detector.mismatch import TOLERANCE
+from pairscope.processing.frames.placement import Placement
 from pairscope.processing.frames.selection import Selection
 from pairscope.processing.results.decisions import SourceFacts
 
@@ -48,15 +49,8 @@ class Source:
     def facts(self) -> SourceFacts:
         offers, binning = self.capabilities, self.settings.binning
         pitch_um = offers.pixel_size_um and offers.pixel_size_um * binning
-        return SourceFacts(
-            offers.name,
-            self.settings.frame_shape,
-            offers.dtype,
-            binning,
-            pitch_um,
-            offers.threshold,
-            self.selection,
-        )
+        placement = Placement.of(self.description, self.settings.frame_shape, self.selection)
+        return SourceFacts(offers.name, placement, offers.dtype, pitch_um, offers.threshold)
 
     @property
     def editable_settings(self) -> CameraSettings:
@@ -65,7 +59,8 @@ class Source:
         return replace(self.settings, exposure_s=asked.exposure_s, frame_period_s=asked.frame_period_s)
 
     def mismatches(self, calibration: Calibration) -> list[str]:
-        return calibration.mismatches(self.description, self.settings.frame_shape)
+        placement = self.facts.placement
+        return placement.carried(calibration).mismatches(self.description, placement.shape)
 
     def differences(self) -> dict[str, str]:
         """By field or option: a phrase for each setting that the camera did not take as it was asked."""

@@ -20,7 +20,8 @@ from pairscope.processing.common.errors import InputError
 from pairscope.processing.common.free_memory import memory_available
 from pairscope.processing.common.values import suggested_threshold
 from pairscope.processing.detector.calibration import Calibration
-from pairscope.processing.detector.mismatch import TOLERANCE, setting
+from pairscope.processing.detector.mismatch import TOLERANCE
+from pairscope.processing.frames.placement import Placement
 from pairscope.processing.frames.settings import SETTINGS, AnalysisSettings
 from pairscope.processing.results.decisions import Choices, Rows, SourceFacts, better_aim, followed_rows
 from pairscope.processing.results.result import Origin
@@ -99,15 +100,22 @@ class Pipeline:
 
     def expect(self, source: Source) -> None:
         """The source is new, or has new settings."""
-        facts = source.facts
+        facts, last = source.facts, self.choices
         usual = self.usual_threshold if source.capabilities.real_time else None
-        self.choices = self._calibrated(self.choices.on(facts._replace(threshold=facts.threshold or usual)))
+        choices = last.on(facts._replace(threshold=facts.threshold or usual))
+        self.choices = self._calibrated(replace(choices, live=True))
+        if self.analysis and last.source and last.source[:2] != facts[:2]:
+            _tell_what_stays_behind(last, self.choices, source)
 
     def _calibrated(self, choices: Choices) -> Choices:
         """A calibration that was once brought stays through a change of mode, and so does the verdict."""
-        source, given = choices.source, choices.given
+        source, given = choices.source, replace(choices, brought=None).calibration
         # Darks of this camera stay in use when its gain changes, so that the mismatch is told.
-        fits = source and given and (given.camera.get("name", source.name), given.shape) == source[:2]
+        fits = (
+            source
+            and given
+            and (given.camera.get("name", source.name), given.shape) == (source.name, source.shape)
+        )
         wanted = not fits and (choices.brought or choices.chosen.mode_for().needs_calibration)
         return replace(choices, brought=self.bring_calibration() if wanted else None)
 
@@ -140,12 +148,8 @@ class Pipeline:
     def resume(self, stored: StoredSums, saved: bool) -> None:
         assert self.analysis
         self.camera, self.notes, self.newest = stored.origin.camera, stored.origin.notes, None
-        facts = SourceFacts(
-            self.camera.get("name", ""),
-            stored.sums.shape,
-            binning=setting(self.camera, "binning") or 1,
-            selection=stored.sums.selection,
-        )
+        placement = Placement.of(self.camera, stored.sums.shape, stored.sums.selection)
+        facts = SourceFacts(self.camera.get("name", ""), placement)
         self.choices = Choices(stored.sums.settings, facts, stored.calibration)
         self.pre_trigger.take()
         full = stored.full() if stored.full else None
@@ -158,8 +162,10 @@ class Pipeline:
         """Names the accumulators that lose their frames by it."""
         recorder, measurement = self.recording, self.measurement
         if facts := self.choices.source:
-            changes = with_mask_read(changes, facts.shape, facts.selection)
+            changes = with_mask_read(changes, facts.placement)
         choices = self._calibrated(replace(self.choices.changed(**changes), given=calibration))
+        if "mask" in changes and measurement and measurement.choices.source != facts:
+            changes["mask"] = choices.sensor_mask
         if choices.chosen.mode_for().counts and choices.threshold is None and self.newest is not None:
             changes["threshold"] = guess = suggested_threshold(self.newest)
             log.warning(
@@ -252,6 +258,15 @@ class Pipeline:
         what = "all sums" if names == ACCUMULATORS else ", ".join(IN_WORDS[name] for name in names)
         log.info("cleared %s: %s", what, why)
         self.cleared = (self.cleared[0] + 1, names)
+
+
+def _tell_what_stays_behind(last: Choices, now: Choices, source: Source) -> None:
+    if fault := now.calibration_fault(source.description):
+        log.warning("%s", fault)
+    if last.sensor_mask.rectangles and not now.sensor_mask.rectangles:
+        log.warning("the mask is cleared, since it was made for other pixels than those of this source")
+    elif now.sensor_mask.reaches_beyond(source.facts.placement.region):
+        log.info("some masked pixels lie outside this region; they are masked again once it covers them")
 
 
 def _signature(description: Mapping[str, Any], source: Source, known: Collection[str]) -> tuple[Any, float]:

@@ -31,7 +31,7 @@ from pairscope.processing.detector.calibration import Calibration
 from pairscope.processing.detector.gain_check import objection_to
 from pairscope.processing.frames.defect_filter import DefectFilter
 from pairscope.processing.frames.first_frames import learn_defect_filter
-from pairscope.processing.frames.selection import selected_calibration
+from pairscope.processing.frames.placement import Placement
 from pairscope.processing.frames.settings import AnalysisSettings
 from pairscope.processing.results.decisions import (
     Choices,
@@ -236,7 +236,7 @@ class Measurement:
     def use_darks_after(self, darks: Calibration) -> None:
         """Of the frames so far. `darks` are of the source's frames, before any crop."""
         with self.sums() as sums:
-            darks = selected_calibration(darks, sums.selection) or darks
+            darks = Placement.of(self.origin.camera, sums.shape, sums.selection).carried(darks)
             if objection := objection_to(self.choices.calibration, darks):
                 raise InputError(objection)
             sums.darks_after, self.saved_frames = darks, 0

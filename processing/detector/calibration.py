@@ -73,6 +73,8 @@ class Calibration:
     control: ControlRun | None = None
     smear_direction: int = 0
     """1 if smear goes to the next higher column, −1 if to the next lower, and 0 if that is unknown."""
+    extended: bool = False
+    """Whether it was laid over pixels that the darks did not cover. Those have the mean dark level."""
 
     @property
     def has_smear(self) -> bool:
@@ -170,7 +172,7 @@ class Calibration:
         phrases = camera_mismatches(camera, self.camera)
         if tuple(shape) != self.shape:
             phrases.append("frames of {} × {}, calibrated at {} × {}".format(*shape, *self.shape))
-        return phrases
+        return phrases + ["some pixels lie outside the region of the darks"] * self.extended
 
     def labelled(self) -> dict[str, str]:
         """The figures as people read them."""

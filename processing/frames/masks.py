@@ -1,12 +1,14 @@
 """The user's own mask. Settings hold it as rectangles, which go into JSON and can be read there."""
 
-from typing import Any
+from dataclasses import dataclass
+from typing import Any, Self
 
 import numpy as np
 from scipy import ndimage
 
 from pairscope.processing.common.arrays import Floats, Mask, Shape
 from pairscope.processing.common.errors import InputError
+from pairscope.processing.frames.region import Region
 
 Rectangles = tuple[tuple[int, int, int, int], ...]
 """Top, left, height and width of each."""
@@ -43,6 +45,47 @@ def rectangles_of(mask: Mask) -> Rectangles:
             last[left, right] = [row, left, 1, right - left]
             found.append(last[left, right])
     return checked_rectangles(found)
+
+
+@dataclass(frozen=True)
+class SensorMask:
+    """A mask in the sensor's own pixels, which stays on them whatever region is read."""
+
+    rectangles: Rectangles = ()
+
+    @classmethod
+    def of(cls, mask: Rectangles, frame: Region) -> Self:
+        """From the mask of a frame that lies there on the sensor."""
+        step = frame.binning
+        return cls(
+            tuple(
+                (frame.top + top * step, frame.left + left * step, height * step, width * step)
+                for top, left, height, width in rectangles_of(image_of_mask(mask, frame.shape))
+            )
+        )
+
+    def __add__(self, other: Self) -> Self:
+        return type(self)(self.rectangles + other.rectangles)
+
+    def image_in(self, frame: Region) -> Mask:
+        """A bin is masked if any of its pixels is."""
+        image = np.zeros((frame.height, frame.width), bool)
+        for top, left, height, width in self.rectangles:
+            y, x = top - frame.top, left - frame.left
+            image[max(y, 0) : max(y + height, 0), max(x, 0) : max(x + width, 0)] = True
+        return frame.binned(image) > 0
+
+    def seen_in(self, frame: Region) -> Rectangles:
+        return rectangles_of(self.image_in(frame)) if self.rectangles else ()
+
+    def reaches_beyond(self, frame: Region) -> bool:
+        return any(
+            not (
+                0 <= top - frame.top <= frame.height - height
+                and 0 <= left - frame.left <= frame.width - width
+            )
+            for top, left, height, width in self.rectangles
+        )
 
 
 def filled_in(image: Floats, mask: Mask) -> Floats:

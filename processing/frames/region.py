@@ -1,4 +1,4 @@
-"""The part of a frame that the full Γ covers."""
+"""A rectangle of bins: what a camera reads of its sensor, a crop of a frame, or what the full Γ covers."""
 
 from dataclasses import astuple, dataclass, fields
 from numbers import Integral
@@ -64,6 +64,24 @@ class Region:
 
     def to_array(self) -> Frames:
         return np.array(astuple(self), np.int64)
+
+    def part(self, inner: Self) -> Self:
+        """A region of this one's bins, in the pixels that this one is given in."""
+        top, left, height, width, binning = (self.binning * value for value in astuple(inner))
+        return type(self)(self.top + top, self.left + left, height, width, binning)
+
+    def laid_on(self, other: Self, image: Frames, elsewhere: float) -> Frames:
+        """An image of this region's bins, as one of the other's. Only bins of the very same pixels count."""
+        laid, step = np.full(other.shape, elsewhere, image.dtype), self.binning
+        offsets = other.top - self.top, other.left - self.left
+        if other.binning == step and not any(offset % step for offset in offsets):
+            own, theirs = [], []
+            for offset, side, other_side in zip(offsets, self.shape, other.shape, strict=True):
+                shift = offset // step
+                own.append(slice(max(shift, 0), max(shift + other_side, 0)))
+                theirs.append(slice(max(-shift, 0), max(side - shift, 0)))
+            laid[*theirs] = image[*own]
+        return laid
 
     def bin_row(self, row: int) -> int:
         """Of a row of the frame. It may lie outside the region."""

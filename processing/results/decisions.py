@@ -1,7 +1,7 @@
-"""The one place that decides rows, threshold and pixel size where the user has left them open."""
+"""The one place that decides what the user has left open, and which choices hold for other frames."""
 
 import itertools
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple, Self
 
@@ -11,19 +11,20 @@ from pairscope.processing.accumulators.band_place import BandPlace
 from pairscope.processing.accumulators.expected_peak import ExpectedPeak
 from pairscope.processing.accumulators.sums import Sums
 from pairscope.processing.common.arrays import Frames, Integers, Shape
+from pairscope.processing.common.errors import InputError
 from pairscope.processing.common.sizes import is_large, learning_length
 from pairscope.processing.detector.calibration import Calibration
 from pairscope.processing.fitting.model import DoubleGaussian
 from pairscope.processing.frames.defect_filter import DefectFilter
-from pairscope.processing.frames.masks import Rectangles, image_of_mask, rectangles_of
-from pairscope.processing.frames.selection import Selection, selected_calibration
+from pairscope.processing.frames.masks import SensorMask
+from pairscope.processing.frames.modes import HOW_TO_CALIBRATE
+from pairscope.processing.frames.placement import Placement, calibration_fault
 from pairscope.processing.frames.settings import AnalysisSettings
 from pairscope.processing.measures.band_findings import HELD_SHARE
 from pairscope.processing.results.chain import expected_at, located
 from pairscope.processing.results.result import Result
 
 FEWEST_FRAMES_CHOICE = {"mode": "optimal", "estimator": "windowed"}
-UNPLACED = {"rows": None, "band_centre_px": None}
 Rows = tuple[int, int]
 Blocks = Callable[[int, int], Iterable[tuple[Frames, Integers]]]
 """Gives the frames from one index to before another, with their numbers."""
@@ -33,13 +34,15 @@ class SourceFacts(NamedTuple):
     """What a camera or a file says of its frames."""
 
     name: str
-    shape: Shape
+    placement: Placement
     dtype: str | None = None
-    binning: int = 1
     pixel_size_um: float | None = None
     """Binning included."""
     threshold: float | None = None
-    selection: Selection | None = None
+
+    @property
+    def shape(self) -> Shape:
+        return self.placement.shape
 
 
 @dataclass(frozen=True)
@@ -54,22 +57,40 @@ class Choices:
     """The simulator's own, where the user has none for it."""
     live: bool = False
     """A live source is summed in linear mode for as long as the chosen mode lacks its calibration."""
+    whole_mask: SensorMask | None = None
+    """Of which `chosen` has the part in the frame. None if that is all of it."""
 
     @property
     def calibration(self) -> Calibration | None:
-        return self.brought or selected_calibration(self.given, self.source and self.source.selection)
+        given = self.given
+        return self.brought or (self.source.placement.carried(given) if given and self.source else given)
+
+    @property
+    def sensor_mask(self) -> SensorMask:
+        assert self.source
+        return self.whole_mask or SensorMask.of(self.chosen.mask, self.source.placement.region)
 
     @property
     def lacks_calibration(self) -> bool:
         fits = self.calibration and (self.source is None or self.source.shape == self.calibration.shape)
         return self.chosen.mode_for().needs_calibration and not fits
 
+    def calibration_fault(self, camera: Mapping[str, Any]) -> str:
+        """`camera` is the description of the one that takes, or took, the source's frames."""
+        if not (self.source and (calibration := self.calibration)):
+            return ""
+        return calibration_fault(calibration, camera, self.source.shape, self.source.placement.selection)
+
+    def calibration_error(self, camera: Mapping[str, Any]) -> InputError:
+        """For a mode that lacks its calibration, where it must not fall back unasked."""
+        return InputError("; ".join(filter(None, (self.calibration_fault(camera), HOW_TO_CALIBRATE))))
+
     @property
     def threshold(self) -> float | None:
-        """The one to count with, whether or not the mode counts."""
+        """The one to count with, whether or not the mode counts. It applies before any binning of ours."""
         if self.chosen.threshold is not None:
             return self.chosen.threshold
-        source, calibration = self.source, None if self.brought else self.calibration
+        source, calibration = self.source, None if self.brought else self.given
         dtype = np.dtype(source.dtype if source and source.dtype else float)
         highest = np.iinfo(dtype.name).max if dtype.kind in "iu" else np.inf
         offered = (calibration and calibration.threshold, source and source.threshold)
@@ -87,33 +108,33 @@ class Choices:
         )
 
     def changed(self, **choices: Any) -> Self:
-        return replace(self, chosen=self.chosen.changed(**choices))
+        """A `mask` is a `SensorMask`, or else rectangles of the frame."""
+        whole = choices.get("mask", self.whole_mask)
+        if "mask" in choices and isinstance(whole, SensorMask):
+            assert self.source
+            choices["mask"] = whole.seen_in(self.source.placement.region)
+        whole = whole if isinstance(whole, SensorMask) else None
+        return replace(self, chosen=self.chosen.changed(**choices), whole_mask=whole)
 
     def on(self, source: SourceFacts) -> Self:
         """For frames of another kind, without the choices that only held for the last."""
         last, chosen = self.source or source, self.chosen
-        same_sensor = last.name == source.name
-        pitch_um = chosen.pixel_size_um and chosen.pixel_size_um * source.binning / last.binning
-        kept = chosen.changed(
-            **({} if (last.shape, last.selection) == (source.shape, source.selection) else UNPLACED),
-            band=chosen.band if chosen.band <= max(source.shape) else True,
-            mask=moved_mask(chosen.mask, last, source) if same_sensor else (),
-            threshold=chosen.threshold if same_sensor and last.dtype in (None, source.dtype) else None,
-            pixel_size_um=pitch_um if same_sensor else None,
+        then, now, same_camera = last.placement, source.placement, last.name == source.name
+        changes: dict[str, Any] = {"band": chosen.band if chosen.band <= max(source.shape) else True}
+        if not (same_camera and last.dtype in (None, source.dtype)):
+            changes["threshold"] = None
+        if not (same_camera and then.shares_sensor_with(now)):
+            changes["mask"] = ()
+        elif then.region != now.region:
+            changes["mask"] = self.sensor_mask
+        if then.region != now.region or not chosen.rows_fit(source.shape):
+            changes |= {"rows": None, "band_centre_px": None}
+        if (growth := now.region.binning / then.region.binning) != 1:
+            changes["separation_px"] = None
+        changes["pixel_size_um"] = (
+            chosen.pixel_size_um * growth if chosen.pixel_size_um and same_camera else None
         )
-        kept = kept if kept.rows_fit(source.shape) else kept.changed(rows=None)
-        return replace(self, chosen=kept, source=source, live=True)
-
-
-def moved_mask(mask: Rectangles, last: SourceFacts, source: SourceFacts) -> Rectangles:
-    """From one selection of an input's frames to another. It is dropped for frames of another size."""
-    frames = [facts.selection.frame if facts.selection else facts.shape for facts in (last, source)]
-    if not mask or frames[0] != frames[1]:
-        return ()
-    image = image_of_mask(mask, last.shape)
-    if last.selection:
-        image = last.selection.region.on_frame(image.astype(float), frames[0]) == 1
-    return rectangles_of(source.selection.mask(image) if source.selection else image)
+        return replace(self, source=source).changed(**changes)
 
 
 def needs_first_look(settings: AnalysisSettings, shape: Shape) -> bool:

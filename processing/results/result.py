@@ -22,6 +22,7 @@ from pairscope.processing.common.sizes import learning_length
 from pairscope.processing.detector.calibration import Calibration
 from pairscope.processing.detector.gain_check import objection_to
 from pairscope.processing.fitting.fit import Fit
+from pairscope.processing.frames.placement import NOT_BINNED, calibration_fault
 from pairscope.processing.frames.region import Region
 from pairscope.processing.frames.settings import AnalysisSettings
 from pairscope.processing.measures.band_findings import band_notes, held_share
@@ -257,12 +258,13 @@ def reconstruct(
     With `shown` it has no raw views, and of Γ only those named.
     """
     origin = origin or Origin()
-    mismatches = calibration.mismatches(origin.camera, sums.shape) if calibration else []
     sums.use(calibration)
-    stages = run_chain(sums, len(mismatches), VIEWS if shown is None else shown)
+    fault = calibration_fault(calibration, origin.camera, sums.shape, sums.selection) if calibration else ""
+    mismatches = calibration.mismatches(origin.camera, sums.shape) if calibration else []
+    stages = run_chain(sums, len(mismatches) * (fault != NOT_BINNED), VIEWS if shown is None else shown)
     figures, record, pairs = figures_of(stages), stages.record, stages.of_pairs
     fit, band_share = pairs.fit if pairs else None, held_share(record, pairs.peak.shape if pairs else None)
-    figures.notes.extend(_notes(sums, stages, figures, mismatches) + band_notes(band_share))
+    figures.notes.extend([fault] * bool(fault) + _notes(sums, stages, figures) + band_notes(band_share))
     raw = {name: view.raw(sums, stages) for name, view in VIEWS.items() if view.raw and shown is None}
     gamma, masked = dict[str, Floats](), dict[str, str]()
     for name, view in VIEWS.items():
@@ -282,8 +284,8 @@ def reconstruct(
     )
 
 
-def _notes(sums: Sums, stages: Stages, figures: Figures, mismatches: list[str]) -> list[str]:
-    notes = [f"the calibration does not match: {'; '.join(mismatches)}"] if mismatches else []
+def _notes(sums: Sums, stages: Stages, figures: Figures) -> list[str]:
+    notes = []
     if figures.pairs_detected and sums.settings.pixel_size_um is None:
         notes.append(f"no pixel size is known, so {sums.pitch_um:g} µm is assumed")
     if sums.darks_after and (objection := objection_to(sums.calibration, sums.darks_after)):
@@ -296,6 +298,8 @@ def _notes(sums: Sums, stages: Stages, figures: Figures, mismatches: list[str]) 
         notes += sums.mode.notes(sums.mean(), stages.record.pixels.light, *broad)
     if sums.projections.frames < 0.9 * sums.frames:
         notes.append(f"Γ and the figures hold only {sums.projections.frames:,} of the {sums.frames:,} frames")
+    if sums.band and sums.band.frames < sums.projections.frames:
+        notes.append(f"the band and its images hold only {sums.band.frames:,} of the {sums.frames:,} frames")
     lacks_folds = stages.of_pairs and not len(stages.of_pairs.fit.shifts)
     return notes + [NO_FOLDS] * bool(lacks_folds and sums.projections.count > FOLDS * LARGE_FOLD_FRAMES)
 

@@ -12,7 +12,8 @@ from pairscope.app.gui.controls import button, row
 from pairscope.app.gui.workbench import Workbench
 from pairscope.app.system.log import reported
 from pairscope.processing.common.arrays import Shape
-from pairscope.processing.frames.masks import image_of_mask, rectangles_of
+from pairscope.processing.frames.masks import SensorMask, image_of_mask
+from pairscope.processing.frames.region import Region
 from pairscope.storage.mask_file import save_mask
 
 COLOUR = (230, 60, 60)
@@ -69,13 +70,12 @@ class MaskTool:
             self.rectangle.setSize((max(shape[1] // 8, 1), max(shape[0] // 8, 1)))
             return
         (x, y), (width, height) = self.rectangle.pos(), self.rectangle.size()
-        mask = image_of_mask(self._bench.session.settings.mask, shape)
-        mask[
-            tuple(
-                slice(max(round(at), 0), max(round(at + size), 0)) for at, size in ((y, height), (x, width))
-            )
-        ] = True
-        self._bench.configure(mask=rectangles_of(mask))
+        choices = self._bench.session.shown_choices
+        assert choices.source
+        drawn = SensorMask(((round(y), round(x), round(height), round(width)),)).seen_in(Region.whole(shape))
+        self._bench.configure(
+            mask=choices.sensor_mask + SensorMask.of(drawn, choices.source.placement.region)
+        )
 
     def _on_load(self) -> None:
         bench = self._bench
@@ -84,8 +84,11 @@ class MaskTool:
             bench.tasks.after(bench.session.configure(mask=path))
 
     def _on_save(self) -> None:
-        bench, shape = self._bench, self._bench.session.status.shape
+        """In the input's pixels, so that it serves any crop."""
+        bench, choices = self._bench, self._bench.session.shown_choices
         proposed = Path(bench.preferences.record_folder or Path.home()) / "mask"
-        if shape and (path := prompts.file_to_save(bench.window, "Save the mask", proposed, (".npy",))):
+        if choices.source and (
+            path := prompts.file_to_save(bench.window, "Save the mask", proposed, (".npy",))
+        ):
             with reported():
-                save_mask(image_of_mask(bench.session.settings.mask, shape), path)
+                save_mask(choices.sensor_mask.image_in(choices.source.placement.readout), path)
