@@ -22,5 +22,18 @@ def print_table(values: Mapping[str, object]) -> None:
         print(f"{name:<{width}}  {printable(value)}")
 
 
+def print_written(report: Mapping[str, Any], as_json: bool) -> None:
+    """Of frames that a command has written. Programs get the keys, and people get words."""
+    if as_json:
+        print_json(report)
+        return
+    lines = {
+        "frames": "{frames} of {shape[0]} × {shape[1]}, {lost_frames} lost".format(**report),
+        **({"seed": report["seed"]} if "seed" in report else {}),
+        "saved in": report["path"],
+    }
+    print_table(lines)
+
+
 def warn(message: str) -> None:
     tqdm.write(f"warning: {printable(message)}", file=sys.stderr)

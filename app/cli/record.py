@@ -14,7 +14,7 @@ from typing import Any
 from pairscope.app.cli.analysis_options import add_analysis_arguments, analysis_choices, chosen_calibration
 from pairscope.app.cli.assignments import parse_assignments
 from pairscope.app.cli.connection import add_connection_arguments, connection_for
-from pairscope.app.cli.output import print_json, print_table, warn
+from pairscope.app.cli.output import print_written, warn
 from pairscope.app.cli.simulate import add_simulator_arguments
 from pairscope.app.control.profiles import load_profile
 from pairscope.app.control.session import Session
@@ -94,7 +94,7 @@ def run(arguments: argparse.Namespace) -> None:
         "lost_frames": recorder.lost,
         "path": str(arguments.run),
     }
-    (print_json if arguments.json else print_table)(report)
+    print_written(report, arguments.json)
     if interrupted.is_set():
         raise KeyboardInterrupt
 

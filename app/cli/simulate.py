@@ -6,7 +6,7 @@ from pathlib import Path
 
 from pairscope.app.batch.simulation import write_simulation
 from pairscope.app.cli.assignments import parse_assignments
-from pairscope.app.cli.output import print_json, print_table
+from pairscope.app.cli.output import print_written
 from pairscope.app.system.progress import progress_bar
 from pairscope.hardware.simulator.camera import SimulatedCamera
 from pairscope.hardware.simulator.setup import load_preset
@@ -42,4 +42,4 @@ def run(arguments: argparse.Namespace) -> None:
         "seed": seed,
         "path": str(arguments.out),
     }
-    (print_json if arguments.json else print_table)(report)
+    print_written(report, arguments.json)

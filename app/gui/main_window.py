@@ -17,6 +17,7 @@ from pairscope.app.gui.dialogs.calibration_dialog import CalibrationDialog
 from pairscope.app.gui.dialogs.epr_dialog import EprDialog
 from pairscope.app.gui.docks.analysis_page import AnalysisPage
 from pairscope.app.gui.docks.camera_page import CameraPage
+from pairscope.app.gui.docks.dock_title import DockTitle
 from pairscope.app.gui.docks.figures_form import FiguresForm, VerdictBanner
 from pairscope.app.gui.docks.headline import Headline
 from pairscope.app.gui.docks.log_view import LogView
@@ -88,6 +89,7 @@ class MainWindow(QMainWindow):
         self.saving = Saving(bench, self.measure, self.pairs)
         self.lifetime = Lifetime(bench, self.opening, self.saving)
         self.docks: dict[str, QDockWidget] = {}
+        self._titles: list[DockTitle] = []
         self.dialog: QDialog | None = None
         self._arrange()
         self.menus = Menus(
@@ -158,6 +160,8 @@ class MainWindow(QMainWindow):
         dock = self.docks[name] = QDockWidget(name, self)
         dock.setObjectName(name)
         dock.setWidget(page)
+        self._titles.append(title := DockTitle(self, dock))
+        dock.setTitleBarWidget(title)
         self.addDockWidget(area, dock)
         return dock
 
@@ -193,7 +197,7 @@ class MainWindow(QMainWindow):
             totals.refresh(self.bench.result)
         self.figures.refresh(self.bench.result)
         pages = (self.steps, self.analysis_page, self.camera_page, self.record_page)
-        for part in (self.log_view, self.menus, self.status, *pages, self.replay_bar):
+        for part in (self.log_view, self.menus, self.status, *pages, self.replay_bar, *self._titles):
             part.refresh()
 
     def _open_dialog(self, kind: Callable[[Workbench], QDialog]) -> None:

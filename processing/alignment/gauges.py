@@ -53,7 +53,10 @@ def gauges_for(geometry: Geometry, micrometres: bool, calibrated: bool) -> dict[
 
     def offset(axis: str) -> Gauge:
         what = "correlation's" if geometry.mirrored else "direct image's"
-        meaning = f"The {what} centre less the middle of the region, along {axis}, in pixels"
+        meaning = (
+            f"The {what} centre less the middle of the region, along {axis}, in pixels. "
+            "Under 1 is centred, since a region moves by whole pixels."
+        )
         return Gauge(f"Offset {axis}", "px", 2, "zero", meaning, f"offset_{axis}_px")
 
     both = f"The root mean square of both widths, in {unit}. It is least at the best focus."

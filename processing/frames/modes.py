@@ -34,6 +34,7 @@ THRESHOLD_BIAS = 0.01
 """What that takes off the beam's width at the paper's light level."""
 FAR_FROM_TABLE = 4.0
 """Light that is so many times brighter or dimmer than a table's wastes frames."""
+ELECTRONS = "electrons per pixel"
 NEEDS_DARKS = "needs a dark calibration"
 HOW_TO_CALIBRATE = (
     "optimal mode needs a dark calibration of frames of this size: take darks with the shutter closed, run "
@@ -95,6 +96,14 @@ class Mode:
     def light(self, mean: Floats) -> Floats:
         """Electrons times `gain` in each pixel, from its mean value. Without a calibration, plus a level."""
         return mean - self.calibration.dark_image if self.calibration else mean
+
+    def direct_image(self, mean: Floats) -> tuple[Floats, str]:
+        """For people to look at, with its unit: electrons wherever the calibration gives them."""
+        if curve := self._curve:
+            return curve.light_at(mean), ELECTRONS
+        if not self.counts and (gain := self.gain):
+            return self.light(mean) / gain, ELECTRONS
+        return mean, self.unit
 
     def response(self, mean: Floats) -> Floats | None:
         """The share of `gain` that one more electron adds to each pixel. None if it is always 1."""

@@ -50,7 +50,10 @@ def draw(result: Result, name: str, column: int | None, row: int | None) -> Figu
 
 
 def _draw_image(axes: Any, result: Result, name: str, pixel: tuple[int | None, int | None]) -> None:
-    image, view = result.image(name, *pixel), VIEWS.get(name)
+    image, view, label = result.image(name, *pixel), VIEWS.get(name), ""
+    if name == "direct":
+        image, unit = result.sums.mode.direct_image(image)
+        label = f"mean {unit}"
     (top, left), names = (view.corner(result.shape), view.axes) if view else ((0, 0), ("Y", "X"))
     low, high = robust_levels(image, peaked=name in ("conditional", result.settings.geometry.peaked))
     extent = left - 0.5, left + image.shape[1] - 0.5, top - 0.5, top + len(image) - 0.5
@@ -68,7 +71,8 @@ def _draw_image(axes: Any, result: Result, name: str, pixel: tuple[int | None, i
     frames = result.view_frames()["pair_image" if name == "conditional" else name.removesuffix("_fit")]
     axes.set(xlabel=f"{names[1]} (pixels)", ylabel=f"{names[0]} (pixels)", facecolor="0.85")
     axes.set_title(f"{title}, {frames:,} frames", fontsize=10)
-    axes.figure.colorbar(drawn, ax=axes, location="bottom", shrink=0.8).formatter.set_powerlimits((-2, 4))
+    bar = axes.figure.colorbar(drawn, ax=axes, label=label, location="bottom", shrink=0.8)
+    bar.formatter.set_powerlimits((-2, 4))
 
 
 def _slice_figure(result: Result, name: str, column: int | None) -> Figure:
@@ -96,15 +100,14 @@ def _slice_figure(result: Result, name: str, column: int | None) -> Figure:
 
 def _draw_direct(panel: Any, result: Result) -> None:
     axes = panel.subplots()
-    low, high = robust_levels(result.direct)
-    image = axes.imshow(
-        result.direct, origin="lower", cmap="viridis", vmin=low, vmax=high, interpolation="none"
-    )
+    direct, unit = result.sums.mode.direct_image(result.direct)
+    low, high = robust_levels(direct)
+    image = axes.imshow(direct, origin="lower", cmap="viridis", vmin=low, vmax=high, interpolation="none")
     for name, row in zip(("$Y_1$", "$Y_2$"), result.sums.rows, strict=True):
         axes.axhline(row, color="white", linestyle="--", linewidth=0.8)
         axes.annotate(name, (0, row), (3, 2), textcoords="offset points", color="white", fontsize=8)
     axes.set(xlabel="$X$ (pixels)", ylabel="$Y$ (pixels)")
-    panel.colorbar(image, ax=axes, label=f"mean {result.sums.mode.unit}", location="bottom", shrink=0.8)
+    panel.colorbar(image, ax=axes, label=f"mean {unit}", location="bottom", shrink=0.8)
     panel.suptitle(f"(a) Direct image, {result.sums.frames:,} frames", fontsize=10)
 
 

@@ -30,6 +30,7 @@ from pairscope.processing.results.chain import Stages, expected_at, run_chain
 from pairscope.processing.results.explanation import explanation_text
 from pairscope.processing.results.figures import Figures
 from pairscope.processing.results.gamma import Scale, SliceView, conditional_image
+from pairscope.processing.results.raw_arrays import RawArrays
 from pairscope.processing.results.reporting import figures_of
 from pairscope.processing.results.timeline import Timeline
 from pairscope.processing.results.views import VIEWS
@@ -62,6 +63,7 @@ class Result:
 
     `figures` has the verdict and each fitted number with its error. `direct` is the mean image. `raw` (the
     covariance C) and `gamma` (Γ, corrected and normalised) hold arrays under their names in a result file.
+    `raw["band"]` and `raw["full"]` are large: they are built when read, and a loop over `raw` skips them.
     """
 
     figures: Figures
@@ -266,6 +268,7 @@ def reconstruct(
     fit, band_share = pairs.fit if pairs else None, held_share(record, pairs.peak.shape if pairs else None)
     figures.notes.extend([fault] * bool(fault) + _notes(sums, stages, figures) + band_notes(band_share))
     raw = {name: view.raw(sums, stages) for name, view in VIEWS.items() if view.raw and shown is None}
+    raw = RawArrays(raw, sums.band, full) if shown is None else raw
     gamma, masked = dict[str, Floats](), dict[str, str]()
     for name, view in VIEWS.items():
         if shown is not None and name not in shown:

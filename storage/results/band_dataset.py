@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from pairscope.processing.accumulators.band import Band
+from pairscope.processing.results.raw_arrays import fill_band
 
 
 def write_band(group: Any, band: Band) -> None:
@@ -14,8 +15,7 @@ def write_band(group: Any, band: Band) -> None:
         "band", (place.side, place.side, *band.shape), np.float32, chunks=(1, 1, *band.shape), fletcher32=True
     )
     stored.attrs.update({**place.summary(), "frames": band.frames})
-    for dy, dx in place.offsets():
-        stored[dy + place.radius, dx + place.radius] = band.plane((dy, dx)) / max(band.count, 1)
+    fill_band(stored, band)
 
 
 def read_band(group: Any, band: Band) -> None:

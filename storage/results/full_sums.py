@@ -11,6 +11,7 @@ from pairscope.processing.accumulators.full.accumulator import FullGamma
 from pairscope.processing.common.errors import InputError
 from pairscope.processing.frames.estimators import State
 from pairscope.processing.frames.region import Region
+from pairscope.processing.results.raw_arrays import fill_tensor
 
 CHUNK_TILES = 32
 FORMAT, FORMAT_VERSION = "pairscope full checkpoint", 1
@@ -84,6 +85,4 @@ def write_tensor(group: Any, full: FullGamma) -> None:
     tensor.attrs.update(
         {"top": region.top, "left": region.left, "binning": region.binning, "frames": full.frames}
     )
-    bins = np.arange(region.size)
-    for y, row in enumerate(bins.reshape(region.shape)):
-        tensor[y] = full.block(row, bins).astype(np.float32).reshape(width, height, width)
+    fill_tensor(tensor, full)

@@ -36,6 +36,14 @@ def result_file(pairscope):
     return Path("result.h5")
 
 
+@pytest.mark.parametrize(
+    ("words", "seed"), [("simulate run", "seed      4\n"), ("record run --camera sim", "")]
+)
+def test_people_are_told_in_words_what_was_written(pairscope, words, seed):
+    told = pairscope(f"{words} --frames 9 --shape 6 8 --seed 4").out
+    assert told == f"frames    9 of 6 × 8, 0 lost\n{seed}saved in  run\n"
+
+
 def test_a_run_and_a_file_hold_the_same_seeded_frames(pairscope):
     assert pairscope("simulate run --frames 30 --seed 4 --json").json["shape"] == [78, 130]
     pairscope("simulate frames.npy --frames 30 --seed 4")

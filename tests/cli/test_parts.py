@@ -138,7 +138,12 @@ def test_the_band_in_a_result_file_equals_brute_force(pairscope, tmp_path, more)
     )
     with h5py.File("r.h5") as file:
         assert_close(file["raw/band"][()], expected)
+        stored = {name: dataset[()] for name, dataset in file["raw"].items()}
         assert (file["gamma/pair_image"].shape, file["gamma/pair_image"].attrs["frames"]) == ((9, 11), 1199)
+    raw = api.load_result("r.h5").raw
+    assert ("band" in raw, "full" in raw, "full" in stored) == (True, bool(more), bool(more))
+    for name, array in stored.items():
+        assert_close(raw[name], array)
 
 
 def test_a_band_is_added_later_only_from_a_full_gamma(pairscope):

@@ -15,7 +15,7 @@ from tests.setups import SMALL
 def test_a_new_user_starts_on_the_fewest_frames_and_sees_a_proof(window, until):
     result = detected(window, until)
     assert (result.settings.mode, result.settings.estimator) == ("optimal", "windowed")
-    until(lambda: "table value" in window.measure.direct.caption.text())
+    until(lambda: "electrons per pixel" in window.measure.direct.caption.text())
     assert result.figures.efficiency.value == pytest.approx(SMALL.quantum_efficiency, rel=0.2)
     until(lambda: GOOD in window.verdict.styleSheet())
     assert not window.analysis_page.lacking.isVisibleTo(window.analysis_page)

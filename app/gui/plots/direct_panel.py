@@ -71,7 +71,9 @@ class DirectPanel(Panel):
         if image is not self.picture.values:
             self._draw(image)
         unit = snapshot.unit if snapshot else "value"
-        self.say(f"Mean {unit} of {frames_text(frames)}" if image is mean else "The newest frame")
+        self.say(
+            f"Mean {unit} of {frames_text(frames)}" if image is mean else "The newest frame, as it was read"
+        )
         if not self._bench.tasks.commands_pending:
             for line, value in zip(self.lines, self._bench.session.settings.rows or (0, 0), strict=True):
                 place_marker(line, value, height)
