@@ -185,7 +185,7 @@ class Session(SessionState):
         def command() -> None:
             try:
                 first, stop = (part or PartChoice()).range_in(stack)
-                selection = part and Selection.of(stack.shape, part.crop, part.binning)
+                selection = Selection.of(stack.shape, part.crop, part.binning) if part else None
                 check_sums_fit(selection.region.shape if selection else stack.shape)
                 placement = replace(placement_of(stack), selection=selection)
                 decided = choices_for(stack, with_mask_read(choices, placement), calibration_of(stack))

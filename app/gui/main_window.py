@@ -197,8 +197,10 @@ class MainWindow(QMainWindow):
             totals.refresh(self.bench.result)
         self.figures.refresh(self.bench.result)
         pages = (self.steps, self.analysis_page, self.camera_page, self.record_page)
-        for part in (self.log_view, self.menus, self.status, *pages, self.replay_bar, *self._titles):
+        for part in (self.log_view, self.menus, self.status, *pages, self.replay_bar):
             part.refresh()
+        for title in self._titles:
+            title.refresh()
 
     def _open_dialog(self, kind: Callable[[Workbench], QDialog]) -> None:
         """One of each kind lives as long as the window, since its work may finish after it is closed."""

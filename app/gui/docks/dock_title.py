@@ -6,7 +6,7 @@ from PyQt6.QtWidgets import QDockWidget, QHBoxLayout, QLabel, QMainWindow, QStyl
 
 class DockTitle(QWidget):
     def __init__(self, window: QMainWindow, dock: QDockWidget) -> None:
-        super().__init__(dock)
+        super().__init__()
         self._window, self._dock = window, dock
         self.label, self._close = QLabel(dock.windowTitle()), QToolButton()
         if style := self.style():
