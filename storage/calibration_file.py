@@ -91,7 +91,7 @@ def calibration_to_dict(calibration: Calibration) -> dict[str, Any]:
         "format_version": FORMAT_VERSION,
         **{name: float(getattr(calibration, name)) for name in FIGURES},
         "smear_direction": calibration.smear_direction,
-        **({"extended": True} if calibration.extended else {}),
+        "extended": calibration.extended,
         "sensor": calibration.sensor,
         "control": control
         and {**vars(control), "kernel": _pack(control.kernel, "<f8"), "shape": list(control.kernel.shape)},
