@@ -7,12 +7,14 @@ from pathlib import Path
 from typing import Any
 
 from pairscope.app.live.full.beside_sums import FullWish
+from pairscope.app.live.live_sums import LiveSums
 from pairscope.app.live.step1_feed import Source
 from pairscope.app.live.step3_recorder import PreTrigger, Recorder
 from pairscope.app.live.step4_measurement import Measurement
 from pairscope.app.live.step5_readout import Analysis
 from pairscope.app.system.log import log
 from pairscope.hardware.camera import FrameBlock
+from pairscope.hardware.playback import Playback
 from pairscope.processing.accumulators.full.memory import check_fits, memory_needed
 from pairscope.processing.accumulators.sums import ACCUMULATORS, Sums
 from pairscope.processing.common.arrays import Frames
@@ -22,6 +24,7 @@ from pairscope.processing.common.values import suggested_threshold
 from pairscope.processing.detector.calibration import Calibration
 from pairscope.processing.detector.mismatch import TOLERANCE
 from pairscope.processing.frames.placement import Placement
+from pairscope.processing.frames.selection import Selection
 from pairscope.processing.frames.settings import SETTINGS, AnalysisSettings
 from pairscope.processing.results.decisions import Choices, Rows, SourceFacts, better_aim, followed_rows
 from pairscope.processing.results.result import Origin
@@ -60,6 +63,8 @@ class Pipeline:
         """How often accumulators were cleared, and which the last time."""
         self.camera: Mapping[str, Any] | None = None
         """The description of the camera whose frames were summed and recorded so far."""
+        self._selection: Selection | None = None
+        """And their part of its frames."""
 
     @property
     def measurement(self) -> Measurement | None:
@@ -89,7 +94,7 @@ class Pipeline:
 
     def continues_with(self, source: Source) -> bool:
         """Whether this camera's frames belong with those that were summed and recorded so far."""
-        if self.camera is None:
+        if self.camera is None or self._selection != source.selection:
             return False
         # Stored sums may know fewer of the camera's options than it has today.
         known = self.camera.get("settings", {}).get("options", {})
@@ -109,7 +114,7 @@ class Pipeline:
 
     def _calibrated(self, choices: Choices) -> Choices:
         """A calibration that was once brought stays through a change of mode, and so does the verdict."""
-        source, given = choices.source, replace(choices, brought=None).calibration
+        source, given = choices.source, choices.given and choices.carried(choices.given)
         # Darks of this camera stay in use when its gain changes, so that the mismatch is told.
         fits = (
             source
@@ -119,47 +124,50 @@ class Pipeline:
         wanted = not fits and (choices.brought or choices.chosen.mode_for().needs_calibration)
         return replace(choices, brought=self.bring_calibration() if wanted else None)
 
-    def begin(self, source: Source, why: str, replayed: Path | None = None) -> None:
+    def begin(self, source: Source, why: str, playback: Playback | None = None) -> None:
         """Empty sums for this camera's frames."""
         shape, last, settings = source.settings.frame_shape, self.measurement, self.choices.settings
-        folder = replayed or (self.recording.folder if self.recording else None)
-        inputs = (str(folder.resolve()),) if folder else ()
         if last and last.shape != shape:
             self.full_wish = FullWish(self.full_wish.on)
         continues = self.continues_with(source)
         if not continues:
             self.pre_trigger.take()
             self.newest = None
-        self.camera = source.description
+        self.camera, self._selection = source.description, source.selection
         if self.analysis:
             # Faint pairs may not show in the first frames, so the last rows stand until others are found.
-            found = last.found_rows if last and continues and last.shape == shape and not replayed else None
+            same_light = last and continues and last.shape == shape and not playback
+            found = last.live.found_rows if last and same_light else None
             aim = last.aim._replace(width_px=0.0) if last and found else None
             sums = Sums(shape, replace(settings, rows=settings.rows or found), aim=aim)
             sums.selection = source.selection
-            measurement = Measurement(
-                sums, Origin(inputs, 0, self.camera, self.notes), self.choices, self.full_wish
-            )
-            measurement.found_rows, measurement.real_time = found, source.capabilities.real_time
-            self.analysis.begin(measurement)
+            live = LiveSums(sums, self.choices, self.full_wish, found_rows=found)
+            measurement = self.analysis.begin(live, Origin(self._inputs(), 0, self.camera, self.notes))
+            measurement.replayed = playback.inputs() if playback else None
         if last and last.counts.processed:
             self._announce(ACCUMULATORS, why)
+
+    def _inputs(self) -> tuple[str, ...]:
+        """Of a camera's empty sums."""
+        return (str(self.recording.folder.resolve()),) if self.recording else ()
 
     def resume(self, stored: StoredSums, saved: bool) -> None:
         assert self.analysis
         self.camera, self.notes, self.newest = stored.origin.camera, stored.origin.notes, None
-        placement = Placement.of(self.camera, stored.sums.shape, stored.sums.selection)
+        self._selection = stored.sums.selection
+        placement = Placement.of(self.camera, stored.sums.shape, self._selection)
         facts = SourceFacts(self.camera.get("name", ""), placement)
         self.choices = Choices(stored.sums.settings, facts, stored.calibration)
         self.pre_trigger.take()
         full = stored.full() if stored.full else None
         self.full_wish = FullWish(True, full.region) if full else FullWish(self.full_wish.on)
-        measurement = Measurement(stored.sums, stored.origin, self.choices, self.full_wish, full)
-        measurement.saved_frames *= saved
-        self.analysis.begin(measurement)
+        live = LiveSums(stored.sums, self.choices, self.full_wish, full)
+        self.analysis.begin(live, stored.origin).saved_frames *= saved
 
-    def configure(self, calibration: Calibration | None, **changes: Any) -> tuple[str, ...]:
-        """Names the accumulators that lose their frames by it."""
+    def configure(
+        self, calibration: Calibration | None, unbinned: Callable[[], Frames] | None = None, /, **changes: Any
+    ) -> tuple[str, ...]:
+        """Names the accumulators that lose their frames by it. A replay gives a frame `unbinned`."""
         recorder, measurement = self.recording, self.measurement
         if facts := self.choices.source:
             changes = with_mask_read(changes, facts.placement)
@@ -167,7 +175,7 @@ class Pipeline:
         if "mask" in changes and measurement and measurement.choices.source != facts:
             changes["mask"] = choices.sensor_mask
         if choices.chosen.mode_for().counts and choices.threshold is None and self.newest is not None:
-            changes["threshold"] = guess = suggested_threshold(self.newest)
+            changes["threshold"] = guess = suggested_threshold(unbinned() if unbinned else self.newest)
             log.warning(
                 "the threshold of %g is a guess from the newest frame: take darks for a better one", guess
             )
@@ -179,15 +187,16 @@ class Pipeline:
         if measurement is None:
             self.choices = choices
             return ()
-        before, had_frames = measurement.settings, measurement.counts.processed
+        # Frames that still wait count too, since the worker may sum them before it takes the change.
+        before, had_frames = measurement.settings, measurement.counts.acquired
         # Its frames may be of earlier camera settings.
         own = measurement.choices.changed(**changes)
         brought = (own.brought if calibration is own.given else None) or choices.brought
         cleared = measurement.change(replace(own, given=calibration, brought=brought))
         self.choices = choices
+        if cleared == ACCUMULATORS:
+            measurement.origin = replace(measurement.origin, inputs=self._inputs())
         changed = [name for name in SETTINGS if getattr(before, name) != getattr(measurement.settings, name)]
-        if self.analysis and ("projections" in cleared or "plane" in changed):
-            self.analysis.forget_result()
         return self._lost(cleared if had_frames else (), f"{' and '.join(changed)} changed")
 
     def follow_centre(self) -> tuple[str, ...]:
@@ -209,15 +218,15 @@ class Pipeline:
         self._announce(cleared, why)
         return cleared
 
-    def keep_full(self, wish: FullWish) -> None:
+    def keep_full(self, wish: FullWish) -> bool:
+        """Gives whether any sums now lack frames that the measurement has had."""
         measurement = self.measurement
         if measurement and wish.on and wish.region:
             wish.region.check_inside(measurement.shape)
             freed = memory_needed(measurement.full.region) if measurement.full else 0
             check_fits(wish.region, memory_available() + freed)
         self.full_wish = wish
-        if measurement:
-            measurement.keep_full(wish)
+        return bool(measurement and measurement.keep_full(wish)) or wish.on
 
     def _history_is_kept(self) -> bool:
         """Whether a full Γ of every frame gives new slices what they would have summed."""
@@ -244,7 +253,7 @@ class Pipeline:
     def finish_recording(self, reason: str) -> None:
         if recorder := self.recording:
             recorder.finish(
-                reason, **self._metadata(self.measurement.settled_rows if self.measurement else None)
+                reason, **self._metadata(self.measurement.live.settled_rows if self.measurement else None)
             )
 
     def _metadata(self, found_rows: Rows | None) -> dict[str, Any]:

@@ -50,6 +50,10 @@ class Placement:
     def shape(self) -> Shape:
         return self.region.shape
 
+    @property
+    def adds_pixels(self) -> bool:
+        return bool(self.selection and self.selection.adds_pixels)
+
     def shares_sensor_with(self, other: Self) -> bool:
         return self.camera == other.camera and (self.camera is not None or self.readout == other.readout)
 

@@ -1,5 +1,6 @@
 """The one place that decides what the user has left open, and which choices hold for other frames."""
 
+import copy
 import itertools
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
@@ -62,8 +63,10 @@ class Choices:
 
     @property
     def calibration(self) -> Calibration | None:
-        given = self.given
-        return self.brought or (self.source.placement.carried(given) if given and self.source else given)
+        return self.brought or (self.given and self.carried(self.given))
+
+    def carried(self, calibration: Calibration) -> Calibration:
+        return self.source.placement.carried(calibration) if self.source else calibration
 
     @property
     def sensor_mask(self) -> SensorMask:
@@ -95,6 +98,14 @@ class Choices:
         highest = np.iinfo(dtype.name).max if dtype.kind in "iu" else np.inf
         offered = (calibration and calibration.threshold, source and source.threshold)
         return next((level for level in offered if level and level <= highest), None)
+
+    @property
+    def light_threshold(self) -> float | None:
+        """The one that tells the light in the frames as they come. Only a calibration has one for sums."""
+        if not (self.source and self.source.placement.adds_pixels):
+            return self.threshold
+        calibration = self.calibration
+        return calibration.threshold if calibration and calibration.shape == self.source.shape else None
 
     @property
     def settings(self) -> AnalysisSettings:
@@ -143,7 +154,7 @@ def needs_first_look(settings: AnalysisSettings, shape: Shape) -> bool:
 
 def search_lengths(shape: Shape) -> tuple[int, int]:
     """The centre is looked for in so many first frames, and failing that in so many."""
-    return learning_length(shape) // 2, 8 * learning_length(shape)
+    return learning_length(shape), 8 * learning_length(shape)
 
 
 def first_look(
@@ -161,8 +172,15 @@ def first_look(
     return None, ExpectedPeak.at_light(sums.mode.light(sums.mean()))
 
 
+def copy_to_search(sums: Sums) -> Sums:
+    """Of a live measurement: just what `first_look` would have summed of the same frames."""
+    lean = Sums(sums.shape, replace(sums.settings, band=False), sums.screen)
+    lean.direct, lean.histogram, lean.ceiling = copy.deepcopy((sums.direct, sums.histogram, sums.ceiling))
+    lean.projections, lean.grey = sums.projections.copy(), sums.grey
+    return lean
+
+
 def place_in(sums: Sums) -> tuple[Rows | None, ExpectedPeak]:
-    """What `first_look` finds, in sums that are there already."""
     if model := located(sums):
         return _rows_of(model, sums.shape[0]), expected_at(model)
     return None, ExpectedPeak.at_light(sums.mode.light(sums.mean()))

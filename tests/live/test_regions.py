@@ -204,3 +204,46 @@ def test_a_camera_does_not_join_the_sums_of_a_crop(camera, tmp_path):
     session.start(Limit(5)).result()
     session.wait_for_limit()
     assert session.result().shape == (16, 20)
+
+
+def test_a_replay_that_jumps_and_stops_names_the_frames_that_it_summed(session, path):
+    session.replay(open_frames(path))
+    for index in (200, 7, 201, 7, 6):
+        session.seek(index)
+        session.step().result()
+        until(lambda: not session.running)
+    seen = session.result()
+    assert seen.origin.inputs == tuple(
+        f"{path.resolve()} [frames {part}]" for part in ("6 to 7", "200 to 201")
+    )
+    assert play_to_the_end(session).origin.inputs == (f"{path.resolve()} [frames 6 to 299]",)
+    session.seek(0)
+    assert play_to_the_end(session).origin.inputs == (str(path.resolve()),)
+
+
+def test_frames_that_still_wait_are_not_named(session, path):
+    session.replay(open_frames(path)).result()
+    named = session.playback.inputs()
+    session.seek(100)
+    play_to_the_end(session)
+    assert [named(0), named(30)] == [(), (f"{path.resolve()} [frames 100 to 129]",)]
+
+
+def test_cleared_sums_name_no_input(session, path):
+    result = api.analyze(path, frame_range=(0, 50))
+    session.resume(StoredSums(result.sums, result.origin, None))
+    session.configure(mask=((1, 1, 1, 1),)).result()
+    assert session._pipeline.measurement.origin.inputs == ()
+
+
+def test_a_threshold_is_of_single_pixels_and_the_light_is_of_their_sums(session, path):
+    session.replay(open_frames(path), PartChoice(binning=2, frame_range=(0, 30))).result()
+    play_to_the_end(session)
+    session.configure(mode="counting").result()
+    choices = session.status.choices
+    assert choices.threshold == choices.light_threshold == pytest.approx(516, abs=15)
+    session.configure(mode="linear").result()
+    assert session.status.choices.light_threshold is None
+    session.use_calibration(preset_calibration(SMALL.shape)).result()
+    # Four biases, and twice the distance from one, since the noise has doubled.
+    assert session.status.choices.light_threshold == pytest.approx(4 * 485.3 + 2 * (516 - 485.3))
