@@ -8,6 +8,7 @@ from pairscope.app.cli.inputs import add_read_arguments, read_options
 from pairscope.app.gui.application import start_application
 from pairscope.hardware.sources import DEFAULT_CAMERA
 from pairscope.processing.common.errors import InputError
+from pairscope.processing.frames.placement import Placement
 from pairscope.processing.frames.selection import Selection
 from pairscope.storage.drafts import draft_of
 from pairscope.storage.mask_file import with_mask_read
@@ -63,5 +64,5 @@ def _check_readable(path: Path, arguments: argparse.Namespace) -> None:
         opened = open_recording(path, read_options(arguments))
         with opened if isinstance(opened, FrameStack) else SlicedList(opened) as stack:
             chosen_part(arguments).range_in(stack)
-            Selection.of(stack.shape, arguments.crop, arguments.binning)
-            with_mask_read({"mask": arguments.mask}, stack.shape)
+            selection = Selection.of(stack.shape, arguments.crop, arguments.binning)
+            with_mask_read({"mask": arguments.mask}, Placement.of({}, stack.shape, selection))

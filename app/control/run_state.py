@@ -122,7 +122,10 @@ class RunState:
     def use_calibration(self, calibration: Calibration | None, **changes: Any) -> None:
         if calibration and self.replayed_list:
             raise InputError("a photon list needs no darks, and its control run is a photon list too")
-        if self.pipeline.configure(calibration, **changes) and self.playback:
+        playback = self.playback
+        cleared = self.pipeline.configure(calibration, playback.last_frame if playback else None, **changes)
+        # Counts are binned in another way than grey values, even if no frame is summed yet.
+        if playback and (cleared or playback.counted != self.pipeline.choices.settings.mode_for().counts):
             self.recompute("summing the replay again")
 
     def start(self, limit: Limit | None = None) -> None:
@@ -167,7 +170,7 @@ class RunState:
             if feed.camera.selection != feed.source.selection:
                 feed.publish()
         self.pipeline.expect(feed.source)
-        self.pipeline.begin(feed.source, why, playback.stack.path if playback else None)
+        self.pipeline.begin(feed.source, why, playback)
 
     def recompute(self, why: str, keep_playing: bool | None = None) -> None:
         """Sum a replay again, as far as it had come."""

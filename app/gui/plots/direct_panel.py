@@ -74,7 +74,7 @@ class DirectPanel(Panel):
         if self._bench.session.holds_photons:
             holds = f"Each pixel's share of {frames_text(frames, True)}", "The newest slice of time"
         else:
-            holds = f"Mean {unit} of {frames_text(frames)}", "The newest frame"
+            holds = f"Mean {unit} of {frames_text(frames)}", "The newest frame, as it was read"
         self.say(holds[image is not mean])
         if not self._bench.tasks.commands_pending:
             for line, value in zip(self.lines, self._bench.session.settings.rows or (0, 0), strict=True):
