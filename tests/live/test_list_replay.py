@@ -81,12 +81,14 @@ def test_the_replay_and_its_changes_give_the_numbers_of_analyze(replaying):
         len(photons),
         0,
     )
-    replaying.configure(window_ns=9.0, crosstalk_px=3.0).result()
+    mask = np.zeros(SCENE.shape, bool)
+    mask[10, 12:14] = True
+    replaying.configure(window_ns=9.0, crosstalk_px=3.0, mask=mask).result()
     replaying.use_control_list(control).result()
     settled(replaying)
-    replaying.configure(pixel_size_um=55.0, mode="counting").result()
+    replaying.configure(pixel_size_um=55.0).result()
     assert replaying.counts.acquired == len(photons)
-    expected = analyze(photons, window_ns=9, crosstalk_px=3, pixel_size_um=55, control=control)
+    expected = analyze(photons, window_ns=9, crosstalk_px=3, mask=mask, pixel_size_um=55, control=control)
     assert_same(replaying.result(), expected)
 
 
