@@ -1,5 +1,7 @@
 """A photon list in the window."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -18,8 +20,9 @@ def finished(window, until, photons):
     return session.result()
 
 
+@pytest.mark.slow
 def test_a_bare_matrix_is_asked_about_and_replayed(new_window, until, answers, tmp_path, monkeypatch):
-    x, y, t = SCENE.table()
+    x, y, t = replace(SCENE, efficiency=0.8, pair_rate_hz=6e4).table()
     np.save(tmp_path / "list.npy", np.column_stack([t, y, x]))
     offered = []
 
@@ -41,9 +44,9 @@ def test_a_bare_matrix_is_asked_about_and_replayed(new_window, until, answers, t
     until(lambda: window.align.worker._thread)
     window.align.worker.set_depth(Depth(80, "frames"))
     window.opening.open(tmp_path / "list.npy")
-    assert_same(finished(window, until, len(t)), analyze(opened()))
+    assert_same(finished(window, until, len(t)), analyze(opened(x, y, t)))
     assert offered == [False] * 5 + [True]
-    reading = until(lambda: window.align.worker.reading)
+    reading = until(lambda: (last := window.align.worker.reading) and last.figures["width"].value and last)
     width, error, _ = reading.figures["width"]
     assert abs(width - SCENE.narrow) < 4 * error
 

@@ -1,6 +1,7 @@
 """A photon list's replay gives what `analyze` gives, however it is steered."""
 
 import time
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -72,7 +73,7 @@ def test_slices_hold_every_photon_once_in_any_order():
 
 
 def test_the_replay_and_its_changes_give_the_numbers_of_analyze(replaying):
-    photons, control = opened(), opened(*PhotonScene(**vars(SCENE) | {"paired": False}).table(1))
+    photons, control = opened(), opened(*replace(SCENE, paired=False).table(1))
     replaying.replay(SlicedList(photons)).result()
     assert_same(play(replaying), analyze(photons))
     counts = replaying.counts
@@ -92,6 +93,7 @@ def test_the_replay_and_its_changes_give_the_numbers_of_analyze(replaying):
     assert_same(replaying.result(), expected)
 
 
+@pytest.mark.slow
 def test_seeking_sums_no_photon_twice(replaying):
     replaying.replay(stack := SlicedList(photons := opened())).result()
     replaying.seek(half := len(stack) // 2).result()
@@ -102,9 +104,10 @@ def test_seeking_sums_no_photon_twice(replaying):
     assert result.summary()["photon_list"]["duration_s"] == pytest.approx(photons.duration_s, rel=0.01)
 
 
+@pytest.mark.slow
 def test_pairs_that_show_late_are_summed_again_as_analyze_does(replaying, monkeypatch):
     monkeypatch.setattr(list_start, "FIRST_PHOTONS", 2000)
-    early, late = PhotonScene(**vars(SCENE) | {"paired": False, "seconds": 0.03}).table(), SCENE.table()
+    early, late = replace(SCENE, paired=False, seconds=0.03).table(), SCENE.table()
     photons = opened(*np.concatenate([early, np.add(late, [[0], [0], [3e7]])], axis=1))
     replaying.replay(SlicedList(photons)).result()
     play(replaying)
