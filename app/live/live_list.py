@@ -57,7 +57,8 @@ class LiveList(LiveSums):
         old, new = vars(self.choices.settings), vars(choices.settings)
         changed = {name: new[name] for name in new.keys() - FOR_FRAMES_ONLY.keys() if new[name] != old[name]}
         if changed.keys() & _DECIDING:
-            self.sums, self._total, self.given_aim = Sums(self.sums.shape, choices.settings), None, None
+            settings = replace(choices.settings, rows=choices.settings.rows or self.sums.rows)
+            self.sums, self._total, self.given_aim = Sums(self.sums.shape, settings), None, None
         else:
             self.sums.settings = replace(self.sums.settings, **changed)
         self.choices = replace(choices, brought=self.choices.brought)

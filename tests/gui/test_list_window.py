@@ -56,8 +56,8 @@ def test_a_bare_matrix_is_asked_about_and_replayed(new_window, until, answers, t
     until(lambda: window.times.window_band.getRegion() == (-7, 7))
     result = finished(window, until, len(t))
     until(lambda: np.array_equal(window.times.coincidences.getData()[1], result.time_histogram.coincidences))
+    until(window.headline.values["coincidence_width_ns"].isVisible)
     assert "slices of" in window.replay_bar.position.text()
-    assert window.headline.values["coincidence_width_ns"].isVisible()
 
     answers.replies.append(tmp_path / "times.csv")
     window.menus.actions["export time_histogram"].trigger()
