@@ -4,6 +4,7 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 from pairscope.app.batch.execution import FullChoice
+from pairscope.app.batch.inputs import in_selected_frame
 from pairscope.app.system.blas import one_blas_thread
 from pairscope.processing.accumulators.arrivals import Arrivals
 from pairscope.processing.accumulators.expected_peak import ExpectedPeak
@@ -16,10 +17,10 @@ from pairscope.processing.common.free_memory import check_sums_fit
 from pairscope.processing.common.photons import PhotonSource
 from pairscope.processing.correlations.list_control import calibration_from
 from pairscope.processing.detector.calibration import Calibration
+from pairscope.processing.frames.placement import Placement
 from pairscope.processing.frames.settings import AnalysisSettings
 from pairscope.processing.results.list_start import first_photons, sums_for_list
 from pairscope.processing.results.result import Origin, Result, reconstruct
-from pairscope.storage.mask_file import with_mask_read
 
 
 def analyze_photons(
@@ -40,7 +41,7 @@ def analyze_photons(
             raise InputError(f"{_name(source)} cannot join the other photons, since its sensor is {sizes}")
     if len(paths := [source.path.resolve() for source in sources if source.path]) > len(set(paths)):
         raise InputError("a list is given twice, and its photons would count twice")
-    settings = AnalysisSettings().changed(**with_mask_read(choices, shape, None))
+    settings = AnalysisSettings().changed(**in_selected_frame(choices, Placement.of({}, shape, None)))
     check_sums_fit(shape)
     if region := (full or FullChoice()).region(shape):
         check_fits(region)

@@ -8,7 +8,7 @@ from typing import Any
 from pairscope.app.batch.simulation import write_simulation
 from pairscope.app.batch.sparse_simulation import write_simulated_list, write_spad_frames
 from pairscope.app.cli.assignments import parse_assignments
-from pairscope.app.cli.output import print_json, print_table
+from pairscope.app.cli.output import print_written
 from pairscope.app.system.progress import Advance, progress_bar
 from pairscope.hardware.simulator.camera import SimulatedCamera
 from pairscope.hardware.simulator.setup import load_preset
@@ -42,7 +42,7 @@ def run(arguments: argparse.Namespace) -> None:
     write = _write_list if arguments.frames is None else _write_frames
     with progress_bar("simulating", unit="ms" if arguments.frames is None else "frames") as advance:
         report = write(arguments, changes, seed, advance)
-    (print_json if arguments.json else print_table)(report | {"seed": seed, "path": str(arguments.out)})
+    print_written(report | {"seed": seed, "path": str(arguments.out)}, arguments.json)
 
 
 def _write_frames(

@@ -20,6 +20,7 @@ from pairscope.processing.accumulators.full.accumulator import FullGamma
 from pairscope.processing.common.errors import InputError
 from pairscope.processing.common.printable import printable
 from pairscope.processing.results.result import Result
+from pairscope.storage.input_names import ranges_lacking, ranges_text
 from pairscope.storage.readers.lists.meaning import ListQuestionError
 from pairscope.storage.readers.lists.open import LIST_SUFFIXES, MAY_BE_A_LIST, open_list, open_recording
 from pairscope.storage.readers.lists.photon_list import PhotonList
@@ -139,8 +140,16 @@ class Opening:
                         # A copy, so that cancelling leaves the window's own as it was.
                         earlier = _stored(so_far, so_far.full and so_far.full.copy())
                     earlier.sums.seal()
-                    result = analyze_stacks([stack], {}, earlier=earlier, progress=task.progress)
-                return _stored(result, result.full)
+                    # With none lacking, the analysis refuses the file and says why.
+                    lacking = ranges_lacking(earlier.origin.inputs, stack)
+                    for frames in lacking or [(0, len(stack))]:
+                        part = PartChoice(frame_range=frames)
+                        result = analyze_stacks(
+                            [stack], {}, earlier=earlier, progress=task.progress, part=part
+                        )
+                        earlier = _stored(result, result.full)
+                    log.info("added %s of %s", ranges_text(lacking), stack.path.name)
+                return earlier
 
             bench.tasks.run(
                 f"Adding {stack.path.name}…", work, lambda stored: self.resume(stored, saved=False)

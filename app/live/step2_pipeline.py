@@ -15,6 +15,7 @@ from pairscope.app.live.step4_measurement import Measurement
 from pairscope.app.live.step5_readout import Analysis
 from pairscope.app.system.log import log
 from pairscope.hardware.camera import FrameBlock
+from pairscope.hardware.playback import Playback
 from pairscope.processing.accumulators.full.memory import check_fits, memory_needed
 from pairscope.processing.accumulators.sums import ACCUMULATORS, Sums
 from pairscope.processing.common.arrays import Frames
@@ -22,7 +23,9 @@ from pairscope.processing.common.errors import InputError
 from pairscope.processing.common.free_memory import memory_available
 from pairscope.processing.common.values import suggested_threshold
 from pairscope.processing.detector.calibration import Calibration
-from pairscope.processing.detector.mismatch import TOLERANCE, setting
+from pairscope.processing.detector.mismatch import TOLERANCE
+from pairscope.processing.frames.placement import Placement
+from pairscope.processing.frames.selection import Selection
 from pairscope.processing.frames.settings import SETTINGS, AnalysisSettings
 from pairscope.processing.results.decisions import Choices, Rows, SourceFacts, better_aim, followed_rows
 from pairscope.processing.results.result import Origin
@@ -63,6 +66,8 @@ class Pipeline:
         """How often accumulators were cleared, and which the last time."""
         self.camera: Mapping[str, Any] | None = None
         """The description of the camera whose frames were summed and recorded so far."""
+        self._selection: Selection | None = None
+        """And their part of its frames."""
 
     @property
     def measurement(self) -> Measurement | None:
@@ -92,7 +97,7 @@ class Pipeline:
 
     def continues_with(self, source: Source) -> bool:
         """Whether this camera's frames belong with those that were summed and recorded so far."""
-        if self.camera is None:
+        if self.camera is None or self._selection != source.selection:
             return False
         # Stored sums may know fewer of the camera's options than it has today.
         known = self.camera.get("settings", {}).get("options", {})
@@ -103,52 +108,59 @@ class Pipeline:
 
     def expect(self, source: Source) -> None:
         """The source is new, or has new settings."""
-        facts = source.facts
+        facts, last = source.facts, self.choices
         usual = self.usual_threshold if source.capabilities.real_time else None
-        self.choices = self._calibrated(self.choices.on(facts._replace(threshold=facts.threshold or usual)))
+        choices = last.on(facts._replace(threshold=facts.threshold or usual))
+        self.choices = self._calibrated(replace(choices, live=True))
+        if self.analysis and last.source and last.source[:2] != facts[:2]:
+            _tell_what_stays_behind(last, self.choices, source)
 
     def _calibrated(self, choices: Choices) -> Choices:
         """A calibration that was once brought stays through a change of mode, and so does the verdict."""
-        source, given = choices.source, choices.given
+        source, given = choices.source, choices.given and choices.carried(choices.given)
         # Darks of this camera stay in use when its gain changes, so that the mismatch is told.
-        fits = source and given and (given.camera.get("name", source.name), given.shape) == source[:2]
+        fits = (
+            source
+            and given
+            and (given.camera.get("name", source.name), given.shape) == (source.name, source.shape)
+        )
         wanted = not fits and (choices.brought or choices.chosen.mode_for().needs_calibration)
         return replace(choices, brought=self.bring_calibration() if wanted else None)
 
-    def begin(self, source: Source, why: str, replayed: Path | None = None) -> None:
+    def begin(self, source: Source, why: str, playback: Playback | None = None) -> None:
         """Empty sums for this camera's frames."""
         shape, last, settings = source.settings.frame_shape, self.measurement, self.choices.settings
-        folder = replayed or (self.recording.folder if self.recording else None)
-        inputs = (str(folder.resolve()),) if folder else ()
         if last and last.shape != shape:
             self.full_wish = FullWish(self.full_wish.on)
         continues = self.continues_with(source)
         if not continues:
             self.pre_trigger.take()
             self.newest = None
-        self.camera = source.description
+        self.camera, self._selection = source.description, source.selection
         if self.analysis:
             # Faint pairs may not show in the first frames, so the last rows stand until others are found.
-            same_light = last and continues and last.shape == shape and not replayed
+            same_light = last and continues and last.shape == shape and not playback
             found = last.live.found_rows if last and same_light else None
             aim = last.aim._replace(width_px=0.0) if last and found else None
             sums = Sums(shape, replace(settings, rows=settings.rows or found), aim=aim)
             sums.selection = source.selection
             of_frames = partial(LiveSums, wish=self.full_wish, found_rows=found)
             live = (self.sums_of_list or of_frames)(sums, self.choices)
-            self.analysis.begin(live, Origin(inputs, 0, self.camera, self.notes))
+            measurement = self.analysis.begin(live, Origin(self._inputs(), 0, self.camera, self.notes))
+            measurement.replayed = playback.inputs() if playback else None
         if last and last.counts.processed:
             self._announce(ACCUMULATORS, why)
+
+    def _inputs(self) -> tuple[str, ...]:
+        """Of a camera's empty sums."""
+        return (str(self.recording.folder.resolve()),) if self.recording else ()
 
     def resume(self, stored: StoredSums, saved: bool) -> None:
         assert self.analysis
         self.camera, self.notes, self.newest = stored.origin.camera, stored.origin.notes, None
-        facts = SourceFacts(
-            self.camera.get("name", ""),
-            stored.sums.shape,
-            binning=setting(self.camera, "binning") or 1,
-            selection=stored.sums.selection,
-        )
+        self._selection = stored.sums.selection
+        placement = Placement.of(self.camera, stored.sums.shape, self._selection)
+        facts = SourceFacts(self.camera.get("name", ""), placement)
         self.choices = Choices(stored.sums.settings, facts, stored.calibration)
         self.pre_trigger.take()
         full = stored.full() if stored.full else None
@@ -156,14 +168,18 @@ class Pipeline:
         live = LiveSums(stored.sums, self.choices, self.full_wish, full)
         self.analysis.begin(live, stored.origin).saved_frames *= saved
 
-    def configure(self, calibration: Calibration | None, **changes: Any) -> tuple[str, ...]:
-        """Names the accumulators that lose their frames by it."""
+    def configure(
+        self, calibration: Calibration | None, unbinned: Callable[[], Frames] | None = None, /, **changes: Any
+    ) -> tuple[str, ...]:
+        """Names the accumulators that lose their frames by it. A replay gives a frame `unbinned`."""
         recorder, measurement = self.recording, self.measurement
         if facts := self.choices.source:
-            changes = with_mask_read(changes, facts.shape, facts.selection)
+            changes = with_mask_read(changes, facts.placement)
         choices = self._calibrated(replace(self.choices.changed(**changes), given=calibration))
+        if "mask" in changes and measurement and measurement.choices.source != facts:
+            changes["mask"] = choices.sensor_mask
         if choices.chosen.mode_for().counts and choices.threshold is None and self.newest is not None:
-            changes["threshold"] = guess = suggested_threshold(self.newest)
+            changes["threshold"] = guess = suggested_threshold(unbinned() if unbinned else self.newest)
             log.warning(
                 "the threshold of %g is a guess from the newest frame: take darks for a better one", guess
             )
@@ -182,6 +198,8 @@ class Pipeline:
         brought = (own.brought if calibration is own.given else None) or choices.brought
         cleared = measurement.change(replace(own, given=calibration, brought=brought))
         self.choices = choices
+        if cleared == ACCUMULATORS:
+            measurement.origin = replace(measurement.origin, inputs=self._inputs())
         changed = [name for name in SETTINGS if getattr(before, name) != getattr(measurement.settings, name)]
         return self._lost(cleared if had_frames else (), f"{' and '.join(changed)} changed")
 
@@ -253,6 +271,15 @@ class Pipeline:
         what = "all sums" if names == ACCUMULATORS else ", ".join(IN_WORDS[name] for name in names)
         log.info("cleared %s: %s", what, why)
         self.cleared = (self.cleared[0] + 1, names)
+
+
+def _tell_what_stays_behind(last: Choices, now: Choices, source: Source) -> None:
+    if fault := now.calibration_fault(source.description):
+        log.warning("%s", fault)
+    if last.sensor_mask.rectangles and not now.sensor_mask.rectangles:
+        log.warning("the mask is cleared, since it was made for other pixels than those of this source")
+    elif now.sensor_mask.reaches_beyond(source.facts.placement.region):
+        log.info("some masked pixels lie outside this region; they are masked again once it covers them")
 
 
 def _signature(description: Mapping[str, Any], source: Source, known: Collection[str]) -> tuple[Any, float]:

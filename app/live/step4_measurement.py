@@ -67,6 +67,9 @@ class Measurement:
         self.revision = 0
         """Rises whenever the sums would read out differently."""
         self.saved_frames = sums.frames
+        self.replayed: Callable[[int], tuple[str, ...]] | None = None
+        """Names the first so many frames of a replay, as the inputs."""
+        self._taken = 0
         self._ledger = Ledger(sums.frames, origin.lost_frames, len(sums.rejected))
         self._searching = threading.Lock()
 
@@ -118,6 +121,7 @@ class Measurement:
         """On the worker: add what is waiting. If that fails, its frames count as lost."""
         if (block := self.queue.take(self._step_bytes, 0)) is None:
             return
+        self._taken += len(block)
         try:
             self.live.add(block)
             self.chronicle.saw(block.times_s)
@@ -208,6 +212,8 @@ class Measurement:
 
     def _copy(self, glimpse: bool = False) -> Copied:
         origin = replace(self.origin, lost_frames=self.counts.lost, timeline=self.chronicle.timeline)
+        if self.replayed:
+            origin = replace(origin, inputs=self.replayed(self._taken))
         return Copied(self.live.copy(glimpse), origin, self.choices.calibration)
 
     def _revise(self, command: Callable[[], Value]) -> Value:

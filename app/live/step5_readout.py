@@ -146,14 +146,15 @@ class Analysis:
         pixel = self.pixel
         pixel = pixel if sums.band and pixel and all(map(int.__lt__, pixel, sums.shape)) else None
         wanted = [name for name in SLICES if name in self.shown or not measurement.large]
+        direct, unit = sums.mode.direct_image(sums.mean())
         return Snapshot(
             sums.settings,
-            sums.direct.read(),
+            direct,
             {name: SLICES[name](sums, scale) for name in wanted},
             {name: getattr(sums, name).frames for name in ACCUMULATORS},
             int(sums.screen.hot_pixels.sum()),
             images_of(full, sums, scale) if full else None,
-            sums.mode.unit,
+            unit,
             pixel and (pixel, conditional_image(sums, scale, *pixel)),
             bool(sums.arrivals),
         )

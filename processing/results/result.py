@@ -23,6 +23,7 @@ from pairscope.processing.correlations.time_differences import TimeHistogram
 from pairscope.processing.detector.calibration import Calibration
 from pairscope.processing.detector.gain_check import objection_to
 from pairscope.processing.fitting.fit import Fit
+from pairscope.processing.frames.placement import NOT_BINNED, calibration_fault
 from pairscope.processing.frames.region import Region
 from pairscope.processing.frames.settings import AnalysisSettings
 from pairscope.processing.measures.band_findings import band_notes, held_share
@@ -30,6 +31,7 @@ from pairscope.processing.results.chain import Stages, expected_at, run_chain
 from pairscope.processing.results.explanation import explanation_text
 from pairscope.processing.results.figures import Figures
 from pairscope.processing.results.gamma import Scale, SliceView, conditional_image
+from pairscope.processing.results.raw_arrays import RawArrays
 from pairscope.processing.results.reporting import figures_of
 from pairscope.processing.results.timeline import Timeline
 from pairscope.processing.results.views import VIEWS
@@ -62,6 +64,7 @@ class Result:
 
     `figures` has the verdict and each fitted number with its error. `direct` is the mean image. `raw` (the
     covariance C) and `gamma` (Γ, corrected and normalised) hold arrays under their names in a result file.
+    `raw["band"]` and `raw["full"]` are large: they are built when read, and a loop over `raw` skips them.
     """
 
     figures: Figures
@@ -270,13 +273,15 @@ def reconstruct(
     With `shown` it has no raw views, and of Γ only those named.
     """
     origin = origin or Origin()
-    mismatches = calibration.mismatches(origin.camera, sums.shape) if calibration else []
     sums.use(calibration)
-    stages = run_chain(sums, len(mismatches), VIEWS if shown is None else shown)
+    fault = calibration_fault(calibration, origin.camera, sums.shape, sums.selection) if calibration else ""
+    mismatches = calibration.mismatches(origin.camera, sums.shape) if calibration else []
+    stages = run_chain(sums, len(mismatches) * (fault != NOT_BINNED), VIEWS if shown is None else shown)
     figures, record, pairs = figures_of(stages), stages.record, stages.of_pairs
     fit, band_share = pairs.fit if pairs else None, held_share(record, pairs.peak.shape if pairs else None)
-    figures.notes.extend(_notes(sums, stages, figures, mismatches) + band_notes(band_share))
+    figures.notes.extend([fault] * bool(fault) + _notes(sums, stages, figures) + band_notes(band_share))
     raw = {name: view.raw(sums, stages) for name, view in VIEWS.items() if view.raw and shown is None}
+    raw = RawArrays(raw, sums.band, full) if shown is None else raw
     gamma, masked = dict[str, Floats](), dict[str, str]()
     for name, view in VIEWS.items():
         if shown is not None and name not in shown:
@@ -295,8 +300,8 @@ def reconstruct(
     )
 
 
-def _notes(sums: Sums, stages: Stages, figures: Figures, mismatches: list[str]) -> list[str]:
-    notes = [f"the calibration does not match: {'; '.join(mismatches)}"] if mismatches else []
+def _notes(sums: Sums, stages: Stages, figures: Figures) -> list[str]:
+    notes = []
     if figures.pairs_detected and sums.settings.pixel_size_um is None:
         notes.append(f"no pixel size is known, so {sums.pitch_um:g} µm is assumed")
     if sums.darks_after and (objection := objection_to(sums.calibration, sums.darks_after)):
@@ -309,6 +314,8 @@ def _notes(sums: Sums, stages: Stages, figures: Figures, mismatches: list[str]) 
         notes += sums.mode.notes(sums.mean(), stages.record.pixels.light, *broad)
     if sums.projections.frames < 0.9 * sums.frames:
         notes.append(f"Γ and the figures hold only {sums.projections.frames:,} of the {sums.frames:,} frames")
+    if sums.band and sums.band.frames < sums.projections.frames:
+        notes.append(f"the band and its images hold only {sums.band.frames:,} of the {sums.frames:,} frames")
     lacks_folds = stages.of_pairs and not len(stages.of_pairs.fit.shifts)
     return notes + [NO_FOLDS] * bool(lacks_folds and sums.projections.count > FOLDS * LARGE_FOLD_FRAMES)
 

@@ -74,7 +74,7 @@ def test_lists_and_a_control_share_the_smallest_sensor_that_holds_them():
 
 
 def test_what_is_for_the_other_kind_is_refused(pairscope):
-    assert not pairscope(f"simulate list.csv --seconds 0.001 {SMALL}").code
+    assert "on 24 × 32 in 0.001 s" in pairscope(f"simulate list.csv --seconds 0.001 {SMALL}").out
     np.save("frames.npy", np.zeros((5, 24, 32), np.uint8))
     pairscope("analyze list.csv frames.npy").assert_refused("cannot be analysed together")
     pairscope("analyze list.csv --binning 2").assert_refused("--binning does not apply to a photon list")

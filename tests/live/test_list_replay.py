@@ -1,6 +1,7 @@
 """A photon list's replay gives what `analyze` gives, however it is steered."""
 
 import time
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -72,7 +73,7 @@ def test_slices_hold_every_photon_once_in_any_order():
 
 
 def test_the_replay_and_its_changes_give_the_numbers_of_analyze(replaying):
-    photons, control = opened(), opened(*PhotonScene(**vars(SCENE) | {"paired": False}).table(1))
+    photons, control = opened(), opened(*replace(SCENE, paired=False).table(1))
     replaying.replay(SlicedList(photons)).result()
     assert_same(play(replaying), analyze(photons))
     counts = replaying.counts
@@ -81,15 +82,18 @@ def test_the_replay_and_its_changes_give_the_numbers_of_analyze(replaying):
         len(photons),
         0,
     )
-    replaying.configure(window_ns=9.0, crosstalk_px=3.0).result()
+    mask = np.zeros(SCENE.shape, bool)
+    mask[10, 12:14] = True
+    replaying.configure(window_ns=9.0, crosstalk_px=3.0, mask=mask).result()
     replaying.use_control_list(control).result()
     settled(replaying)
-    replaying.configure(pixel_size_um=55.0, mode="counting").result()
+    replaying.configure(pixel_size_um=55.0).result()
     assert replaying.counts.acquired == len(photons)
-    expected = analyze(photons, window_ns=9, crosstalk_px=3, pixel_size_um=55, control=control)
+    expected = analyze(photons, window_ns=9, crosstalk_px=3, mask=mask, pixel_size_um=55, control=control)
     assert_same(replaying.result(), expected)
 
 
+@pytest.mark.slow
 def test_seeking_sums_no_photon_twice(replaying):
     replaying.replay(stack := SlicedList(photons := opened())).result()
     replaying.seek(half := len(stack) // 2).result()
@@ -100,9 +104,10 @@ def test_seeking_sums_no_photon_twice(replaying):
     assert result.summary()["photon_list"]["duration_s"] == pytest.approx(photons.duration_s, rel=0.01)
 
 
+@pytest.mark.slow
 def test_pairs_that_show_late_are_summed_again_as_analyze_does(replaying, monkeypatch):
     monkeypatch.setattr(list_start, "FIRST_PHOTONS", 2000)
-    early, late = PhotonScene(**vars(SCENE) | {"paired": False, "seconds": 0.03}).table(), SCENE.table()
+    early, late = replace(SCENE, paired=False, seconds=0.03).table(), SCENE.table()
     photons = opened(*np.concatenate([early, np.add(late, [[0], [0], [3e7]])], axis=1))
     replaying.replay(SlicedList(photons)).result()
     play(replaying)

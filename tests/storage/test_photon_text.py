@@ -38,6 +38,7 @@ FORMS = {
     "title": "Run 5,,\n2024,1,5\n,,\n" + CLEAN + ",,\n\n# end\n",
     "units below": "x,y,t\npx,px,ns\n" + lines(),
     "data frame": ",tot,y,note,x,t_ns\n" + lines('7,3,{1},"a, b",{0},{2}'),
+    "a column of words": "x,y,t_ns,centroid\n" + lines("{},{},{},mean"),
     "separator at the end": "x, y, t_ns,\n" + lines("{}, {}, {},"),
     "empty last column": "x,y,t_ns,note\n" + lines("{},{},{},"),
 }
@@ -123,6 +124,7 @@ def test_a_file_that_grows_is_read_as_it_was_opened(tmp_path):
     ("content", "words"),
     [
         ("", "the file is empty"),
+        ("1," * 99 + "1\n", "if they are a frame's pixels"),
         ("x,y,t_ns\n", "holds three numbers"),
         (b"\xff\x00\x01" * 99, "three numbers"),
     ],

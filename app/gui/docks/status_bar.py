@@ -56,7 +56,7 @@ class StatusBar(QStatusBar):
         session = self._bench.session
         counts, source, status, recorder = session.counts, session.source, session.status, session.recording
         frame, snapshot, fill = status.newest_frame, status.snapshot, status.queue_fill
-        light = None if frame is None else counts_per_pixel(frame, status.choices.threshold)
+        light = None if frame is None else counts_per_pixel(frame, status.choices.light_threshold)
         of_list = session.holds_photons
         for name, tooltip in OF_LIST.items():
             self.fields[name].setToolTip(tooltip if of_list else FIELDS[name])
