@@ -41,15 +41,17 @@ def deviations(scene: PhotonScene, seed: int) -> list[tuple[float, float]]:
 def main() -> int:
     parser = argparse.ArgumentParser()
     parser.add_argument("--seeds", type=int, default=5, help="for each scene and rate")
-    seeds, rows = parser.parse_args().seeds, []
+    seeds, rows, missed = parser.parse_args().seeds, [], list[bool]()
     for index, (name, scene) in enumerate(SCENES.items()):
         lists = [replace(scene.at_rate(rate, PHOTONS), dark_rate_hz=rate / 10) for rate in RATES_HZ] * seeds
         found = np.array([deviations(each, 1000 * index + seed) for seed, each in enumerate(lists)])
         for label, (shares, errors) in zip(TRUTHS, found.transpose(1, 2, 0), strict=True):
             beyond, rms = int(np.sum(~(np.abs(errors) <= 3))), float(np.sqrt(np.mean(errors**2)))
             measured = f"{shares.mean():+.1%}, {rms:.2f} errors, {beyond} of {len(errors)} beyond three"
-            rows.append(Row(f"{name}: {label}", measured, "5 % beyond", beyond <= 0.05 * len(errors)))
-    return report(rows)
+            rows.append(Row(f"{name}: {label}", measured))
+            missed += list(~(np.abs(errors) <= 3))
+    measured = f"{sum(missed)} of {len(missed)} beyond three errors"
+    return report([*rows, Row("all figures", measured, "3 %", sum(missed) <= 0.03 * len(missed))])
 
 
 if __name__ == "__main__":

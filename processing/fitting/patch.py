@@ -39,6 +39,10 @@ class Patch:
         self.excerpts = [Excerpt(layer, self.window) for layer in LAYERS[kind][: len(self.layers)]]
         self.precision = 1 / record.noise.deviation(kind)[self.window].astype(float)
         data = stacked(views.ridge if at_peak else [views.across_rows(kind)], self.window).astype(float)
+        if not at_peak:
+            # In dim light chance leaves the outer bins empty, and one pair there would outweigh all others.
+            own_noise = max(float(record.noise.of_coincidences(data[0]).max()), 0)
+            self.precision /= np.sqrt(1 + own_noise * self.precision**2)
         self.data = data / (1 + np.clip(peak.bend * data[0], -0.5, 0.5))
         smooth = polynomials(
             np.r_[rows] - 1.0 * middle[0], np.r_[columns] - 1.0 * middle[1], peak.shape.degree

@@ -21,6 +21,7 @@ from tests.batch.recordings import (
     write_run,
 )
 from tests.live.conftest import until
+from tests.sparse_scenes import dim_frames
 
 distributed = pytest.importorskip("distributed")
 cluster = pytest.importorskip("pairscope.app.batch.cluster")
@@ -107,6 +108,14 @@ def test_the_cluster_equals_one_machine(address, run, tmp_path, choices, monkeyp
     write_run(tmp_path / "more", 301)
     inputs = run, tmp_path / "more"
     assert_same_result(api.analyze(*inputs, scheduler=address, **choices), api.analyze(*inputs, **choices))
+
+
+def test_the_cluster_sums_dim_frames_pair_by_pair(address, tmp_path):
+    np.save(path := tmp_path / "dim.npy", dim_frames(FRAMES, (24, 24), 2))
+    result = api.analyze(path, scheduler=address, band=2)
+    assert_same_result(result, api.analyze(path, band=2))
+    # Only dense frames fill the proof's cells unasked.
+    assert result.sums.cells.frames == 0
 
 
 def test_the_cluster_counts_saturation_before_binning(address, tmp_path):
