@@ -52,7 +52,7 @@ def assert_true(result, scene, keys=TRUTHS):
         replace(FAR.at_rate(1e4, 4e4), dark_rate_hz=3e3),
         replace(FAR.at_rate(1e7, 1e5), pulse_period_ns=12.5, time_width_ns=1.5),
         pytest.param(FAR.at_rate(1e7, 2e5), marks=slow),
-        pytest.param(replace(FAR.at_rate(1e5, 1e5), pulse_period_ns=1e4, pulse_width_ns=10), marks=slow),
+        pytest.param(PhotonScene(pulse_period_ns=1e4, pulse_width_ns=10).at_rate(1e5, 1e5), marks=slow),
         pytest.param(NEAR.at_rate(1e4, 1e5), marks=slow),
         pytest.param(NEAR.at_rate(1e7, 4e5), marks=slow),
     ],

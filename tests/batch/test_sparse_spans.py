@@ -15,7 +15,7 @@ from tests.batch.recordings import assert_same_result
 from tests.sparse_scenes import assert_same_state, dim_frames
 
 SHAPE, FRAMES = (24, 29), 1500
-BITS = {"raw_shape": SHAPE, "raw_dtype": "bit"}
+BITS = {"options": api.ReadOptions(raw_shape=SHAPE, raw_dtype="bit")}
 
 
 @pytest.fixture
@@ -62,7 +62,7 @@ def test_the_figures_are_the_same_either_way(choices, tmp_path, paired, monkeypa
 def test_bright_frames_among_dim_ones_are_transformed(estimator, tmp_path, paired, monkeypatch):
     """The full Γ of 4,096 frames or more leaves only a sample to the projections."""
     frames = dim_frames(4200, (12, 13), 0.7)
-    frames[700:740] = np.random.default_rng(0).random((40, 12, 13)) < 0.3
+    frames[700:740] = np.random.default_rng(0).random((40, 12, 13)) < 0.6
     np.save(path := tmp_path / "mixed.npy", frames)
     choices = {"estimator": estimator, "full": True, "screen": False, "smooth_light": True}
     sparse, dense = api.analyze(path, **choices), densely(monkeypatch, path, **choices)
