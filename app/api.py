@@ -321,11 +321,10 @@ def analyze(
         check_kinds(stacks, lists, earlier, arguments)
         advance = opened.enter_context(reporting(progress, "analysing", "photons" if lists else "frames"))
         choices = {name: value for name, value in settings.items() if value is not None}
+        kept, part = FullChoice(full, full_region, full_binning), PartChoice(crop, binning, frame_range)
         if lists:
             control = None if control is None else open_list(control, options)
-            return analyze_lists(
-                lists, choices, control, FullChoice(full, full_region, full_binning), advance
-            )
+            return analyze_lists(lists, choices, control, kept, part, advance)
         if isinstance(darks_after, str | os.PathLike):
             darks_after = read_darks(Path(darks_after))
         elif not (darks_after is None or isinstance(darks_after, Calibration)):
@@ -337,8 +336,8 @@ def analyze(
             calibration=calibration,
             darks_after=darks_after,
             progress=advance,
-            part=PartChoice(crop, binning, frame_range),
-            full=FullChoice(full, full_region, full_binning),
+            part=part,
+            full=kept,
             execution=Execution(scheduler),
         )
     if not (earlier or _told_of_saving.is_set()) and (saving := frame_saving_note(result, choices)):

@@ -10,9 +10,11 @@ from pairscope.processing.common.errors import InputError
 from pairscope.processing.results.list_start import FOR_FRAMES_ONLY
 from pairscope.processing.results.result import Result
 from pairscope.storage.readers.lists.photon_list import PhotonList
+from pairscope.storage.selected import PartChoice
+from pairscope.storage.selected_photons import list_selection, selected_photons
 from pairscope.storage.stack import FrameStack
 
-_ONLY_FOR_FRAMES = ("calibration", "darks_after", "crop", "binning", "frame_range", "scheduler")
+_ONLY_FOR_FRAMES = ("calibration", "darks_after", "frame_range", "scheduler")
 _ONLY_FOR_LISTS = ("control", "window_ns")
 
 
@@ -35,6 +37,7 @@ def analyze_lists(
     choices: Mapping[str, Any],
     control: PhotonList | None,
     full: FullChoice,
+    part: PartChoice,
     progress: Advance,
     notify: Callable[[str], None] = lambda message: None,
 ) -> Result:
@@ -42,11 +45,13 @@ def analyze_lists(
     lists = _on_one_sensor([*lists, control] if control else [*lists])
     control = lists.pop() if control else None
     choices, total = _from_headers(lists, choices) | dict(choices), sum(map(len, lists))
+    selection = list_selection(lists[0].shape, part.crop, part.binning)
     result = analyze_photons(
-        lists,
+        [selected_photons(each, selection) for each in lists],
         choices,
         window_ns=choices.get("window_ns"),
-        control=control,
+        control=selected_photons(control, selection) if control else None,
+        selection=selection,
         full=full,
         progress=lambda photons: progress(photons, total),
         notify=notify,

@@ -18,6 +18,7 @@ from pairscope.processing.common.photons import PhotonSource
 from pairscope.processing.correlations.list_control import calibration_from
 from pairscope.processing.detector.calibration import Calibration
 from pairscope.processing.frames.placement import Placement
+from pairscope.processing.frames.selection import Selection
 from pairscope.processing.frames.settings import AnalysisSettings
 from pairscope.processing.results.list_start import first_photons, sums_for_list
 from pairscope.processing.results.result import Origin, Result, reconstruct
@@ -30,10 +31,14 @@ def analyze_photons(
     window_ns: float | None = None,
     control: PhotonSource | None = None,
     full: FullChoice | None = None,
+    selection: Selection | None = None,
     progress: Callable[[int], None] | None = None,
     notify: Callable[[str], None] = lambda message: None,
 ) -> Result:
-    """Sum lists of one sensor, each with its own clock. `progress` gets the photons so far in this pass."""
+    """Sum lists of one sensor, each with its own clock. `progress` gets the photons so far in this pass.
+
+    `selection` is the part of the sensor that the sources have been cut to.
+    """
     shape = sources[0].shape
     for source in (*sources, *([control] if control else [])):
         if source.shape != shape:
@@ -41,7 +46,7 @@ def analyze_photons(
             raise InputError(f"{_name(source)} cannot join the other photons, since its sensor is {sizes}")
     if len(paths := [source.path.resolve() for source in sources if source.path]) > len(set(paths)):
         raise InputError("a list is given twice, and its photons would count twice")
-    settings = AnalysisSettings().changed(**in_selected_frame(choices, Placement.of({}, shape, None)))
+    settings = AnalysisSettings().changed(**in_selected_frame(choices, Placement.of({}, shape, selection)))
     check_sums_fit(shape)
     if region := (full or FullChoice()).region(shape):
         check_fits(region)
@@ -49,6 +54,7 @@ def analyze_photons(
 
     def summed(aim: ExpectedPeak | None) -> Result:
         sums = sums_for_list(first, shape, settings, window_ns, aim)
+        sums.selection = selection
         calibration = control_calibration(control, sums) if control else None
         total = ListSums(sums, region and FullGamma.beside(sums, region))
         for source in sources:

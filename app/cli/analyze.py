@@ -25,6 +25,7 @@ from pairscope.processing.results.result import Result
 from pairscope.storage.darks import read_darks
 from pairscope.storage.drafts import check_target
 from pairscope.storage.readers.lists.open import open_list
+from pairscope.storage.readers.lists.photon_list import PhotonList
 from pairscope.storage.results.result_file import is_result_file, load_sums, save_result
 
 
@@ -79,14 +80,15 @@ def run(arguments: argparse.Namespace) -> None:
     darks_after = read_darks(arguments.darks_after) if arguments.darks_after else None
     full = FullChoice(arguments.full, arguments.full_region, arguments.full_binning)
     execution = Execution(arguments.scheduler, arguments.checkpoint_every, warn)
+    lists: list[PhotonList] = []
     with (
-        open_inputs(paths[1:] if earlier else paths, arguments) as (stacks, lists),
+        open_inputs(paths[1:] if earlier else paths, arguments, lists) as stacks,
         progress_bar("analysing", unit="photons" if lists else "frames") as advance,
     ):
         check_kinds(stacks, lists, earlier, vars(arguments))
         if lists:
             control = arguments.control and open_list(arguments.control, read_options(arguments))
-            result = analyze_lists(lists, choices, control, full, advance, warn)
+            result = analyze_lists(lists, choices, control, full, chosen_part(arguments), advance, warn)
         else:
             result = analyze_stacks(
                 stacks,

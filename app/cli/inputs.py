@@ -52,13 +52,20 @@ def open_either(path: str | os.PathLike[str], arguments: argparse.Namespace) -> 
 
 @contextmanager
 def open_inputs(
-    paths: Iterable[str | os.PathLike[str]], arguments: argparse.Namespace
-) -> Iterator[tuple[list[FrameStack], list[PhotonList]]]:
-    """Open several, leaving out any that is part of another's series, as `*.tif` would name it."""
+    paths: Iterable[str | os.PathLike[str]],
+    arguments: argparse.Namespace,
+    lists: list[PhotonList] | None = None,
+) -> Iterator[list[FrameStack]]:
+    """Open several, leaving out any that is part of another's series, as `*.tif` would name it.
+
+    Photon lists are added to `lists`. Without it they are refused.
+    """
     with ExitStack() as opened:
-        stacks, lists = list[FrameStack](), list[PhotonList]()
+        stacks: list[FrameStack] = []
         for path in paths:
-            if isinstance(recording := open_either(path, arguments), PhotonList):
+            if lists is None:
+                stacks.append(opened.enter_context(open_frames(path, read_options(arguments))))
+            elif isinstance(recording := open_either(path, arguments), PhotonList):
                 lists.append(recording)
             else:
                 stacks.append(opened.enter_context(recording))
@@ -74,4 +81,4 @@ def open_inputs(
                     stack.warnings = [text for text in stack.warnings if not text.endswith(READ_ALONE)]
                 for message in stack.warnings:
                     warn(message)
-        yield kept, lists
+        yield kept

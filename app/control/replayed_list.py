@@ -1,6 +1,6 @@
-"""What outlasts the sums of a photon list's replay: its first photons, its control run and a better aim."""
+"""What outlasts the sums of a photon list's replay: its control run and a better aim."""
 
-from functools import cached_property
+from functools import partial
 
 from pairscope.app.batch.photon_analysis import control_calibration, missed_the_peak
 from pairscope.app.live.live_list import LiveList
@@ -9,14 +9,15 @@ from pairscope.app.live.step4_measurement import Measurement
 from pairscope.processing.accumulators.expected_peak import ExpectedPeak
 from pairscope.processing.accumulators.sums import Sums
 from pairscope.processing.common.errors import InputError
-from pairscope.processing.common.photons import Photons
 from pairscope.processing.detector.calibration import Calibration
+from pairscope.processing.frames.selection import Selection
 from pairscope.processing.frames.settings import AnalysisSettings
 from pairscope.processing.results.decisions import Choices
 from pairscope.processing.results.list_start import first_photons, sums_for_list
 from pairscope.processing.results.result import Result
 from pairscope.storage.readers.lists.photon_list import PhotonList
 from pairscope.storage.readers.lists.sliced import SlicedList
+from pairscope.storage.selected_photons import selected_photons
 
 
 class ReplayedList:
@@ -27,7 +28,7 @@ class ReplayedList:
 
     def live_sums(self, sums: Sums, choices: Choices) -> LiveSums:
         aim, self._next_aim = self._next_aim, None
-        return LiveList(sums, choices, self._begin, aim)
+        return LiveList(sums, choices, partial(self._begin, sums.selection), aim)
 
     def use_control(self, control: PhotonList | None) -> None:
         """For the next sums."""
@@ -50,10 +51,11 @@ class ReplayedList:
             self._next_aim = fitted.aim
         return self._next_aim is not None
 
-    @cached_property
-    def _first(self) -> Photons:
-        return first_photons(self.photons.blocks(), self.photons.shape)
-
-    def _begin(self, settings: AnalysisSettings, aim: ExpectedPeak | None) -> tuple[Sums, Calibration | None]:
-        sums = sums_for_list(self._first, self.photons.shape, settings, settings.window_ns, aim)
-        return sums, control_calibration(self.control, sums) if self.control else None
+    def _begin(
+        self, selection: Selection | None, settings: AnalysisSettings, aim: ExpectedPeak | None
+    ) -> tuple[Sums, Calibration | None]:
+        photons = selected_photons(self.photons, selection)
+        first = first_photons(photons.blocks(), photons.shape)
+        sums = sums_for_list(first, photons.shape, settings, settings.window_ns, aim)
+        sums.selection, control = selection, self.control
+        return sums, control_calibration(selected_photons(control, selection), sums) if control else None

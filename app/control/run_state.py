@@ -261,7 +261,8 @@ class RunState:
         feed.raise_alarm()
         feed.check_temperature()
         if not feed.running:
-            fitted, listed = self.pipeline.analysis and self.pipeline.analysis.result, self.replayed_list
+            analysis, listed = self.pipeline.analysis, self.replayed_list
+            fitted = analysis.result if analysis else None
             if listed and feed.camera.exhausted and listed.wants_another_pass(measurement, fitted):
                 self.recompute("summing again, since the first photons did not show where the peak is")
             return IDLE_S

@@ -58,7 +58,9 @@ class LiveList(LiveSums):
         changed = {name: new[name] for name in new.keys() - FOR_FRAMES_ONLY.keys() if new[name] != old[name]}
         if changed.keys() & _DECIDING:
             settings = replace(choices.settings, rows=choices.settings.rows or self.sums.rows)
-            self.sums, self._total, self.given_aim = Sums(self.sums.shape, settings), None, None
+            last, self._total, self.given_aim = self.sums, None, None
+            self.sums = Sums(last.shape, settings)
+            self.sums.selection = last.selection
         else:
             self.sums.settings = replace(self.sums.settings, **changed)
         self.choices = replace(choices, brought=self.choices.brought)

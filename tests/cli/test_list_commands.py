@@ -77,7 +77,9 @@ def test_what_is_for_the_other_kind_is_refused(pairscope):
     assert "on 24 × 32 in 0.001 s" in pairscope(f"simulate list.csv --seconds 0.001 {SMALL}").out
     np.save("frames.npy", np.zeros((5, 24, 32), np.uint8))
     pairscope("analyze list.csv frames.npy").assert_refused("cannot be analysed together")
-    pairscope("analyze list.csv --binning 2").assert_refused("--binning does not apply to a photon list")
+    pairscope("analyze list.csv --frame-range 0 2").assert_refused(
+        "--frame-range does not apply to a photon list"
+    )
     pairscope("analyze frames.npy --window-ns 5").assert_refused("--window-ns does not apply to frames")
     pairscope("calibrate list.csv --out c.json").assert_refused("A photon list opens by its own name")
     pairscope("simulate a.csv --frames 5").assert_refused("give --seconds")

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from pairscope.app.api import InputError, analyze, open_photons
+from pairscope.app.api import analyze, open_photons
 from pairscope.app.control.session import Session
 from pairscope.processing.results import list_start
 from pairscope.storage.readers.lists.sliced import SlicedList
@@ -116,6 +116,17 @@ def test_pairs_that_show_late_are_summed_again_as_analyze_does(replaying, monkey
     assert result.summary()["coincidence_width_ns"] == pytest.approx(SCENE.time_width_ns, rel=0.1)
 
 
-def test_a_crop_is_refused(replaying):
-    with pytest.raises(InputError, match="not cropped or binned"):
-        replaying.replay(SlicedList(opened()), PartChoice(crop=(0, 0, 8, 8))).result()
+@pytest.mark.slow
+def test_a_crop_and_a_binning_are_those_of_analyze_and_of_the_photons(replaying):
+    x, y, t = SCENE.table()
+    replaying.replay(
+        SlicedList(photons := opened()), PartChoice((2, 4, 20, 25), 2), pixel_size_um=10
+    ).result()
+    analysed = analyze(photons, crop=(2, 4, 20, 25), binning=2, pixel_size_um=10)
+    assert_same(play(replaying), analysed)
+    inside = (y >= 1.5) & (y < 21.5) & (x >= 3.5) & (x < 27.5)
+    by_hand = ((x[inside] - 3.5) // 2, (y[inside] - 1.5) // 2, t[inside])
+    expected = analyze(by_hand, time_unit="ns", sensor_shape=(10, 12), pixel_size_um=20)
+    np.testing.assert_array_equal(analysed.direct, expected.direct)
+    assert analysed.figures.sigma_plus_um.value == pytest.approx(expected.figures.sigma_plus_um.value)
+    assert analysed.summary()["centre_in_input_px"] == pytest.approx(SCENE.beam_centre, abs=0.1)

@@ -149,8 +149,7 @@ class AlignView(QWidget):
         simulated = self.practice.find_simulator()
         self._practise.setEnabled(simulated)
         self.practice.setVisible(simulated and self._practise.isChecked())
-        fixed = self._bench.session.recording or self._bench.session.replayed_list
-        self._centre.setEnabled(bool(reading and reading.centre_px) and not fixed)
+        self._centre.setEnabled(bool(reading and reading.centre_px) and not self._bench.session.recording)
         self._hold.setChecked(bool(self.worker.history.reference))
         self._tone.setChecked(self.tone.on)
         self._dark.setChecked(self._bench.preferences.theme == DARK_ROOM)

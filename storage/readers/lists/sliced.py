@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from pairscope.processing.common.arrays import Frames
+from pairscope.processing.common.arrays import Frames, Shape
 from pairscope.processing.common.photons import Photons
 from pairscope.storage.readers.base import CheckedStack
 from pairscope.storage.readers.lists.photon_list import PhotonList, part_of, sorted_together
@@ -50,20 +50,21 @@ class SlicedList(CheckedStack):
             self._blocks, self._next, self._ahead = blocks, stop, part_of(photons, slice(cuts[-1], None))
         return [part_of(photons, slice(first, last)) for first, last in pairwise(cuts)]
 
-    def pictures(self, slices: list[Photons]) -> Frames:
-        frames = np.zeros((len(slices), *self.shape), self.dtype)
-        for frame, photons in zip(frames, slices, strict=True):
-            frame[photons.rows, photons.columns] = 1
-        return frames
-
     def _read(self, start: int, stop: int) -> Frames:
-        return self.pictures(self.slices(start, stop))
+        return pictures_of(self.slices(start, stop), self.shape)
 
     def close(self) -> None:
         with self._lock:
             if self._blocks:
                 self._blocks.close()
             self._blocks = None
+
+
+def pictures_of(slices: list[Photons], shape: Shape) -> Frames:
+    frames = np.zeros((len(slices), *shape), np.uint8)
+    for frame, photons in zip(frames, slices, strict=True):
+        frame[photons.rows, photons.columns] = 1
+    return frames
 
 
 def _slice_ns(photons: PhotonList) -> float:
