@@ -19,7 +19,7 @@ from pairscope.processing.accumulators.full.memory import check_fits
 from pairscope.processing.accumulators.sums import Sums, invalidated
 from pairscope.processing.common.errors import InputError
 from pairscope.processing.common.free_memory import check_sums_fit
-from pairscope.processing.common.sizes import keeps_whole_folds, learning_length
+from pairscope.processing.common.sizes import keeps_whole_folds
 from pairscope.processing.detector.calibration import Calibration
 from pairscope.processing.detector.gain_check import objection_to
 from pairscope.processing.detector.mismatch import camera_mismatches
@@ -30,7 +30,7 @@ from pairscope.processing.frames.settings import SUMMED_SETTINGS
 from pairscope.processing.results.chain import expected_at, located
 from pairscope.processing.results.decisions import better_aim, first_look, needs_first_look
 from pairscope.processing.results.result import Origin, Result, reconstruct
-from pairscope.storage.blocks import read_blocks, read_frames
+from pairscope.storage.blocks import read_blocks
 from pairscope.storage.provenance import calibration_of, camera_of, choices_for
 from pairscope.storage.results.result_file import StoredSums
 from pairscope.storage.selected import PartChoice, selected
@@ -174,8 +174,8 @@ def _begin(stack: FrameStack, choices: Mapping[str, Any], calibration: Calibrati
     settings = decided.settings
     settings.for_shape(stack.shape)
     check_sums_fit(stack.shape)
-    pilot = read_frames(stack, 0, min(learning_length(stack.shape), len(stack)))
-    screen = learn_defect_filter(pilot, settings, decided.calibration)
+    blocks = (frames for frames, _ in read_blocks(stack, 0, len(stack)))
+    screen = learn_defect_filter(blocks, settings, decided.calibration)
     if not needs_first_look(settings, stack.shape):
         return Sums(stack.shape, settings, screen)
     rows, aim = first_look(partial(read_blocks, stack), len(stack), settings, screen)

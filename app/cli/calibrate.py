@@ -36,12 +36,14 @@ def run(arguments: argparse.Namespace) -> None:
             _check_output(arguments.out, Path(frames), arguments.overwrite)
     with open_input(arguments.dark, arguments) as stack, progress_bar("calibrating") as advance:
         calibration = calibrate_stack(stack, arguments.threshold, advance)
-        _warn_of_doubts(calibration, len(stack))
+        _warn_of_doubts(calibration, len(stack) - len(calibration.rejected))
     if arguments.flat:
         with open_input(arguments.flat, arguments) as stack, progress_bar("control run") as advance:
             calibration = add_control_run(calibration, stack, advance)
     elif not calibration.is_emccd:
         warn("without a control run (--flat), this sensor's shot noise and cross-talk are unknown")
+    for warning in calibration.warnings:
+        warn(warning)
     if arguments.out:
         save_calibration(arguments.out, calibration)
     if arguments.json:
@@ -89,5 +91,7 @@ def _figures(calibration: Calibration) -> dict[str, Any]:
         "control_frames": calibration.control.frames if calibration.control else None,
         "hot_pixels": int(calibration.hot_pixels.sum()),
         "frames": calibration.frames,
+        "rejected_frames": len(calibration.rejected),
+        "rejected_by_reason": calibration.rejected.by_reason(),
         "shape": list(calibration.shape),
     }

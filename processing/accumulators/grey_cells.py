@@ -23,7 +23,7 @@ FOLDS = 32
 
 
 class GreyCells(Accumulator):
-    """`count` is that of the differences, and `frames` leaves out cosmic rays and repeated frames."""
+    """`count` is that of the differences, and `frames` leaves out cosmic rays."""
 
     def __init__(self, shape: Shape) -> None:
         self.grid = CellGrid.of(shape)
@@ -36,8 +36,8 @@ class GreyCells(Accumulator):
             pixels=np.zeros(shape),
         )
         self.tiles = TileHistograms()
-        # Its number and its frames so far; their total, and the last one.
-        self._run, self._seen = np.full(2, -1, np.int64), np.zeros((2, rows, columns))
+        # Its number and its frames so far; their total.
+        self._run, self._seen = np.full(2, -1, np.int64), np.zeros((rows, columns))
 
     def mean(self) -> Floats:
         """The grey value of each pixel."""
@@ -131,18 +131,12 @@ def _compare(
     folds: Integers,
     used: Mask,
 ) -> int:
-    image, found = np.empty(seen.shape[1:]), 0
-    cells, total, last = image.reshape(-1), seen[0].reshape(-1), seen[1].reshape(-1)
+    image, found = np.empty(seen.shape), 0
+    cells, total = image.reshape(-1), seen.reshape(-1)
     for index in range(len(frames)):
         highest = _bin(frames[index], kept, top, left, size, image)
         before = run[1] if runs[index] == run[0] else 0
-        # A repeated frame would lower the variance. Frames of 0 and 1 are often alike by chance.
-        repeated = before > 0 and highest > 1
-        for cell in range(len(cells) if repeated else 0):
-            if cells[cell] != last[cell]:
-                repeated = False
-                break
-        if repeated or highest > ray_level:
+        if highest > ray_level:
             continue
         if before:
             folds[found] = fold = runs[index] % len(light)
@@ -154,7 +148,7 @@ def _compare(
                 lit[cell] += share * cells[cell] + (1 - share) * mean
             found += 1
         for cell in range(len(cells)):
-            total[cell], last[cell] = cells[cell] + (total[cell] if before else 0.0), cells[cell]
+            total[cell] = cells[cell] + (total[cell] if before else 0.0)
         run[0], run[1], used[index] = runs[index], before + 1, True
     return found
 

@@ -23,9 +23,11 @@ from pairscope.processing.accumulators.temporal import RUN_FRAMES, TemporalCorre
 from pairscope.processing.common import sizes
 from pairscope.processing.common.arrays import Floats, Frames, Integers, Shape
 from pairscope.processing.common.errors import InputError
-from pairscope.processing.common.values import binary_frames
+from pairscope.processing.common.values import binary_frames, check_range
+from pairscope.processing.detector.bad_frames import REMEMBERED_FRAMES, FrameJudge
 from pairscope.processing.detector.calibration import Calibration
 from pairscope.processing.detector.control_run import ControlRun
+from pairscope.processing.detector.rejections import Fault, Rejections
 from pairscope.processing.frames.defect_filter import DefectFilter
 from pairscope.processing.frames.estimators import ESTIMATORS, State, Successive
 from pairscope.processing.frames.first_frames import with_mask
@@ -37,7 +39,7 @@ ACCUMULATORS = ("direct", "slice", "all_rows", "projections")
 
 
 class Screened(NamedTuple):
-    """The values of the frames that no cosmic ray struck. Hot pixels are still in them."""
+    """The values of the good frames that no cosmic ray struck. Hot pixels are still in them."""
 
     values: Frames
     numbers: Integers
@@ -92,8 +94,8 @@ class Sums:
         """The part of the input's frames that these are, if they are not the whole."""
         self.calibration: Calibration | None = None
         """For reading the sums. It changes nothing that is summed, and is not part of their state."""
-        self.rejected: list[int] = []
-        """The numbers of the frames that the screen left out."""
+        self.rejected = Rejections()
+        """The bad frames, and those that a cosmic ray struck."""
         self.grey = False
         """Whether the sensor gave anything but 0 and 1."""
         self._renew(ACCUMULATORS)
@@ -135,8 +137,8 @@ class Sums:
 
     @property
     def followed_frames(self) -> int:
-        """How many of the frames before a stretch `follow` needs."""
-        return max(ESTIMATORS[self.settings.estimator].reach, RUN_FRAMES - 1)
+        """How many of the frames before a stretch `follow` needs: those to pair with, and to judge these."""
+        return REMEMBERED_FRAMES + max(ESTIMATORS[self.settings.estimator].reach, RUN_FRAMES - 1)
 
     def control_run(self) -> ControlRun | None:
         """The calibration's, if the values are the sensor's own, as those of a control run are."""
@@ -168,12 +170,12 @@ class Sums:
         """
         if frames.shape[1:] != self.shape:
             raise InputError(f"frames of shape {frames.shape[1:]} cannot join a measurement of {self.shape}")
-        values, kept = screened = self.screened(frames, numbers)
-        grey = ~binary_frames(frames)
-        self.grey, self.darks_after, whole = self.grey or bool(grey.any()), None, frames
-        if len(kept) < len(numbers):
-            self.rejected += numbers[struck := ~np.isin(numbers, kept)].tolist()
-            grey, whole = grey & ~struck, frames[~struck]
+        screened, faults = self._screened(frames, numbers, self._judge, self.screen)
+        (values, kept), grey, whole = screened, ~binary_frames(frames), frames
+        if faults.any():
+            self.rejected += Rejections.of(numbers, faults)
+            grey, whole = grey & (faults == Fault.NONE), frames[faults == Fault.NONE]
+        self.grey, self.darks_after = self.grey or bool(grey.any()), None
         if grey.any():
             chosen, hot = np.s_[:] if grey.all() else grey, self.screen.hot_pixels
             self.histogram.add(frames[chosen], numbers[chosen], hot)
@@ -186,12 +188,12 @@ class Sums:
 
     def follow(self, frames: Frames, numbers: Integers) -> Screened:
         """Go on from frames that are summed elsewhere: they are paired with the next ones added here."""
-        screened = self.screened(frames, numbers)
+        screened, faults = self._screened(frames, numbers, self._judge, self.screen)
         if len(screened.numbers):
             masked = screened.values * ~self.screen.hot_pixels
             for correlator in self._correlators():
                 correlator.follow(masked, screened.numbers)
-            self.cells.follow(frames[np.isin(numbers, screened.numbers)], screened.numbers, self.screen)
+            self.cells.follow(frames[faults == Fault.NONE], screened.numbers, self.screen)
         return screened
 
     def adopt(self, screen: DefectFilter, frames: Frames, numbers: Integers) -> bool:
@@ -203,15 +205,26 @@ class Sums:
             return False
         if frames.max(initial=0, where=~screen.hot_pixels) > screen.ray_level:
             return False
-        if screen.rejects_rays and screen.struck(self.settings.values_of(frames, numbers, screen)).any():
+        if self._screened(frames, numbers, FrameJudge(), screen)[1].any():
             return False
         self.screen = screen
         return True
 
     def screened(self, frames: Frames, numbers: Integers) -> Screened:
-        values = self.settings.values_of(frames, numbers, self.screen)
-        struck = self.screen.struck(values)
-        return Screened(values[~struck], numbers[~struck]) if struck.any() else Screened(values, numbers)
+        """What `add` gives for a recording that begins with these frames."""
+        return self._screened(frames, numbers, FrameJudge(), self.screen)[0]
+
+    def _screened(
+        self, frames: Frames, numbers: Integers, judge: FrameJudge, screen: DefectFilter
+    ) -> tuple[Screened, Integers]:
+        """And each frame's `Fault`."""
+        check_range(frames, numbers)
+        faults = judge.faults(frames, numbers, screen.usual, screen.hot_pixels, self.settings.screen)
+        good = np.flatnonzero(faults == Fault.NONE)
+        values = self.settings.mode_for(screen=screen).values(frames[good] if faults.any() else frames)
+        if (struck := screen.struck(values)).any():
+            faults[good[struck]], values = Fault.COSMIC_RAY, values[~struck]
+        return Screened(values, numbers[faults == Fault.NONE]), faults
 
     def _add_values(
         self,
@@ -262,6 +275,7 @@ class Sums:
         """End a recording, so that its last frame is never paired with another recording's."""
         for accumulator in self._accumulators().values():
             accumulator.seal()
+        self._judge = FrameJudge()
 
     def change(self, settings: AnalysisSettings, aim: ExpectedPeak | None = None) -> tuple[str, ...]:
         """Take new settings, clear the accumulators that they make invalid, and name those."""
@@ -280,7 +294,7 @@ class Sums:
             if accumulator:
                 accumulator.kernels = settings.routines
         if cleared == ACCUMULATORS:
-            self.rejected = []
+            self.rejected = Rejections()
         return cleared + ("band",) * bool(keep and last and self.band and self.band is not last)
 
     def move(
@@ -293,7 +307,7 @@ class Sums:
         self.projections.aim_at(aim)
         cleared = self.change(replace(self.settings, rows=rows), aim)
         for frames, numbers in history if cleared else ():
-            kept = ~np.isin(numbers, self.rejected)
+            kept = ~self.rejected.hold(numbers)
             values = (
                 self.settings.values_of(frames[kept], numbers[kept], self.screen) * ~self.screen.hot_pixels
             )
@@ -330,7 +344,7 @@ class Sums:
             **({"selection": self.selection.to_array()} if self.selection else {}),
             "aim": self.aim.to_array(),
             "screen": dict(vars(self.screen)),
-            "rejected": np.array(self.rejected, np.int64),
+            "rejected": self.rejected.state(),
             "grey": np.array(self.grey),
         }
 
@@ -346,7 +360,7 @@ class Sums:
             # Older results lack some, which then hold no frames.
             if name in state or name in ACCUMULATORS:
                 accumulator.restore(state[name])
-        sums.rejected, sums.grey = state["rejected"].tolist(), bool(state["grey"])
+        sums.rejected, sums.grey = Rejections.restored(state["rejected"]), bool(state["grey"])
         return sums
 
     def _accumulators(self) -> dict[str, Accumulator]:
@@ -357,7 +371,7 @@ class Sums:
         estimator, kernels = self.settings.estimator, self.settings.routines
         if "direct" in names:
             self.direct, self.ceiling, self.histogram = DirectImage(self.shape), Ceiling(), GreyHistogram()
-            self.cells, self.darks_after = GreyCells(self.shape), None
+            self.cells, self.darks_after, self._judge = GreyCells(self.shape), None, FrameJudge()
         if "slice" in names:
             self.slice = Slice(estimator, self.shape, self.rows)
         if "all_rows" in names:

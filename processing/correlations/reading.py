@@ -106,9 +106,10 @@ def _caveats(sums: Sums, mismatches: int) -> Caveats:
     control, frames = calibration and calibration.control, max(sums.frames, 1)
     counters = not sums.grey and sums.settings.crosstalk_for(sums.grey) > 0
     saturated = sums.ceiling.saturated_values * (sums.ceiling.top < sums.mode.flat_from)
+    rays = len(sums.rejected) - sums.rejected.bad_frames
     return Caveats(
         saturated / (frames * math.prod(sums.shape)),
-        Figure(len(sums.rejected) / frames, math.sqrt(len(sums.rejected)) / frames),
+        Figure(rays / frames, math.sqrt(rays) / frames),
         mismatches,
         0.0 if control else NEAREST_ON_COUNTERS_PX if counters else NEAREST_PX,
         len(control.kernel) if control and not treated and control.reaches_other_rows else 0.0,

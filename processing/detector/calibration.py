@@ -12,6 +12,7 @@ from pairscope.processing.common.errors import InputError
 from pairscope.processing.detector.control_run import ControlRun
 from pairscope.processing.detector.histogram import Histogram
 from pairscope.processing.detector.mismatch import camera_mismatches
+from pairscope.processing.detector.rejections import Rejections
 from pairscope.processing.detector.response import USUAL_REGISTER_GAIN, EmccdResponse
 
 FEWEST_FALSE_COUNTS = 100
@@ -73,6 +74,15 @@ class Calibration:
     control: ControlRun | None = None
     smear_direction: int = 0
     """1 if smear goes to the next higher column, −1 if to the next lower, and 0 if that is unknown."""
+    rejected: Rejections = field(default_factory=Rejections)
+    rejected_of_control: Rejections = field(default_factory=Rejections)
+    """The bad frames among the darks, and in the control run. A calibration's file does not keep them."""
+
+    @property
+    def warnings(self) -> list[str]:
+        return self.rejected.warnings(" of the darks") + self.rejected_of_control.warnings(
+            " of the control run"
+        )
 
     @property
     def has_smear(self) -> bool:

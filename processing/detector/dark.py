@@ -3,6 +3,7 @@
 import copy
 import math
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -12,11 +13,13 @@ from pairscope.processing.common.arrays import Floats, Frames, Shape
 from pairscope.processing.common.errors import InputError
 from pairscope.processing.common.values import LARGEST_VALUE
 from pairscope.processing.detector import dark_checks
+from pairscope.processing.detector.bad_frames import FirstJudge
 from pairscope.processing.detector.calibration import Calibration
 from pairscope.processing.detector.dark_counts import DarkCounts, are_counts, without_register
 from pairscope.processing.detector.dark_fit import TAIL_GAINS, fit_histogram, rough_gain
 from pairscope.processing.detector.dark_sums import BINS_BELOW_BIAS, DarkSums
 from pairscope.processing.detector.mismatch import setting
+from pairscope.processing.detector.rejections import Rejections
 from pairscope.processing.detector.response import USUAL_REGISTER_GAIN
 from pairscope.processing.detector.threshold import best_threshold
 
@@ -35,32 +38,45 @@ class DarkFrames:
         if len(shape) != 2 or min(shape) < 1:
             raise InputError(f"the shape must be two sides of at least 1 pixel, not {shape}")
         self.shape = (int(shape[0]), int(shape[1]))
-        self.frames = 0
+        self.frames = self._good = 0
+        self._judge = FirstJudge(self.shape)
         self._batch_frames = max(VALUES_PER_BATCH // math.prod(self.shape), dark_checks.FEWEST_FRAMES)
         self._waiting: list[Frames] = []
         self._sums: DarkSums | DarkCounts | None = None
         self._refusal: str | None = None
-        self.first: Frames | None = None
-        """The first batch."""
+        self._first: Frames | None = None
 
     def add(self, frames: Frames) -> None:
         """Take [frames, rows, columns] of any real dtype. Whether they are darks is told by the fit."""
         self._check(frames)
-        while len(frames):
-            room = self._batch_frames - self.frames % self._batch_frames
-            taken, frames = frames[:room], frames[room:]
+        self.frames += len(frames)
+        for start in range(0, len(frames), self._batch_frames):
             # The caller may reuse its array.
-            self._waiting.append(taken.copy())
-            self.frames += len(taken)
-            if len(taken) == room:
-                self._work_off_batch()
+            self._take(self._judge.passed(frames[start : start + self._batch_frames].copy()))
 
-    def sums(self) -> DarkSums | DarkCounts:
-        """Of all frames so far. More may be added afterwards."""
+    def summed(self) -> tuple[DarkSums | DarkCounts, Frames, Rejections]:
+        """The sums of the good frames so far, their first batch, and the others. More may be added afterwards."""
         dark_checks.check_amount(self.frames, math.prod(self.shape))
-        if self._refusal:
-            raise InputError(self._refusal)
-        return self._with_waiting(copy.deepcopy(self._sums))
+        ended = copy.deepcopy(self)
+        ended._take(ended._judge.rest())
+        try:
+            dark_checks.check_amount(ended._good, math.prod(self.shape))
+        except InputError as error:
+            raise InputError(f"{error}, since {ended._judge.rejected.warnings()[0]}") from None
+        if ended._refusal:
+            raise InputError(ended._refusal)
+        sums = ended._with_waiting(ended._sums)
+        assert ended._first is not None
+        return sums, ended._first, ended._judge.rejected
+
+    def _take(self, blocks: list[Frames]) -> None:
+        for block in blocks:
+            first_cut = self._batch_frames - self._good % self._batch_frames
+            for taken in np.split(block, range(first_cut, len(block), self._batch_frames)):
+                self._waiting.append(taken)
+                self._good += len(taken)
+                if self._good % self._batch_frames == 0:
+                    self._work_off_batch()
 
     def _check(self, frames: Frames) -> None:
         if frames.ndim != 3 or frames.shape[1:] != self.shape:
@@ -85,7 +101,7 @@ class DarkFrames:
             return sums
         batch = np.concatenate(self._waiting)
         if sums is None:
-            self.first = batch
+            self._first = batch
             if not (counts := are_counts(batch)):
                 dark_checks.check_grey_values(batch)
             sums = DarkCounts(batch) if counts else DarkSums(batch)
@@ -101,20 +117,20 @@ def fit_calibration(
     Without a `threshold`, the best one for counting is chosen. `camera` is as a run stores it.
     """
     camera = copy.deepcopy(dict(camera or {}))
-    sums = darks.sums()
+    sums, first, rejected = darks.summed()
     if isinstance(sums, DarkCounts):
         calibration = sums.calibration(camera)
     else:
-        assert darks.first is not None
         dark_checks.check_darkness(sums)
         try:
-            calibration = _of_emccd(sums, darks.first, camera)
+            calibration = _of_emccd(sums, first, camera)
         except dark_checks.NotEmccdError as error:
             if error.sensor != "amplified":
                 dark_checks.check_symmetry(sums)
                 if _number(camera, "em_gain"):
                     raise
             calibration = _of_other_sensor(sums, error.sensor, camera)
+    calibration = replace(calibration, rejected=rejected)
     return calibration if threshold is None else calibration.with_threshold(threshold)
 
 

@@ -12,6 +12,7 @@ from pairscope.processing.common.arrays import Floats, Frames, Integers, Mask, S
 from pairscope.processing.common.compiling import kernel
 from pairscope.processing.common.sizes import FEWEST_LEARNING_FRAMES, sampled
 from pairscope.processing.common.values import is_binary
+from pairscope.processing.detector.usual_frames import unknown
 
 LEARNING_PARTS = 8
 """Medians over parts of the pilot keep a cosmic ray from passing for a hot pixel."""
@@ -37,6 +38,8 @@ class DefectFilter:
     table: Floats = field(default_factory=lambda: np.zeros(0))
     ray_level: float = math.inf
     """The proof leaves out a frame with a higher grey value, also where the mode's values hide the ray."""
+    usual: Floats = field(default_factory=unknown)
+    """What the first good frames were like, for telling bad ones."""
 
     def __deepcopy__(self, memo: object) -> Self:
         return self

@@ -221,6 +221,7 @@ class Result:
             "view_frames": self.view_frames(),
             "lost_frames": self.origin.lost_frames,
             "rejected_frames": len(self.sums.rejected),
+            "rejected_by_reason": self.sums.rejected.by_reason(),
             "masked_pixels": int(self.sums.screen.hot_pixels.sum()),
             "saturated_values": self.sums.ceiling.saturated_values,
             "shape": list(self.shape),
@@ -284,6 +285,7 @@ def reconstruct(
 
 def _notes(sums: Sums, stages: Stages, figures: Figures, mismatches: list[str]) -> list[str]:
     notes = [f"the calibration does not match: {'; '.join(mismatches)}"] if mismatches else []
+    notes += sums.rejected.warnings()
     if figures.pairs_detected and sums.settings.pixel_size_um is None:
         notes.append(f"no pixel size is known, so {sums.pitch_um:g} µm is assumed")
     if sums.darks_after and (objection := objection_to(sums.calibration, sums.darks_after)):

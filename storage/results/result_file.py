@@ -158,7 +158,15 @@ def _attributes(result: Result) -> dict[str, Any]:
         "notes": origin.notes.replace("\0", ""),
         **{
             name: summary[name]
-            for name in ("frames", "lost_frames", "rejected_frames", "settings", "corrections", *COORDINATES)
+            for name in (
+                "frames",
+                "lost_frames",
+                "rejected_frames",
+                "rejected_by_reason",
+                "settings",
+                "corrections",
+                *COORDINATES,
+            )
         },
         **summary["settings"],
         "mask": json.dumps(result.settings.mask),
@@ -176,6 +184,7 @@ def _contents(result: Result) -> State:
         "gamma": {**result.gamma, "axes": result.axes_um()},
         "hot_pixels": np.argwhere(result.sums.screen.hot_pixels),
         "rejected_frames": np.array(sorted(result.sums.rejected), np.int64),
+        "rejected_ranges": result.sums.rejected.ranges,
         "sums": state,
         "timeline": result.origin.timeline.columns(),
     }
