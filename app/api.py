@@ -285,7 +285,10 @@ def calibrate(
     with ExitStack() as opened:
         stacks = _stacks([darks] if flat is None else [darks, flat], opened)
         calibration = calibrate_stack(stacks[0], threshold)
-        return calibration if flat is None else add_control_run(calibration, stacks[1])
+        calibration = calibration if flat is None else add_control_run(calibration, stacks[1])
+    for warning in calibration.warnings:
+        log.warning("%s", warning)
+    return calibration
 
 
 def export(

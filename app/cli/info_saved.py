@@ -45,6 +45,7 @@ def _result(path: Path) -> SavedFacts | None:
         "shape": sums.shape,
         "lost_frames": origin.lost_frames,
         "rejected_frames": len(sums.rejected),
+        "rejected_by_reason": sums.rejected.by_reason(),
         "inputs": origin.inputs,
         "camera": origin.camera.get("name"),
         "analysis": sums.settings.to_dict(),

@@ -11,6 +11,7 @@ from typing import Any, Self
 from pairscope.app.control.session import FLUSH_TIMEOUT_S, Session
 from pairscope.app.live.full.beside_sums import FullWish
 from pairscope.app.live.step3_recorder import Limit
+from pairscope.app.system.log import log
 from pairscope.app.system.progress import Advance, reporting
 from pairscope.app.system.signals import exit_on_deadly_signal, on_main_thread
 from pairscope.hardware.camera import Camera, Temperature
@@ -162,6 +163,8 @@ class Instrument:
     def _use(self, calibration: Calibration | None) -> Calibration:
         if calibration is None:
             raise PairscopeError("the calibration was stopped")
+        for warning in calibration.warnings:
+            log.warning("%s", warning)
         self._outcome(self._session.use_calibration(calibration))
         return calibration
 

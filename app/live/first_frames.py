@@ -5,6 +5,7 @@ import math
 from pairscope.hardware.camera import FrameBlock
 from pairscope.processing.common.arrays import Shape
 from pairscope.processing.common.sizes import learning_length, table_length
+from pairscope.processing.detector.bad_frames import FirstJudge
 from pairscope.processing.results.decisions import search_lengths
 
 HELD_BYTES = 2**28
@@ -20,6 +21,7 @@ class FirstFrames:
         """So many have taught the screen."""
         self.searched = 0
         """So many have been searched for the peak."""
+        self._judge, self._judged_blocks = FirstJudge(shape), 0
 
     def __len__(self) -> int:
         return sum(map(len, self.blocks))
@@ -38,15 +40,24 @@ class FirstFrames:
         return 4 * learning_length(self._shape) * 2 * math.prod(self._shape) > HELD_BYTES
 
     def lesson_due(self) -> int:
-        """The screen can now learn from so many, or 0."""
-        return self._due(self.learnt_from, (table_length(self._shape), learning_length(self._shape)))
+        """The screen can now learn from so many good frames, or 0."""
+        if self.screen_learnt:
+            return 0
+        judge, lengths = self._judge, (table_length(self._shape), learning_length(self._shape))
+        for block in self.blocks[self._judged_blocks :]:
+            judge.passed(block.frames)
+        self._judged_blocks = len(self.blocks)
+        # A camera that stays blank is not waited for.
+        given_up = len(judge.rejected) * self.blocks[-1].frames[0].nbytes > HELD_BYTES
+        return lengths[1] if given_up else _due(self.learnt_from, lengths, judge.good + judge.held)
 
     def search_due(self) -> int:
         """The peak can now be sought in so many, or 0."""
-        return self._due(self.searched, search_lengths(self._shape)) * self.screen_learnt
+        return _due(self.searched, search_lengths(self._shape), len(self)) * self.screen_learnt
 
     def release(self) -> None:
         self.blocks, self.released = [], True
 
-    def _due(self, done: int, lengths: tuple[int, int]) -> int:
-        return max((length for length in lengths if done < length <= len(self)), default=0)
+
+def _due(done: int, lengths: tuple[int, int], frames: int) -> int:
+    return max((length for length in lengths if done < length <= frames), default=0)

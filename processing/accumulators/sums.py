@@ -219,7 +219,7 @@ class Sums:
     ) -> tuple[Screened, Integers]:
         """And each frame's `Fault`."""
         check_range(frames, numbers)
-        faults = judge.faults(frames, numbers, screen.usual, screen.hot_pixels, self.settings.screen)
+        faults = judge.faults(frames, numbers, screen.first, screen.hot_pixels, self.settings.screen)
         good = np.flatnonzero(faults == Fault.NONE)
         values = self.settings.mode_for(screen=screen).values(frames[good] if faults.any() else frames)
         if (struck := screen.struck(values)).any():

@@ -89,8 +89,8 @@ class ShortMemory:
 
     def add(self, frames: Frames, numbers: Integers) -> None:
         """Frames are paired only where their numbers differ by 1."""
-        self.grey = self.grey or not is_binary(frames)
         frames, numbers = self._filter.passed(frames, numbers)
+        self.grey = self.grey or not is_binary(frames)
         part_length = round(min(max(self.length, FEWEST_FRAMES), MOST_FRAMES) / PARTS)
         while len(frames):
             room = max(part_length - self._open.fluctuations, 1)

@@ -17,6 +17,7 @@ from pairscope.processing.correlations.background import regress
 from pairscope.processing.correlations.cleaning import clean, noise_of
 from pairscope.processing.correlations.noise import separations
 from pairscope.processing.correlations.pixels import read_pixels
+from pairscope.processing.detector.bad_frames import FirstJudge
 from pairscope.processing.detector.calibration import Calibration
 from pairscope.processing.detector.control_run import ControlRun, spreading_light
 from pairscope.processing.detector.dark import plain_threshold
@@ -42,25 +43,36 @@ class ControlFrames:
             raise InputError(f"the control run does not match the darks: {'; '.join(differences)}")
         self._darks, self.frames = replace(darks, control=None), 0
         self._first: list[tuple[Frames, Integers]] = []
+        self._judge = FirstJudge(shape)
         self._sums: Sums | None = None
 
     def add(self, frames: Frames, numbers: Integers) -> None:
         self.frames += len(frames)
-        self._first.append((frames.copy() if self._sums is None else frames, numbers))
-        if self.frames >= min(learning_length(self._darks.shape), FEWEST_FRAMES):
-            frames, numbers = map(np.concatenate, zip(*self._first, strict=True))
-            if self._sums is None:
-                settings = AnalysisSettings(plane="near", crosstalk_px=0)
-                screen = learn_defect_filter(frames[:FEWEST_FRAMES], settings, self._darks)
-                self._sums = Sums(self._darks.shape, settings, screen)
-            self._first = []
+        if self._sums:
             self._sums.add(frames, numbers)
+            return
+        self._first.append((frames := frames.copy(), numbers))
+        self._judge.passed(frames)
+        if self._judge.good >= learning_length(self._darks.shape):
+            self._sums, self._first = self._first_summed(), []
+
+    def _first_summed(self) -> Sums:
+        settings = AnalysisSettings(plane="near", crosstalk_px=0)
+        screen = learn_defect_filter((frames for frames, _ in self._first), settings, self._darks)
+        sums = Sums(self._darks.shape, settings, screen)
+        for block in self._first:
+            sums.add(*block)
+        return sums
 
     def calibration(self) -> Calibration:
         """That of the darks, with the control run."""
-        darks, sums = self._darks, self._sums
-        if sums is None or self.frames < FEWEST_FRAMES:
+        if self.frames < FEWEST_FRAMES:
             raise InputError(f"the control run has {self.frames} frames, of {FEWEST_FRAMES} needed")
+        sums = self._sums or self._first_summed()
+        if (good := self.frames - sums.rejected.bad_frames) < FEWEST_FRAMES:
+            reason = sums.rejected.warnings()[0]
+            raise InputError(f"the control run has {good} good frames, of {FEWEST_FRAMES} needed: {reason}")
+        darks = replace(self._darks, rejected_of_control=sums.rejected)
         if sums.ceiling.saturated_values > SATURATED_SHARE * sums.frames * math.prod(sums.shape):
             raise InputError(f"the control run is saturated at {sums.ceiling.top:g}: dim the light")
         sums.use(darks)

@@ -16,10 +16,11 @@ from pairscope.processing.detector.frame_traits import FrameTraits, tile_sizes
 from pairscope.processing.detector.rejections import Fault, Rejections
 from pairscope.processing.detector.usual_frames import (
     PART_FRAMES,
+    SUDDEN_WIDTHS,
+    Beginning,
     Usual,
     extremes_of_parts,
     has_noise,
-    learn_usual,
     partly_written,
     surprise,
     usual_of,
@@ -53,9 +54,9 @@ class FrameJudge:
         return copy.copy(self)
 
     def faults(
-        self, frames: Frames, numbers: Integers, first: Floats, masked: Mask, brightness: bool = True
+        self, frames: Frames, numbers: Integers, first: Beginning, masked: Mask, brightness: bool = True
     ) -> Integers:
-        """The `Fault` of each. `first` is from `learn_usual`. Without `brightness`, any light is good."""
+        """The `Fault` of each. Without `brightness`, any light is good."""
         if not len(frames):
             return np.zeros(0, np.int64)
         seen = self._seen if self._seen and self._seen[1][-1] < numbers[0] else None
@@ -68,13 +69,13 @@ class FrameJudge:
 
 
 class FirstJudge:
-    """For a stream of which nothing is known: it holds the first frames until they have shown what is usual."""
+    """For a stream of which nothing is known. It holds the first frames until they show what is usual."""
 
     def __init__(self, shape: Shape) -> None:
-        self.rejected, self.held = Rejections(), 0
+        self.rejected, self.held, self.good = Rejections(), 0, 0
         self._length, self._masked = learning_length(shape), np.zeros(shape, bool)
         self._judge, self._blocks, self._judged = FrameJudge(), list[Frames](), 0
-        self._first: Floats | None = None
+        self._first: Beginning | None = None
 
     def passed(self, frames: Frames) -> list[Frames]:
         """The good ones of all that can now be judged. It keeps views of the rest."""
@@ -84,69 +85,72 @@ class FirstJudge:
             self._blocks, frames = [*self._blocks, frames[:room]], frames[room:]
             self.held += len(self._blocks[-1])
             good += self.rest() if self.held == self._length else []
-        return good + (self._good(frames, self._first) if self._first is not None else [])
+        return good + (self._judge_now(frames, self._first) if self._first is not None else [])
 
     def rest(self) -> list[Frames]:
         """Judge those that are held, because there are enough of them or the stream has ended."""
         blocks, self._blocks, self.held = self._blocks, [], 0
         if not blocks:
             return []
-        first = learn_usual(blocks[0] if len(blocks) == 1 else np.concatenate(blocks), self._masked)
-        # Blank frames show nothing, so the next ones are asked.
-        self._first = None if np.isnan(first[-1]) else first
-        return [good for block in blocks for good in self._good(block, first)]
+        first = Beginning.of(blocks[0] if len(blocks) == 1 else np.concatenate(blocks), self._masked)
+        self._first = first if first.is_known else None
+        return [good for block in blocks for good in self._judge_now(block, first)]
 
-    def _good(self, frames: Frames, first: Floats) -> list[Frames]:
+    def _judge_now(self, frames: Frames, first: Beginning) -> list[Frames]:
         numbers, self._judged = self._judged + np.arange(len(frames)), self._judged + len(frames)
         if (faults := self._judge.faults(frames, numbers, first, self._masked)).any():
             self.rejected += Rejections.of(numbers, faults)
             frames = frames[faults == Fault.NONE]
+        self.good += len(frames)
         return [frames] if len(frames) else []
 
 
 def _faults(
-    traits: FrameTraits, numbers: Integers, new: int, first: Floats, masked: Mask, brightness: bool
+    traits: FrameTraits, numbers: Integers, new: int, first: Beginning, masked: Mask, brightness: bool
 ) -> Integers:
-    """Of the last `new` frames."""
+    """Of the last `new` frames. The others are there to compare with."""
     shape = height, width = masked.shape[0], masked.shape[1]
-    constant, torn = ~np.isnan(traits.fill), partly_written(traits, shape, first[-1])
+    constant, torn = ~np.isnan(traits.fill), partly_written(traits, shape, first.dead_rows)
     whole, part = ~constant & ~torn, np.append(0, np.cumsum(np.diff(numbers // PART_FRAMES) != 0))
     extremes = extremes_of_parts(traits, shape, whole, part, numbers % PART_FRAMES)
-    extremes = np.concatenate([np.full((len(extremes), PARTS), np.nan), extremes], axis=1)
-    before = extremes[:, np.arange(part[-1] + 1)[:, None] + np.arange(PARTS)]
-    usual = Usual(*np.array(usual_of(np.where(np.isnan(before), first[:-1, None, None], before)))[:, part])
-    begun = Usual(*first[:-1])
-    scatter = np.fmax(usual.high - usual.low, begun.high - begun.low)
-    scatter = np.maximum(scatter, LEAST_WIDTH_COUNTS * np.minimum(usual.span, 1))
+    usual, scatter, stood_in = _usual_before(part, extremes, first)
     above, below = traits.total - usual.high, usual.low - traits.total
 
-    faults = np.zeros(len(numbers), np.int64)
-    if brightness:
-        least = LEAST_SHIFT * usual.span * masked.size
-        dark = below > np.maximum(DARK_WIDTHS * scatter, least)
-        bright = above > np.maximum(BRIGHT_WIDTHS * scatter * _tail(usual), least)
-        bright &= above > FEWEST_BRIGHT_PIXELS * traits.span
-        for index in np.flatnonzero((whole & (dark | bright))[-new:]) + len(numbers) - new:
-            near = np.flatnonzero((whole & (part >= part[index] - PARTS))[: index + 1])
-            totals = traits.total[near]
-            if np.isnan(before[0, part[index]]).any():
-                totals = np.append(usual.middle[index], totals)
-            if _came_suddenly(totals, max(above[index], below[index]), scatter[index]):
-                pulse = bright[index] and _is_pulse(
-                    traits.tiles[near], usual.high[index], scatter[index], masked
-                )
-                faults[index] = Fault.NONE if pulse else Fault.TOO_BRIGHT if bright[index] else Fault.TOO_DARK
+    faults, least = np.zeros(len(numbers), np.int64), LEAST_SHIFT * usual.span * masked.size
+    dark = below > np.maximum(DARK_WIDTHS * scatter, least)
+    bright = above > np.maximum(BRIGHT_WIDTHS * scatter * _tail(usual), least)
+    bright &= above > FEWEST_BRIGHT_PIXELS * traits.span
+    for at in np.flatnonzero((brightness & whole & (dark | bright))[-new:]) + len(numbers) - new:
+        near = np.flatnonzero((whole & (part >= part[at] - PARTS))[: at + 1])
+        totals = traits.total[near]
+        if stood_in[at]:
+            known = [each for each in (usual.middle[at], first.opening) if not np.isnan(each)]
+            totals = np.append(known[np.abs(known - totals[0]).argmin()], totals)
+        if not _came_suddenly(totals, max(above[at], below[at]), scatter[at]):
+            continue
+        if dark[at]:
+            faults[at] = Fault.TOO_DARK
+        elif not _is_pulse(traits.tiles[near], first.tiles, usual.high[at], scatter[at], masked):
+            faults[at] = Fault.TOO_BRIGHT
     faults[torn] = Fault.PARTLY_WRITTEN
-    telling = (surprise(traits.steps, height * (width - 1)) >= REPEAT_SURPRISE) & (
-        usual.moved >= FEWEST_MOVED
-    )
-    faults[(traits.moved == 0) & (telling | has_noise(traits, shape))] = Fault.REPEATED
-    blank = constant & (
-        (usual.noisy == 1) | (below > EMPTY_WIDTHS * scatter) | (above > BRIGHT_WIDTHS * scatter)
-    )
-    if blank.any():
+    full = surprise(traits.steps, height * (width - 1)) >= REPEAT_SURPRISE
+    never_alike = has_noise(traits, shape) | (full & (usual.moved >= FEWEST_MOVED))
+    faults[(traits.moved == 0) & never_alike] = Fault.REPEATED
+    no_count = (above > BRIGHT_WIDTHS * scatter) | (brightness & (below > EMPTY_WIDTHS * scatter))
+    if (blank := constant & ((usual.noisy == 1) | no_count)).any():
         faults[blank] = np.where(np.isin(traits.fill[blank], FULL_SCALES), Fault.FULL_SCALE, Fault.CONSTANT)
     return faults[-new:]
+
+
+def _usual_before(part: Integers, extremes: Floats, first: Beginning) -> tuple[Usual, Floats, Mask]:
+    """For each frame. Also the range of the usual totals, and whether the first frames had to stand in."""
+    extremes = np.concatenate([np.full((len(extremes), PARTS), np.nan), extremes], axis=1)
+    before = extremes[:, np.arange(part[-1] + 1)[:, None] + np.arange(PARTS)]
+    missing, begun = np.isnan(before), first.usual
+    usual = Usual(*np.array(usual_of(np.where(missing, np.array(begun)[:, None, None], before)))[:, part])
+    scatter = np.fmax(usual.high - usual.low, begun.high - begun.low)
+    scatter = np.maximum(scatter, LEAST_WIDTH_COUNTS * np.minimum(usual.span, 1))
+    return usual, scatter, missing[0].any(axis=1)[part]
 
 
 def _tail(usual: Usual) -> Floats:
@@ -157,16 +161,13 @@ def _tail(usual: Usual) -> Floats:
 
 def _came_suddenly(totals: Floats, excess: float, scatter: float) -> bool:
     """A drift, or a hand on a knob, takes many frames to get so far."""
-    return bool(np.abs(np.diff(totals)).max(initial=0) > max(excess / SUDDEN_FRAMES, DARK_WIDTHS * scatter))
+    return bool(np.abs(np.diff(totals)).max(initial=0) > max(excess / SUDDEN_FRAMES, SUDDEN_WIDTHS * scatter))
 
 
-def _is_pulse(tiles: Floats, high: float, scatter: float, masked: Mask) -> bool:
+def _is_pulse(tiles: Floats, at_first: Floats, high: float, scatter: float, masked: Mask) -> bool:
     """Whether the last frame's light is a beam, where the others show no steady one."""
-    sizes = tile_sizes(masked)
-    levels = tiles[:, sizes > 0] / sizes[sizes > 0]
-    ordinary = levels[tiles.sum(axis=1) <= high + scatter]
-    if not len(ordinary):
-        return False
-    usual = np.median(ordinary, axis=0)
-    excess, steady_beam = levels[-1] - usual, (usual.mean() - usual.min()) * sizes.sum() > scatter
+    sizes, ordinary = tile_sizes(masked), tiles[tiles.sum(axis=1) <= high + scatter]
+    before = np.median(ordinary, axis=0) if len(ordinary) >= PART_FRAMES else at_first
+    usual, excess = (each[sizes > 0] / sizes[sizes > 0] for each in (before, tiles[-1] - before))
+    steady_beam = (usual.mean() - usual.min()) * sizes.sum() > scatter
     return bool(not steady_beam and excess.min() < EVEN_SHARE * excess.mean())

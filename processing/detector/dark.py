@@ -55,7 +55,7 @@ class DarkFrames:
             self._take(self._judge.passed(frames[start : start + self._batch_frames].copy()))
 
     def summed(self) -> tuple[DarkSums | DarkCounts, Frames, Rejections]:
-        """The sums of the good frames so far, their first batch, and the others. More may be added afterwards."""
+        """The sums of the good frames so far, their first batch, and the bad ones. More may follow."""
         dark_checks.check_amount(self.frames, math.prod(self.shape))
         ended = copy.deepcopy(self)
         ended._take(ended._judge.rest())

@@ -16,7 +16,7 @@ class FrameTraits(NamedTuple):
     """One entry for each frame."""
 
     fill: Floats
-    """The value of every pixel. NaN unless the frame is constant."""
+    """The value of every pixel. NaN unless the frame is constant, and has more than one."""
     steps: Floats
     """Pixels that differ from the next in their row."""
     moved: Floats
@@ -35,8 +35,8 @@ class FrameTraits(NamedTuple):
         frames = for_kernels(frames.view(np.uint8) if frames.dtype == bool else frames)
         earlier = np.zeros(frames.shape[1:], frames.dtype) if before is None else before.astype(frames.dtype)
         found, tiles = np.zeros((6, len(frames))), np.zeros((len(frames), TILES * TILES))
-        columns = np.empty((3, frames.shape[2]), np.result_type(frames.dtype, np.float32))
-        _measure(frames, earlier, np.ascontiguousarray(masked), columns, found, tiles)
+        totals = np.empty(frames.shape[2], np.result_type(frames.dtype, np.float32))
+        _measure(frames, earlier, np.ascontiguousarray(masked), totals, found, tiles)
         fill, steps, moved, flat_rows, stale_rows, span = found
         if before is None:
             moved[:1], stale_rows[:1] = np.nan, 0
@@ -55,42 +55,41 @@ def tile_sizes(masked: Mask) -> Integers:
 
 @kernel
 def _measure(
-    frames: Frames, before: Frames, masked: Mask, columns: Floats, found: Floats, tiles: Floats
+    frames: Frames, before: Frames, masked: Mask, totals: Floats, found: Floats, tiles: Floats
 ) -> None:
+    """It keeps the total and the extremes of each column, which lets the loops use vectors."""
     count, height, width = frames.shape
-    totals, lows, highs = columns[0], columns[1], columns[2]
-    zero, endless = columns.dtype.type(0), columns.dtype.type(np.inf)
+    lows, highs, zero = np.empty(width, frames.dtype), np.empty(width, frames.dtype), frames.dtype.type(0)
+    shown_y, shown_x = divmod(np.argmin(masked.view(np.uint8)), width)
     for index in range(count):
         frame, last = frames[index], frames[index - 1] if index else before
-        for x in range(width):
-            totals[x], lows[x], highs[x] = zero, endless, -endless
-        constant = True
-        for y in range(height):
-            row, old, hidden = frame[y], last[y], masked[y]
-            steps = moved = np.int32(0)
-            for x in range(width - 1):
-                steps = np.int32(steps + (row[x] != row[x + 1]))
-            for x in range(width):
-                moved = np.int32(moved + (row[x] != old[x]))
-            for x in range(width):
-                value, low, high, shown = columns.dtype.type(row[x]), lows[x], highs[x], not hidden[x]
-                totals[x] += value if shown else zero
-                lows[x] = value if shown & (value < low) else low
-                highs[x] = value if shown & (value > high) else high
-            constant = constant and steps == 0 and row[0] == frame[0, 0]
-            found[1, index] += steps
-            found[2, index] += moved
-            found[3, index] += steps == 0
-            found[4, index] += steps > 0 and moved == 0
-            band = y * TILES // height
-            if (y + 1) * TILES // height > band:
-                for tile in range(TILES):
-                    total = 0.0
-                    for x in range(-(-tile * width // TILES), -(-(tile + 1) * width // TILES)):
-                        total += totals[x]
-                        totals[x] = zero
-                    tiles[index, band * TILES + tile] = total
-        low, high = endless, -endless
+        lows[:] = highs[:] = shown = frame[shown_y, shown_x]
+        constant = frame.size > 1
+        for band in range(TILES):
+            totals[:] = 0
+            for y in range(-(-band * height // TILES), -(-(band + 1) * height // TILES)):
+                steps = moved = np.int32(0)
+                for x in range(width):
+                    moved = np.int32(moved + (frame[y, x] != last[y, x]))
+                for x in range(width - 1):
+                    steps = np.int32(steps + (frame[y, x] != frame[y, x + 1]))
+                for x in range(width):
+                    value, hidden = frame[y, x], masked[y, x]
+                    totals[x] += totals.dtype.type(zero if hidden else value)
+                    value = shown if hidden else value
+                    lows[x], highs[x] = min(lows[x], value), max(highs[x], value)
+                constant = constant and steps == 0 and frame[y, 0] == frame[0, 0]
+                found[1, index] += steps
+                found[2, index] += moved
+                found[3, index] += steps == 0
+                found[4, index] += steps > 0 and moved == 0
+            for tile in range(TILES):
+                total = 0.0
+                for x in range(-(-tile * width // TILES), -(-(tile + 1) * width // TILES)):
+                    total += totals[x]
+                tiles[index, band * TILES + tile] = total
+        low = high = shown
         for x in range(width):
             low, high = min(low, lows[x]), max(high, highs[x])
-        found[0, index], found[5, index] = frame[0, 0] if constant else np.nan, max(high - low, zero)
+        found[0, index] = frame[0, 0] if constant else np.nan
+        found[5, index] = np.float64(high) - np.float64(low)

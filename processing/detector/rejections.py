@@ -14,6 +14,9 @@ MOST_RANGES = 50_000
 """Later ones are counted but not placed, so that memory stays level."""
 MOST_LISTED = 10**6
 NAMED_RANGES = 4
+LONGEST_BURST = 48
+"""Other light that lasts longer may have become the usual: that takes 4 parts of 16 frames."""
+LASTED = "if the light stayed so, the frames after that were summed"
 
 
 class Fault(IntEnum):
@@ -101,6 +104,8 @@ class Rejections:
         frames = (
             f"1 bad frame{of} was" if self.bad_frames == 1 else f"{self.bad_frames:,} bad frames{of} were"
         )
+        first, last, fault = self.ranges.T
+        reasons += [LASTED] * bool((last - first >= LONGEST_BURST)[fault >= Fault.TOO_BRIGHT].any())
         return [f"{frames} left out: {'; '.join(reasons)}"] if reasons else []
 
     def _places(self, fault: Fault) -> str:

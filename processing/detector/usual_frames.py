@@ -4,18 +4,21 @@ Frames are taken in parts of 16, and the usual extremes are those that 40 % of t
 of odd frames changes nothing, while whatever comes again and again, as pulses do, is usual.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
 from pairscope.processing.common.arrays import Floats, Frames, Integers, Mask, Shape
-from pairscope.processing.detector.frame_traits import FrameTraits
+from pairscope.processing.detector.frame_traits import TILES, FrameTraits
 
 PART_FRAMES, REACHING_SHARE, FEWEST_PARTS = 16, 0.4, 4
 NOISY_SHARE = 0.7
 """With a read noise of one count or more, so many pixels differ from the next. Counts do not get there."""
 NO_CHANCE = 80.0
 """A `surprise` that no good frame gives."""
+SUDDEN_WIDTHS = 1.75
+"""A step from one frame to the next, in units of the usual totals' range, that noise does not make."""
 
 
 class Usual(NamedTuple):
@@ -31,25 +34,48 @@ class Usual(NamedTuple):
     span: Floats
 
 
-def unknown() -> Floats:
-    """As `learn_usual` gives it."""
-    return np.full(len(Usual._fields) + 1, np.nan)
+class Beginning(NamedTuple):
+    """What a measurement's first frames were like."""
 
+    usual: Usual = Usual(*np.full(len(Usual._fields), np.nan))
+    dead_rows: float = math.nan
+    """Those that are flat or stale in every frame."""
+    opening: float = math.nan
+    """The total from which the light drifted to the usual one."""
+    tiles: Floats = np.full(TILES * TILES, np.nan)
 
-def learn_usual(frames: Frames, masked: Mask) -> Floats:
-    """The fields of `Usual`, and then the rows that are flat or stale in every frame."""
-    traits, shape = FrameTraits.of(frames, None, masked), (frames.shape[1], frames.shape[2])
-    if not (varied := np.isnan(traits.fill)).any():
-        # Until a frame shows otherwise, these are no counter's empty frames.
-        return np.where(np.array([*Usual._fields, ""]) == "noisy", 1.0, np.nan)
-    dead_rows = np.median((traits.flat_rows + traits.stale_rows)[varied & (traits.moved != 0)])
-    whole = varied & ~partly_written(traits, shape, dead_rows)
-    part, place = np.divmod(np.arange(len(frames)), PART_FRAMES)
-    return np.append(usual_of(extremes_of_parts(traits, shape, whole, part, place)), dead_rows)
+    @classmethod
+    def of(cls, frames: Frames, masked: Mask) -> "Beginning":
+        traits, shape = FrameTraits.of(frames, None, masked), (frames.shape[1], frames.shape[2])
+        if not (varied := np.isnan(traits.fill)).any():
+            # Until a frame shows otherwise, these are no counter's empty frames.
+            return cls(cls().usual._replace(noisy=np.ones(())))
+        dead_rows = float(np.median((traits.flat_rows + traits.stale_rows)[varied & (traits.moved != 0)]))
+        whole = varied & ~partly_written(traits, shape, dead_rows)
+        part, place = np.divmod(np.arange(len(frames)), PART_FRAMES)
+        usual, totals = usual_of(extremes_of_parts(traits, shape, whole, part, place)), traits.total[whole]
+        smooth = np.abs(np.diff(totals)).max(initial=0) <= SUDDEN_WIDTHS * (usual.high - usual.low)
+        tiles = np.median(traits.tiles[whole | ((usual.noisy == 0) & (traits.total <= usual.high))], axis=0)
+        return cls(usual, dead_rows, float(totals[0] if smooth else usual.middle), tiles)
+
+    @property
+    def is_known(self) -> bool:
+        """Blank frames teach nothing."""
+        return not math.isnan(self.dead_rows)
+
+    def to_array(self) -> Floats:
+        return np.hstack([*self.usual, *self[1:]])
+
+    @classmethod
+    def from_array(cls, values: Floats) -> "Beginning":
+        count = len(Usual._fields)
+        return cls(
+            Usual(*values[:count]), float(values[count]), float(values[count + 1]), values[count + 2 :]
+        )
 
 
 def surprise(steps: Floats, places: Floats | int) -> Floats:
-    """About −ln of the chance that `places` pixels all equal their neighbours, where `steps` of them differ."""
+    """About −ln of the chance that `places` pixels all equal the next, where `steps` of them differ."""
     return np.asarray(-places * np.log1p(-steps / (places + 1)))
 
 

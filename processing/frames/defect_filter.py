@@ -12,7 +12,7 @@ from pairscope.processing.common.arrays import Floats, Frames, Integers, Mask, S
 from pairscope.processing.common.compiling import kernel
 from pairscope.processing.common.sizes import FEWEST_LEARNING_FRAMES, sampled
 from pairscope.processing.common.values import is_binary
-from pairscope.processing.detector.usual_frames import unknown
+from pairscope.processing.detector.usual_frames import Beginning
 
 LEARNING_PARTS = 8
 """Medians over parts of the pilot keep a cosmic ray from passing for a hot pixel."""
@@ -38,8 +38,8 @@ class DefectFilter:
     table: Floats = field(default_factory=lambda: np.zeros(0))
     ray_level: float = math.inf
     """The proof leaves out a frame with a higher grey value, also where the mode's values hide the ray."""
-    usual: Floats = field(default_factory=unknown)
-    """What the first good frames were like, for telling bad ones."""
+    beginning: Floats = field(default_factory=Beginning().to_array)
+    """A `Beginning`, by which bad frames are told."""
 
     def __deepcopy__(self, memo: object) -> Self:
         return self
@@ -47,6 +47,10 @@ class DefectFilter:
     @property
     def shape(self) -> Shape:
         return self.level.shape[0], self.level.shape[1]
+
+    @property
+    def first(self) -> Beginning:
+        return Beginning.from_array(self.beginning)
 
     @classmethod
     def open(cls, shape: Shape) -> Self:

@@ -12,7 +12,7 @@ from pairscope.processing.common.sizes import learning_length, table_length
 from pairscope.processing.common.values import check_range
 from pairscope.processing.detector.bad_frames import FirstJudge
 from pairscope.processing.detector.calibration import Calibration
-from pairscope.processing.detector.usual_frames import learn_usual
+from pairscope.processing.detector.usual_frames import Beginning
 from pairscope.processing.frames.defect_filter import DefectFilter
 from pairscope.processing.frames.masks import image_of_mask
 from pairscope.processing.frames.settings import AnalysisSettings
@@ -23,7 +23,7 @@ def learn_defect_filter(
     settings: AnalysisSettings,
     calibration: Calibration | None = None,
 ) -> DefectFilter:
-    """The screen of a measurement that begins with these frames, or blocks of them. Bad ones teach nothing."""
+    """The screen of a measurement that begins with these frames, or blocks. Bad ones teach nothing."""
     pilot = _first_good([first_frames] if isinstance(first_frames, np.ndarray) else first_frames)
     shape = pilot.shape[1], pilot.shape[2]
     calibration = calibration if calibration and calibration.shape == shape else None
@@ -38,7 +38,7 @@ def learn_defect_filter(
     if calibration and settings.screen:
         screen = screen.with_hot_pixels(calibration.hot_pixels)
     screen = with_mask(screen, settings)
-    screen = replace(screen, table=table, usual=learn_usual(pilot, screen.hot_pixels))
+    screen = replace(screen, table=table, beginning=Beginning.of(pilot, screen.hot_pixels).to_array())
     return screen.with_ray_level(pilot) if settings.screen else screen
 
 
@@ -55,7 +55,7 @@ def _first_good(blocks: Iterable[Frames]) -> Frames:
     for frames in pieces:
         check_range(frames, seen + np.arange(len(frames)))
         good, seen = good + judge.passed(frames), seen + len(frames)
-        if sum(map(len, good)) >= length:
+        if judge.good >= length:
             break
     good = good + judge.rest() or [first[:0]]
     return (good[0] if len(good) == 1 else np.concatenate(good))[:length]

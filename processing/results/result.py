@@ -286,6 +286,7 @@ def reconstruct(
 def _notes(sums: Sums, stages: Stages, figures: Figures, mismatches: list[str]) -> list[str]:
     notes = [f"the calibration does not match: {'; '.join(mismatches)}"] if mismatches else []
     notes += sums.rejected.warnings()
+    notes += sums.darks_after.rejected.warnings(" of the darks after the run") if sums.darks_after else []
     if figures.pairs_detected and sums.settings.pixel_size_um is None:
         notes.append(f"no pixel size is known, so {sums.pitch_um:g} µm is assumed")
     if sums.darks_after and (objection := objection_to(sums.calibration, sums.darks_after)):

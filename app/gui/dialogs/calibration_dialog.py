@@ -182,12 +182,15 @@ class CalibrationDialog(QDialog):
             state.setText(f"⚠ {sentence(str(error))}")
             report(error)
 
+        def found(new: Calibration | None) -> None:
+            for warning in new.warnings if new else ():
+                log.warning("%s", warning)
+            # A step that was cut short leaves what there was.
+            self.show_calibration(new or self.calibration)
+
         if self._task is None:
             state.setText(label)
-            # A step that was cut short leaves what there was.
-            self._task = self._bench.tasks.run(
-                label, work, lambda new: self.show_calibration(new or self.calibration), refused
-            )
+            self._task = self._bench.tasks.run(label, work, found, refused)
 
     def _on_take(self) -> None:
         session, count = self._bench.session, self.frames.number()

@@ -20,7 +20,7 @@ FIELDS = {
     "acquired": "Frames that the camera took: processed + lost + rejected + queued",
     "processed": "Frames in the sums",
     "lost": "Frames overwritten in the camera or dropped for lack of time. None is paired across.",
-    "rejected": "Frames left out for a cosmic ray",
+    "rejected": "Frames left out: cosmic rays, and blank, torn, repeated, very bright or dark ones",
     "queue": "Frames that wait for the worker, and how full its queue is",
     "masked": "Hot pixels left out of the correlations",
     "rate": "Frames per second, as acquired",
@@ -61,7 +61,9 @@ class StatusBar(QStatusBar):
         self._set("acquired", f"Acquired {counts.acquired:,}")
         self._set("processed", f"Processed {counts.processed:,}")
         self._set("lost", f"Lost {counts.lost:,}", ERROR if counts.lost else "")
-        self._set("rejected", f"Rejected {counts.rejected:,}")
+        bad = status.fitted.sums.rejected.warnings() if status.fitted else []
+        self._set("rejected", f"Rejected {counts.rejected:,}", WARNING if bad else "")
+        self.fields["rejected"].setToolTip(bad[0] if bad else FIELDS["rejected"])
         self._set("queue", f"Queued {counts.queued:,} ({fill:.0%})", WARNING if fill > 0.5 else "")
         self._set("masked", snapshot and snapshot.masked_pixels and f"{snapshot.masked_pixels} px masked")
         self._set("rate", f"{self._rate(counts.acquired):,.0f} frames/s")
