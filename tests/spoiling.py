@@ -1,5 +1,7 @@
 """Bad frames as cameras and writers make them, and good ones that look bad. NumPy alone."""
 
+import itertools
+
 import numpy as np
 
 from tests import benches
@@ -44,6 +46,13 @@ def spoilt(frames, kinds):
     for place in sorted(kinds):
         frames[place] = KINDS[kinds[place]][1](frames[place], frames[place - 1], random)
     return frames
+
+
+def mixed(count):
+    """Every kind, alone and in runs, from the first frame to the last."""
+    kinds = dict(zip(range(3, count, 31), itertools.cycle(KINDS)))
+    runs = {"zeros": range(3), "repeated": range(300, 470), "room light": range(600, 620)}
+    return kinds | {place: kind for kind in runs for place in runs[kind]} | {count - 1: "full scale"}
 
 
 def pulsed(draw, width=7.0, photons=200, side=32):

@@ -13,6 +13,7 @@ from pairscope.processing.common.arrays import Floats, Frames, Integers, Mask, S
 from pairscope.processing.detector.frame_traits import TILES, FrameTraits
 
 PART_FRAMES, REACHING_SHARE, FEWEST_PARTS = 16, 0.4, 4
+COMMON_SHARE = 0.1
 NOISY_SHARE = 0.7
 """With a read noise of one count or more, so many pixels differ from the next. Counts do not get there."""
 NO_CHANCE = 80.0
@@ -50,7 +51,9 @@ class Beginning(NamedTuple):
         if not (varied := np.isnan(traits.fill)).any():
             # Until a frame shows otherwise, these are no counter's empty frames.
             return cls(cls().usual._replace(noisy=np.ones(())))
-        dead_rows = float(np.median((traits.flat_rows + traits.stale_rows)[varied & (traits.moved != 0)]))
+        rows = (traits.flat_rows + traits.stale_rows)[varied & (traits.moved != 0)]
+        # On a sensor whose dim rows are flat by chance, the fewest are rare and say nothing.
+        dead_rows = float(rows.min() if np.mean(rows == rows.min()) >= COMMON_SHARE else np.median(rows))
         whole = varied & ~partly_written(traits, shape, dead_rows)
         part, place = np.divmod(np.arange(len(frames)), PART_FRAMES)
         usual, totals = usual_of(extremes_of_parts(traits, shape, whole, part, place)), traits.total[whole]

@@ -1,5 +1,6 @@
 """Recorded runs with gaps, a hot pixel and cosmic rays, and the comparison of their results."""
 
+import itertools
 from functools import cache
 
 import numpy as np
@@ -7,6 +8,7 @@ import numpy as np
 from pairscope.processing.detector.calibration import Calibration
 from pairscope.storage.run.writer import RunWriter
 from pairscope.storage.stack import FrameTable
+from tests import benches, spoiling
 from tests.brute_force import assert_close
 
 HOT_PIXEL = (2, 3)
@@ -39,6 +41,20 @@ def write_run(folder, count, shape=(9, 11), struck=()):
     return np.delete(frames, list(struck), axis=0), np.delete(numbers, list(struck))
 
 
+def spoilt_at(joints, count):
+    """Frames with bad ones of each kind on both sides of the joints, and the kind at each place."""
+    # Flashes that come again and again would be taken for the light's own.
+    kinds = {
+        place: kind
+        for place, kind in spoiling.mixed(count).items()
+        if not (spoiling.KINDS[kind][0].startswith("too") and any(abs(place - at) < 160 for at in joints))
+    }
+    for joint, kind in zip(joints, itertools.cycle(["room light", "repeated", "closed shutter", "zeros"])):
+        kinds |= dict.fromkeys(range(joint - 15, joint + 15), kind)
+    light = spoiling.pulsed(lambda random, frames: np.ones(frames), 5, 400, 24)
+    return spoiling.spoilt(benches.film(light, count), kinds), kinds
+
+
 def tensor_of(full):
     bins = np.arange(full.region.size)
     return full.block(bins, bins).reshape(full.region.shape * 2)
@@ -46,7 +62,7 @@ def tensor_of(full):
 
 def assert_same_result(actual, expected):
     assert (actual.sums.frames, actual.sums.slice.count) == (expected.sums.frames, expected.sums.slice.count)
-    assert sorted(actual.sums.rejected) == sorted(expected.sums.rejected)
+    np.testing.assert_equal(actual.sums.rejected.state(), expected.sums.rejected.state())
     assert_close(actual.direct, expected.direct, 1e-12)
     assert actual.sums.ceiling.state() == expected.sums.ceiling.state()
     np.testing.assert_equal(actual.sums.histogram.read(), expected.sums.histogram.read())

@@ -5,16 +5,17 @@ import subprocess
 import sys
 
 import h5py
+import numpy as np
 import pytest
 
 from pairscope.app import api
-from pairscope.app.batch import checkpoint
+from pairscope.app.batch import checkpoint, spans
 from pairscope.app.batch import execution as batch_plan
 from pairscope.app.batch.analysis import analyze_stacks
 from pairscope.app.batch.execution import Execution, FullChoice
 from pairscope.app.cli.main import main
 from pairscope.storage.results.result_file import load_sums
-from tests.batch.recordings import assert_same_result, write_run
+from tests.batch.recordings import assert_same_result, spoilt_at, write_run
 from tests.brute_force import ESTIMATORS
 
 ROUND = 500
@@ -133,3 +134,20 @@ def test_a_job_of_one_round_writes_nothing(tmp_path, private_home):
     write_run(tmp_path / "short", 300)
     analyse(tmp_path / "short")
     assert not list(private_home.iterdir())
+
+
+@pytest.mark.parametrize("estimator", ["successive", "windowed"])
+def test_bad_frames_at_the_joints_of_threads_and_checkpoints(tmp_path, monkeypatch, estimator):
+    frames, kinds = spoilt_at(range(750, 6 * ROUND, 250), 6 * ROUND)
+    np.save(path := tmp_path / "spoilt.npy", frames)
+    monkeypatch.setattr(batch_plan, "usable_cores", lambda: 1)
+    expected = api.analyze(frames, estimator=estimator, full=True)
+    monkeypatch.setattr(batch_plan, "usable_cores", lambda: 4)
+    monkeypatch.setattr(batch_plan, "FIRST_ROUND_FRAMES", ROUND)
+    monkeypatch.setattr(spans, "block_length", lambda shape: 50)
+    with pytest.raises(KeyboardInterrupt):
+        analyse(path, {"estimator": estimator}, True, cancel_at=3 * ROUND)
+    result, _, messages = analyse(path, {"estimator": estimator}, True)
+    assert "resuming" in messages[0]
+    assert list(result.sums.rejected) == sorted(kinds)
+    assert_same_result(result, expected)

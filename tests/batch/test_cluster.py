@@ -18,6 +18,7 @@ from tests.batch.recordings import (
     assert_same_result,
     clipped_frames,
     optimal_choices,
+    spoilt_at,
     write_run,
 )
 from tests.live.conftest import until
@@ -107,6 +108,14 @@ def test_the_cluster_equals_one_machine(address, run, tmp_path, choices, monkeyp
     write_run(tmp_path / "more", 301)
     inputs = run, tmp_path / "more"
     assert_same_result(api.analyze(*inputs, scheduler=address, **choices), api.analyze(*inputs, **choices))
+
+
+def test_the_cluster_leaves_out_the_bad_frames_at_its_joints(address, tmp_path):
+    frames, kinds = spoilt_at([FRAMES // 4, FRAMES // 2, 3 * FRAMES // 4], FRAMES)
+    np.save(path := tmp_path / "spoilt.npy", frames)
+    result = api.analyze(path, scheduler=address)
+    assert list(result.sums.rejected) == sorted(kinds)
+    assert_same_result(result, api.analyze(path))
 
 
 def test_the_cluster_counts_saturation_before_binning(address, tmp_path):

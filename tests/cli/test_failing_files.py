@@ -67,3 +67,40 @@ def test_a_pixel_size_of_nan_is_unknown(pairscope):
 )
 def test_it_is_refused_in_one_line(pairscope, command, cause):
     pairscope("", *(word.format(FOLDER) for word in command.split())).assert_refused(cause)
+
+
+COUNTING = "--pixel-size-um 13 --mode counting --threshold 516 --calibration {0}/cal.json"
+
+
+@pytest.mark.parametrize(
+    ("name", "flags", "reason", "warning", "right"),
+    [
+        ("one_blank_frame.h5", "--pixel-size-um 13", "constant", "1 blank or constant (frame 700)",
+         {"peak_snr": 16.2, "sigma_plus_um": 11.44}),
+        ("half_blank.h5", COUNTING, "constant", "700 blank or constant (frames 700 to 1399)",
+         {"efficiency": 0.416, "pairs_per_frame": 146, "noise_reduction": 0.552}),
+        ("tail_65535.h5", COUNTING, "full_scale", "70 at full scale (frames 700 to 769)",
+         {"efficiency": 0.416, "pairs_per_frame": 146, "noise_reduction": 0.552}),
+    ],
+)  # fmt: skip
+def test_bad_frames_leave_the_figures_of_the_good_ones(pairscope, name, flags, reason, warning, right):
+    words = FOLDER / name, "--json", *(word.format(FOLDER) for word in flags.split())
+    outcome, good = pairscope("analyze", *words), pairscope("analyze", *words, "--frame-range", 0, 700).json
+    found = outcome.json
+    assert warning in outcome.err
+    assert good["rejected_frames"] == 0
+    assert (found["frames"], found["pairs_detected"], found["doubts"]) == (700, True, good["doubts"])
+    assert found["rejected_frames"] == found["rejected_by_reason"][reason] == int(warning.split()[0])
+    for figure, value in right.items():
+        assert found[figure] == pytest.approx(good[figure], rel=1e-4)
+        # The manifest has the figures of an earlier analysis.
+        assert found[figure] == pytest.approx(value, abs=2 * found[f"{figure}_error"])
+
+
+def test_a_blank_frame_among_the_darks_is_named_and_moves_nothing(pairscope):
+    outcome = pairscope("calibrate", FOLDER / "darks_one_blank.h5", "--json")
+    found = outcome.json
+    assert "1 bad frame of the darks was left out: 1 blank or constant (frame 700)" in outcome.err
+    assert (found["frames"], found["rejected_frames"], found["rejected_by_reason"]["constant"]) == (700, 1, 1)
+    assert (round(found["bias"], 1), found["threshold"]) == (485.3, 517)
+    assert found["bias_spread"] < 1

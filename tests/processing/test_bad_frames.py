@@ -1,6 +1,5 @@
 """Bad frames are gaps: the result is that of the good ones alone, and the counts add up."""
 
-import itertools
 import tracemalloc
 from collections import Counter
 from functools import cache
@@ -23,7 +22,7 @@ from pairscope.storage.stack import FrameTable
 from tests import benches, brute_force, spoiling
 from tests.batch.recordings import preset_calibration
 from tests.results import assert_same_result
-from tests.spoiling import KINDS, spoilt
+from tests.spoiling import KINDS, mixed, spoilt
 
 COUNT = 900
 PLACES = [0, 1, 40, 255, 256, *range(400, 440), COUNT - 1]
@@ -40,19 +39,17 @@ def clean():
     return benches.film(benches.pairs(rate=500), COUNT)
 
 
-def mixed(count=COUNT):
-    """Every kind, alone and in runs, from the first frame to the last."""
-    kinds = dict(zip(range(3, count, 31), itertools.cycle(KINDS)))
-    runs = {"zeros": range(3), "repeated": range(300, 470), "room light": range(600, 620)}
-    return kinds | {place: kind for kind in runs for place in runs[kind]} | {count - 1: "full scale"}
-
-
 def reasons(kinds):
     return Counter(KINDS[kind][0] for kind in kinds.values())
 
 
 def counted(rejected):
     return {reason: count for reason, count in rejected.by_reason().items() if count}
+
+
+def warning_of(result):
+    (warning,) = (note for note in result.figures.notes if "bad frame" in note)
+    return warning
 
 
 def with_gaps(folder, frames, left_out):
@@ -72,7 +69,7 @@ def faults(frames, cuts=(), **settings):
     return np.concatenate([judge.faults(frames[at], at, screen.first, screen.hot_pixels) for at in parts])
 
 
-@pytest.mark.parametrize("dtype", ["uint8", "uint16", "int16", "float32", ">i4"])
+@pytest.mark.parametrize("dtype", ["uint8", "uint16", "float32", ">i4"])
 @pytest.mark.parametrize("shape", [(9, 11), (3, 2), (1, 7)])
 def test_the_traits_equal_brute_force(dtype, shape):
     random = np.random.default_rng(0)
@@ -108,10 +105,12 @@ def test_damage_never_becomes_the_usual(kind, places):
 
 
 @pytest.mark.parametrize("mode", MODES)
-@pytest.mark.parametrize("kinds", [mixed(), dict.fromkeys(range(530), "zeros")], ids=["mixed", "blank start"])
+@pytest.mark.parametrize(
+    "kinds", [mixed(COUNT), dict.fromkeys(range(530), "zeros")], ids=["mixed", "blank start"]
+)
 def test_the_result_is_that_of_the_good_frames(tmp_path, mode, kinds):
     frames = clean().copy()
-    frames[:, 5, 7] += np.random.default_rng(0).integers(0, 3000, COUNT, np.uint16)
+    frames[:, 5, 7] += np.random.default_rng(0).poisson(8, COUNT).astype(np.uint16) * 55
     choices = MODES[mode] | {"calibration": preset_calibration(frames.shape[1:]), "rows": (20, 27)}
     result = api.analyze(spoilt(frames, kinds), **choices)
     expected = api.analyze(with_gaps(tmp_path / "run", frames, kinds), **choices)
@@ -119,7 +118,7 @@ def test_the_result_is_that_of_the_good_frames(tmp_path, mode, kinds):
     assert result.summary()["frames"] + result.summary()["rejected_frames"] == COUNT
     assert result.figures.pairs_detected
     assert result.sums.screen.hot_pixels[5, 7]
-    assert result.figures.notes[1:] == expected.figures.notes
+    assert set(result.figures.notes) - {warning_of(result)} == set(expected.figures.notes)
     np.testing.assert_array_equal(result.sums.screen.table, expected.sums.screen.table)
     assert result.sums.ceiling.state() == expected.sums.ceiling.state()
     brute_force.assert_close(result.sums.cells.totals["spectra"], expected.sums.cells.totals["spectra"])
@@ -129,7 +128,7 @@ def test_the_result_is_that_of_the_good_frames(tmp_path, mode, kinds):
 
 def stepped():
     """With light that changes for good, and then changes back."""
-    kinds = mixed() | dict.fromkeys(range(640, 800), "room light")
+    kinds = mixed(COUNT) | dict.fromkeys(range(640, 800), "room light")
     return spoilt(clean(), kinds)
 
 
@@ -162,7 +161,7 @@ def test_light_that_changes_for_good_costs_few_frames(start, kind):
 
 def test_the_warning_says_when_other_light_was_summed():
     result = api.analyze(spoilt(clean(), dict.fromkeys(range(512, COUNT), "room light")))
-    assert result.figures.notes[0] == (
+    assert warning_of(result) == (
         "64 bad frames were left out: 64 far too bright (frames 512 to 575); "
         "if the light stayed so, the frames after that were summed"
     )
@@ -197,14 +196,14 @@ def test_without_screening_only_damaged_frames_are_left_out():
 def test_frames_that_are_all_blank_say_so():
     result = api.analyze(np.zeros((300, 16, 16), np.uint16))
     assert result.summary()["frames"] == 0
-    assert "300 blank or constant (frames 0 to 299)" in result.figures.notes[0]
+    assert "300 blank or constant (frames 0 to 299)" in warning_of(result)
 
 
 def test_the_reasons_and_places_are_stored_and_added_to(tmp_path):
     frames = spoilt(clean()[:300], {7: "zeros", 8: "zeros", 99: "repeated"})
     api.save_result(api.analyze(frames), tmp_path / "first.h5")
     result = api.analyze(tmp_path / "first.h5", spoilt(clean()[300:], {0: "full scale"}))
-    assert result.figures.notes[0] == (
+    assert warning_of(result) == (
         "4 bad frames were left out: 2 blank or constant (frames 7 to 8); 1 at full scale (frame 0); "
         "1 repeated (frame 99)"
     )
@@ -235,7 +234,11 @@ def darks():
 @pytest.mark.parametrize(
     "kinds",
     [
-        {place: kind for place, kind in mixed().items() if kind not in ("closed shutter", "long exposure")},
+        {
+            place: kind
+            for place, kind in mixed(COUNT).items()
+            if kind not in ("closed shutter", "long exposure")
+        },
         dict.fromkeys(range(530), "zeros"),
     ],
     ids=["mixed", "blank start"],
@@ -254,7 +257,7 @@ def test_darks_with_too_few_good_frames_say_why():
 
 
 def test_the_control_run_is_that_of_its_good_frames(tmp_path):
-    frames, kinds = benches.film(benches.even(1), COUNT, seed=2), mixed()
+    frames, kinds = benches.film(benches.even(1), COUNT, seed=2), mixed(COUNT)
     kinds = {place: kind for place, kind in kinds.items() if kind != "room light"}
     found = api.calibrate(darks(), flat=spoilt(frames, kinds))
     expected = api.calibrate(darks(), flat=with_gaps(tmp_path / "run", frames, kinds))

@@ -49,7 +49,7 @@ def test_a_rejected_frame_is_left_out():
     screen = DefectFilter.learn(frames)
     frames[150, 5, 5] = 30_000
     sums = summed(frames, screen=screen)
-    assert (sums.rejected, sums.ceiling.top) == ([150], 539)
+    assert (list(sums.rejected), sums.ceiling.top) == ([150], 539)
     assert_histogram_of(sums, np.delete(frames, 150, axis=0))
 
 

@@ -48,7 +48,7 @@ def test_hot_pixels_and_rays_are_left_out_of_c_and_listed():
     frames[[20, 400], 5, 5:8] = 30_000
     result = analyze(frames)
     assert np.argwhere(result.sums.screen.hot_pixels).tolist() == [[3, 4], [7, 7]]
-    assert result.sums.rejected == [20, 400]
+    assert list(result.sums.rejected) == [20, 400]
     kept = np.delete(np.arange(600), [20, 400])
     assert result.direct == pytest.approx(frames[kept].mean(axis=0))
     frames[:, 3, 4] = 0
