@@ -56,7 +56,8 @@ class RenewingFilter:
     def _learn(self) -> tuple[Frames, Integers]:
         frames, numbers = map(np.concatenate, zip(*self._pilot, strict=True))
         screen = learn_defect_filter(frames, self._settings, self._calibration)
-        if not self._learnt:
+        # Blank frames may be a counter's in the dark, so they are shown until others come.
+        if not (self._learnt or screen.first.is_blank):
             self.screen, self._learnt = screen, screen.first.is_known
         elif screen.first.is_known:
             # The sub-sums in the memory must all have one table.

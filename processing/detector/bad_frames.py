@@ -148,7 +148,8 @@ def _usual_before(part: Integers, extremes: Floats, first: Beginning) -> tuple[U
     before = extremes[:, np.arange(part[-1] + 1)[:, None] + np.arange(PARTS)]
     missing, begun = np.isnan(before), first.usual
     usual = Usual(*np.array(usual_of(np.where(missing, np.array(begun)[:, None, None], before)))[:, part])
-    scatter = np.fmax(usual.high - usual.low, begun.high - begun.low)
+    # Parts that have lost most of their frames show too little scatter. The first frames come without gaps.
+    scatter = np.maximum(usual.high - usual.low, begun.high - begun.low)
     scatter = np.maximum(scatter, LEAST_WIDTH_COUNTS * np.minimum(usual.span, 1))
     return usual, scatter, missing[0].any(axis=1)[part]
 

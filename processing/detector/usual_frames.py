@@ -63,8 +63,12 @@ class Beginning(NamedTuple):
 
     @property
     def is_known(self) -> bool:
-        """Blank frames teach nothing."""
-        return not math.isnan(self.dead_rows)
+        """Whether enough of the frames were good. Otherwise no frame is judged by its light."""
+        return not math.isnan(self.usual.low)
+
+    @property
+    def is_blank(self) -> bool:
+        return math.isnan(self.dead_rows)
 
     def to_array(self) -> Floats:
         return np.hstack([*self.usual, *self[1:]])

@@ -1,6 +1,6 @@
 """The one place that decides rows, threshold and pixel size where the user has left them open."""
 
-import itertools
+import copy
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple, Self
@@ -121,8 +121,8 @@ def needs_first_look(settings: AnalysisSettings, shape: Shape) -> bool:
 
 
 def search_lengths(shape: Shape) -> tuple[int, int]:
-    """The centre is looked for in so many first frames, and failing that in so many."""
-    return learning_length(shape) // 2, 8 * learning_length(shape)
+    """The centre is looked for in so many first good frames, and failing that in so many."""
+    return learning_length(shape), 8 * learning_length(shape)
 
 
 def first_look(
@@ -130,18 +130,28 @@ def first_look(
 ) -> tuple[Rows | None, ExpectedPeak]:
     """Where the first of `frames` put the peak, and partner rows about it if they show one."""
     sums = Sums(screen.shape, replace(settings, band=False), screen)
-    for start, stop in itertools.pairwise((0, *search_lengths(sums.shape))):
+    start = 0
+    for length in search_lengths(sums.shape):
         if start >= frames:
             break
-        for block in blocks(start, min(stop, frames)):
-            sums.add(*block, only=["projections"])
+        while start < (stop := min(length + sums.rejected.bad_frames, frames)):
+            for block in blocks(start, stop):
+                sums.add(*block, only=["projections"])
+            start = stop
         if (found := place_in(sums))[1].width_px:
             return found
     return None, ExpectedPeak.at_light(sums.mode.light(sums.mean()))
 
 
+def copy_to_search(sums: Sums) -> Sums:
+    """Of a live measurement: just what `first_look` would have summed of the same frames."""
+    lean = Sums(sums.shape, replace(sums.settings, band=False), sums.screen)
+    lean.direct, lean.histogram, lean.ceiling = copy.deepcopy((sums.direct, sums.histogram, sums.ceiling))
+    lean.projections, lean.grey = sums.projections.copy(), sums.grey
+    return lean
+
+
 def place_in(sums: Sums) -> tuple[Rows | None, ExpectedPeak]:
-    """What `first_look` finds, in sums that are there already."""
     if model := located(sums):
         return _rows_of(model, sums.shape[0]), expected_at(model)
     return None, ExpectedPeak.at_light(sums.mode.light(sums.mean()))

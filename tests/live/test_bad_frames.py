@@ -18,7 +18,7 @@ COUNT = 1200
 def test_a_replay_equals_analyze(session, mode, blank):
     frames, kinds = spoilt_at([], COUNT)
     frames = np.concatenate([np.zeros((blank, 24, 24), np.uint16), frames])
-    choices, calibration = {"mode": mode, "rows": (9, 14)}, preset_calibration((24, 24))
+    choices, calibration = {"mode": mode}, preset_calibration((24, 24))
     session.replay(ArrayStack(frames)).result()
     session.use_calibration(calibration).result()
     session.configure(**choices).result()
@@ -34,8 +34,6 @@ def test_a_camera_that_stays_blank_is_not_waited_for(monkeypatch):
     monkeypatch.setattr(first_frames, "HELD_BYTES", 1000 * 2 * 16 * 16)
     first, dues = first_frames.FirstFrames((16, 16)), []
     for numbers in np.arange(1100).reshape(-1, 100):
-        first.blocks.append(
-            FrameBlock(np.zeros((100, 16, 16), np.uint16), numbers, numbers / 26, 0 * numbers)
-        )
-        dues.append(first.lesson_due())
-    assert dues == [0] * 10 + [256]
+        first.hold(FrameBlock(np.zeros((100, 16, 16), np.uint16), numbers, numbers / 26, 0 * numbers))
+        dues.append((first.lesson_is_due, first.are_spent))
+    assert dues == [(False, False)] * 10 + [(True, True)]

@@ -111,7 +111,7 @@ def test_damage_never_becomes_the_usual(kind, places):
 def test_the_result_is_that_of_the_good_frames(tmp_path, mode, kinds):
     frames = clean().copy()
     frames[:, 5, 7] += np.random.default_rng(0).poisson(8, COUNT).astype(np.uint16) * 55
-    choices = MODES[mode] | {"calibration": preset_calibration(frames.shape[1:]), "rows": (20, 27)}
+    choices = MODES[mode] | {"calibration": preset_calibration(frames.shape[1:])}
     result = api.analyze(spoilt(frames, kinds), **choices)
     expected = api.analyze(with_gaps(tmp_path / "run", frames, kinds), **choices)
     assert (list(result.sums.rejected), counted(result.sums.rejected)) == (sorted(kinds), reasons(kinds))
@@ -170,6 +170,13 @@ def test_the_warning_says_when_other_light_was_summed():
 @pytest.mark.parametrize("name", spoiling.LOOKALIKES)
 def test_good_frames_that_look_bad_are_kept(name):
     assert not faults(spoiling.lookalike(name, 1000)).any()
+
+
+def test_a_stream_that_loses_most_frames_keeps_the_rest():
+    numbers = np.cumsum(np.random.default_rng(0).integers(1, 40, COUNT))
+    for screen in (None, learn_defect_filter(clean(), AnalysisSettings())):
+        (sums := Sums(clean().shape[1:], AnalysisSettings(), screen)).add(clean(), numbers, only=())
+        assert not sums.rejected
 
 
 def test_a_busy_counter_has_bad_frames_too():
@@ -266,10 +273,15 @@ def test_the_control_run_is_that_of_its_good_frames(tmp_path):
     assert "of the control run" in found.warnings[0]
 
 
-@pytest.mark.parametrize("blank", [3, 200])
+@pytest.mark.parametrize("blank", [0, 140])
 def test_align_skips_damaged_frames_and_shows_a_blocked_beam_at_once(blank):
-    kinds = dict.fromkeys(range(blank), "zeros") | {300: "full scale", 310: "repeated", 320: "blank tail"}
+    kinds = dict.fromkeys(range(blank, blank + 3), "zeros") | {
+        300: "full scale",
+        310: "repeated",
+        320: "blank tail",
+    }
     frames = spoilt(clean()[:420], kinds | dict.fromkeys(range(400, 420), "closed shutter"))
+    frames[:blank] = 0
     screen = RenewingFilter(frames.shape[1:], AnalysisSettings(), None)
     passed = [screen.passed(frames[numbers], numbers)[1] for numbers in np.arange(420).reshape(-1, 10)]
     assert np.concatenate(passed).tolist() == sorted(set(range(420)) - set(kinds))
