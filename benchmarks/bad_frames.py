@@ -78,7 +78,7 @@ def main() -> int:
         found = sum((judged(film(seed=seed)) for seed in range(runs)), Rejections())
         rows.append(Row(name, f"{len(found)} of {frames:,}"))
         for warning in found.warnings():
-            print(f"{name}: {warning}")
+            print(f"{name}: {warning}", flush=True)
         wrong += len(found)
     frames *= len(chosen)
     met = wrong < MOST_IN_A_MILLION * frames / 1e6

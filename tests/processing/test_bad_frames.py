@@ -104,6 +104,7 @@ def test_damage_never_becomes_the_usual(kind, places):
     assert np.flatnonzero(faults(spoilt(clean(), dict.fromkeys(places, kind)))).tolist() == list(places)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("mode", MODES)
 @pytest.mark.parametrize(
     "kinds", [mixed(COUNT), dict.fromkeys(range(530), "zeros")], ids=["mixed", "blank start"]
