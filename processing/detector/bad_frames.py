@@ -119,7 +119,7 @@ def _faults(
     faults, least = np.zeros(len(numbers), np.int64), LEAST_SHIFT * usual.span * masked.size
     dark = below > np.maximum(DARK_WIDTHS * scatter, least)
     bright = above > np.maximum(BRIGHT_WIDTHS * scatter * _tail(usual), least)
-    bright &= above > FEWEST_BRIGHT_PIXELS * traits.span
+    bright &= (above > FEWEST_BRIGHT_PIXELS * traits.span) & (masked.size >= FEWEST_BRIGHT_PIXELS)
     for at in np.flatnonzero((brightness & whole & (dark | bright))[-new:]) + len(numbers) - new:
         near = np.flatnonzero((whole & (part >= part[at] - PARTS))[: at + 1])
         totals = traits.total[near]

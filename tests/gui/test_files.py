@@ -18,6 +18,7 @@ from pairscope.app.gui.saving import PANELS
 from pairscope.app.live.full import checkpoint as full_recovery
 from pairscope.processing.common.errors import InputError
 from pairscope.storage.preferences import preferences_path, read_preferences
+from pairscope.storage.readers.arrays.memory import ArrayStack
 from tests.gui.test_window import choose, detected, settle
 from tests.results import assert_same_result
 from tests.setups import SMALL
@@ -235,3 +236,14 @@ def test_fuzzed_settings_give_settings_or_a_clear_error():
         except InputError:
             refused += 1
     assert 500 < refused < 1500
+
+
+def test_bad_frames_are_named_in_the_status_bar(new_window, until):
+    frames = simulate(400, seed=0, **vars(SMALL))
+    frames[[0, 300]], frames[350] = 0, frames[349]
+    window = new_window()
+    window.bench.session.replay(ArrayStack(frames)).result()
+    window.bench.session.start()
+    field = window.statusBar().fields["rejected"]
+    until(lambda: "2 blank or constant (frames 0, 300); 1 repeated (frame 350)" in field.toolTip())
+    assert field.text() == "Rejected 3"
