@@ -44,7 +44,9 @@ class FrameTraits(NamedTuple):
 
     def after(self, earlier: Self, start: int) -> Self:
         """With those of earlier frames, from `start` on, put in front."""
-        return self._make(np.concatenate([old[start:], new]) for old, new in zip(earlier, self, strict=True))
+        return type(self)(
+            *(np.concatenate([old[start:], new]) for old, new in zip(earlier, self, strict=True))
+        )
 
 
 def tile_sizes(masked: Mask) -> Integers:
