@@ -75,15 +75,16 @@ class Calibration:
     control: ControlRun | None = None
     smear_direction: int = 0
     """1 if smear goes to the next higher column, −1 if to the next lower, and 0 if that is unknown."""
+    extended: bool = False
+    """Whether it was laid over pixels that the darks did not cover. Those have the mean dark level."""
     rejected: Rejections = field(default_factory=Rejections)
     rejected_of_control: Rejections = field(default_factory=Rejections)
     """The bad frames among the darks, and in the control run. A calibration's file does not keep them."""
 
     @property
     def warnings(self) -> list[str]:
-        return self.rejected.warnings(" of the darks") + self.rejected_of_control.warnings(
-            " of the control run"
-        )
+        of_darks = self.rejected.warnings(" of the darks")
+        return of_darks + self.rejected_of_control.warnings(" of the control run")
 
     @property
     def has_smear(self) -> bool:
@@ -189,7 +190,7 @@ class Calibration:
         phrases = camera_mismatches(camera, self.camera)
         if tuple(shape) != self.shape:
             phrases.append("frames of {} × {}, calibrated at {} × {}".format(*shape, *self.shape))
-        return phrases
+        return phrases + ["some pixels lie outside the region of the darks"] * self.extended
 
     def labelled(self) -> dict[str, str]:
         """The figures as people read them."""

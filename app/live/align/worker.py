@@ -160,7 +160,7 @@ class AlignWorker:
         feed, choices = self._feed(), self._pipeline.choices
         if feed is None:
             return
-        analysis = replace(_relevant(choices.settings), threshold=choices.threshold)
+        analysis = replace(_relevant(choices.settings), threshold=choices.light_threshold)
         conditions = Conditions(feed, feed.source.settings, analysis, choices.calibration, self.depth)
         stretch = self._stretch
         if stretch is None or stretch.conditions != conditions:
