@@ -15,6 +15,7 @@ from pairscope.processing.common.errors import InputError
 from pairscope.processing.detector.calibration import SENSORS, Calibration
 from pairscope.processing.detector.control_run import ControlRun
 from pairscope.processing.detector.histogram import Histogram
+from pairscope.processing.detector.rejections import MOST_RANGES, Fault, Rejections
 from pairscope.storage.drafts import draft_of
 from pairscope.storage.readers.checks import MAX_PIXELS
 from pairscope.storage.run.layout import plain_values
@@ -24,6 +25,7 @@ FORMAT_VERSION = 2
 LARGEST_FILE_BYTES = 2**27
 """Keeps a file of frames, named by mistake, from being read into memory."""
 MOST_BINS = 2**20
+REJECTIONS = ("rejected", "rejected_of_control")
 FIGURES = (
     "bias",
     "read_noise",
@@ -96,6 +98,10 @@ def calibration_to_dict(calibration: Calibration) -> dict[str, Any]:
         "control": control
         and {**vars(control), "kernel": _pack(control.kernel, "<f8"), "shape": list(control.kernel.shape)},
         "frames": int(calibration.frames),
+        **{
+            name: {key: _pack(array, "<i8") for key, array in getattr(calibration, name).state().items()}
+            for name in REJECTIONS
+        },
         "shape": list(calibration.shape),
         "camera": dict(calibration.camera),
         "hot_pixels": np.argwhere(calibration.hot_pixels).tolist(),
@@ -135,6 +141,7 @@ def _calibration(values: Mapping[str, Any]) -> Calibration:
     figures: dict[str, Any] = {name: _number(values, name) for name in FIGURES}
     for name in ("p10", "efficiency"):
         _require(0 <= figures[name] <= 1, name)
+    figures |= {name: _rejections(values[name]) for name in REJECTIONS if name in values}
     calibration = Calibration(
         **figures,
         dark_image=dark_image,
@@ -163,6 +170,13 @@ def _control_run(values: Mapping[str, Any], frame: tuple[int, int]) -> ControlRu
     return ControlRun(
         kernel, _number(values, "error"), int(_number(values, "frames")), _number(values, "level")
     )
+
+
+def _rejections(values: Mapping[str, Any]) -> Rejections:
+    most = {"ranges": 3 * MOST_RANGES, "counts": len(Fault)}
+    rejections = Rejections.restored({key: _unpack(values[key], "<i8", most[key]) for key in most})
+    _require(0 <= rejections.counts.min() <= rejections.counts.max() < 2**53, "rejected")
+    return rejections
 
 
 def _histogram(values: Mapping[str, Any]) -> Histogram:

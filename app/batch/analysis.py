@@ -30,7 +30,7 @@ from pairscope.processing.frames.settings import SUMMED_SETTINGS
 from pairscope.processing.results.chain import expected_at, located
 from pairscope.processing.results.decisions import better_aim, first_look, needs_first_look
 from pairscope.processing.results.result import Origin, Result, reconstruct
-from pairscope.storage.blocks import read_blocks
+from pairscope.storage.blocks import read_blocks, read_frames
 from pairscope.storage.provenance import calibration_of, camera_of, choices_for
 from pairscope.storage.results.result_file import StoredSums
 from pairscope.storage.selected import PartChoice, holds_counts, selected
@@ -172,7 +172,9 @@ def _begin(stack: FrameStack, choices: Mapping[str, Any], calibration: Calibrati
     settings.for_shape(stack.shape)
     check_sums_fit(stack.shape)
     blocks = (frames for frames, _ in read_blocks(stack, 0, len(stack)))
-    screen = learn_defect_filter(blocks, settings, decided.calibration)
+    screen = learn_defect_filter(
+        blocks if len(stack) else read_frames(stack, 0, 0), settings, decided.calibration
+    )
     if not needs_first_look(settings, stack.shape):
         return Sums(stack.shape, settings, screen)
     rows, aim = first_look(partial(read_blocks, stack), len(stack), settings, screen)

@@ -79,7 +79,7 @@ class Calibration:
     """Whether it was laid over pixels that the darks did not cover. Those have the mean dark level."""
     rejected: Rejections = field(default_factory=Rejections)
     rejected_of_control: Rejections = field(default_factory=Rejections)
-    """The bad frames among the darks, and in the control run. A calibration's file does not keep them."""
+    """The bad frames among the darks, and in the control run."""
 
     @property
     def warnings(self) -> list[str]:

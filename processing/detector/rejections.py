@@ -70,6 +70,14 @@ class Rejections:
     def __deepcopy__(self, memo: object) -> Self:
         return self
 
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Rejections) and all(
+            map(np.array_equal, vars(self).values(), vars(other).values())
+        )
+
+    def __hash__(self) -> int:
+        return len(self)
+
     def __add__(self, other: Self) -> Self:
         return type(self)(_joined(np.concatenate([self.ranges, other.ranges])), self.counts + other.counts)
 

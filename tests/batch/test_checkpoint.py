@@ -139,6 +139,8 @@ def test_a_job_of_one_round_writes_nothing(tmp_path, private_home):
 @pytest.mark.parametrize("estimator", ["successive", "windowed"])
 def test_bad_frames_at_the_joints_of_threads_and_checkpoints(tmp_path, monkeypatch, estimator):
     frames, kinds = spoilt_at(range(750, 6 * ROUND, 250), 6 * ROUND)
+    # After a change for good, only the frames before a joint can tell what is usual.
+    frames[2330:][frames[2330:].std(axis=(1, 2)) > 0] += 100
     np.save(path := tmp_path / "spoilt.npy", frames)
     monkeypatch.setattr(batch_plan, "usable_cores", lambda: 1)
     expected = api.analyze(frames, estimator=estimator, full=True)
@@ -149,5 +151,5 @@ def test_bad_frames_at_the_joints_of_threads_and_checkpoints(tmp_path, monkeypat
         analyse(path, {"estimator": estimator}, True, cancel_at=3 * ROUND)
     result, _, messages = analyse(path, {"estimator": estimator}, True)
     assert "resuming" in messages[0]
-    assert list(result.sums.rejected) == sorted(kinds)
+    assert [at for at in result.sums.rejected if at < 2330] == [at for at in sorted(kinds) if at < 2330]
     assert_same_result(result, expected)

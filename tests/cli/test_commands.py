@@ -86,11 +86,9 @@ def test_the_result_file_holds_c(pairscope, estimator, threshold):
 def test_too_little_to_fit_still_gives_a_result(pairscope, shape, mode, spread):
     np.save("few.npy", np.random.default_rng(0).integers(5 - spread // 2, 5 + spread, shape))
     outcome = pairscope(f"analyze few.npy --out r.h5 --json {mode}")
-    assert (outcome.json["frames"], outcome.json["pairs_detected"], outcome.json["sigma_plus_um"]) == (
-        shape[0],
-        False,
-        None,
-    )
+    found, blank = outcome.json, shape[0] * (spread == 1 and shape[1:] != (1, 1))
+    assert (found["frames"], found["rejected_frames"]) == (shape[0] - blank, blank)
+    assert (found["pairs_detected"], found["sigma_plus_um"]) == (False, None)
     assert load_result("r.h5").raw["sum"].shape == (2 * shape[1] - 1, 2 * shape[2] - 1)
 
 

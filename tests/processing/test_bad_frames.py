@@ -251,12 +251,14 @@ def darks():
     ],
     ids=["mixed", "blank start"],
 )
-def test_the_calibration_is_that_of_the_good_darks(kinds, caplog):
+def test_the_calibration_is_that_of_the_good_darks(kinds, caplog, tmp_path):
     found, expected = api.calibrate(spoilt(darks(), kinds)), api.calibrate(np.delete(darks(), list(kinds), 0))
     assert (list(found.rejected), counted(found.rejected)) == (sorted(kinds), reasons(kinds))
     assert found.labelled() == expected.labelled()
     np.testing.assert_array_equal(found.dark_image, expected.dark_image)
     assert f"{len(kinds)} bad frames of the darks were left out" in caplog.text
+    api.save_calibration(tmp_path / "darks.json", found)
+    assert api.load_calibration(tmp_path / "darks.json").warnings == found.warnings
 
 
 def test_darks_with_too_few_good_frames_say_why():

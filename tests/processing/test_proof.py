@@ -53,7 +53,7 @@ HELPED = {
     "bands": Scene(sensor=Sensor(bands=8), level=0.1, contrast=1, flashes=0.9, width=5),
     "a higher bias": Scene(bias=4, level=0.3),
     "compression": Scene(sensor=Sensor(ceiling=25), level=8, contrast=0.4, width=EVERYWHERE),
-    "repeated frames": Scene(repeated=1),
+    "repeated frames": Scene(repeated=0.5),
 }
 
 
