@@ -70,8 +70,9 @@ def test_record_then_drop_the_run_on_the_window(window, until, tmp_path):
 
 
 def test_an_ambiguous_file_is_asked_about(window, until, answers, tmp_path):
+    lit = simulate(200, seed=1, shape=(6, 6))
     with h5py.File(tmp_path / "two.h5", "w") as file:
-        file["dark"], file["lit"] = np.zeros((300, 6, 6)), np.ones((200, 6, 6))
+        file["dark"], file["lit"] = simulate(300, seed=0, shape=(6, 6)), lit
     asked = []
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(
@@ -79,7 +80,7 @@ def test_an_ambiguous_file_is_asked_about(window, until, answers, tmp_path):
             lambda _, question, items: asked.append(items) or next(i for i in items if "lit" in i),
         )
         window.opening.open(tmp_path / "two.h5")
-        assert played(window, until, 200).direct.min() == 1
+        assert played(window, until, 200).direct == pytest.approx(lit.mean(axis=0))
     assert len(asked[0]) == 2
 
 
