@@ -58,8 +58,9 @@ class StatusBar(QStatusBar):
         frame, snapshot, fill = status.newest_frame, status.snapshot, status.queue_fill
         light = None if frame is None else counts_per_pixel(frame, status.choices.light_threshold)
         of_list = session.holds_photons
-        for name, tooltip in OF_LIST.items():
-            self.fields[name].setToolTip(tooltip if of_list else FIELDS[name])
+        tooltips = OF_LIST if of_list else FIELDS
+        for name in OF_LIST:
+            self.fields[name].setToolTip(tooltips[name])
         self._set("unsafe", status.unsafe and "SENSOR NOT SAFE", ERROR)
         self._set(
             "recording",
@@ -73,7 +74,7 @@ class StatusBar(QStatusBar):
         self._set("lost", f"Lost {counts.lost:,}", ERROR if counts.lost else "")
         bad = status.fitted.sums.rejected.warnings() if status.fitted else []
         self._set("rejected", f"Rejected {counts.rejected:,}", WARNING if bad else "")
-        self.fields["rejected"].setToolTip(bad[0] if bad else FIELDS["rejected"])
+        self.fields["rejected"].setToolTip(bad[0] if bad else tooltips["rejected"])
         self._set("queue", f"Queued {counts.queued:,} ({fill:.0%})", WARNING if fill > 0.5 else "")
         self._set("masked", snapshot and snapshot.masked_pixels and f"{snapshot.masked_pixels} px masked")
         self._set("rate", f"{self._rate(counts.acquired):,.0f} {'photons' if of_list else 'frames'}/s")
