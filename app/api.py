@@ -22,7 +22,7 @@ from pairscope.hardware.errors import CameraError, LinkLostError, SettingRefused
 from pairscope.hardware.settings import CameraSettings, Capabilities, Option, Roi
 from pairscope.hardware.simulator.camera import SimulatedCamera
 from pairscope.hardware.simulator.setup import load_preset
-from pairscope.hardware.simulator.sparse_setup import LIST_PRESET, load_sparse_preset, sparse_presets
+from pairscope.hardware.simulator.sparse_setup import load_sparse_preset, sparse_presets
 from pairscope.hardware.sources import DEFAULT_CAMERA, Driver, driver_named
 from pairscope.processing.common.arrays import Frames
 from pairscope.processing.common.errors import InputError, PairscopeError
@@ -131,7 +131,7 @@ def simulate(
 
 
 def simulate_photons(
-    seconds: float, *, preset: str = LIST_PRESET, seed: int | None = None, **changes: Any
+    seconds: float, *, preset: str = "timepix", seed: int | None = None, **changes: Any
 ) -> PhotonList:
     """Make a photon list with the simulator.
 
