@@ -22,7 +22,7 @@ from pairscope.hardware.errors import CameraError, LinkLostError, SettingRefused
 from pairscope.hardware.settings import CameraSettings, Capabilities, Option, Roi
 from pairscope.hardware.simulator.camera import SimulatedCamera
 from pairscope.hardware.simulator.setup import load_preset
-from pairscope.hardware.simulator.sparse_setup import LIST_PRESET, load_sparse_preset, sparse_presets
+from pairscope.hardware.simulator.sparse_setup import load_sparse_preset, sparse_presets
 from pairscope.hardware.sources import DEFAULT_CAMERA, Driver, driver_named
 from pairscope.processing.common.arrays import Frames
 from pairscope.processing.common.errors import InputError, PairscopeError
@@ -131,7 +131,7 @@ def simulate(
 
 
 def simulate_photons(
-    seconds: float, *, preset: str = LIST_PRESET, seed: int | None = None, **changes: Any
+    seconds: float, *, preset: str = "timepix", seed: int | None = None, **changes: Any
 ) -> PhotonList:
     """Make a photon list with the simulator.
 
@@ -321,11 +321,10 @@ def analyze(
         check_kinds(stacks, lists, earlier, arguments)
         advance = opened.enter_context(reporting(progress, "analysing", "photons" if lists else "frames"))
         choices = {name: value for name, value in settings.items() if value is not None}
+        kept, part = FullChoice(full, full_region, full_binning), PartChoice(crop, binning, frame_range)
         if lists:
             control = None if control is None else open_list(control, options)
-            return analyze_lists(
-                lists, choices, control, FullChoice(full, full_region, full_binning), advance
-            )
+            return analyze_lists(lists, choices, control, kept, part, advance)
         if isinstance(darks_after, str | os.PathLike):
             darks_after = read_darks(Path(darks_after))
         elif not (darks_after is None or isinstance(darks_after, Calibration)):
@@ -337,8 +336,8 @@ def analyze(
             calibration=calibration,
             darks_after=darks_after,
             progress=advance,
-            part=PartChoice(crop, binning, frame_range),
-            full=FullChoice(full, full_region, full_binning),
+            part=part,
+            full=kept,
             execution=Execution(scheduler),
         )
     if not (earlier or _told_of_saving.is_set()) and (saving := frame_saving_note(result, choices)):
@@ -364,7 +363,10 @@ def calibrate(
     with ExitStack() as opened:
         stacks = _stacks([darks] if flat is None else [darks, flat], opened)
         calibration = calibrate_stack(stacks[0], threshold)
-        return calibration if flat is None else add_control_run(calibration, stacks[1])
+        calibration = calibration if flat is None else add_control_run(calibration, stacks[1])
+    for warning in calibration.warnings:
+        log.warning("%s", warning)
+    return calibration
 
 
 def export(

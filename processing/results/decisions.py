@@ -1,7 +1,6 @@
 """The one place that decides what the user has left open, and which choices hold for other frames."""
 
 import copy
-import itertools
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple, Self
@@ -153,7 +152,7 @@ def needs_first_look(settings: AnalysisSettings, shape: Shape) -> bool:
 
 
 def search_lengths(shape: Shape) -> tuple[int, int]:
-    """The centre is looked for in so many first frames, and failing that in so many."""
+    """The centre is looked for in so many first good frames, and failing that in so many."""
     return learning_length(shape), 8 * learning_length(shape)
 
 
@@ -162,11 +161,14 @@ def first_look(
 ) -> tuple[Rows | None, ExpectedPeak]:
     """Where the first of `frames` put the peak, and partner rows about it if they show one."""
     sums = Sums(screen.shape, replace(settings, band=False), screen)
-    for start, stop in itertools.pairwise((0, *search_lengths(sums.shape))):
+    start = 0
+    for length in search_lengths(sums.shape):
         if start >= frames:
             break
-        for block in blocks(start, min(stop, frames)):
-            sums.add(*block, only=["projections"])
+        while start < (stop := min(length + sums.rejected.bad_frames, frames)):
+            for block in blocks(start, stop):
+                sums.add(*block, only=["projections"])
+            start = stop
         if (found := place_in(sums))[1].width_px:
             return found
     return None, ExpectedPeak.at_light(sums.mode.light(sums.mean()))

@@ -18,6 +18,7 @@ from pairscope.app.gui.saving import PANELS
 from pairscope.app.live.full import checkpoint as full_recovery
 from pairscope.processing.common.errors import InputError
 from pairscope.storage.preferences import preferences_path, read_preferences
+from pairscope.storage.readers.arrays.memory import ArrayStack
 from tests.gui.test_window import choose, detected, settle
 from tests.results import assert_same_result
 from tests.setups import SMALL
@@ -69,8 +70,9 @@ def test_record_then_drop_the_run_on_the_window(window, until, tmp_path):
 
 
 def test_an_ambiguous_file_is_asked_about(window, until, answers, tmp_path):
+    lit = simulate(200, seed=1, shape=(6, 6))
     with h5py.File(tmp_path / "two.h5", "w") as file:
-        file["dark"], file["lit"] = np.zeros((300, 6, 6)), np.ones((200, 6, 6))
+        file["dark"], file["lit"] = simulate(300, seed=0, shape=(6, 6)), lit
     asked = []
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(
@@ -78,7 +80,7 @@ def test_an_ambiguous_file_is_asked_about(window, until, answers, tmp_path):
             lambda _, question, items: asked.append(items) or next(i for i in items if "lit" in i),
         )
         window.opening.open(tmp_path / "two.h5")
-        assert played(window, until, 200).direct.min() == 1
+        assert played(window, until, 200).direct == pytest.approx(lit.mean(axis=0))
     assert len(asked[0]) == 2
 
 
@@ -235,3 +237,14 @@ def test_fuzzed_settings_give_settings_or_a_clear_error():
         except InputError:
             refused += 1
     assert 500 < refused < 1500
+
+
+def test_bad_frames_are_named_in_the_status_bar(new_window, until):
+    frames = simulate(400, seed=0, **vars(SMALL))
+    frames[[0, 300]], frames[350] = 0, frames[349]
+    window = new_window()
+    window.bench.session.replay(ArrayStack(frames)).result()
+    window.bench.session.start()
+    field = window.statusBar().fields["rejected"]
+    until(lambda: "2 blank or constant (frames 0, 300); 1 repeated (frame 350)" in field.toolTip())
+    assert field.text() == "Rejected 3"
