@@ -76,10 +76,11 @@ def _read(
     stack: FrameStack, part: Totals, start: int, stop: int, readers: int, go_on: Callable[[int], None]
 ) -> None:
     """Sparse frames go pair by pair. Once some are not, ever longer stretches are transformed."""
-    sparse, first, length = SparseReader(stack, *part), start, 0
+    sparse, length = SparseReader(stack, *part), FEWEST_FRAMES
     while start < stop:
-        reached = sparse.add(start, stop, go_on)
-        length = stop if reached == first else FEWEST_FRAMES if reached > start else 2 * length
+        serves = sparse.may_serve(start)
+        reached = sparse.add(start, stop, go_on) if serves else start
+        length = FEWEST_FRAMES if reached > start else 2 * length if serves else stop
         start = min(reached + length, stop)
         if reached < start:
             _read_dense(stack, part, reached, start, readers, go_on)

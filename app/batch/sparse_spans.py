@@ -6,7 +6,12 @@ from collections.abc import Callable
 import numpy as np
 
 from pairscope.processing.accumulators.full.accumulator import FullGamma
-from pairscope.processing.accumulators.pairs.of_frames import SparseSums, most_lit, takes_lit_frames
+from pairscope.processing.accumulators.pairs.of_frames import (
+    PAIRS_PER_PIXEL,
+    SparseSums,
+    most_lit,
+    takes_lit_frames,
+)
 from pairscope.processing.accumulators.sums import Sums
 from pairscope.processing.common.lit_frames import LitFrames
 from pairscope.storage.blocks import block_ranges
@@ -22,27 +27,32 @@ class SparseReader:
         self._stack, self._sums, self._sparse = stack, sums, SparseSums(sums, full)
         self._most = most_lit(sums)
 
-    def add(self, start: int, stop: int, go_on: Callable[[int], None]) -> int:
-        """Add frames from `start` on, up to the first block that is too bright. Gives where that begins."""
-        stack, length = self._stack, FIRST_BLOCK_FRAMES
+    def may_serve(self, start: int) -> bool:
+        """Whether the frames from here on are 0 and 1, and are summed as such."""
+        stack = self._stack
         dtype = stack.dtype if stack.header.thresholded_at is None else np.dtype(bool)
-        before = max(start - self._sums.followed_frames, 0)
-        if stop - start < FEWEST_FRAMES or not takes_lit_frames(self._sums, dtype):
-            return start
-        if (followed := self._read(before, start)) is None:
+        return takes_lit_frames(self._sums, dtype) and bool(
+            stack.read_lit(start, start + 1, math.prod(stack.shape))
+        )
+
+    def add(self, start: int, stop: int, go_on: Callable[[int], None]) -> int:
+        """Add frames from `start` on, up to the first few that are too bright. Gives where those begin."""
+        stack, length, before = self._stack, FIRST_BLOCK_FRAMES, max(start - self._sums.followed_frames, 0)
+        if stop - start < FEWEST_FRAMES or (followed := self._read(before, start)) is None:
             return start
         self._sums.seal()
         self._sparse.seal()
         self._sparse.follow(followed, stack.table(before, start).numbers)
-        while start < stop and (lit := self._read(start, end := min(start + length, stop))):
+        while start < stop and length >= FIRST_BLOCK_FRAMES:
+            if (lit := self._read(start, end := min(start + length, stop))) is None:
+                length //= 2
+                continue
             self._sparse.add(lit, stack.table(start, end).numbers)
             go_on(end - start)
-            # A block lasts a few tenths of a second, so that a stop is heard.
-            pairs = math.prod(stack.shape) * np.mean(lit.counts**2) / self._most**2
-            start, length = (
-                end,
-                int(np.clip(BLOCK_PAIRS / (pairs + 1), FIRST_BLOCK_FRAMES, MOST_BLOCK_FRAMES)),
-            )
+            # A block lasts under a second, so that a stop is heard.
+            pairs = PAIRS_PER_PIXEL * math.prod(stack.shape) * np.mean(lit.counts**2) / self._most**2
+            longest = min(MOST_BLOCK_FRAMES, 4 * length)
+            start, length = end, int(np.clip(BLOCK_PAIRS / (pairs + 1), FIRST_BLOCK_FRAMES, longest))
         return start
 
     def flush(self) -> None:

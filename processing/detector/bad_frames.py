@@ -6,13 +6,15 @@ in for parts that are missing or blank. No fate depends on another, so whoever h
 """
 
 import copy
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
 from pairscope.processing.common.arrays import Floats, Frames, Integers, Mask, Shape
+from pairscope.processing.common.lit_frames import LitFrames
 from pairscope.processing.common.sizes import learning_length
 from pairscope.processing.detector.frame_traits import FrameTraits, tile_sizes
+from pairscope.processing.detector.lit_traits import traits_of_lit
 from pairscope.processing.detector.rejections import Fault, Rejections
 from pairscope.processing.detector.usual_frames import (
     PART_FRAMES,
@@ -47,25 +49,33 @@ class FrameJudge:
     """Is shown every frame of one recording, in order."""
 
     def __init__(self) -> None:
-        self._seen: tuple[FrameTraits, Integers, Frames] | None = None
+        self._seen: tuple[FrameTraits, Integers, Any] | None = None
         """The latest frames' traits and numbers, and the very last frame."""
 
     def __deepcopy__(self, memo: object) -> Self:
         return copy.copy(self)
 
     def faults(
-        self, frames: Frames, numbers: Integers, first: Beginning, masked: Mask, brightness: bool = True
+        self,
+        frames: Frames | LitFrames,
+        numbers: Integers,
+        first: Beginning,
+        masked: Mask,
+        brightness: bool = True,
     ) -> Integers:
-        """The `Fault` of each. Without `brightness`, any light is good."""
-        if not len(frames):
+        """The `Fault` of each. Without `brightness`, any light is good. Show a judge one kind only."""
+        if not (new := len(numbers)):
             return np.zeros(0, np.int64)
         seen = self._seen if self._seen and self._seen[1][-1] < numbers[0] else None
-        traits = FrameTraits.of(frames, seen[2] if seen else None, masked)
+        if isinstance(frames, LitFrames):
+            traits, last = traits_of_lit(frames, seen[2] if seen else None, masked), frames.last(1)
+        else:
+            traits, last = FrameTraits.of(frames, seen[2] if seen else None, masked), frames[-1].copy()
         if seen:
             traits = traits.after(seen[0], -REMEMBERED_FRAMES)
             numbers = np.concatenate([seen[1][-REMEMBERED_FRAMES:], numbers])
-        self._seen = traits, numbers.copy(), frames[-1].copy()
-        return _faults(traits, numbers, len(frames), first, masked, brightness)
+        self._seen = traits, numbers.copy(), last
+        return _faults(traits, numbers, new, first, masked, brightness)
 
 
 class FirstJudge:

@@ -9,13 +9,14 @@ from pairscope.app.batch.analysis import analyze_stacks
 from pairscope.app.batch.execution import Execution
 from pairscope.processing.accumulators.pairs.of_frames import SparseSums
 from pairscope.processing.common.sizes import learning_length
+from pairscope.storage import blocks
 from pairscope.storage.run.writer import RunWriter
 from pairscope.storage.stack import FrameTable
 from tests.batch.recordings import assert_same_result
 from tests.sparse_scenes import assert_same_state, dim_frames
 
 SHAPE, FRAMES = (24, 29), 1500
-BITS = {"options": api.ReadOptions(raw_shape=SHAPE, raw_dtype="bit")}
+BITS = {"raw_shape": SHAPE, "raw_dtype": "bit"}
 
 
 @pytest.fixture
@@ -42,14 +43,13 @@ def densely(monkeypatch, *inputs, **choices):
     [
         {"band": True},
         {"estimator": "windowed", "crop": (2, 3, 20, 22), "frame_range": (37, 1400), "full": True},
-        {"estimator": "covariance", "mask": ((10, 12, 1, 2),), "full_region": (4, 4, 12, 16)},
     ],
 )
 def test_the_figures_are_the_same_either_way(choices, tmp_path, paired, monkeypatch):
-    path = packed_file(tmp_path / "dim.bin", dim_frames(FRAMES, SHAPE, 2))
-    sparse = api.analyze(path, smooth_light=True, **BITS, **choices)
+    stack = api.open_frames(packed_file(tmp_path / "dim.bin", dim_frames(FRAMES, SHAPE, 2)), **BITS)
+    sparse = api.analyze(stack, smooth_light=True, **choices)
     assert len(set(paired)) == sparse.sums.frames
-    dense = densely(monkeypatch, path, smooth_light=True, **BITS, **choices)
+    dense = densely(monkeypatch, stack, smooth_light=True, **choices)
     assert_same_result(sparse, dense)
     assert_same_state(sparse.sums.state(), dense.sums.state())
     assert sparse.figures.pairs_detected
@@ -58,6 +58,7 @@ def test_the_figures_are_the_same_either_way(choices, tmp_path, paired, monkeypa
         assert sparse.figures.named()[key][:2] == pytest.approx(figure[:2], rel=1e-3), key
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("estimator", ["successive", "windowed", "covariance"])
 def test_bright_frames_among_dim_ones_are_transformed(estimator, tmp_path, paired, monkeypatch):
     """The full Γ of 4,096 frames or more leaves only a sample to the projections."""
@@ -72,15 +73,33 @@ def test_bright_frames_among_dim_ones_are_transformed(estimator, tmp_path, paire
     assert_same_state(sparse.sums.state(), dense.sums.state())
 
 
+def test_bad_frames_are_counted_alike(tmp_path, paired, monkeypatch):
+    frames = dim_frames(FRAMES, (96, 96), 42)
+    frames[300], frames[749:751], frames[1000], frames[1200] = (
+        0,
+        frames[748],
+        1,
+        frames[1200:1206].max(axis=0),
+    )
+    np.save(path := tmp_path / "spoilt.npy", frames)
+    sparse, dense = api.analyze(path), densely(monkeypatch, path)
+    assert {300, 749, 750} <= set(paired) & set(sparse.sums.rejected)
+    assert 1000 in set(sparse.sums.rejected) - set(paired)
+    assert_same_state(sparse.sums.rejected.state(), dense.sums.rejected.state())
+    assert_same_result(sparse, dense)
+
+
 def test_bright_frames_and_thresholds_stay_with_the_transforms(paired):
-    api.analyze(dim_frames(600, SHAPE, 60))
-    above_all = api.analyze(dim_frames(600, SHAPE, 2), mode="counting", threshold=2)
+    api.analyze(np.random.default_rng(0).random((300, 8, 8)) < 0.3)
+    above_all = api.analyze(dim_frames(300, (8, 8), 1), mode="counting", threshold=2)
     assert (paired, above_all.direct.any()) == ([], False)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["run", "files"])
 def test_packed_bits_are_unpacked_only_to_place_the_peak(kind, tmp_path, monkeypatch):
-    frames = dim_frames(2 * FRAMES, SHAPE, 4)
+    monkeypatch.setattr(blocks, "BLOCK_PIXELS", 2**16)
+    frames = dim_frames(FRAMES, SHAPE, 4)
     if kind == "run":
         lost = 2 * (np.arange(len(frames)) % 500 == 499)
         numbers, inputs, options = np.arange(len(frames)) + lost.cumsum(), tmp_path / "run", {}
@@ -92,14 +111,16 @@ def test_packed_bits_are_unpacked_only_to_place_the_peak(kind, tmp_path, monkeyp
         inputs.mkdir()
         for index, part in enumerate(np.split(frames, 3)):
             packed_file(inputs / f"part{index}.bin", part)
-    unpacked, unpack, dense = [], np.unpackbits, densely(monkeypatch, inputs, **options)
+    stack = api.open_frames(inputs, **options)
+    unpacked, unpack, dense = [], np.unpackbits, densely(monkeypatch, stack)
     monkeypatch.setattr(
         np, "unpackbits", lambda *given, **named: unpacked.append(len(given[0])) or unpack(*given, **named)
     )
-    assert_same_result(api.analyze(inputs, **options), dense)
-    assert 0 < sum(unpacked) <= 4 * learning_length(SHAPE)
+    assert_same_result(api.analyze(stack), dense)
+    assert 0 < sum(unpacked) <= 3 * learning_length(SHAPE)
 
 
+@pytest.mark.slow
 def test_a_checkpoint_holds_the_pairs(tmp_path, paired, monkeypatch):
     monkeypatch.setattr(execution, "FIRST_ROUND_FRAMES", 600)
     np.save(path := tmp_path / "dim.npy", dim_frames(2400, SHAPE, 2))

@@ -9,6 +9,8 @@ from pairscope.processing.accumulators.pairs.of_frames import SparseSums
 from pairscope.processing.accumulators.sums import Sums
 from pairscope.processing.common import sizes
 from pairscope.processing.common.lit_frames import LitFrames
+from pairscope.processing.detector.frame_traits import FrameTraits
+from pairscope.processing.detector.lit_traits import traits_of_lit
 from pairscope.processing.frames.region import Region
 from pairscope.processing.frames.settings import AnalysisSettings
 from pairscope.processing.kernels import photon_pairs
@@ -95,3 +97,15 @@ def test_lit_pixels_are_found_in_packed_bits(shape, lowest_first):
         [lit.for_each_pixel(np.arange(9)), lit.rows, lit.columns], np.nonzero(frames)
     )
     assert LitFrames.of_bits(packed, shape[1], frames.sum() - 1, lowest_first) is None
+
+
+@pytest.mark.parametrize("shape", [(1, 1), (5, 2), (7, 10)])
+@pytest.mark.parametrize("has_before", [False, True])
+def test_frames_are_judged_by_the_same_traits(shape, has_before):
+    random = np.random.default_rng(2)
+    frames = random.random((200, *shape)) < random.choice([0, 0.1, 0.5, 0.9, 1], (200, 1, 1))
+    frames[100::2, ::2] = frames[99:-1:2, ::2]
+    masked = np.arange(frames[0].size).reshape(shape) % 4 == 1
+    found = traits_of_lit(lit_of(frames[1:]), lit_of(frames[:1]) if has_before else None, masked)
+    wanted = FrameTraits.of(frames[1:], frames[0] if has_before else None, masked)
+    np.testing.assert_equal(found._asdict(), wanted._asdict())

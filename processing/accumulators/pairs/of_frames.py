@@ -19,6 +19,8 @@ from pairscope.processing.accumulators.sums import Sums
 from pairscope.processing.accumulators.temporal import QUICK, SLOW
 from pairscope.processing.common.arrays import Integers
 from pairscope.processing.common.lit_frames import NO_LIT_FRAMES, LitFrames
+from pairscope.processing.detector.bad_frames import FrameJudge
+from pairscope.processing.detector.rejections import Fault, Rejections
 from pairscope.processing.frames.estimators import (
     ESTIMATORS,
     WINDOW_FRAMES,
@@ -59,16 +61,22 @@ class SparseSums:
     def seal(self) -> None:
         """No later frame is a neighbour of these."""
         self._recent = self._sampled = LitBlock(NO_LIT_FRAMES, np.zeros(0, np.int64), 0)
+        self._judge = FrameJudge()
 
     def follow(self, lit: LitFrames, numbers: Integers) -> None:
         """Go on from frames that are summed elsewhere."""
-        lit = self._unmasked(lit)
+        good = self._faults(lit, numbers) == Fault.NONE
+        lit, numbers = self._unmasked(lit.frames(good)), numbers[good]
         self._recent = self._sampled = _after(self._recent, lit, numbers)
         if self._sums.settings.smooth_light:
             self._sums.cells.follow_lit(lit, numbers)
 
     def add(self, lit: LitFrames, numbers: Integers) -> None:
-        sums, whole, lit = self._sums, lit, self._unmasked(lit)
+        sums, faults = self._sums, self._faults(lit, numbers)
+        if faults.any():
+            sums.rejected += Rejections.of(numbers, faults)
+        whole, numbers = lit.frames(faults == Fault.NONE), numbers[faults == Fault.NONE]
+        lit = self._unmasked(whole)
         if not len(numbers):
             return
         sums.darks_after = None
@@ -90,6 +98,10 @@ class SparseSums:
         if self._lasting:
             self._lasting.add_rest(self._sums.lasting.totals)
         self._lasting = None
+
+    def _faults(self, lit: LitFrames, numbers: Integers) -> Integers:
+        screen = self._sums.screen
+        return self._judge.faults(lit, numbers, screen.first, screen.hot_pixels, self._sums.settings.screen)
 
     def _unmasked(self, lit: LitFrames) -> LitFrames:
         return lit.pixels(~self._sums.screen.hot_pixels[lit.rows, lit.columns])
