@@ -1,6 +1,7 @@
 """From streams of photons to a result."""
 
 from collections.abc import Callable, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 from pairscope.app.batch.execution import FullChoice
@@ -56,7 +57,7 @@ def analyze_photons(
         sums = sums_for_list(first, shape, settings, window_ns, aim)
         sums.selection = selection
         calibration = control_calibration(control, sums) if control else None
-        total = ListSums(sums, region and FullGamma.beside(sums, region))
+        total = ListSums(sums, FullGamma.beside(sums, region) if region else None, helper)
         for source in sources:
             for photons in source.blocks():
                 total.add(photons)
@@ -65,7 +66,7 @@ def analyze_photons(
             total.seal()
         return reconstruct(total.read(), Origin(tuple(map(_name, sources))), calibration, total.full)
 
-    with one_blas_thread():
+    with one_blas_thread(), ThreadPoolExecutor(1, "pairscope-pairs") as helper:
         result = summed(None)
         if missed_the_peak(result):
             notify("summing again, since the first photons did not show where the peak is")

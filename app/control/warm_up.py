@@ -114,7 +114,9 @@ def _measure_sparse(frames: Frames) -> None:
     lit = LitFrames.of_frames(frames, frames.size)
     assert lit
     SparseSums(Sums(shape, settings)).add(lit, numbers)
-    photons = Photons(lit.rows, lit.columns, 100.0 * np.arange(len(lit.rows)))
+    photons = Photons(
+        lit.rows.astype(np.int32), lit.columns.astype(np.int32), np.arange(len(lit.rows), dtype=float)
+    )
     ListSums(sums_for_list(photons, shape, settings, aim=ExpectedPeak(shape, width_px=1.0))).add(photons)
 
 

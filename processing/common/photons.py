@@ -7,7 +7,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from pairscope.processing.common.arrays import Shape
+from pairscope.processing.common.arrays import Mask, Shape
 
 
 class Photons(NamedTuple):
@@ -17,6 +17,14 @@ class Photons(NamedTuple):
     columns: NDArray[np.int32]
     times_ns: NDArray[np.float64]
     """From the list's first photon. They never fall, but two can be equal."""
+
+    def part(self, chosen: slice | Mask) -> "Photons":
+        return Photons(self.rows[chosen], self.columns[chosen], self.times_ns[chosen])
+
+    @staticmethod
+    def joined(*parts: "Photons") -> "Photons":
+        rows, columns, times_ns = (np.concatenate(each) for each in zip(*parts, strict=True))
+        return Photons(rows, columns, times_ns)
 
 
 class PhotonSource(Protocol):

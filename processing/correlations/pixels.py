@@ -134,7 +134,7 @@ def read_pixels(sums: Sums) -> Pixels:
         if control and calibration
         else None,
         shift,
-        sums.arrivals and sums.arrivals.pairing.merged_px,
+        sums.arrivals.pairing.merged_px if sums.arrivals else None,
     )
 
 

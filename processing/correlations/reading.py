@@ -82,7 +82,7 @@ def read_correlations(sums: Sums, mismatches: int = 0) -> Correlations:
     if not (pixels.beam * partners.seen).sum() > 0:
         return replace(record, obstacle="the only peak lies where no pixel has a partner")
     peak = _pair_peak(sums, record, cleaned, shape, beams, partners)
-    times = sums.arrivals and PartnerTimes.of(sums.arrivals, shape)
+    times = PartnerTimes.of(sums.arrivals, shape) if sums.arrivals else None
     return replace(record, peak=peak, patterns=read_patterns(sums, pixels, raw), times=times)
 
 

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -25,7 +25,9 @@ class PixelPairs(NamedTuple):
     weights: Floats
 
     def where(self, chosen: Mask) -> Self:
-        return self._make(each[chosen] for each in self)
+        return type(self)(
+            self.y1[chosen], self.x1[chosen], self.y2[chosen], self.x2[chosen], self.weights[chosen]
+        )
 
 
 class PhotonPairs(NamedTuple):
@@ -61,7 +63,7 @@ class PhotonPairs(NamedTuple):
         first, second = np.divmod(np.arange(count**2), count)
         ranges, flipped = np.concatenate([ends[first, :, :2], ends[second, :, 2:]], axis=2), first > second
         ranges[flipped] = np.roll(ranges[flipped], 2, axis=2)
-        kept = (ranges[..., 1::2] > ranges[..., ::2]).all(axis=2)
+        kept = (ranges[..., 1] > ranges[..., 0]) & (ranges[..., 3] > ranges[..., 2])
         kept[flipped] &= self.ranges[:, 1] <= self.ranges[:, 2]
         group = np.nonzero(kept)[1]
         return type(self)(
@@ -196,7 +198,7 @@ def _find_bins(
 
 
 @kernel
-def _bin(y: int, x: int, fold: int, lines: int, line: int, box: tuple[int, int, int, int]) -> int:
+def _bin(y: Any, x: Any, fold: int, lines: int, line: int, box: tuple[int, int, int, int]) -> int:
     top, left, height, width = box
     inside = (np.uint32(y - top) < np.uint32(height)) & (np.uint32(x - left) < np.uint32(width))
     own = np.uint32(lines * line + (fold * height + y - top) * width + x - left)

@@ -19,6 +19,7 @@ from pairscope.processing.frames.defect_filter import HOT_COUNT_MARGIN, HOT_COUN
 from pairscope.processing.frames.first_frames import with_mask
 from pairscope.processing.frames.pairing import WIDEST_NS, Pairing, clock_tick, peak_window, sampled_pairs
 from pairscope.processing.frames.settings import AnalysisSettings
+from pairscope.processing.kernels.photon_pairs import add_at
 from pairscope.processing.kernels.time_pairs import are_partners
 from pairscope.processing.results.decisions import place_in
 
@@ -33,12 +34,12 @@ FOR_FRAMES_ONLY = {"mode": "linear", "threshold": None, "estimator": "successive
 def first_photons(blocks: Iterable[Photons], shape: Shape) -> Photons:
     parts, count = [], 0
     for block in blocks:
-        parts.append(Photons(*(each[: FIRST_PHOTONS - count] for each in block)))
+        parts.append(block.part(np.s_[: FIRST_PHOTONS - count]))
         if (count := count + len(block.times_ns)) >= FIRST_PHOTONS:
             break
     if not count:
         raise InputError("the list holds no photons")
-    return checked(Photons(*map(np.concatenate, zip(*parts, strict=True))), shape)
+    return checked(Photons.joined(*parts), shape)
 
 
 def sums_for_list(
@@ -56,17 +57,15 @@ def sums_for_list(
     settings = settings.changed(**FOR_FRAMES_ONLY)
     screen = _screen(first, shape, settings)
     kept = ~screen.hot_pixels[first.rows, first.columns]
-    rows, columns, times_ns = (each[kept] for each in first)
+    rows, columns, times_ns = first.part(kept)
     if not len(times_ns):
         raise InputError("the mask leaves none of the first photons")
     tick_ns, merged_px = clock_tick(times_ns), settings.crosstalk_px or 0.0
     longest_ns = 4 * max(WIDEST_NS, tick_ns)
     earlier, later = sampled_pairs(times_ns, 0, longest_ns)
     # Flashes and the sensor's own pairs have peaks in time too, but lie close together.
-    apart = np.hypot(rows[later] - rows[earlier], columns[later] - columns[earlier]) > APART_SHARE * min(
-        shape
-    )
-    lags_ns = times_ns[later] - times_ns[earlier]
+    distances = np.hypot(rows[later] - rows[earlier], columns[later] - columns[earlier])
+    lags_ns, apart = times_ns[later] - times_ns[earlier], distances > APART_SHARE * min(shape)
     peak_ns = peak_window(lags_ns[apart], longest_ns, tick_ns) or peak_window(lags_ns, longest_ns, tick_ns)
 
     def empty(settings: AnalysisSettings, aim: ExpectedPeak, pairing: Pairing) -> Sums:
@@ -80,6 +79,8 @@ def sums_for_list(
         look = ListSums(empty(replace(settings, band=False), ExpectedPeak.middle(shape), pairing))
         look.add(first)
         slice_rows, aim = place_in(look.read())
+    elif settings.geometry.mirrored:
+        slice_rows = settings.geometry.partner_rows(aim.total[0] / 2, shape[0])
     if aim.width_px:
         # The photons of one pulse come together too, but few of them land as partners.
         longest_ns = 4 * max(peak_ns, pairing.window_ns)
@@ -94,9 +95,7 @@ def sums_for_list(
 def _screen(first: Photons, shape: Shape, settings: AnalysisSettings) -> DefectFilter:
     screen = DefectFilter.open(shape)
     if settings.screen and min(shape) >= 3:
-        counts = np.bincount(np.ravel_multi_index(first[:2], shape), minlength=math.prod(shape)).reshape(
-            shape
-        )
+        add_at(counts := np.zeros(shape), first[:2], 1.0)
         # The third highest neighbour, so that two hot pixels hide nothing.
         usual = ndimage.rank_filter(counts, -3, footprint=np.arange(9).reshape(3, 3) != 4, mode="mirror")
         screen = screen.with_hot_pixels(counts > HOT_COUNT_RATIO * usual + HOT_COUNT_MARGIN)

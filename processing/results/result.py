@@ -109,7 +109,7 @@ class Result:
     @property
     def time_histogram(self) -> TimeHistogram | None:
         """Of a photon list: its pairs and their accidentals against t₁ − t₂."""
-        return self.sums.arrivals and TimeHistogram.of(self.sums.arrivals)
+        return TimeHistogram.of(self.sums.arrivals) if self.sums.arrivals else None
 
     def view_frames(self) -> dict[str, int]:
         """The frames that each view holds: fewer than `direct` if a live change of settings cleared it."""

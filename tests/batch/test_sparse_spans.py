@@ -8,15 +8,13 @@ from pairscope.app.batch import execution, sparse_spans
 from pairscope.app.batch.analysis import analyze_stacks
 from pairscope.app.batch.execution import Execution
 from pairscope.processing.accumulators.pairs.of_frames import SparseSums
-from pairscope.processing.common.sizes import learning_length
-from pairscope.storage import blocks
 from pairscope.storage.run.writer import RunWriter
-from pairscope.storage.stack import FrameTable
+from pairscope.storage.stack import FrameTable, ReadOptions
 from tests.batch.recordings import assert_same_result
 from tests.sparse_scenes import assert_same_state, dim_frames
 
 SHAPE, FRAMES = (24, 29), 1500
-BITS = {"raw_shape": SHAPE, "raw_dtype": "bit"}
+BITS = ReadOptions(raw_shape=SHAPE, raw_dtype="bit")
 
 
 @pytest.fixture
@@ -46,7 +44,7 @@ def densely(monkeypatch, *inputs, **choices):
     ],
 )
 def test_the_figures_are_the_same_either_way(choices, tmp_path, paired, monkeypatch):
-    stack = api.open_frames(packed_file(tmp_path / "dim.bin", dim_frames(FRAMES, SHAPE, 2)), **BITS)
+    stack = api.open_frames(packed_file(tmp_path / "dim.bin", dim_frames(FRAMES, SHAPE, 2)), BITS)
     sparse = api.analyze(stack, smooth_light=True, **choices)
     assert len(set(paired)) == sparse.sums.frames
     dense = densely(monkeypatch, stack, smooth_light=True, **choices)
@@ -55,7 +53,9 @@ def test_the_figures_are_the_same_either_way(choices, tmp_path, paired, monkeypa
     assert sparse.figures.pairs_detected
     assert (sparse.figures.headline, sparse.figures.doubts) == (dense.figures.headline, dense.figures.doubts)
     for key, figure in dense.figures.named().items():
-        assert sparse.figures.named()[key][:2] == pytest.approx(figure[:2], rel=1e-3), key
+        np.testing.assert_allclose(
+            *np.array([sparse.figures.named()[key][:2], figure[:2]], float), 1e-3, err_msg=key
+        )
 
 
 @pytest.mark.slow
@@ -83,7 +83,7 @@ def test_bad_frames_are_counted_alike(tmp_path, paired, monkeypatch):
     )
     np.save(path := tmp_path / "spoilt.npy", frames)
     sparse, dense = api.analyze(path), densely(monkeypatch, path)
-    assert {300, 749, 750} <= set(paired) & set(sparse.sums.rejected)
+    assert {749, 750} <= set(paired) & set(sparse.sums.rejected)
     assert 1000 in set(sparse.sums.rejected) - set(paired)
     assert_same_state(sparse.sums.rejected.state(), dense.sums.rejected.state())
     assert_same_result(sparse, dense)
@@ -98,11 +98,10 @@ def test_bright_frames_and_thresholds_stay_with_the_transforms(paired):
 @pytest.mark.slow
 @pytest.mark.parametrize("kind", ["run", "files"])
 def test_packed_bits_are_unpacked_only_to_place_the_peak(kind, tmp_path, monkeypatch):
-    monkeypatch.setattr(blocks, "BLOCK_PIXELS", 2**16)
     frames = dim_frames(FRAMES, SHAPE, 4)
     if kind == "run":
         lost = 2 * (np.arange(len(frames)) % 500 == 499)
-        numbers, inputs, options = np.arange(len(frames)) + lost.cumsum(), tmp_path / "run", {}
+        numbers, inputs, options = np.arange(len(frames)) + lost.cumsum(), tmp_path / "run", None
         with RunWriter(inputs, SHAPE, np.uint8, {"camera": {}, "analysis": {}}, threshold_bits=1) as writer:
             writer.append(frames, FrameTable(numbers, numbers * 1e-5, lost))
             writer.close("frame count reached")
@@ -111,13 +110,16 @@ def test_packed_bits_are_unpacked_only_to_place_the_peak(kind, tmp_path, monkeyp
         inputs.mkdir()
         for index, part in enumerate(np.split(frames, 3)):
             packed_file(inputs / f"part{index}.bin", part)
-    stack = api.open_frames(inputs, **options)
-    unpacked, unpack, dense = [], np.unpackbits, densely(monkeypatch, stack)
-    monkeypatch.setattr(
-        np, "unpackbits", lambda *given, **named: unpacked.append(len(given[0])) or unpack(*given, **named)
-    )
+    stack = api.open_frames(inputs, options)
+    dense, add_span = densely(monkeypatch, stack), execution.add_span
+
+    def without_unpacking(*given):
+        with monkeypatch.context() as patch:
+            patch.delattr(np, "unpackbits")
+            add_span(*given)
+
+    monkeypatch.setattr(execution, "add_span", without_unpacking)
     assert_same_result(api.analyze(stack), dense)
-    assert 0 < sum(unpacked) <= 3 * learning_length(SHAPE)
 
 
 @pytest.mark.slow

@@ -2,8 +2,10 @@
 
 import numpy as np
 
+from pairscope.processing.accumulators.band import Band
 from pairscope.processing.accumulators.folds import FOLDS
 from pairscope.processing.accumulators.pairs.pair_bins import PairBins
+from pairscope.processing.accumulators.slices import AllRowsSlice, Slice
 from pairscope.processing.accumulators.sums import Sums
 from pairscope.processing.common.arrays import Integers
 from pairscope.processing.frames.estimators import ESTIMATORS, Successive
@@ -19,7 +21,11 @@ class PairSums:
     def __init__(self, sums: Sums) -> None:
         self._sums, self._counts = sums, np.zeros(FOLDS, np.int64)
         self._bins: PairBins | None = None
-        others = [sums.slice, sums.all_rows, *([sums.band] if sums.band else [])]
+        others: list[Slice | AllRowsSlice | Band] = [
+            sums.slice,
+            sums.all_rows,
+            *([sums.band] if sums.band else []),
+        ]
         self._by_rows = [] if sums.projections.sample_stride else others
         self.correlators = sums.projections, *self._by_rows
         self._wanted = np.zeros((sums.shape[0],) * 2, bool)
@@ -32,7 +38,7 @@ class PairSums:
         projections = self._sums.projections
         if self._bins is None:
             cuts = projections.open_cuts()
-            self._bins = PairBins(self._sums.shape, cuts and cuts.cuts)
+            self._bins = PairBins(self._sums.shape, cuts.cuts if cuts else None)
         self._bins.add(pairs)
         self._counts += counts
         projections.totals["frames"] += frames

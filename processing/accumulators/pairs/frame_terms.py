@@ -53,7 +53,7 @@ def successive_terms(block: LitBlock, folds: Integers) -> FrameTerms:
     shared = (np.diff(later) == 1) & (np.diff(fold) == 0)
     opens, goes_on = np.ones(len(later), bool), np.zeros(len(later), bool)
     opens[1:], goes_on[:-1] = ~shared, shared
-    groups = [
+    groups: list[Group] = [
         (earlier, later, earlier, later, 0.5 * opens, fold),
         (earlier, later, later, later + 1, -0.5, fold),
         (later, later + 1, later, later + 1, 0.5 + 0.5 * goes_on, fold),
@@ -95,7 +95,7 @@ SPARSE_ESTIMATORS = {
 
 
 def stretch_starts(block: LitBlock, folds: Integers) -> Integers:
-    return block.first + np.append(0, np.flatnonzero(np.diff(folds[block.first :])) + 1)
+    return np.append(block.first, np.flatnonzero(np.diff(folds[block.first :])) + block.first + 1)
 
 
 def lasting_terms(block: LitBlock, signs: tuple[int, ...]) -> tuple[PhotonPairs, int]:
@@ -104,7 +104,7 @@ def lasting_terms(block: LitBlock, signs: tuple[int, ...]) -> tuple[PhotonPairs,
     starts, numbers = lasts - (RUN_FRAMES - 1), block.numbers[lasts]
     whole = (numbers - block.numbers[starts] == RUN_FRAMES - 1) & (numbers % RUN_FRAMES == RUN_FRAMES - 1)
     starts = starts[whole & is_sampled(numbers)]
-    groups = [
+    groups: list[Group] = [
         (starts + a, starts + a + 1, starts + b, starts + b + 1, signs[a] * signs[b] / RUN_FRAMES, 0 * starts)
         for b in range(RUN_FRAMES)
         for a in range(b + 1)
@@ -142,7 +142,7 @@ def _less_means(block: LitBlock, folds: Integers, windows: Integers, starts: Int
     """Of stretches with these `starts`, whose windows begin there."""
     stops, fold, new = np.append(starts[1:], len(folds)), folds[starts], block.new
     before, after = starts - windows, stops - windows
-    groups = [
+    groups: list[Group] = [
         (windows, starts, windows, starts, 1 / np.maximum(before, 1) - 1 / after, fold),
         (windows, starts, starts, stops, -1 / after, fold),
         (starts, stops, starts, stops, -1 / after, fold),

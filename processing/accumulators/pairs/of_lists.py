@@ -1,6 +1,8 @@
 """The pairs of a photon list: those within the window, less those within the delayed one."""
 
 import itertools
+from concurrent.futures import Executor, Future
+from functools import partial
 
 import numpy as np
 
@@ -14,7 +16,7 @@ from pairscope.processing.common.photons import Photons
 from pairscope.processing.kernels.photon_pairs import PhotonPairs, add_at
 from pairscope.processing.kernels.time_pairs import are_echoes, find_pairs
 
-STEP_PHOTONS = 2**15
+STEP_PHOTONS = 2**16
 """Their pairs stay in the cache."""
 FOLD_RUNS = (2**5, 2**12, 2**17)
 """Photons are dealt to the folds in ever longer runs, which keep one fold's bins in the cache."""
@@ -27,11 +29,14 @@ class ListSums:
     Not thread-safe: one thread adds, and others read a `copy`.
     """
 
-    def __init__(self, sums: Sums, full: FullGamma | None = None) -> None:
+    def __init__(self, sums: Sums, full: FullGamma | None = None, helper: Executor | None = None) -> None:
+        """A `helper` sums each step's pairs while the next are found. All sums then wait for `read`."""
         assert sums.arrivals
         self._sums, self._arrivals, self.full, self._pairs = sums, sums.arrivals, full, PairSums(sums)
         self._singles = np.zeros((FOLDS, *sums.shape))
         """Each photon is also paired with itself, which is quicker for all of a pixel's at once."""
+        self._helper = helper
+        self._pending: Future[None] | None = None
         self.seal()
 
     @property
@@ -42,9 +47,7 @@ class ListSums:
     def add(self, photons: Photons) -> None:
         step = max(STEP_PHOTONS, len(self._recent.times_ns))
         for start in range(0, len(photons.times_ns), step):
-            self._add_step(
-                checked(Photons(*(each[start : start + step] for each in photons)), self._sums.shape)
-            )
+            self._add_step(checked(photons.part(np.s_[start : start + step]), self._sums.shape))
 
     def seal(self) -> None:
         """End a list: the next photons have a clock of their own."""
@@ -53,6 +56,7 @@ class ListSums:
 
     def read(self) -> Sums:
         """The sums themselves, brought up to date."""
+        self._wait()
         for fold, singles in enumerate(self._singles):
             rows, columns = np.array(np.nonzero(singles), np.int32, order="C")
             ranges = np.arange(len(rows))[:, None] + (0, 1, 0, 1)
@@ -76,10 +80,10 @@ class ListSums:
         totals["frames"] += len(new.times_ns)
         self._last_ns, hot = new.times_ns[-1], self._sums.screen.hot_pixels
         new = _without(new, hot[new.rows, new.columns]) if hot.any() else new
-        counts = _joined(self._recent_counts, new)
+        counts = Photons.joined(self._recent_counts, new)
         echoes = are_echoes(counts, len(self._recent_counts.times_ns), pairing.window_ns, pairing.merged_px)
         totals["echoes"] += np.count_nonzero(echoes)
-        photons = _joined(self._recent, _without(new, echoes))
+        photons = Photons.joined(self._recent, _without(new, echoes))
         self._add_pairs(photons, len(self._recent.times_ns))
         self._recent_counts = _since(counts, self._last_ns - 2 * pairing.window_ns)
         self._recent = _since(photons, self._last_ns - pairing.delay_ns - 2 * pairing.reach_ns)
@@ -88,15 +92,29 @@ class ListSums:
         arrivals, count = self._arrivals, len(photons.times_ns) - first
         pairing, totals = arrivals.pairing, arrivals.totals
         folds, timing = folds_of(arrivals.count, count), (pairing.window_ns, pairing.delay_ns, pairing.bin_ns)
-        *groups, delayed = find_pairs(photons, first, folds, *timing, arrivals.place, totals["histograms"])
-        pairs, places = PhotonPairs(*photons[:2], *groups), (photons.rows[first:], photons.columns[first:])
+        ranges, weights, own, delayed = find_pairs(
+            photons, first, folds, *timing, arrivals.place, totals["histograms"]
+        )
+        totals["count"] += count
+        totals["delayed"] += delayed
+        job = partial(self._sum, PhotonPairs(*photons[:2], ranges, weights, own), first, folds)
+        self._wait()
+        if self._helper:
+            self._pending = self._helper.submit(job)
+        else:
+            job()
+
+    def _sum(self, pairs: PhotonPairs, first: int, folds: Integers) -> None:
+        places, count = (pairs.rows[first:], pairs.columns[first:]), len(folds)
         self._pairs.add(pairs, np.bincount(folds, minlength=FOLDS), count)
         add_at(self._singles, (folds, *places), 1.0)
         self._sums.direct.add_lit(*places, count)
         if self.full:
             self.full.add_pairs(pairs, places, count, count)
-        totals["count"] += count
-        totals["delayed"] += delayed
+
+    def _wait(self) -> None:
+        if self._pending:
+            self._pending.result()
 
 
 def folds_of(first: int, count: int) -> Integers:
@@ -107,16 +125,12 @@ def folds_of(first: int, count: int) -> Integers:
     return folds & (FOLDS - 1)
 
 
-def _joined(earlier: Photons, later: Photons) -> Photons:
-    return Photons._make(map(np.concatenate, zip(earlier, later, strict=True)))
-
-
 def _without(photons: Photons, left_out: Mask) -> Photons:
-    return Photons._make(each[~left_out] for each in photons) if left_out.any() else photons
+    return photons.part(~left_out) if left_out.any() else photons
 
 
 def _since(photons: Photons, time_ns: float) -> Photons:
-    return Photons._make(each[np.searchsorted(photons.times_ns, time_ns) :] for each in photons)
+    return photons.part(np.s_[np.searchsorted(photons.times_ns, time_ns) :])
 
 
 def checked(photons: Photons, shape: tuple[int, int]) -> Photons:
@@ -127,4 +141,6 @@ def checked(photons: Photons, shape: tuple[int, int]) -> Photons:
     if not ((times_ns[1:] >= times_ns[:-1]).all() and np.isfinite(times_ns[[0, -1]]).all()):
         raise InputError("the photons' times must be finite and in order")
     kinds = np.int32, np.int32, np.float64
-    return Photons._make(np.require(each, kind, "CW") for each, kind in zip(photons, kinds, strict=True))
+    return Photons._make(
+        np.require(each, kind, ["C", "W"]) for each, kind in zip(photons, kinds, strict=True)
+    )
