@@ -8,7 +8,7 @@ from PyQt6.QtGui import QAction, QActionGroup
 from PyQt6.QtWidgets import QDockWidget, QMainWindow, QMenu, QMessageBox, QTabWidget, QToolBar
 
 from pairscope.app.gui.opening import Opening
-from pairscope.app.gui.saving import PANELS, Saving
+from pairscope.app.gui.saving import LIST_PANELS, PANELS, Saving
 from pairscope.app.gui.workbench import Workbench
 from pairscope.resources.themes import THEMES
 from pairscope.resources.version import VERSION
@@ -93,7 +93,7 @@ class Menus:
         add("save", "&Save result…", "Save the sums, Γ and the figures", saving.save_result, "Ctrl+S")
         add("add", "&Add frames to result…", "Add a later run with the same settings", opening.add_to_result)
         numbers = _submenu(menu, "Export &numbers")
-        for panel, label in PANELS.items():
+        for panel, label in (PANELS | LIST_PANELS).items():
             self._add(
                 numbers, f"export {panel}", f"{label}…", "As CSV", partial(saving.export_numbers, panel)
             )

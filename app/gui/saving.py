@@ -26,8 +26,8 @@ PANELS = {
     "conditional": "Conditional image",
     "figures": "Figures",
     "timeline": "Timeline",
-    "time_histogram": "Time differences",
 }
+LIST_PANELS = {"time_histogram": "Time differences"}
 
 
 class Saving:
