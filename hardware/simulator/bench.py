@@ -1,14 +1,17 @@
 """The knobs of a practice bench. All at their defaults is perfect alignment."""
 
-from dataclasses import dataclass, field, replace
-from typing import NamedTuple, Protocol, runtime_checkable
+from dataclasses import asdict, dataclass, field, replace
+from typing import Any, NamedTuple, Protocol, Self, runtime_checkable
 
 import numpy as np
 
+from pairscope.hardware.simulator.pupil import MODES
 from pairscope.processing.common.arrays import Shape
+from pairscope.processing.common.errors import InputError
 
 BLUR_UM_PER_MM = 12.0
 """What a millimetre of defocus adds, in quadrature, to the narrow σ."""
+LIGHT_KNOBS = ("pump_power", "stray_photons")
 
 
 @dataclass(frozen=True)
@@ -26,6 +29,26 @@ class Bench:
     """Per pixel and frame."""
     half_blocked: bool = False
     """A card covers the half of the beam with the higher column numbers."""
+    phase_step_deg: float = 0.0
+    """Added to the phase of every pair, if they interfere."""
+    modes_rad: tuple[float, ...] = (0.0,) * MODES
+    """What a light modulator adds to each of the pupil's Zernike modes, if there is a pupil."""
+
+    def turned(self, **knobs: Any) -> Self:
+        """A copy. Raises `InputError` for a knob that it lacks, or a position that the knob does not have."""
+        known = asdict(self)
+        for name, position in knobs.items():
+            if name not in known:
+                raise InputError(f"the simulator has no knob {name!r}; it has {', '.join(known)}")
+            values, shape = np.asarray(position), np.shape(known[name])
+            if values.dtype.kind not in "biuf" or values.shape != shape or not np.isfinite(values).all():
+                wanted = f"{shape[0]} finite numbers" if shape else "a finite number"
+                raise InputError(f"{name} must be {wanted}, not {position!r}")
+            # Light below 0 cannot be drawn, and far too much of it never ends.
+            if name in LIGHT_KNOBS and not 0 <= values <= KNOBS[name].limits[1]:
+                raise InputError(f"{name} must be from 0 to {KNOBS[name].limits[1]:g}, not {position!r}")
+            known[name] = type(known[name])(values.tolist())
+        return type(self)(**known)
 
     @property
     def blur_um(self) -> tuple[float, float]:

@@ -32,9 +32,13 @@ class Light(NamedTuple):
     separation: float
     ring: float
     grains: Floats
-    """[grains, 2]: a scattering medium moves the peak to any one of these."""
+    """[grains, 2]: a scattering medium or a pupil moves the peak to any one of these."""
     object: bool
     lamp: float
+    visibility: float
+    """0 without polarisers."""
+    object_phase: float
+    phase_step: float
 
 
 class Sensor(NamedTuple):
@@ -122,14 +126,22 @@ def _add_pairs(electrons: Integers, light: Light, pump: float, random: np.random
             shift_y, shift_x = grain[0], grain[1]
         # Light that is not paired takes either beam.
         first = 0 if light.paired or not light.separation else int(2 * random.random())
+        phase, stopped = light.phase_step, False
         for photon in range(first, 2 if light.paired else first + 1):
             side = 1 - 2 * photon
             y = mid_y + side * half_y * light.half_separation_deviation[0]
             x = mid_x + side * half_x * light.half_separation_deviation[1]
             turn = 1 if light.far else side
             y, x = y + turn * shift_y, x + turn * shift_x + side * light.separation / 2
-            blocked = (light.half_blocked and x > light.centre[1]) or (
-                light.object and _in_triangle(y, x, light)
+            if light.visibility:
+                # Each polariser stops half of the photons. Only whether both do the same depends on the phase.
+                phase += light.object_phase * _in_triangle(y, x, light)
+                alike = 0.5 if photon == first else (1 + light.visibility * math.cos(phase)) / 2
+                stopped = stopped == (random.random() < alike)
+            blocked = (
+                stopped
+                or (light.half_blocked and x > light.centre[1])
+                or (light.object and _in_triangle(y, x, light))
             )
             if 0 <= y < height and 0 <= x < width and not blocked and random.random() < light.efficiency:
                 electrons[int(y), int(x)] += 1

@@ -9,6 +9,7 @@ from pairscope.hardware.settings import CameraSettings, Roi
 from pairscope.hardware.simulator.bench import Bench
 from pairscope.hardware.simulator.kernels import Drift, Light, Sensor, fill_frames
 from pairscope.hardware.simulator.plain import fill_plain_frames, is_plain
+from pairscope.hardware.simulator.pupil import aberration, peak_offsets
 from pairscope.hardware.simulator.setup import Setup
 from pairscope.processing.common.arrays import Floats, Frames, Integers, Shape
 from pairscope.processing.common.compiling import twins_serve
@@ -91,10 +92,23 @@ def _light(setup: Setup, settings: CameraSettings, bench: Bench) -> Light:
         thermal=setup.thermal,
         separation=setup.separation_x_px / binning,
         ring=float(setup.ring),
-        grains=setup.scattering_um * scale * _GRAINS[: len(_GRAINS) if setup.scattering_um else 0],
+        grains=_grains(setup, bench, scale),
         object=setup.object,
         lamp=float(setup.lamp),
+        visibility=float(setup.visibility),
+        object_phase=float(setup.object_phase_rad),
+        phase_step=math.radians(bench.phase_step_deg),
     )
+
+
+def _grains(setup: Setup, bench: Bench, scale: float) -> Floats:
+    speckle = setup.scattering_um * scale * _GRAINS
+    if not setup.airy_um:
+        return speckle[: len(speckle) if setup.scattering_um else 0]
+    modes_rad = aberration(setup.aberration_rad) + bench.modes_rad
+    offsets = peak_offsets(tuple(modes_rad), setup.plane == "far")
+    # Each photon moves by half of what their sum or their difference does.
+    return offsets * (setup.airy_um * scale / math.sqrt(2)) + np.resize(speckle, offsets.shape)
 
 
 @lru_cache(maxsize=4)

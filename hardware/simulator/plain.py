@@ -10,7 +10,8 @@ def is_plain(light: Light, sensor: Sensor, drift: Drift) -> bool:
     scene = (light.tilt, light.half_blocked, light.thermal, light.separation, light.ring, light.object)
     faults = (sensor.spad, len(sensor.hot_places), sensor.cosmic_rays, sensor.smear, sensor.blob)
     drifts = (drift.pump_noise, drift.pump, drift.gain, drift.bias)
-    return light.paired and not any((*scene, light.lamp, len(light.grains), *faults, *drifts))
+    optics = (light.lamp, len(light.grains), light.visibility)
+    return light.paired and not any((*scene, *optics, *faults, *drifts))
 
 
 def fill_plain_frames(frames: Frames, light: Light, sensor: Sensor, random: np.random.Generator) -> None:

@@ -41,6 +41,14 @@ OPTIONS = (
            "field's pair image.", "Light"),
     Option("lamp", "Lamp", "A ring of classical light over the beam, this many times as bright as its middle",
            "Light", limits=(0, 100), unit="×", decimals=1),
+    Option("visibility", "Visibility", "Above 0, pairs interfere behind polarisers, which stop half of the "
+           "photons", "Light", limits=(0, 1), decimals=2),
+    Option("object_phase_rad", "Phase object", "A clear triangle in one half of the beam shifts the phase by "
+           "this. It shows only with a visibility.", "Light", limits=(-3.15, 3.15), unit="rad", decimals=2),
+    Option("airy_um", "Airy width", "Above 0, a round pupil spreads the peak. Its first dark ring has 1.22 "
+           "times this radius.", "Light", limits=(0, 1e4), unit="µm", decimals=1),
+    Option("aberration_rad", "Aberration", "The rms phase across that pupil, in eight Zernike modes", "Light",
+           limits=(0, 1.5), unit="rad", decimals=2),
     Option("kind", "Sensor", "An EMCCD, or an ideal SPAD array that gives 0 or 1", "Sensor",
            choices=("emccd", "spad")),
     Option("blob_px", "Intensifier's blur", "Each electron lands as a blob of this deviation", "Sensor",
@@ -123,6 +131,10 @@ class Setup:
     dark_counts: float = 0.0
     object: bool = False
     lamp: float = 0.0
+    visibility: float = 0.0
+    object_phase_rad: float = 0.0
+    airy_um: float = 0.0
+    aberration_rad: float = 0.0
 
     def __post_init__(self) -> None:
         if np.shape(self.shape) != (2,) or not all(
