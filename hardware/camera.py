@@ -132,6 +132,11 @@ class Camera(ABC):
         """Frames of this stream so far, delivered or not. Still valid after `stop` or a fault."""
 
     @property
+    def frames_under_way(self) -> int:
+        """So many beyond `frames_taken` may have seen light: one is read out as the next is exposed."""
+        return 2 if self.capabilities.real_time else 0
+
+    @property
     def exhausted(self) -> bool:
         """True when a finite source has nothing more to give."""
         return False

@@ -15,6 +15,7 @@ from pairscope.app.control.first_start import compile_once, is_compiled
 from pairscope.app.control.playback import Playback
 from pairscope.app.control.session_state import SessionState
 from pairscope.app.control.snr_target import Target
+from pairscope.app.control.taking import FrameTaker
 from pairscope.app.live.align.worker import AlignWorker, Depth
 from pairscope.app.live.full.beside_sums import FullWish
 from pairscope.app.live.full.request import FullRequest
@@ -60,6 +61,7 @@ Value = TypeVar("Value")
 
 CLOSE_TIMEOUT_S = 60.0
 FLUSH_TIMEOUT_S = 600.0
+HELD_BACK_S = 0.05
 
 
 class Session(SessionState):
@@ -72,6 +74,7 @@ class Session(SessionState):
         self._blas = ExitStack()
         self._blas.enter_context(one_blas_thread())
         self.align, self.target = AlignWorker(self._pipeline, lambda: self._run.feed), Target(self._run)
+        self.taker = FrameTaker(self._run, self)
         self._cancel_darks, self._leaving = threading.Event(), threading.Event()
         self._thread = CommandThread(self._poll, self._run.on_error)
         self._closed = False
@@ -367,7 +370,7 @@ class Session(SessionState):
 
     def _poll(self) -> float:
         self.target.stop_if_reached()
-        return self._run.poll()
+        return HELD_BACK_S if self.taker.holds_back() else self._run.poll()
 
     def _on_analysis_failure(self, error: Exception) -> None:
         """A source that can wait does. A camera runs on, since it may be recording."""

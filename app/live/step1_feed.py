@@ -144,11 +144,17 @@ class Numbering:
     def undelivered(self, taken: int) -> int:
         return max(taken - self._expected, 0)
 
+    def after(self, taken: int) -> int:
+        """The number of the frame that follows so many of this stream."""
+        return self._offset + max(taken, self._expected)
+
 
 class Feed:
     def __init__(self, camera: Camera, numbering: Numbering) -> None:
         self.camera = camera
         self.running = False
+        self.ration: int | None = None
+        """For a stream that is read on demand: the most frames of the next read."""
         self._numbering = numbering
         self._requested = camera.first_request
         self._stalled_since: float | None = None
@@ -180,7 +186,7 @@ class Feed:
         self._guard.watch(level, settings)
         self._stuck.begin(level, settings, self._darks_wanted, calibration)
         self._watchdog = Watchdog(settings)
-        self.running, self._stalled_since = True, None
+        self.running, self._stalled_since, self.ration = True, None, None
         self.publish()
 
     def read(self, most_frames: int | None = None) -> FrameBlock | None:
@@ -188,7 +194,7 @@ class Feed:
         real_time = self.source.capabilities.real_time
         if real_time:
             time.sleep(max(self._read_at + GATHER_S - time.monotonic(), 0))
-        began = time.monotonic()
+        began, most_frames = time.monotonic(), self.ration or most_frames
         block = self.camera.read(min(self._block_frames, most_frames or self._block_frames), READ_TIMEOUT_S)
         # A full block means that more is waiting.
         self._read_at = 0.0 if block and len(block) == self._block_frames else began
@@ -197,6 +203,17 @@ class Feed:
         elif not isinstance(self.camera, ReplayCamera):
             self._watch(block)
         return self._numbered(block) if block else None
+
+    def first_unexposed(self) -> int:
+        """The number of the first frame whose exposure is still to begin."""
+        return self._numbering.after(self.camera.frames_taken + self.camera.frames_under_way)
+
+    def make_safe(self) -> None:
+        try:
+            self.camera.make_safe()
+        finally:
+            self._requested = replace(self._requested, em_gain=0, shutter_open=False)
+            self.publish()
 
     def raise_alarm(self) -> None:
         """Raises, once, the reason for which a guard made the sensor safe."""
@@ -246,13 +263,11 @@ class Feed:
     def _protect(self, kind: type[GuardError], cause: str, advice: str) -> None:
         self._guard = SaturationGuard()
         try:
-            self.camera.make_safe()
+            self.make_safe()
         except CameraError as error:
             self._alarm = kind(cause, f"{cause}, and {error}", safe=False)
         else:
             self._alarm = kind(cause, f"{cause}, so {_protection(self.source.capabilities)}. {advice}")
-        self._requested = replace(self._requested, em_gain=0, shutter_open=False)
-        self.publish()
 
     def _watch(self, block: FrameBlock | None) -> None:
         watchdog = self._watchdog

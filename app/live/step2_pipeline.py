@@ -6,6 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from pairscope.app.live.fresh_frames import FreshFrames
 from pairscope.app.live.full.beside_sums import FullWish
 from pairscope.app.live.step1_feed import Source
 from pairscope.app.live.step3_recorder import PreTrigger, Recorder
@@ -54,6 +55,8 @@ class Pipeline:
         self.pre_trigger = PreTrigger()
         self.taps: tuple[Callable[[FrameBlock], None], ...] = ()
         """Further consumers of every block. They must not wait."""
+        self.fresh: FreshFrames | None = None
+        """While a step of a scan, or a score, waits for its frames."""
         self.newest: Frames | None = None
         self.cleared: tuple[int, tuple[str, ...]] = (0, ())
         """How often accumulators were cleared, and which the last time."""
@@ -78,24 +81,19 @@ class Pipeline:
             recorder.offer(block, force=force)
         else:
             self.pre_trigger.add(block)
+        if self.fresh:
+            self.fresh.offer(block)
         if measurement := self.measurement:
             measurement.offer(block, force=force)
 
     def lose(self, frames: int) -> None:
-        for consumer in (self.recording, self.measurement):
+        for consumer in (self.recording, self.measurement, self.fresh):
             if consumer and frames:
                 consumer.lose(frames)
 
     def continues_with(self, source: Source) -> bool:
         """Whether this camera's frames belong with those that were summed and recorded so far."""
-        if self.camera is None:
-            return False
-        # Stored sums may know fewer of the camera's options than it has today.
-        known = self.camera.get("settings", {}).get("options", {})
-        (then, then_s), (now, now_s) = (
-            _signature(each, source, known) for each in (self.camera, source.description)
-        )
-        return then == now and math.isclose(then_s, now_s, rel_tol=TOLERANCE)
+        return self.camera is not None and takes_the_same_frames(self.camera, source)
 
     def expect(self, source: Source) -> None:
         """The source is new, or has new settings."""
@@ -252,6 +250,14 @@ class Pipeline:
         what = "all sums" if names == ACCUMULATORS else ", ".join(IN_WORDS[name] for name in names)
         log.info("cleared %s: %s", what, why)
         self.cleared = (self.cleared[0] + 1, names)
+
+
+def takes_the_same_frames(camera: Mapping[str, Any], source: Source) -> bool:
+    """Whether the source's frames belong with those of a camera so described."""
+    # Stored sums may know fewer of the camera's options than it has today.
+    known = camera.get("settings", {}).get("options", {})
+    (then, then_s), (now, now_s) = (_signature(each, source, known) for each in (camera, source.description))
+    return then == now and math.isclose(then_s, now_s, rel_tol=TOLERANCE)
 
 
 def _signature(description: Mapping[str, Any], source: Source, known: Collection[str]) -> tuple[Any, float]:

@@ -141,6 +141,10 @@ class AndorCamera(Camera):
         with self._lock:
             return 0 if self._stream is None else self._stream.frames_taken
 
+    @property
+    def frames_under_way(self) -> int:
+        return super().frames_under_way + (self._stream.uncounted if self._stream else 0)
+
     def temperature(self) -> Temperature | None:
         with self._talking("to report its temperature"):
             return self._controls.cooling.temperature()

@@ -51,7 +51,7 @@ class Stream:
         self.ring_frames: int = link.lib.GetSizeOfCircularBuffer()
         if self.ring_frames < 1:
             raise link_lost("the SDK has no room for frames")
-        self._uncounted = 0 if one_by_one else min(LARGEST_TRANSFER, self.ring_frames // 2)
+        self.uncounted = 0 if one_by_one else min(LARGEST_TRANSFER, self.ring_frames // 2)
 
     @property
     def frames_taken(self) -> int:
@@ -121,7 +121,7 @@ class Stream:
     def _fetch(self, max_frames: int) -> FrameBlock | None:
         """The oldest frames that are still whole. The numbers skipped are the frames lost."""
         # The oldest tenth of a full ring would not outlast the copy.
-        reach = int(0.9 * self.ring_frames) - self._uncounted
+        reach = int(0.9 * self.ring_frames) - self.uncounted
         for _ in range(TRIES_PER_READ):
             taken = self._count()
             first = max(self._next, taken - max(reach, 1))
@@ -159,7 +159,7 @@ class Stream:
     def _oldest_whole(self) -> int:
         """The frame being taken already occupies a slot, and USB may deliver a few before they count."""
         margin = 1 + self.ring_frames // 20 if self.ring_frames > 1 else 0
-        return self._taken - self.ring_frames + margin + self._uncounted
+        return self._taken - self.ring_frames + margin + self.uncounted
 
     def _note_failure(self, first: int, cause: str) -> None:
         """Which code an overwrite gives is not known, so the count decides whether it was one."""

@@ -134,7 +134,7 @@ def _add_pairs(electrons: Integers, light: Light, pump: float, random: np.random
             turn = 1 if light.far else side
             y, x = y + turn * shift_y, x + turn * shift_x + side * light.separation / 2
             if light.visibility:
-                # Each polariser stops half of the photons. Only whether both do the same depends on the phase.
+                # Each polariser stops half of the photons. The phase decides whether both do the same.
                 phase += light.object_phase * _in_triangle(y, x, light)
                 alike = 0.5 if photon == first else (1 + light.visibility * math.cos(phase)) / 2
                 stopped = stopped == (random.random() < alike)

@@ -18,7 +18,7 @@ _WITHIN_CELL = _random.random((OFFSETS, 2)) - 0.5
 
 
 def zernike_modes(y: Floats, x: Floats) -> Floats:
-    """Noll's modes 4 to 11, each of 1 rad rms: defocus, two each of astigmatism, coma and trefoil, spherical."""
+    """Noll's modes 4 to 11 at 1 rad rms: defocus, two each of astigmatism, coma and trefoil, spherical."""
     squared = x**2 + y**2
     return np.array(
         [
