@@ -35,6 +35,11 @@ class Accumulator(ABC):
         for name, total in self.totals.items():
             total += other.totals[name]
 
+    def pool(self, other: Self, sign: int) -> None:
+        """Add another's totals, or take them off again. No frame of the one is paired with the other's."""
+        for name, total in self.totals.items():
+            total += sign * other.totals[name]
+
     def seal(self) -> None:  # noqa: B027 (only some accumulators pair frames)
         """End a recording: no later frame is a neighbour of these."""
 

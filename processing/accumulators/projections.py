@@ -150,6 +150,15 @@ class Projections(Correlator):
                 total[REST if entry == len(other.totals[name]) - 1 else entry] += other.totals[name][entry]
         self.add_fluctuations(self._estimator.merge(other._estimator))
 
+    def pool(self, other: Self, sign: int) -> None:
+        """Without the folds."""
+        other._end_run()
+        for name, total in self.totals.items():
+            target, theirs = (
+                (total[REST:], other._total(name)) if name in FOLDED else (total, other.totals[name])
+            )
+            target += sign * theirs
+
     def seal(self) -> None:
         super().seal()
         self._end_run()

@@ -258,6 +258,12 @@ class Sums:
         self.rejected += other.rejected
         self.grey, self.darks_after = self.grey or other.grey, None
 
+    def pool(self, other: Self, sign: int) -> None:
+        """Add what it takes to find the peak of other light in the same place, or take that off again."""
+        for name in ("direct", "projections", "lasting", "histogram"):
+            getattr(self, name).pool(getattr(other, name), sign)
+        self.grey = self.grey or other.grey
+
     def seal(self) -> None:
         """End a recording, so that its last frame is never paired with another recording's."""
         for accumulator in self._accumulators().values():

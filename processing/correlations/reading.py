@@ -47,7 +47,7 @@ def read_correlations(sums: Sums, mismatches: int = 0) -> Correlations:
         raw,
         noise_of(sums, raw),
         partial(fold_shifts, sums.projections),
-        _obstacle(sums, raw),
+        obstacle_in(sums, raw),
         band=BandReading.of(sums, pixels, None, ()),
     )
     if record.obstacle:
@@ -90,7 +90,7 @@ def _has_peak(cleaned: Cleaned, kind: str) -> bool:
     ).significant
 
 
-def _obstacle(sums: Sums, raw: ProjectionViews) -> str:
+def obstacle_in(sums: Sums, raw: ProjectionViews) -> str:
     if min(sums.shape) < FEWEST:
         return "the frames are too small to fit"
     if sums.projections.count < FEWEST:

@@ -1,7 +1,8 @@
 """The images that the band gives. Each is an array, or the reason why it is masked."""
 
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from dataclasses import dataclass
+from operator import attrgetter
 
 import numpy as np
 from scipy import fft
@@ -55,9 +56,8 @@ def read_images(
     if shape.sum() < LEAST_WEIGHT:
         return BandImages.masked("the peak lies outside the band")
     local, unsteady = any(name.startswith("local_") for name in wanted), bool(peak and peak.unsteady)
-    weights = _above_background(band, shape) if unsteady else shape
-    gathered = band.gather(weights, shape, "half_pixel_image" in wanted, local)
-    pairs = _pair_image(gathered, place) / total
+    gathered = band.gather(band_weights(band, peak, shape), shape, "half_pixel_image" in wanted, local)
+    pairs = pair_image_of(gathered, place) / total
     finer: Floats | str = "it takes the near field" if place.mirrored else NOT_WANTED
     if gathered.at_midpoint is not None:
         finer = _height(gathered.at_midpoint, 1e-3) / (4 * total)
@@ -66,7 +66,7 @@ def read_images(
     uneven = Figure(reason="a plain sum would hold the background")
     if not (unsteady or record.stripes):
         pairs, uneven = _with_any_shape(
-            pairs, _pair_image(band.gather(np.ones(shape.shape), shape), place), peak.width_px
+            pairs, pair_image_of(band.gather(np.ones(shape.shape), shape), place), peak.width_px
         )
     variance = _variance(pairs)
     stray = _stray_light(record.pixels, place, pairs, variance) if "stray_light" in wanted else NOT_WANTED
@@ -92,8 +92,10 @@ def peak_weights(place: BandPlace, peak: PeakShape | None) -> Floats:
     return np.asarray((weights + weights[::-1, ::-1]) / 2 if place.together else weights)
 
 
-def _above_background(band: BandReading, shape: Floats) -> Floats:
-    """Weights that give the peak's height, and nothing for what is smooth in δ."""
+def band_weights(band: BandReading, peak: PeakShape | None, shape: Floats) -> Floats:
+    """They give the peak's height. Under unsteady light they give nothing for what is smooth in δ."""
+    if not (peak and peak.unsteady):
+        return shape
     steps, fixes = np.arange(-band.place.radius, band.place.radius + 1.0), band.corrections
     dy, dx = np.ix_(steps + band.place.anchor[0], steps + band.place.anchor[1])
     masked = (
@@ -130,11 +132,19 @@ def _height(totals: Floats, least: float = LEAST_WEIGHT) -> Floats:
     )
 
 
-def _pair_image(gathered: Gathered, place: BandPlace) -> Floats:
+def pair_image_of(gathered: Gathered, place: BandPlace, variance_of: Gathered | None = None) -> Floats:
+    """With `variance_of`, `gathered` holds the variances of that one's sums, and so does the image."""
+
+    def height(side: Callable[[Gathered], Floats]) -> Floats:
+        if variance_of is None:
+            return _height(side(gathered))
+        weight = side(variance_of)[1]
+        return _height(np.stack([side(gathered)[0], weight])) / np.where(weight > 0, weight, np.nan)
+
     if place.mirrored or place.together:
-        return _height(gathered.at_first + gathered.at_second)
+        return height(lambda each: each.at_first + each.at_second)
     # A pixel of either beam has its partner on one side only.
-    first, second = _height(gathered.at_first), _height(gathered.at_second)
+    first, second = height(attrgetter("at_first")), height(attrgetter("at_second"))
     return np.where(np.isnan(first), second, first + np.nan_to_num(second))
 
 

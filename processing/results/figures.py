@@ -33,6 +33,8 @@ class FigureKind(NamedTuple):
 # fmt: off
 FIGURES = {
     "peak_snr": FigureKind("peak SNR", "", "The peak's height over the deviation of its surroundings"),
+    "pair_signal": FigureKind("pair signal", "", "The peak's area for each frame, not normalised. Where "
+                              "photons are counted, about twice the pairs that are seen", signed=True),
     "sigma_plus_um": FigureKind("σ₊", "µm", "x₁ + x₂ has the standard deviation √2·σ₊", "sigma_plus_{}_um"),
     "sigma_minus_um": FigureKind("σ₋", "µm", "x₁ − x₂ has the standard deviation √2·σ₋", "sigma_minus_{}_um"),
     "sigma_plus_rms_um": FigureKind("σ₊, rms", "µm", "From the second moment, with no model",

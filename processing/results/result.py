@@ -257,12 +257,8 @@ def reconstruct(
     With `shown` it has no raw views, and of Γ only those named.
     """
     origin = origin or Origin()
-    mismatches = calibration.mismatches(origin.camera, sums.shape) if calibration else []
-    sums.use(calibration)
-    stages = run_chain(sums, len(mismatches), VIEWS if shown is None else shown)
-    figures, record, pairs = figures_of(stages), stages.record, stages.of_pairs
-    fit, band_share = pairs.fit if pairs else None, held_share(record, pairs.peak.shape if pairs else None)
-    figures.notes.extend(_notes(sums, stages, figures, mismatches) + band_notes(band_share))
+    stages, figures, band_share = read_figures(sums, origin, calibration, VIEWS if shown is None else shown)
+    record, fit = stages.record, stages.of_pairs.fit if stages.of_pairs else None
     raw = {name: view.raw(sums, stages) for name, view in VIEWS.items() if view.raw and shown is None}
     gamma, masked = dict[str, Floats](), dict[str, str]()
     for name, view in VIEWS.items():
@@ -280,6 +276,19 @@ def reconstruct(
     return Result(
         figures, sums.mean(), raw, gamma, masked, corrections, origin, calibration, sums, *kept, full
     )
+
+
+def read_figures(
+    sums: Sums, origin: Origin, calibration: Calibration | None, images: Collection[str]
+) -> tuple[Stages, Figures, float]:
+    """With their notes, and how much of the peak the band holds."""
+    mismatches = calibration.mismatches(origin.camera, sums.shape) if calibration else []
+    sums.use(calibration)
+    stages = run_chain(sums, len(mismatches), images)
+    figures, pairs = figures_of(stages), stages.of_pairs
+    band_share = held_share(stages.record, pairs.peak.shape if pairs else None)
+    figures.notes.extend(_notes(sums, stages, figures, mismatches) + band_notes(band_share))
+    return stages, figures, band_share
 
 
 def _notes(sums: Sums, stages: Stages, figures: Figures, mismatches: list[str]) -> list[str]:

@@ -167,6 +167,7 @@ def role_of(key: str, mirrored: bool) -> str:
     plus, minus = ("narrow", "broad") if mirrored else ("broad", "narrow")
     roles = {"sigma_plus": plus, "sigma_minus": minus, "centre": plus, "separation": minus}
     roles |= {"first_beam": "broad", "second_beam": "broad", "sigma_pair_image": "pair_image"}
+    roles |= {"pair_signal": "pair_image"}
     role = next((role for start, role in roles.items() if key.startswith(start)), key)
     # An rms width is what remains where the Gaussian fails.
     return "rms_narrow" if key.startswith("rms_window") else f"rms_{role}" if "_rms" in key else role

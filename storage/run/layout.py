@@ -20,6 +20,7 @@ FORMAT_VERSION = 1
 FRAMES_NAME = "frames.npy"
 TABLE_NAME = "frame_table.npy"
 DESCRIPTION_NAME = "run.json"
+LABELS_NAME = "labels.jsonl"
 LOCK_NAME = "recording.lock"
 TABLE_DTYPE = np.dtype("<f8")
 

@@ -3,7 +3,7 @@
 import errno
 import re
 import time
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from datetime import datetime
 from pathlib import Path
@@ -18,6 +18,7 @@ from pairscope.resources.version import VERSION
 from pairscope.storage.readers.checks import check_frames
 from pairscope.storage.run import layout
 from pairscope.storage.run.appender import NpyAppender
+from pairscope.storage.run.labels import LabelLog
 from pairscope.storage.run.lock import RunLock
 from pairscope.storage.stack import FrameTable
 
@@ -86,15 +87,21 @@ class RunWriter:
         """How many frames would survive the death of this process."""
         return self._pixels.count
 
-    def append(self, frames: Frames, table: FrameTable) -> None:
-        """Store a block whole or not at all; `frames` tells which after a `RunWriteError`."""
+    def append(self, frames: Frames, table: FrameTable, labels: Sequence[object] | None = None) -> None:
+        """Store a block whole or not at all; `frames` tells which after a `RunWriteError`.
+
+        A scan gives a label for each frame, or None for one of no step.
+        """
         if self._closed or self._failure:
             raise RunWriteError(f"cannot write {self.folder}: {self._failure or 'the run is closed'}")
         self._check_block(frames, table)
+        if labels is not None and len(labels) != len(frames):
+            raise InputError("there must be one label for each frame")
         if not len(frames):
             return
         with self._reporting_failure():
             self._pixels.check_present()
+            self._labels.append(self.frames, labels)
             self._table.append(np.column_stack(table))
             self._pixels.append(self._stored(frames))
             self.lost_frames += int(np.sum(table.lost_before))
@@ -138,6 +145,8 @@ class RunWriter:
             resources.callback(self._table.close)
             self._pixels = NpyAppender(self.folder / layout.FRAMES_NAME, stored_shape, stored_dtype)
             resources.callback(self._pixels.close)
+            self._labels = LabelLog(self.folder)
+            resources.callback(self._labels.close)
             self._resources = resources.pop_all()
 
     def _claim(self, resources: ExitStack) -> None:
@@ -189,6 +198,7 @@ class RunWriter:
         return frames if self._threshold is None else np.packbits(frames >= self._threshold, axis=-1)
 
     def _sync(self) -> None:
+        self._labels.sync()
         self._table.sync()
         self._pixels.sync()
         self._synced_at = time.monotonic()
