@@ -12,6 +12,7 @@ from typing import Any, Self, TypeVar
 
 from pairscope.app.control.command_thread import NO_ANSWER, CommandThread
 from pairscope.app.control.first_start import compile_once, is_compiled
+from pairscope.app.control.live_scan import LiveScan
 from pairscope.app.control.playback import Playback
 from pairscope.app.control.session_state import SessionState
 from pairscope.app.control.snr_target import Target
@@ -75,6 +76,8 @@ class Session(SessionState):
         self._blas.enter_context(one_blas_thread())
         self.align, self.target = AlignWorker(self._pipeline, lambda: self._run.feed), Target(self._run)
         self.taker = FrameTaker(self._run, self)
+        self.scan: LiveScan | None = None
+        """The present one, or the last."""
         self._cancel_darks, self._leaving = threading.Event(), threading.Event()
         self._thread = CommandThread(self._poll, self._run.on_error)
         self._closed = False

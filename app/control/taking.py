@@ -3,19 +3,28 @@
 from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import Future
 from contextlib import contextmanager
-from typing import Any, Protocol, TypeVar
+from typing import Any, NamedTuple, Protocol, TypeVar
 
 from pairscope.app.control.run_state import RunState
 from pairscope.app.live.fresh_frames import FreshFrames
+from pairscope.app.live.step1_feed import Source
 from pairscope.app.live.step2_pipeline import takes_the_same_frames
 from pairscope.hardware.camera import FrameBlock
 from pairscope.hardware.errors import UnsafeError
 from pairscope.processing.common.errors import InputError
+from pairscope.processing.results.decisions import Choices
 
 Value = TypeVar("Value")
 
 BLOCK_BYTES, WAIT_S = 2**22, 0.05
 CHANGED = "the camera or its settings have changed since the scan began: restore them, or begin a new scan"
+
+
+class Circumstances(NamedTuple):
+    source: Source
+    choices: Choices
+    metadata: dict[str, Any]
+    """What a run would store of both."""
 
 
 class Commands(Protocol):
@@ -31,6 +40,17 @@ class Commands(Protocol):
 class FrameTaker:
     def __init__(self, run: RunState, commands: Commands) -> None:
         self._run, self._commands = run, commands
+
+    def circumstances(self) -> Circumstances:
+        """What the camera's next frames are, and how they are to be analysed."""
+
+        def command() -> Circumstances:
+            source, pipeline = self._run.connected().source, self._run.pipeline
+            if self._run.playback:
+                raise InputError("this needs a camera, and not a replay: 'pairscope scan' reads files")
+            return Circumstances(source, pipeline.choices, pipeline.run_metadata(source))
+
+        return self._commands.outcome(self._commands.submit(command))
 
     def take(
         self,
@@ -90,8 +110,6 @@ class FrameTaker:
 
         def begin() -> FreshFrames:
             feed = run.connected()
-            if run.playback:
-                raise InputError("this needs a camera; 'pairscope scan' reads a recorded scan")
             if not takes_the_same_frames(camera, feed.source):
                 raise InputError(CHANGED)
             if not feed.running:

@@ -228,10 +228,13 @@ class Pipeline:
         bits = self.choices.settings.counted_from if packed else None
         if packed and bits is None:
             raise InputError("one bit a pixel takes counting mode and a threshold")
-        metadata = {"camera": source.description, **self._metadata(None)}
+        metadata = self.run_metadata(source)
         self.recorder = Recorder(
             folder, source.settings.frame_shape, source.capabilities.dtype, metadata, bits
         )
+
+    def run_metadata(self, source: Source) -> dict[str, Any]:
+        return {"camera": source.description, **self._metadata(None)}
 
     def finish_recording(self, reason: str) -> None:
         if recorder := self.recording:

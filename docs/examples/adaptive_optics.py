@@ -1,0 +1,43 @@
+"""Undo an aberration: try five settings of each mode of a light modulator, and keep the best."""
+
+import numpy as np
+
+import pairscope
+
+MODES = 8
+BIASES_RAD = np.linspace(-0.6, 0.6, 5)
+
+
+def correct(camera, modulate):
+    """Two rounds, so 80 settings of 200 frames."""
+    modes_rad = np.zeros(MODES)
+    for mode in [*np.eye(MODES)] * 2:
+        scores = []
+        for bias_rad in BIASES_RAD:
+            modulate(modes_rad + bias_rad * mode)
+            scores.append(camera.score(200).value)
+        modes_rad += best_bias(np.array(scores)) * mode
+    modulate(modes_rad)
+    return modes_rad
+
+
+def best_bias(scores):
+    """The top of a parabola through the highest score and its neighbours."""
+    middle = np.clip(scores.argmax(), 1, len(scores) - 2)
+    near = slice(middle - 1, middle + 2)
+    parabola = np.polyfit(BIASES_RAD[near], scores[near], 2)
+    biases_rad = np.linspace(*BIASES_RAD[near][[0, -1]], 61)
+    return biases_rad[np.polyval(parabola, biases_rad).argmax()]
+
+
+if __name__ == "__main__":
+    with pairscope.open_camera("sim", preset="aberrated", seed=1, real_time=False) as camera:
+
+        def modulate(modes_rad):
+            camera.turn(modes_rad=modes_rad)  # Your device goes here: show these Zernike modes, and wait.
+
+        camera.configure(mode="counting")
+        before = camera.score(2000)
+        modes_rad = correct(camera, modulate)
+        after = camera.score(2000)
+    print(f"The score rose from {before} to {after}, with the modes {modes_rad.round(2)} rad.")
