@@ -237,7 +237,7 @@ class Instrument:
         centre_px
             The pairs' centre as (row, column), such as a result's `figures.centre_px`. It saves the search.
         width_px
-            The Gaussian's standard deviation. By default that of the peak that was found, or else 1.2.
+            The Gaussian's standard deviation. By default the peak's, up to 1.5, or 1.2 without a search.
         """
         check_step(frames, settle_s)
         check_place(centre_px, width_px)

@@ -20,6 +20,8 @@ from pairscope.processing.results.chain import expected_at, located
 from pairscope.processing.results.decisions import search_lengths
 from pairscope.processing.scans.fixed_place import pair_signal_at
 
+WIDEST_PX = 1.5
+"""A peak that is yet to be improved is broad, and a Gaussian as broad would hardly see it sharpen."""
 NO_PEAK = "%d frames showed no peak, so the score is read at the light's centre; centre_px can say better"
 
 
@@ -59,7 +61,8 @@ class Scorer:
             sums.add(first.frames, first.numbers, only=["projections"])
         self._add(sums, max(search_lengths(self._shape)[1] - sums.frames, 1))
         if model := located(sums):
-            return _centred(expected_at(model), (model.y.centre, model.x.centre))
+            place = _centred(expected_at(model), (model.y.centre, model.x.centre))
+            return place._replace(width_px=min(place.width_px, WIDEST_PX))
         log.warning(NO_PEAK, sums.frames)
         return ExpectedPeak.at_light(sums.mode.light(sums.mean()))
 

@@ -11,6 +11,8 @@ BIASES_RAD = np.linspace(-0.6, 0.6, 5)
 def correct(camera, modulate):
     """Two rounds, so 80 settings of 200 frames."""
     modes_rad = np.zeros(MODES)
+    # The first score finds the peak's place, so it comes before any trial has made the peak worse.
+    print("Before:", camera.score(200))
     for mode in [*np.eye(MODES)] * 2:
         scores = []
         for bias_rad in BIASES_RAD:
@@ -18,6 +20,7 @@ def correct(camera, modulate):
             scores.append(camera.score(200).value)
         modes_rad += best_bias(np.array(scores)) * mode
     modulate(modes_rad)
+    print("After:", camera.score(200))
     return modes_rad
 
 
@@ -37,7 +40,5 @@ if __name__ == "__main__":
             camera.turn(modes_rad=modes_rad)  # Your device goes here: show these Zernike modes, and wait.
 
         camera.configure(mode="counting")
-        before = camera.score(2000)
         modes_rad = correct(camera, modulate)
-        after = camera.score(2000)
-    print(f"The score rose from {before} to {after}, with the modes {modes_rad.round(2)} rad.")
+    print("The modes in rad:", modes_rad.round(2))
