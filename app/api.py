@@ -11,6 +11,8 @@ import numpy as np
 
 from pairscope.app.batch.analysis import analyze_stacks
 from pairscope.app.batch.execution import Execution, FullChoice
+from pairscope.app.batch.scan_labels import Labels
+from pairscope.app.batch.scanning import scan_stacks
 from pairscope.app.batch.simulation import check_count, simulated_blocks
 from pairscope.app.control.instrument import Instrument
 from pairscope.app.system.log import log
@@ -30,11 +32,13 @@ from pairscope.processing.results.epr import epr
 from pairscope.processing.results.frame_saving import frame_saving_note
 from pairscope.processing.results.result import Result
 from pairscope.processing.results.views import VIEWS
+from pairscope.processing.scans.scan import Scan
 from pairscope.storage.calibration_file import load_calibration, save_calibration
 from pairscope.storage.darks import add_control_run, calibrate_stack, read_darks
 from pairscope.storage.readers.arrays.memory import ArrayStack
 from pairscope.storage.readers.open import open_frames
 from pairscope.storage.results.export_csv import export_csv
+from pairscope.storage.results.export_scan import export_scan
 from pairscope.storage.results.result_file import (
     StoredSums,
     is_result_file,
@@ -42,6 +46,7 @@ from pairscope.storage.results.result_file import (
     load_sums,
     save_result,
 )
+from pairscope.storage.results.scan_file import load_scan, save_scan
 from pairscope.storage.selected import PartChoice
 from pairscope.storage.stack import FrameStack, Header, ReadOptions
 
@@ -62,6 +67,7 @@ __all__ = [
     "ReadOptions",
     "Result",
     "Roi",
+    "Scan",
     "SettingRefusedError",
     "Temperature",
     "analyze",
@@ -70,10 +76,13 @@ __all__ = [
     "export",
     "load_calibration",
     "load_result",
+    "load_scan",
     "open_camera",
     "open_frames",
     "save_calibration",
     "save_result",
+    "save_scan",
+    "scan",
     "simulate",
 ]
 
@@ -268,6 +277,61 @@ def analyze(
     return result
 
 
+def scan(
+    *inputs: Recording,
+    labels: Labels | None = None,
+    cycle: int | None = None,
+    phase: bool | None = None,
+    calibration: Calibration | str | os.PathLike[str] | None = None,
+    crop: tuple[int, int, int, int] | None = None,
+    binning: int | None = None,
+    frame_range: tuple[int, int] | None = None,
+    progress: Progress = None,
+    **settings: Any,
+) -> Scan:
+    """Sum the frames of each label by themselves, under one centre, peak shape, mask and calibration.
+
+    Without `labels` or `cycle`, a recorded scan has its own labels, and otherwise each input is one step.
+
+    Parameters
+    ----------
+    *inputs
+        Arrays of [frames, rows, columns], files or run folders.
+    labels
+        Numbers or text, one for each frame or for each input, or their file. None or NaN marks no step.
+    cycle
+        The frames go through so many steps in turn, one frame each.
+    phase
+        Give the phase image. The labels are then phase steps in degrees, and a cycle is one full turn.
+    calibration, crop, binning, frame_range, progress
+        As for `analyze`.
+    **settings
+        Those of `analyze`, such as `mode` or `plane`. `band=True` gives each step's pair image.
+
+    Returns
+    -------
+    Scan
+    """
+    if not inputs:
+        raise InputError("there is nothing to scan: give frames, a file or a run folder")
+    check_plausible(**settings)
+    if calibration is not None and not isinstance(calibration, Calibration):
+        calibration = load_calibration(Path(calibration))
+    if any(map(_is_result, inputs)):
+        raise InputError("a scan takes frames, and a result holds only sums")
+    with ExitStack() as opened, reporting(progress, "scanning") as advance:
+        return scan_stacks(
+            _stacks(inputs, opened),
+            {name: value for name, value in settings.items() if value is not None},
+            labels=labels,
+            cycle=cycle,
+            phase=phase,
+            calibration=calibration,
+            progress=advance,
+            part=PartChoice(crop, binning, frame_range),
+        )
+
+
 def calibrate(
     darks: Recording, *, threshold: float | None = None, flat: Recording | None = None
 ) -> Calibration:
@@ -289,30 +353,38 @@ def calibrate(
 
 
 def export(
-    result: Result,
+    result: Result | Scan,
     path: str | os.PathLike[str],
-    view: str = "slice",
+    view: str | None = None,
     *,
     column: int | None = None,
     row: int | None = None,
+    label: object = None,
     overwrite: bool = False,
 ) -> None:
-    """Write one view of a result as numbers or as a figure.
+    """Write one view of a result or a scan as numbers or as a figure.
 
     Parameters
     ----------
     result
-        From `analyze`, `load_result` or a camera's `acquire`.
+        From `analyze`, `load_result` or a camera's `acquire`. Or a `Scan`.
     path
         A .csv file for the numbers, or .png, .svg or .pdf for what `Result.plot` draws.
     view
         `direct`, `conditional` or a key of `result.gamma`. A .csv file also takes `figures`, `timeline`, and
-        a slice's name with `_residual`, `_marginals` or `_profile`.
+        a slice's name with `_residual`, `_marginals` or `_profile`. By default `slice`. A scan takes the
+        views of `Scan.plot`, and for a .csv file `steps` (default) or an image.
     column, row
         In pixels: the X2 of a profile, or the pixel of a conditional image.
+    label
+        The step of a scan whose image is wanted.
     overwrite
         Replace a file that exists.
     """
+    if isinstance(result, Scan):
+        export_scan(result, Path(path), view, label=label, overwrite=overwrite)
+        return
+    view = "slice" if view is None else view
     if Path(path).suffix.lower() == ".csv":
         export_csv(result, view, Path(path), column=column, row=row, overwrite=overwrite)
         return
@@ -336,10 +408,14 @@ def _earlier_sums(source: Input) -> StoredSums | None:
     )
 
 
+def _is_result(source: Input) -> bool:
+    return isinstance(source, Result) or (isinstance(source, str | os.PathLike) and is_result_file(source))
+
+
 def _stacks(inputs: Sequence[Input], opened: ExitStack) -> list[FrameStack]:
     stacks: list[FrameStack] = []
     for source in inputs:
-        if isinstance(source, Result) or (isinstance(source, str | os.PathLike) and is_result_file(source)):
+        if isinstance(source, Result) or _is_result(source):
             raise InputError("only the first input may be a result")
         if isinstance(source, str | os.PathLike):
             source = opened.enter_context(open_frames(source))

@@ -17,6 +17,7 @@ from pairscope.processing.accumulators.full import light_views
 from pairscope.processing.accumulators.full.accumulator import FullGamma
 from pairscope.processing.accumulators.full.memory import check_fits
 from pairscope.processing.accumulators.sums import Sums, invalidated
+from pairscope.processing.common.arrays import Shape
 from pairscope.processing.common.errors import InputError
 from pairscope.processing.common.free_memory import check_sums_fit
 from pairscope.processing.common.sizes import keeps_whole_folds, learning_length
@@ -26,7 +27,7 @@ from pairscope.processing.detector.mismatch import camera_mismatches
 from pairscope.processing.frames.first_frames import learn_defect_filter
 from pairscope.processing.frames.region import Region
 from pairscope.processing.frames.selection import NOT_BINNED, selected_calibration
-from pairscope.processing.frames.settings import SUMMED_SETTINGS
+from pairscope.processing.frames.settings import SUMMED_SETTINGS, AnalysisSettings
 from pairscope.processing.results.chain import expected_at, located
 from pairscope.processing.results.decisions import better_aim, first_look, needs_first_look
 from pairscope.processing.results.result import Origin, Result, reconstruct
@@ -91,7 +92,7 @@ def analyze_stacks(
             else _begin(stacks[0], choices, given)
         )
         for stack in stacks:
-            _check_agrees(stack, sums, choices, origin)
+            check_agrees(stack, sums.shape, sums.settings, choices, origin)
         result = summed(sums, stored_full)
         aim = better_aim(result) or (
             result.fit and not sums.projections.is_aimed_at(result.aim) and result.aim
@@ -137,7 +138,7 @@ def _accumulate(
     if full and light_views.holds_all_of(full, sums) and keeps_whole_folds(sums.shape):
         sums.projections.sample_stride = light_views.sample_stride(sum(lengths))
     left = sum(span.frames for span in spans)
-    advance = _counter(sum(lengths) - left, sum(lengths), progress)
+    advance = frame_counter(sum(lengths) - left, sum(lengths), progress)
     sums.seal()
     with closing(summer(stacks, spans, totals, execution, advance)) as summed:
         for span in summed:
@@ -206,14 +207,16 @@ def _continued(sums: Sums, choices: Mapping[str, Any], full: FullGamma | None, m
     return sums
 
 
-def _check_agrees(stack: FrameStack, total: Sums, choices: Mapping[str, Any], origin: Origin) -> None:
-    settings, header = total.settings, stack.header
+def check_agrees(
+    stack: FrameStack, shape: Shape, settings: AnalysisSettings, choices: Mapping[str, Any], origin: Origin
+) -> None:
+    header = stack.header
     differences = [
         phrase.replace("calibrated at", "not")
         for phrase in camera_mismatches(camera_of(stack), origin.camera)
     ]
-    if stack.shape != total.shape:
-        differences = ["frames of {} × {}, not {} × {}".format(*stack.shape, *total.shape)]
+    if stack.shape != shape:
+        differences = ["frames of {} × {}, not {} × {}".format(*stack.shape, *shape)]
     if header.thresholded_at not in (None, settings.counted_from):
         differences.append(f"only counts at threshold {header.thresholded_at:g}")
     if "plane" not in choices and header.analysis.get("plane", settings.plane) != settings.plane:
@@ -222,7 +225,7 @@ def _check_agrees(stack: FrameStack, total: Sums, choices: Mapping[str, Any], or
         raise InputError(f"{stack.path} cannot join the other frames, since it has {'; '.join(differences)}")
 
 
-def _counter(done: int, total: int, progress: Advance | None) -> Callable[[int], None]:
+def frame_counter(done: int, total: int, progress: Advance | None) -> Callable[[int], None]:
     lock = threading.Lock()
 
     def advance(frames: int) -> None:

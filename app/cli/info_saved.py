@@ -1,4 +1,4 @@
-"""What `pairscope info` says of our own result and calibration files."""
+"""What `pairscope info` says of our own result, scan and calibration files."""
 
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -20,7 +20,7 @@ def describe_saved(path: Path) -> SavedFacts | None:
         return None
     with path.open("rb") as file:
         if file.read(4) == b"\x89HDF":
-            return _result(path)
+            return _result(path) or _scan(path)
     if path.name.lower() == DESCRIPTION_NAME or path.name.lower() == "zarr.json":
         return None
     with open_text(path) as text:
@@ -65,6 +65,37 @@ def _result(path: Path) -> SavedFacts | None:
         "full Γ": "included" if stored.full else "none",
         "notes": " ".join(origin.notes.split()),
         "figures": f"shown by 'pairscope analyze {path}'",
+    }
+    return SavedFacts(facts, lines)
+
+
+def _scan(path: Path) -> SavedFacts | None:
+    from pairscope.storage.results.scan_file import FORMAT, is_scan_file, load_scan
+
+    if not is_scan_file(path):
+        return None
+    scan = load_scan(path)
+    origin, labels = scan.origin, [step.label for step in scan.steps]
+    facts = {
+        "format": FORMAT,
+        "frames": scan.frames,
+        "shape": scan.shape,
+        "lost_frames": origin.lost_frames,
+        "labels": labels,
+        "inputs": origin.inputs,
+        "camera": origin.camera.get("name"),
+        "analysis": scan.settings.to_dict(),
+        "phase": scan.phase is not None,
+        "notes": origin.notes,
+    }
+    lines = {
+        "format": FORMAT,
+        "steps": f"{len(labels)}: {', '.join(labels if len(labels) < 9 else [*labels[:6], '…', labels[-1]])}",
+        **scan.labelled(),
+        "inputs": ", ".join(origin.inputs),
+        "camera": origin.camera.get("name"),
+        "notes": " ".join(origin.notes.split()),
+        "figures": f"shown by 'pairscope scan {path}'",
     }
     return SavedFacts(facts, lines)
 

@@ -2,7 +2,8 @@
 
 import math
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Set as AbstractSet
 from numbers import Integral, Real
 from typing import NamedTuple, Self
 
@@ -28,7 +29,13 @@ class FrameLabels(NamedTuple):
     def of(cls, labels: Iterable[object]) -> Self:
         """From a label for each frame."""
         indices: dict[str, int] = {}
-        if isinstance(labels, np.ndarray) and labels.dtype != object:
+        if not isinstance(labels, Iterable) or isinstance(labels, Mapping | AbstractSet):
+            raise InputError(f"labels are a list or an array with one for each frame, not {labels!r:.40}")
+        if isinstance(labels, np.ndarray):
+            if sum(side > 1 for side in labels.shape) > 1 or labels.dtype.names:
+                raise InputError(f"labels are one column, not an array of {labels.dtype} {labels.shape}")
+            labels = labels.ravel()
+        if isinstance(labels, np.ndarray) and labels.dtype != object and not np.ma.is_masked(labels):
             distinct, places = np.unique(labels, return_inverse=True)
             found = cls.of(list(distinct))
             return cls(found.labels, found.steps[places])
@@ -37,15 +44,25 @@ class FrameLabels(NamedTuple):
         return cls(list(indices), np.array(steps, np.int32))
 
 
+def places_of_steps(steps: Integers) -> Iterator[tuple[int, Integers]]:
+    """Each step with the indices of its frames, in the order in which the steps first appear."""
+    order = np.argsort(steps, kind="stable")
+    groups = np.split(order, np.flatnonzero(np.diff(steps[order])) + 1) if len(order) else []
+    for places in sorted(groups, key=lambda places: int(places[0])):
+        if (step := int(steps[places[0]])) != NO_STEP:
+            yield step, places
+
+
 def label_text(label: object) -> str | None:
     """None for a frame of no step, whose label is None, NaN or empty."""
     if isinstance(label, np.ndarray) and not label.ndim:
-        label = label[()]
+        label = None if label is np.ma.masked else label[()]
     if isinstance(label, bytes):
         label = label.decode("utf-8", "replace")
     if isinstance(label, Real) and not isinstance(label, Integral):
-        # Twelve digits, so that 0.1 + 0.2 is the step 0.3.
-        label = None if math.isnan(label) else f"{float(str(label) if _is_narrow(label) else label) + 0:.12g}"
+        # A narrow number's own digits are those that were meant. Twelve make 0.1 + 0.2 the step 0.3.
+        number = float(str(label)) if isinstance(label, np.float16 | np.float32) else float(label)
+        label = None if math.isnan(number) else f"{number + 0:.12g}"
     text = "" if label is None else str(label).strip()
     if len(text) > LONGEST_LABEL:
         raise InputError(f"a label has at most {LONGEST_LABEL} letters, and {text[:30]!r}… has {len(text)}")
@@ -64,8 +81,3 @@ def values_of(labels: Sequence[str]) -> list[float | None]:
         return unknown
     values = [float(number.replace(",", ".")) for number in varying[0]]
     return [*values] if all(map(math.isfinite, values)) else unknown
-
-
-def _is_narrow(number: object) -> bool:
-    """Its own digits are those that the user meant."""
-    return isinstance(number, np.float16 | np.float32)

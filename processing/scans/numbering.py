@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pairscope.processing.common.arrays import Integers
-from pairscope.processing.scans.labels import NO_STEP
+from pairscope.processing.scans.labels import places_of_steps
 
 LONG_VISIT = 16
 """A visit of so many frames is not paired with the next, since the light may have drifted in between."""
@@ -35,12 +35,11 @@ class StepNumbering:
 
     def take(self, numbers: Integers, steps: Integers) -> Integers:
         """For the next frames, in their order. It does not matter where blocks are cut."""
-        own, order = np.zeros(len(numbers), np.int64), np.argsort(steps, kind="stable")
-        for places in np.split(order, np.flatnonzero(np.diff(steps[order])) + 1) if len(order) else ():
-            if (step := int(steps[places[0]])) != NO_STEP:
-                count = self._counts.setdefault(step, _Count())
-                own[places] = numbers[places] + _offsets(places + self._seen, count)
-                count.last = int(own[places[-1]])
+        own = np.zeros(len(numbers), np.int64)
+        for step, places in places_of_steps(steps):
+            count = self._counts.setdefault(step, _Count())
+            own[places] = numbers[places] + _offsets(places + self._seen, count)
+            count.last = int(own[places[-1]])
         self._seen += len(numbers)
         return own
 

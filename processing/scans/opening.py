@@ -15,6 +15,7 @@ from pairscope.processing.frames.defect_filter import DefectFilter
 from pairscope.processing.frames.first_frames import learn_defect_filter
 from pairscope.processing.frames.settings import AnalysisSettings
 from pairscope.processing.results.decisions import first_look, needs_first_look, search_lengths
+from pairscope.processing.scans.labels import places_of_steps
 
 HELD_PIXELS = 2**27
 _STEP_GAP = 2**16
@@ -45,8 +46,8 @@ def by_step(
     frames: Frames, numbers: Integers, steps: Integers, brightest: Frames | None = None
 ) -> Iterator[StepBlock]:
     """In the order in which the steps first appear."""
-    for step in dict.fromkeys(steps.tolist()):
-        own = np.s_[:] if (steps == step).all() else steps == step
+    for step, places in places_of_steps(steps):
+        own = np.s_[places[0] : places[-1] + 1] if places[-1] - places[0] < len(places) else places
         yield StepBlock(step, frames[own], numbers[own], None if brightest is None else brightest[own])
 
 

@@ -15,7 +15,7 @@ from pairscope.processing.frames.selection import Selection
 from pairscope.processing.frames.settings import AnalysisSettings
 from pairscope.processing.results.result import Origin
 from pairscope.processing.scans.common_peak import CommonPeak, common_peak
-from pairscope.processing.scans.labels import NO_STEP, label_text, values_of
+from pairscope.processing.scans.labels import NO_STEP, label_text, places_of_steps, values_of
 from pairscope.processing.scans.numbering import StepNumbering
 from pairscope.processing.scans.opening import ScanBasis, ScanOpening, StepBlock, by_step
 from pairscope.processing.scans.reading import StepReading, read_step
@@ -51,13 +51,14 @@ class ScanSums:
         """Without a `basis` it is learnt from the first frames. Steps not `revisited` end in `finish`."""
         settings.for_shape(shape)
         self.shape, self.settings, self.calibration, self.selection = shape, settings, calibration, selection
-        self.darks_after: Calibration | None = None
-        self.numbering, self.room = StepNumbering(), ScanRoom(shape, settings)
+        self._numbering, self.room = StepNumbering(), ScanRoom(shape, settings)
         self.basis: ScanBasis | None = None
         self.better_aim: ExpectedPeak | None = None
         """Set by `read`, if the first frames put the band or the folds where the peak is not."""
         self.frames_of_no_step = 0
         self._indices: dict[str, int] = {}
+        self._order: dict[int, int] = {}
+        """Of the steps' first frames."""
         self._made, self._checked, self._revisited = 0, 0, revisited
         self._opening: ScanOpening | None = ScanOpening(shape, settings, calibration)
         self._steps: dict[int, _Step] = {}
@@ -99,15 +100,25 @@ class ScanSums:
         """With the camera's numbers, and for each frame an index from `step_of`."""
         if frames.shape[1:] != self.shape:
             raise InputError(f"frames of shape {frames.shape[1:]} cannot join a scan of {self.shape}")
-        numbers = self.numbering.take(numbers, steps)
+        numbers = self.numbered(numbers, steps)
         if not (kept := steps != NO_STEP).all():
-            self.frames_of_no_step += int(np.count_nonzero(~kept))
             frames, numbers, steps = frames[kept], numbers[kept], steps[kept]
             brightest = None if brightest is None else brightest[kept]
         if self._opening is None:
             self._add_blocks(by_step(frames, numbers, steps, brightest))
         elif len(frames) and (basis := self._opening.take(frames, numbers, steps.copy(), brightest)):
             self._begin(basis)
+
+    def numbered(self, numbers: Integers, steps: Integers) -> Integers:
+        """In place of `add`, for frames that `finish` is to take with the numbers that this gives."""
+        self.frames_of_no_step += int(np.count_nonzero(steps == NO_STEP))
+        for step, _ in places_of_steps(steps):
+            self._order.setdefault(step, len(self._order))
+        return self._numbering.take(numbers, steps)
+
+    def end_recording(self) -> None:
+        """The next frames are those of another, whose numbers may begin again."""
+        self._numbering.end_recording()
 
     def end_opening(self) -> None:
         """Learn from the frames so far, since there will be no more."""
@@ -130,7 +141,8 @@ class ScanSums:
         for step in [step for step, state in self._steps.items() if not state.reading]:
             self._read(step, self._fetched(step), origin)
         labels = {step: label for label, step in self._indices.items()}
-        readings = {step: state.reading for step, state in self._steps.items() if state.reading}
+        found = {step: state.reading for step, state in self._steps.items() if state.reading}
+        readings = {step: found[step] for step in self._order if step in found}
         common = common_peak(self._pooled, readings.values(), self.calibration) if readings else CommonPeak()
         steps = []
         for (step, reading), value in zip(
@@ -159,7 +171,7 @@ class ScanSums:
         opening, self._opening, self.basis = self._opening, None, basis
         self.room = ScanRoom(self.shape, basis.settings, basis.aim)
         self._pooled = basis.new_sums()
-        self._shelf.share([basis.screen, basis.settings.routines, self.calibration, self.darks_after])
+        self._shelf.share([basis.screen, basis.settings.routines, self.calibration])
         self._add_blocks(opening.blocks() if opening else ())
 
     def _provisional(self, opening: ScanOpening) -> "ScanSums":
@@ -167,7 +179,8 @@ class ScanSums:
         ended = ScanSums(
             self.shape, self.settings, self.calibration, selection=self.selection, basis=opening.basis()
         )
-        ended._indices, ended.frames_of_no_step = self._indices, self.frames_of_no_step
+        ended._indices, ended._order = self._indices, self._order
+        ended.frames_of_no_step = self.frames_of_no_step
         ended._add_blocks(opening.blocks())
         return ended
 
@@ -216,7 +229,7 @@ class ScanSums:
         return sums
 
     def _read(self, step: int, sums: Sums, origin: Origin) -> None:
-        sums.selection, sums.darks_after = self.selection, self.darks_after
+        sums.selection = self.selection
         reading, evidence = read_step(sums, origin, self.calibration)
         self._shelf.put(("evidence", step), evidence)
         with self._lock:

@@ -87,7 +87,7 @@ def load_result(path: str | os.PathLike[str]) -> Result:
 
 
 def load_sums(path: Path) -> StoredSums:
-    with _opened(path) as file:
+    with opened_file(path) as file:
         attributes = file.attrs
         state = read_state(file["sums"])
         sums = Sums.restored(AnalysisSettings.from_dict(json.loads(attributes["settings"])), state)
@@ -109,7 +109,7 @@ def load_sums(path: Path) -> StoredSums:
 
 
 def _load_full(path: Path, stamp: tuple[int, int]) -> FullGamma:
-    with _opened(path) as file:
+    with opened_file(path) as file:
         if _stamp(path) != stamp:
             raise InputError("the file has changed since it was opened; open it again")
         return read_full(file["full"])
@@ -121,28 +121,32 @@ def _stamp(path: Path) -> tuple[int, int]:
 
 
 def is_result_file(path: str | os.PathLike[str]) -> bool:
+    return has_format(path, FORMAT)
+
+
+def has_format(path: str | os.PathLike[str], name: str) -> bool:
     try:
         with h5py.File(path, "r", locking=False) as file:
-            return str(file.attrs.get("format")) == FORMAT
+            return str(file.attrs.get("format")) == name
     except OSError:
         return False
 
 
 @contextmanager
-def _opened(path: Path) -> Iterator[Any]:
+def opened_file(path: Path, name: str = FORMAT, newest: int = FORMAT_VERSION) -> Iterator[Any]:
     if not path.is_file():
         raise InputError(f"{path}: no such file")
-    if not is_result_file(path):
-        raise InputError(f"{path}: not a pairscope result, or one that was cut short")
+    if not has_format(path, name):
+        raise InputError(f"{path}: not a {name}, or one that was cut short")
     try:
         with h5py.File(path, "r", locking=False) as file:
-            if (version := file.attrs["format_version"]) > FORMAT_VERSION:
+            if (version := file.attrs["format_version"]) > newest:
                 raise InputError(f"its format is {version}, which needs a newer pairscope")
             yield file
     except InputError as error:
         raise InputError(f"{path}: {error}") from error
     except (OSError, KeyError, TypeError, ValueError) as error:
-        raise InputError(f"{path}: the result is damaged ({error})") from error
+        raise InputError(f"{path}: the {name.split()[-1]} is damaged ({error})") from error
 
 
 def _attributes(result: Result) -> dict[str, Any]:

@@ -35,15 +35,15 @@ _SCAN_BYTES = 2**20
 
 class RunStack(CheckedStack):
     def __init__(self, folder: Path) -> None:
-        self._folder = folder.absolute()
-        self._frames_path = self._folder / layout.FRAMES_NAME
+        self.folder = folder.absolute()
+        self._frames_path = self.folder / layout.FRAMES_NAME
         self.description = layout.read_description(folder)
         """The contents of run.json."""
         stored = self._stored_header()
         self._packed = self.description.get("packing") == "bits"
         super().__init__(folder, "pairscope run", 0, self._agreed_shape(stored), stored.dtype)
         self._layout = Layout((stored.shape[1], stored.shape[2]), stored.dtype, stored.size)
-        self._frame_table = RunTable(self._folder / layout.TABLE_NAME)
+        self._frame_table = RunTable(self.folder / layout.TABLE_NAME)
         self._refreshing = threading.Lock()
         self._growing = True
         self.refresh()
@@ -59,7 +59,7 @@ class RunStack(CheckedStack):
     def _catch_up(self) -> None:
         # In this order, a run that finishes meanwhile is not taken for dead, nor its end missed.
         alive = self._recorder_is_alive()
-        self.description = layout.read_description(self._folder)
+        self.description = layout.read_description(self.folder)
         self.header = _header(self.description)
         if self.description.get("state") not in ("recording", "finished"):
             raise InputError(f"{self.path}: run.json is damaged: state must be recording or finished")
@@ -95,12 +95,12 @@ class RunStack(CheckedStack):
             self._frame_table.scan(whole)
         self.count, self.lost = whole, lost
         if cause := self.description.get("write_error"):
-            self.warnings.append(f"the recording of {self._folder.name} ended early: {cause}")
+            self.warnings.append(f"the recording of {self.folder.name} ended early: {cause}")
 
     def _take_abandoned(self, whole: int, claimed: int) -> None:
         self._take(self._without_blank_end(whole))
         self.warnings.append(
-            f"the recording of {self._folder.name} was interrupted; it holds {self.count} whole frames"
+            f"the recording of {self.folder.name} was interrupted; it holds {self.count} whole frames"
         )
         if self.count < claimed:
             self.warnings.append(f"the last {claimed - self.count} frames did not reach the disk")
@@ -121,7 +121,7 @@ class RunStack(CheckedStack):
         return stop
 
     def _recorder_is_alive(self) -> bool:
-        locked = is_locked(self._folder)
+        locked = is_locked(self.folder)
         return abs(time.time() - self._frames_path.stat().st_mtime) < SILENCE_S if locked is None else locked
 
     def _counter(self, key: str) -> int:
@@ -141,10 +141,10 @@ class RunStack(CheckedStack):
             case {"shape": [int(rows), int(columns)], "packing": "bits", "thresholded_at": int() | float()}:
                 expected = layout.packed_shape((rows, columns)), "uint8"
             case _:
-                raise InputError(f"{self._folder}: run.json is damaged: no valid shape, dtype and packing")
+                raise InputError(f"{self.folder}: run.json is damaged: no valid shape, dtype and packing")
         if (stored.shape[1:], stored.dtype.name) != expected or stored.fortran_order:
             raise InputError(
-                f"{self._folder}: frames.npy holds {stored.dtype} {stored.shape}, "
+                f"{self.folder}: frames.npy holds {stored.dtype} {stored.shape}, "
                 "which is not what run.json describes"
             )
         return rows, columns

@@ -135,6 +135,8 @@ def open_hdf5(path: Path, options: ReadOptions, *, matlab: bool = False) -> Chec
         file = opened.enter_context(_open_file(path))
         if options.dataset is None and str(file.attrs.get("format")) == "pairscope result":
             raise InputError(f"{path} is a result, which holds sums and no frames")
+        if options.dataset is None and str(file.attrs.get("format")) == "pairscope scan":
+            raise InputError(f"{path} is a scan, which holds no frames; 'pairscope scan' shows it")
         contents = Hdf5Contents(path, file, matlab=matlab)
 
         def open_array(name: str, in_series: bool) -> CheckedStack:
