@@ -97,8 +97,12 @@ def analyze(*words: object) -> None:
 
 
 def peak_memory(*words: object) -> int:
+    return peak_memory_of("pairscope.app", "analyze", *words)
+
+
+def peak_memory_of(module: object, *words: object) -> int:
     """Bytes of the command as a process of its own, looked at every few milliseconds."""
-    command, peak = [sys.executable, "-m", "pairscope.app", "analyze", *map(str, words)], 0
+    command, peak = [sys.executable, "-m", *map(str, (module, *words))], 0
     with subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) as child:
         process = psutil.Process(child.pid)
         while child.poll() is None:
