@@ -272,8 +272,7 @@ class Instrument:
     def _set_acquisition_aside(self) -> None:
         """Its full Γ was handed over, and must not get the frames that follow."""
         self._session.check_calibration()
-        self._outcome(self._session.reset())
-        self._outcome(self._session.keep_full(FullWish(False)))
+        self._outcome(self._session.rest())
 
     def _abandon(self, scan: LiveScan) -> str:
         """Says what state that leaves. Its own errors must not hide the one that ended the scan."""

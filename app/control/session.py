@@ -144,6 +144,15 @@ class Session(SessionState):
     def reset(self) -> Future[None]:
         return self.submit(lambda: self._run.reset("reset"))
 
+    def rest(self) -> Future[None]:
+        """Clear the totals, and sum no more into them until they are reset or someone looks at them."""
+
+        def command() -> None:
+            self._run.reset("reset")
+            self._pipeline.summing = False
+
+        return self.submit(command)
+
     def configure(self, **choices: Any) -> Future[None]:
         """Change analysis settings. A replay is summed again if that clears anything."""
         return self.submit(lambda: self._run.configure(**choices))
@@ -169,6 +178,8 @@ class Session(SessionState):
         shown: tuple[str, ...] = (),
     ) -> None:
         """Whether anyone looks at the totals, at which conditional images, and at which of `VIEWS`."""
+        if watched:
+            self._pipeline.summing = True
         if self._analysis:
             self._analysis.watched, self._analysis.looking_at = watched, request
             self._analysis.pixel, self._analysis.shown = pixel, shown

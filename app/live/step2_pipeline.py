@@ -58,6 +58,8 @@ class Pipeline:
         """Further consumers of every block. They must not wait."""
         self.fresh: FreshFrames | None = None
         """While a step of a scan, or a score, waits for its frames."""
+        self.summing = True
+        """False while the totals would only take time from a script's scan or score."""
         self.newest: Frames | None = None
         self.cleared: tuple[int, tuple[str, ...]] = (0, ())
         """How often accumulators were cleared, and which the last time."""
@@ -84,7 +86,7 @@ class Pipeline:
             self.pre_trigger.add(block)
         if self.fresh:
             self.fresh.offer(block)
-        if measurement := self.measurement:
+        if self.summing and (measurement := self.measurement):
             measurement.offer(block, force=force)
 
     def lose(self, frames: int) -> None:
@@ -121,7 +123,7 @@ class Pipeline:
         if not continues:
             self.pre_trigger.take()
             self.newest = None
-        self.camera = source.description
+        self.camera, self.summing = source.description, True
         if self.analysis:
             # Faint pairs may not show in the first frames, so the last rows stand until others are found.
             same_light = last and continues and last.shape == shape and not replayed
