@@ -4,6 +4,7 @@ And how soon after its last frame a score is there.
 """
 
 import argparse
+import contextlib
 import runpy
 import sys
 import time
@@ -22,7 +23,7 @@ FRAMES, LEAST_STREHL, LONGEST_DELAY_S = 200, 0.95, 0.05
 def corrected_strehl(seed: int, real_time: bool = False) -> float:
     """From 0.27, by the manual's example."""
     bench = PupilCamera(seed, strehl=0.27, real_time=real_time)
-    with pairscope.open_camera(lambda: bench) as camera:
+    with pairscope.open_camera(lambda: bench) as camera, contextlib.redirect_stdout(None):
         runpy.run_path(str(EXAMPLE))["correct"](camera, bench.modulate)
     return bench.strehl
 

@@ -18,19 +18,17 @@ def correct(camera, modulate):
         for bias_rad in BIASES_RAD:
             modulate(modes_rad + bias_rad * mode)
             scores.append(camera.score(200).value)
-        modes_rad += best_bias(np.array(scores)) * mode
+        modes_rad += best_bias(scores) * mode
     modulate(modes_rad)
     print("After:", camera.score(200))
     return modes_rad
 
 
 def best_bias(scores):
-    """The top of a parabola through the highest score and its neighbours."""
-    middle = np.clip(scores.argmax(), 1, len(scores) - 2)
-    near = slice(middle - 1, middle + 2)
-    parabola = np.polyfit(BIASES_RAD[near], scores[near], 2)
-    biases_rad = np.linspace(*BIASES_RAD[near][[0, -1]], 61)
-    return biases_rad[np.polyval(parabola, biases_rad).argmax()]
+    """Where a Gaussian fits the scores best. A pair feels b rad twice, and keeps exp(−4b²) of its peak."""
+    tops_rad = np.linspace(-0.6, 0.6, 121)
+    likeness = [np.corrcoef(scores, np.exp(-4 * (BIASES_RAD - top) ** 2))[0, 1] for top in tops_rad]
+    return tops_rad[np.argmax(likeness)]
 
 
 if __name__ == "__main__":
