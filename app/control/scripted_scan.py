@@ -2,10 +2,10 @@
 
 import math
 import threading
-import time
 from collections.abc import Callable, Iterable, Mapping
 from concurrent.futures import CancelledError, ThreadPoolExecutor, wait
 from numbers import Integral, Real
+from time import sleep
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -76,7 +76,7 @@ def visit_all(
         try:
             for label, value in visits:
                 move(value)
-                time.sleep(settle_s)
+                sleep(settle_s)
                 step = pool.submit(scan.take, label, frames, meanwhile)
                 # On Windows Ctrl+C does not end a wait.
                 while not wait([step], WAKE_S).done:

@@ -18,6 +18,7 @@ from pairscope.app.control.warm_up import warm_up
 from pairscope.app.gui import prompts
 from pairscope.app.gui.opening import Opening, with_full_loaded
 from pairscope.app.gui.saving import Saving
+from pairscope.app.gui.scan.desk import ScanDesk
 from pairscope.app.gui.tasks import Task
 from pairscope.app.gui.workbench import Workbench
 from pairscope.app.system.log import log
@@ -27,8 +28,8 @@ from pairscope.storage.results.result_file import StoredSums
 
 
 class Lifetime:
-    def __init__(self, bench: Workbench, opening: Opening, saving: Saving) -> None:
-        self._bench, self._opening, self._saving = bench, opening, saving
+    def __init__(self, bench: Workbench, opening: Opening, saving: Saving, scans: ScanDesk) -> None:
+        self._bench, self._opening, self._saving, self._scans = bench, opening, saving, scans
         self.checkpointer = Checkpointer(bench.session)
         self.unattended = False
         """Nobody is there to answer, so nothing is asked."""
@@ -80,6 +81,8 @@ class Lifetime:
             bench.window, "A run is being recorded.", "Stop and close"
         ):
             return False
+        if not self._scans.may_lose(bench.window.close):
+            return False
         if not bench.session.unsaved():
             return True
         question = f"The sums of {bench.session.counts.processed:,} frames are not saved."
@@ -102,6 +105,7 @@ class Lifetime:
             except TimeoutError:
                 log.warning("the camera is slow to close")
         bench.tasks.close()
+        self._scans.end()
         self.checkpointer.close(keep=self._keep_checkpoint)
         bench.save_preferences()
         if self.owns_session:

@@ -34,6 +34,7 @@ from pairscope.app.gui.plots.measure_view import MeasureView
 from pairscope.app.gui.plots.pair_view import PairView
 from pairscope.app.gui.plots.timeline_view import TimelineView
 from pairscope.app.gui.saving import Saving
+from pairscope.app.gui.scan.view import ScanView
 from pairscope.app.gui.theme import apply_theme
 from pairscope.app.gui.workbench import Workbench
 from pairscope.app.system.log import reported
@@ -70,6 +71,8 @@ class MainWindow(QMainWindow):
         self.views.addTab(self.timeline, "Timeline")
         self.explanation = ExplainView(bench)
         self.views.addTab(self.explanation, "Explain")
+        self.scan = ScanView(bench, self.align.practice, lambda: self.views.setCurrentWidget(self.scan))
+        self.views.addTab(self.scan, "Scan")
         calibrate = partial(self._open_dialog, CalibrationDialog)
         go_to: dict[str, Callable[[], object]] = {
             "cool": partial(self._show_dock, "Camera"),
@@ -84,9 +87,9 @@ class MainWindow(QMainWindow):
         self.record_page = RecordPage(bench)
         self.camera_page = CameraPage(bench, self.measure.direct.draw_region)
         self.replay_bar, self.status = ReplayBar(bench), StatusBar(bench)
-        self.opening = Opening(bench, self.camera_page.propose)
+        self.opening = Opening(bench, self.camera_page.propose, self.scan.desk.open)
         self.saving = Saving(bench, self.measure, self.pairs)
-        self.lifetime = Lifetime(bench, self.opening, self.saving)
+        self.lifetime = Lifetime(bench, self.opening, self.saving, self.scan.desk)
         self.docks: dict[str, QDockWidget] = {}
         self.dialog: QDialog | None = None
         self._arrange()
@@ -178,7 +181,7 @@ class MainWindow(QMainWindow):
         request = self.full.request if self.full.isVisible() else FullRequest()
         pixel = self.pairs.pixel if self.pairs.isVisible() else None
         self.bench.session.watch(
-            not (self.isMinimized() or self.align.isVisible()),
+            not (self.isMinimized() or self.align.isVisible() or self.scan.isVisible()),
             request,
             pixel,
             next((view.shown for view in (self.measure, self.pairs) if view.isVisible()), ()),
@@ -187,9 +190,11 @@ class MainWindow(QMainWindow):
             cast(Tab, self.views.currentWidget()).refresh()
 
     def _refresh_controls(self) -> None:
-        # The verdict is about the totals, and Align shows the last moment.
+        self.scan.by_hand = self.lifetime.owns_session
+        self.scan.desk.poll(self.scan.isVisible())
+        # The verdict is about the totals. Align shows the last moment, and a scan has sums of its own.
         for totals in (self.verdict, self.headline):
-            totals.setVisible(not self.align.isVisible())
+            totals.setVisible(not (self.align.isVisible() or self.scan.isVisible()))
             totals.refresh(self.bench.result)
         self.figures.refresh(self.bench.result)
         pages = (self.steps, self.analysis_page, self.camera_page, self.record_page)

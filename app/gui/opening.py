@@ -20,6 +20,7 @@ from pairscope.processing.common.printable import printable
 from pairscope.processing.results.result import Result
 from pairscope.storage.readers.open import FILE_SUFFIXES, open_frames
 from pairscope.storage.results.result_file import StoredSums, is_result_file, load_sums
+from pairscope.storage.results.scan_file import is_scan_file
 from pairscope.storage.selected import PartChoice
 from pairscope.storage.stack import AmbiguousInputError, FrameStack, ReadOptions
 
@@ -28,9 +29,11 @@ FILTERS = f"Frames and results ({' '.join(f'*{s} *{s.upper()}' for s in FILE_SUF
 
 
 class Opening:
-    def __init__(self, bench: Workbench, propose: Callable[[CameraSettings], None]) -> None:
+    def __init__(
+        self, bench: Workbench, propose: Callable[[CameraSettings], None], open_scan: Callable[[Path], None]
+    ) -> None:
         """`propose` fills in the camera's form."""
-        self._bench, self._propose = bench, propose
+        self._bench, self._propose, self._open_scan = bench, propose, open_scan
 
     def browse_file(self) -> None:
         if path := prompts.file_to_open(
@@ -50,7 +53,9 @@ class Opening:
         mask: Path | None = None,
     ) -> None:
         bench = self._bench
-        if bench.session.recording:
+        if is_scan_file(path):
+            self._open_scan(path)
+        elif bench.session.recording:
             log.warning("stop the recording first; a second window can follow it meanwhile")
         elif not bench.may_clear():
             return

@@ -11,14 +11,13 @@ QUEUE_BYTES = 256 * 2**20
 class FreshFrames:
     """The camera's thread offers, and one other thread empties the queue.
 
-    Frames that are lost, or that do not fit the queue, are counted, and later ones take their place.
+    Frames that are lost, or that do not fit the queue, count among the next block's losses.
     """
 
     def __init__(self, first_number: int, count: int) -> None:
         self.queue = BlockQueue(QUEUE_BYTES)
         self.missing = count
         """So many have yet to join the queue."""
-        self.lost = 0
         self._first_number = first_number
         self._unplaced = 0
 
@@ -30,16 +29,12 @@ class FreshFrames:
         losses = block.losses.copy()
         # What was lost before the moment would not have been used.
         losses[0] = min(losses[0], block.numbers[0] - self._first_number)
-        self.lost += int(losses.sum())
         losses[0] += self._unplaced
         if self.queue.put(replace(block, lost_before=losses)):
             self.missing, self._unplaced = self.missing - len(block), 0
         else:
-            self.lost += len(block)
             self._unplaced = int(losses.sum()) + len(block)
 
     def lose(self, frames: int) -> None:
         """Those that a stopped camera could not give any more."""
-        if self.missing:
-            self.lost += frames
-            self._unplaced += frames
+        self._unplaced += frames

@@ -85,6 +85,8 @@ KNOBS = {
     "pump_power": Knob("Pump", "Times the set pair rate", (0, 8), 0.05, "×"),
     "stray_photons": Knob("Stray light", "Unpaired photons per pixel and frame", (0, 1), 0.01, "/px"),
 }
+PHASE_KNOB = Knob("Phase step", "Of the pairs. It shows with the Camera panel's profile hologram.",
+                  (0, 360), 15, "°")
 # fmt: on
 
 

@@ -10,9 +10,10 @@ from PyQt6.QtWidgets import QGridLayout, QLabel, QSlider, QWidget
 
 from pairscope.app.control.session import Session
 from pairscope.app.gui.controls import Switch, button, row
-from pairscope.hardware.simulator.bench import KNOBS, HasKnobs, Knob, Practice
+from pairscope.hardware.simulator.bench import KNOBS, Bench, HasKnobs, Knob, Practice
 
 ROWS = 2
+HIDDEN_FOCUS_MM = 2.0
 
 
 class KnobSlider(QSlider):
@@ -45,7 +46,7 @@ class PracticePanel(QWidget):
         self._camera: HasKnobs | None = None
         self.sliders = {name: KnobSlider(knob) for name, knob in KNOBS.items()}
         self.blocked = Switch(
-            "Block half", "A card covers one half of the beam", partial(self._turn, "half_blocked")
+            "Block half", "A card covers one half of the beam", partial(self.turn, "half_blocked")
         )
         self.misalign = button("Misalign", "Move the zeros of five knobs in secret", self._on_misalign)
         self.restore = button("Restore", "Back to the aligned bench", self._on_restore)
@@ -58,7 +59,7 @@ class PracticePanel(QWidget):
             grid.addWidget(slider.label, 2 * line, column)
             grid.addWidget(slider, 2 * line + 1, column)
             grid.setColumnStretch(column, 1)
-            slider.valueChanged.connect(lambda _, name=name: self._turn(name, self.sliders[name].position))
+            slider.valueChanged.connect(lambda _, name=name: self.turn(name, self.sliders[name].position))
         grid.addWidget(row(self.blocked, self.misalign, self.restore), 2, len(KNOBS) // ROWS, 2, 1)
         self._show_knobs()
 
@@ -70,7 +71,15 @@ class PracticePanel(QWidget):
             self._show_knobs()
         return camera is not None
 
-    def _turn(self, name: str, position: Any) -> None:
+    @property
+    def knobs(self) -> Bench:
+        return self._practice.knobs
+
+    def hide_focus(self) -> None:
+        self._practice.hidden["defocus_mm"] = float(self.random.uniform(-HIDDEN_FOCUS_MM, HIDDEN_FOCUS_MM))
+        self._apply()
+
+    def turn(self, name: str, position: Any) -> None:
         self._practice.knobs = replace(self._practice.knobs, **{name: position})
         self._apply()
 

@@ -1,0 +1,1 @@
+"""The Scan view: a figure against the reading of a knob."""
