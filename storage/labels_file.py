@@ -77,6 +77,12 @@ def _cells(lines: list[str]) -> list[str]:
     mark = next((mark for mark in "\t;," if last and mark in last[-1]), None)
     if mark == "," and len(last) > 1 and _has_decimal_commas(last):
         mark = None
+    if (
+        not mark
+        and all(len(line.split()) == 2 for line in last)
+        and _counts_up([line.split()[0] for line in last])
+    ):
+        lines = ["\t".join(line.split()) for line in lines]
     rows = [[cell.strip() for cell in next(csv.reader([line], delimiter=mark or "\t"), [])] for line in lines]
     if len(last) == 1:
         row = next(row for row in rows if any(row))

@@ -92,7 +92,7 @@ def _gaussian(points: ScanPoints, best: BestPlace, bend: int) -> BestPlace:
 
     def curve(values: Floats, place: float, width: float, height: float, level: float) -> Floats:
         offsets = ((values - places[0]) / span - place) / width
-        return np.asarray(scale * (level + bend * height * np.exp(-(offsets**2) / 2)))
+        return np.asarray(scale * (level - bend * height * np.exp(-(offsets**2) / 2)))
 
     # Place and width are tried on a grid, where height and level follow from them.
     narrowest, level, starts = float(np.diff(places).min()) / span / 3, 1 / points.errors, []

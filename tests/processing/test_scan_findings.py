@@ -82,10 +82,10 @@ def test_the_best_place_is_found_in_frames(kind, light):
     assert best.place.error < 0.2
 
 
-@pytest.mark.parametrize("kind", ["focus", "dip"])
+@pytest.mark.parametrize("kind", ["focus", pytest.param("dip", marks=pytest.mark.slow)])
 def test_the_best_place_lies_within_its_error_two_times_in_three(kind):
     random, within = np.random.default_rng(0), []
-    for truth in random.uniform(-1, 1, 150):
+    for truth in random.uniform(-1, 1, 400):
         best = (
             focus_of(widths(random, truth), "")
             if kind == "focus"
