@@ -13,7 +13,7 @@ from pairscope.storage.readers.text import open_text
 
 LARGEST_TEXT_BYTES = 2**28
 HEADINGS = ("label", "labels")
-NO_STEP_WORDS = ("nan", "#n/a")
+NO_STEP_WORDS = ("nan", "NaN", "NAN", "NA", "N/A", "n/a", "#N/A")
 _NUMBER = re.compile(r"[-+−]?([0-9]+[.,]?[0-9]*|\.[0-9]+)(e[-+]?[0-9]+)?", re.IGNORECASE)
 _SAVED_FLOAT = re.compile(r"-?[0-9]\.[0-9]{6,}e[-+][0-9]+")
 """As NumPy and MATLAB write any number."""
@@ -58,7 +58,7 @@ def _lines(path: Path) -> list[str]:
 
 def _column(lines: list[str], counts: Collection[int]) -> list[object]:
     """An empty line is a frame of no step if the number of labels then fits."""
-    cells = _without_heading(_cells(lines), counts)
+    cells = _cells(lines, counts)
     filled = [cell for cell in cells if cell]
     end = max((index + 1 for index, cell in enumerate(cells) if cell), default=0)
     fitting = [count for count in counts if end <= count < len(cells)]
@@ -68,11 +68,11 @@ def _column(lines: list[str], counts: Collection[int]) -> list[object]:
 
 
 def _meant(cell: str) -> object:
-    return None if cell.lower() in NO_STEP_WORDS else float(cell) if _SAVED_FLOAT.fullmatch(cell) else cell
+    return None if cell in NO_STEP_WORDS else float(cell) if _SAVED_FLOAT.fullmatch(cell) else cell
 
 
-def _cells(lines: list[str]) -> list[str]:
-    """One for each line, from the column of labels if there are several."""
+def _cells(lines: list[str], counts: Collection[int]) -> list[str]:
+    """One for each line below any heading, from the column of labels if there are several."""
     last = [line for line in lines if line.strip(' \t,;"')][-1000:]
     mark = next((mark for mark in "\t;," if last and mark in last[-1]), None)
     if mark == "," and len(last) > 1 and _has_decimal_commas(last):
@@ -93,13 +93,13 @@ def _cells(lines: list[str]) -> list[str]:
     used = sorted({column for row in rows for column, cell in enumerate(row) if cell})
     if len(used) > 2 or (len(used) == 2 and not _counts_up([row[used[0]] for row in rows if any(row)])):
         raise InputError(f"it has {len(used)} columns; keep one, or head that of the labels with 'label'")
-    return ["".join(row[used[-1] : used[-1] + 1]) if used else "" for row in rows]
+    return _without_heading(["".join(row[max(used, default=0) :][:1]) for row in rows], counts)
 
 
 def _has_decimal_commas(lines: list[str]) -> bool:
     """Otherwise they part a frame's index from its label."""
     body = [line.strip() for line in lines[min(_MOST_TITLE_LINES, len(lines) // 2) :]]
-    numbers = all(_NUMBER.fullmatch(line) or line.lower() in NO_STEP_WORDS for line in body)
+    numbers = all(_NUMBER.fullmatch(line) or line in NO_STEP_WORDS for line in body)
     titled = any("," in line and not _NUMBER.fullmatch(line.strip()) for line in lines[:1])
     return numbers and not titled and not _counts_up([line.partition(",")[0] for line in lines])
 

@@ -29,6 +29,7 @@ def each_frame(found):
         (b"Tuesday\ntime;Label;x\n.1;a;3\n.2;;3\n.3;b;3\n.4;b;3\n", "a - b b"),
         (b"shutter\non\noff\non\noff\n", "on off on off"),
         (b'"a,1"\n"a,1"\n"b,1"\n"b,1"\n', "a,1 a,1 b,1 b,1"),
+        (b"label\nblocked\n0\nNA\n90\n", "blocked 0 - 90"),
         (b"0, 90, 0, 90\n", "0 90 0 90"),
         (b"0 5\n1 5\n2 7\n3 7\n", "5 5 7 7"),
     ],
