@@ -145,8 +145,9 @@ def test_phase_steps_give_three_images(new_hand):
         hand.take(frames=1000)
     phase, error, visibility = (panel.picture.values for panel in hand.view.images.values())
     assert phase[9:12, 9:12].mean() == pytest.approx(0, abs=0.3)
-    assert error[9:12, 9:12].max() < 0.5 < visibility[9:12, 9:12].mean()
-    assert np.isnan(phase[error > 1]).all()
+    assert np.array_equal(error, hand.view.desk.scan.phase.phase_error, equal_nan=True)
+    assert np.nanmedian(visibility) == pytest.approx(0.9, abs=0.15)
+    assert np.array_equal(np.isfinite(phase), error < 1)
 
 
 def test_the_window_shows_a_script_s_scan(qapp, answers, monkeypatch):

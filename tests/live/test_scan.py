@@ -255,15 +255,16 @@ def test_a_score_is_the_pair_signal_of_the_light_as_it_is_now(simulator):
     assert abs(simulator.score(500).significance) < 4 < simulator.score(500, centre_px=(12, 17)).significance
 
 
+@pytest.mark.slow
 def test_scores_scatter_by_their_errors_and_neither_fit_nor_restart(monkeypatch):
     device = PupilCamera(seed=0, strehl=0.9)
     with pairscope.open_camera(lambda: device) as camera:
         camera.score(200)
         monkeypatch.setattr("pairscope.processing.results.chain.fit_peak", pytest.fail)
         before = device.frames_taken
-        values, errors, _ = zip(*(camera.score(200) for _ in range(40)), strict=True)
-        assert (device.starts, device.frames_taken - before) == (1, 40 * 200)
-    assert 0.7 < np.std(values) / np.mean(errors) < 1.4
+        values, errors, _ = zip(*(camera.score(200) for _ in range(200)), strict=True)
+        assert (device.starts, device.frames_taken - before) == (1, 200 * 200)
+    assert 0.8 < np.std(values) / np.mean(errors) < 1.2
 
 
 def test_a_score_uses_no_frame_from_before_the_call(monkeypatch):
