@@ -100,7 +100,8 @@ def scan_stacks(
         *[SUMMED_AGAIN] * bool(better),
         *[NOT_BINNED] * bool(given and not decided.calibration),
     ]
-    notes += [warning for each in (*stacks, *labelled) for warning in each.warnings]
+    notes += [warning for stack in stacks for warning in stack.warnings]
+    notes += [warning for each in labelled for warning in each.warnings]
     try:
         scan = scan.with_phase() if phase else scan
     except InputError as error:

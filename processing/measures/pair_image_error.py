@@ -1,7 +1,6 @@
 """A pair image that is a plain weighted sum of the band, and so can be compared, with each pixel's error."""
 
-from dataclasses import replace
-from typing import NamedTuple
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import signal
@@ -14,7 +13,8 @@ from pairscope.processing.correlations.peak_shape import PeakShape
 from pairscope.processing.measures.pair_images import LEAST_WEIGHT, band_weights, pair_image_of, peak_weights
 
 
-class PairNoise(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class PairNoise:
     """Between two pixels, count·Var(C) = `chance`·variance·variance + `size`·`size`·C."""
 
     variance: Floats

@@ -122,9 +122,9 @@ def _judged(
     points: ScanPoints, best: BestPlace, place: float, error: float, bend: int, terms: int
 ) -> BestPlace:
     """`bend` is 1 where the best place is the curve's lowest, and −1 where it is the highest."""
-    assert best.curve
-    values, figures, errors = points
-    misfit, freedom = float((((figures - best.curve(values)) / errors) ** 2).sum()), len(values) - terms
+    (values, figures, errors), curve = points, best.curve
+    assert curve
+    misfit, freedom = float((((figures - curve(values)) / errors) ** 2).sum()), len(values) - terms
     of_level = float((((figures - np.average(figures, weights=errors**-2)) / errors) ** 2).sum())
     widened = math.sqrt(max(misfit / freedom, 1)) if freedom > 0 else 1.0
     best = best._replace(significance=math.sqrt(max(of_level - misfit, 0)) / widened)
@@ -132,10 +132,10 @@ def _judged(
         return best._replace(place=Figure(reason=NO_CHANGE.format(best.kind)))
     ends = np.array([values.min(), values.max()])
     if not ends[0] < place < ends[1]:
-        better = ends[(bend * best.curve(ends)).argmin()]
+        better = ends[(bend * curve(ends)).argmin()]
         return best._replace(place=Figure(reason=OUTSIDE.format(best.kind, better)))
     doubts = [MISFIT] * bool(freedom > 0 and special.chdtrc(freedom, misfit) < special.ndtr(-PROVED))
-    lowest = float(best.curve(np.array([place]))[0])
+    lowest = float(curve(np.array([place]))[0])
     for side, end in zip((values < place, values > place), ends, strict=True):
         # By the points themselves, since one steep side makes any curve turn somewhere.
         rises = bend * (figures[side] - lowest) / errors[side]

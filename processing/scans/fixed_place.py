@@ -31,13 +31,13 @@ def pair_signal_at(sums: Sums, place: ExpectedPeak) -> Figure:
     if obstacle := obstacle_in(sums, views):
         return Figure(reason=obstacle)
     y, x = place.total if geometry.mirrored else origin + place.separation
-    deviation = math.sqrt(max((place.width_px or UNSEEN_WIDTH_PX) ** 2 - PIXEL_VARIANCE, NARROWEST_PX**2))
-    blob = Blob(float(y), float(x), deviation, deviation)
+    width = math.sqrt(max((place.width_px or UNSEEN_WIDTH_PX) ** 2 - PIXEL_VARIANCE, NARROWEST_PX**2))
+    blob = Blob(float(y), float(x), width, width)
     if not all(0 <= at < side for at, side in zip(blob.bin, views.minus.shape, strict=True)):
         return Figure(reason=NO_BINS)
     peak, pixels = PeakShape(geometry, sums.shape, blob, (blob,)), read_pixels(sums)
     window = around(blob.bin, math.ceil(SURROUNDINGS * peak.width_px), views.minus.shape)
-    layers = views.peaked, noise_of(sums, views).deviation(geometry.peaked)
+    deviation = noise_of(sums, views).deviation(geometry.peaked)[window]
     (folds,) = fold_shifts(sums.projections, [Excerpt(LAYERS[geometry.peaked][0], window)])
-    bins = Neighbourhood(window, *(each[window].astype(float) for each in layers), folds)
+    bins = Neighbourhood(window, views.peaked[window].astype(float), deviation.astype(float), folds)
     return pair_signal(bins, peak, pixels.beam, pixels.weight)

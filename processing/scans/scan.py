@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure as Drawing
 
 BEST_KINDS = ("focus", "peak", "dip")
+STEP_FACTS = ("label", "value", "frames", "rejected_frames")
 STEP_IMAGES = ("direct", "pair_image", "pair_image_error")
 NO_VALUES = "the labels are not numbers"
 
@@ -50,7 +51,7 @@ class ScanStep:
         return self.figures.pair_signal
 
     def summary(self) -> dict[str, Any]:
-        own = {name: getattr(self, name) for name in ("label", "value", "frames", "rejected_frames")}
+        own = {name: getattr(self, name) for name in STEP_FACTS}
         return own | self.figures.to_dict()
 
 

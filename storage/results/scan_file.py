@@ -20,7 +20,7 @@ from pairscope.processing.frames.settings import AnalysisSettings
 from pairscope.processing.results.figures import Figures
 from pairscope.processing.results.result import Origin
 from pairscope.processing.scans.phase import PhaseImages
-from pairscope.processing.scans.scan import STEP_IMAGES, Scan, ScanStep
+from pairscope.processing.scans.scan import STEP_FACTS, STEP_IMAGES, Scan, ScanStep
 from pairscope.processing.verdict.judge import RuleFinding, Verdict
 from pairscope.processing.verdict.rules import Effect
 from pairscope.resources.version import VERSION
@@ -79,8 +79,8 @@ def load_scan(path: str | os.PathLike[str]) -> Scan:
         settings, origin = AnalysisSettings.from_dict(stored["settings"]), stored["origin"]
         steps = (
             ScanStep(
-                *(step[name] for name in ("label", "value", "frames", "rejected_frames")),
-                _figures(step["figures"], settings),
+                **{name: step[name] for name in STEP_FACTS},
+                figures=_figures(step["figures"], settings),
                 **{name: file[name][index] for name in STEP_IMAGES if name in step["images"]},
             )
             for index, step in enumerate(stored["steps"])
@@ -135,7 +135,7 @@ def _write_images(file: Any, name: str, scan: Scan) -> None:
 def _description(scan: Scan) -> dict[str, Any]:
     steps = [
         {
-            **{name: getattr(step, name) for name in ("label", "value", "frames", "rejected_frames")},
+            **{name: getattr(step, name) for name in STEP_FACTS},
             "images": [name for name in STEP_IMAGES if getattr(step, name) is not None],
             "figures": _described(step.figures),
         }
