@@ -54,6 +54,7 @@ nav:
       - Reading files of frames: reference/reading.md
       - The run format: reference/run-format.md
       - The result format: reference/result-format.md
+      - Scans: reference/scans.md
   - Develop:
       - Working on pairscope: develop/contributing.md
       - Architecture: develop/architecture.md

@@ -1,5 +1,11 @@
-"""Scans of frames that the simulator did not make. Name parts to run only those: hologram, focus, dip,
-one_label, memory, speed."""
+"""Scans of frames that the simulator did not make: a hologram, a focus and a dip, memory and speed.
+
+The first three are of 32 × 32 pixels that count, with an efficiency of 0.7 and 1 % dark counts. The hologram
+has four steps of 16,000 frames, 120 pairs a frame before the polariser and V = 0.9, and is judged within 10.5
+pixels of the centre. Memory and speed are for grey values of 128 × 128. Speed is by the processor's time,
+with each step's fit included. To run only some parts, name them: hologram, focus, dip, one_label, memory,
+speed.
+"""
 
 import sys
 import time
@@ -117,8 +123,6 @@ def memory() -> list[Row]:
 
 
 def speed() -> list[Row]:
-    """By the processor's time, with each step's fit included."""
-
     def rate(work: Callable[[Path], object]) -> float:
         times_s = []
         for _ in range(2):

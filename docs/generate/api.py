@@ -19,6 +19,9 @@ from pairscope.processing.planning.plan import Forecast, Plan
 from pairscope.processing.results.epr import EprReport
 from pairscope.processing.results.epr_criterion import EprAxis
 from pairscope.processing.results.figures import AxisFigures, Figures
+from pairscope.processing.scans.best_place import BestPlace
+from pairscope.processing.scans.phase import PhaseImages
+from pairscope.processing.scans.scan import ScanStep
 
 INTRODUCTION = """\
 # Python API
@@ -30,12 +33,17 @@ to add a camera or a reader.
 `import pairscope` gives the names of the first section, which are also in `pairscope.app.api`."""
 MODULES = {"pairscope": api, scripting.__name__: scripting, theory.__name__: theory}
 RETURNED = (Figures, Figure, AxisFigures, EprReport, EprAxis, Histogram, Plan, Forecast, Moments)
+RETURNED += (ScanStep, BestPlace, PhaseImages)
 PROMISED = {
     api.Result: "figures direct raw gamma settings corrections shape conditional_image explain plot "
     "axes_um summary",
     api.Calibration: "sensor bias bias_spread read_noise gain gain_error clock_induced_charge serial_charge "
     "smear dark_mean dark_deviation threshold p10 efficiency dark_image hot_pixels histogram response "
     "response_curves false_counts with_threshold mismatches",
+    api.Scan: "steps phase frames settings shape points best with_phase image plot summary",
+    ScanStep: "label value frames rejected_frames figures pair_signal direct pair_image pair_image_error",
+    BestPlace: "kind figure place doubts curve",
+    PhaseImages: "phase_image phase_error visibility visibility_error",
     api.Roi: "top left height width",
     api.FrameBlock: "frames numbers times_s lost_before",
     api.FrameStack: "__len__ read table lost_frames warnings close",
@@ -112,7 +120,7 @@ def _members(kind: type) -> Iterator[tuple[str, str, str]]:
 
 def _constructor(name: str, kind: type) -> str:
     """Of a class that scripts make themselves."""
-    if kind in (*RETURNED, api.Result, api.Calibration, api.Instrument, api.Camera) or issubclass(
+    if kind in (*RETURNED, api.Result, api.Scan, api.Calibration, api.Instrument, api.Camera) or issubclass(
         kind, Exception
     ):
         return ""

@@ -12,8 +12,6 @@ from pairscope.processing.measures.pair_images import peak_weights
 from pairscope.processing.results.chain import run_chain
 from pairscope.processing.scans.reading import NO_COMMON_PEAK, StepReading
 
-MOVED = "the peak of step {!r} lies {:.1f} pixels from the common one, so its pair signal reads low"
-
 
 class CommonPeak(NamedTuple):
     shape: PeakShape | None = None

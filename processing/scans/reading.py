@@ -23,6 +23,7 @@ from pairscope.processing.results.result import Origin, read_figures
 from pairscope.processing.scans.scan import ScanStep
 
 NO_COMMON_PEAK = "no pairs are seen in any step, nor in all together"
+MOVED = "the peak lies away from the scan's common one, so the pair signal and the pair image read low"
 NOT_KEPT = "the peak is not where the first frames put it: measure again, or analyse the recording"
 
 
@@ -72,7 +73,9 @@ class StepReading(NamedTuple):
         """Under the common peak."""
         found = evidence.signal(peak) if evidence and peak else Figure(reason=self.obstacle or NO_COMMON_PEAK)
         figures, band = self.step.figures, evidence and evidence.band
-        step = replace(self.step, figures=replace(figures, known=figures.known | {"pair_signal": found}))
+        moved = self.peak and peak and math.dist(self.peak.single[:2], peak.single[:2]) > self.peak.width_px
+        known, notes = figures.known | {"pair_signal": found}, figures.notes + [MOVED] * bool(moved)
+        step = replace(self.step, figures=replace(figures, known=known, notes=notes))
         images = plain_pair_image(band, peak, evidence.noise) if evidence and band else None
         return step if images is None else replace(step, pair_image=images[0], pair_image_error=images[1])
 

@@ -144,6 +144,25 @@ def test_neither_blocks_nor_reading_nor_the_shelf_change_the_numbers(estimator, 
     assert_same_scans(whole, sums.read())
 
 
+def test_a_step_whose_peak_has_moved_is_named():
+    frames = scanned.counted(np.random.default_rng(0), np.full(600, 60))
+    frames[500:] = np.roll(frames[500:], 2, axis=2)
+    scan = pairscope.scan(frames, labels=["here"] * 500 + ["there"] * 100)
+    assert [note[:32] for note in scan.all_notes() if "away" in note] == ["step there: the peak lies away f"]
+
+
+@pytest.mark.slow
+def test_large_frames_keep_their_errors_on_the_shelf(monkeypatch):
+    rates = scanned.forth_and_back([400, 0], 70, 3)
+    frames = scanned.counted(np.random.default_rng(0), rates, broad=60.0, side=260)
+    whole = pairscope.scan(frames, labels=rates, band=2)
+    for step in whole.steps:
+        value, error, _ = step.pair_signal
+        assert value == pytest.approx(2 * scanned.EFFICIENCY**2 * step.value, abs=3 * error)
+    monkeypatch.setattr(room.ScanRoom, "in_memory", lambda self, steps: 1)
+    assert_same_scans(whole, streamed(frames, rates, 50, read_at=(250,), band=2).read())
+
+
 def test_a_step_can_be_renamed_or_dropped():
     labels = np.repeat([1, 2, 30], 150)
     frames = scanned.focus(np.random.default_rng(0), labels % 24, 1.5)
