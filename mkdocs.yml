@@ -32,6 +32,7 @@ nav:
       - Prove that the light is nonclassical: guide/proof.md
       - Certify entanglement: guide/entanglement.md
       - Image an object with the pairs: guide/pair-images.md
+      - Scan a focus or a phase: guide/scans.md
       - Keep all of Γ: guide/full-gamma.md
       - Analyse a very long run: guide/cluster.md
       - Use it from Python: guide/scripting.md

@@ -105,7 +105,7 @@ def simulate(
         How many.
     preset
         The light and the sensor: `paper`, `entangled`, `imaging`, `type2`, `ring`, `scattering`, `thermal`,
-        `intensified` or `spad`.
+        `intensified`, `spad`, `hologram` or `aberrated`.
     seed
         The same seed gives the same frames.
     progress

@@ -1,6 +1,10 @@
 """Adaptive optics through `Instrument.score`, on frames that share no code with the simulator.
 
-And how soon after its last frame a score is there.
+A counting camera of 32 × 32 pixels sees 70 % of the photons of 60 pairs a frame. The Airy width is 2.7
+pixels, and each seed mixes eight Zernike modes to a Strehl ratio of 0.27. The manual's example then tries 80
+settings of 200 frames, after a first score that takes 2,048 frames more to find the peak.
+
+A score's delay is what a call for 200 frames takes beyond their own time, at 1,000 and at 700 frames/s.
 """
 
 import argparse
@@ -47,13 +51,14 @@ def delay_row(name: str, delays: list[float]) -> Row:
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seeds", type=int, default=20)
+    parser.add_argument("--seeds", type=int, default=30)
     parser.add_argument("--calls", type=int, default=50)
     parser.add_argument("--real-time", action="store_true", help="close the loop at 1,000 frames a second")
     arguments = parser.parse_args()
     rows = []
     if ratios := [corrected_strehl(seed, arguments.real_time) for seed in range(arguments.seeds)]:
         measured = f"median {np.median(ratios):.3f}, worst {min(ratios):.3f} of {len(ratios)} seeds"
+        measured += f", {sum(ratio < 0.9 for ratio in ratios)} below 0.9"
         rows.append(Row("Strehl ratio", measured, f"{LEAST_STREHL}", np.median(ratios) >= LEAST_STREHL))
     if arguments.calls:
         with pairscope.open_camera(lambda: PupilCamera(0, real_time=True)) as camera:

@@ -8,6 +8,7 @@ from typing import Any
 IGNORED_OPTIONS = frozenset({
     "plane", "pair_rate_hz", "sigma_plus_um", "sigma_minus_um", "centre_y_px", "centre_x_px",
     "stray_rate_hz", "paired", "thermal", "separation_x_px", "ring", "scattering_um", "object", "lamp",
+    "visibility", "object_phase_rad", "airy_um", "aberration_rad",
     "pump_noise", "pump_drift", "drift_period_s",
     "fan", "cooler_at_close",
 })

@@ -7,8 +7,9 @@ from scipy.special import j0, j1
 from pairscope.hardware.simulator.bench import Bench
 from pairscope.hardware.simulator.camera import SimulatedCamera
 from pairscope.hardware.simulator.pupil import aberration, peak_offsets, zernike_modes
-from pairscope.hardware.simulator.setup import load_preset
+from pairscope.hardware.simulator.setup import OPTIONS, load_preset
 from pairscope.processing.common.errors import InputError
+from pairscope.processing.detector.mismatch import IGNORED_OPTIONS
 from tests.hardware.test_simulator import NOISELESS
 
 FLAT = (0.0,) * 8
@@ -86,6 +87,10 @@ def test_the_frames_show_the_pupil_s_peak_and_the_modulator_undoes_the_aberratio
 
     assert within_the_first_ring(Bench(modes_rad=tuple(-aberration(0.6)))) == pytest.approx(0.838, abs=0.04)
     assert within_the_first_ring(Bench()) < 0.65
+
+
+def test_no_setting_of_the_light_spoils_a_calibration():
+    assert {option.name for option in OPTIONS if option.group == "Light"} <= IGNORED_OPTIONS
 
 
 @pytest.mark.parametrize(

@@ -14,7 +14,9 @@ from pairscope.app.live import fresh_frames
 from pairscope.app.live.guards import SaturationError
 from pairscope.processing.scans import room
 from pairscope.processing.scans.scan_sums import ScanSums
+from tests.hardware.fake_sdk import fake_sdk
 from tests.pupil_camera import PupilCamera
+from tests.setups import SMALL
 
 MOVING, LIGHT = 1000, {"shape": (24, 24), "sigma_minus_um": 90.0, "pair_rate_hz": 5e4, "seed": 0}
 
@@ -293,6 +295,18 @@ def test_a_score_that_cannot_be_right_says_so(simulator, caplog):
     simulator.set(paired=False)
     assert abs(simulator.score(200).significance) < 4
     assert "showed no peak" in caplog.text
+
+
+@pytest.mark.parametrize("one_by_one", [True, False])
+def test_an_ixon_that_counts_its_frames_in_batches_has_more_of_them_skipped(one_by_one, tmp_path):
+    with fake_sdk(SMALL) as sdk:
+        if not one_by_one:
+            sdk.refuse("SetDMAParameters", 20991)
+        with pairscope.open_camera("andor") as camera:
+            camera.set(roi=(0, 0, 8, 8))
+            camera.scan([1, 2], lambda _: None, frames=5, rounds=1, record=tmp_path / "run")
+    with pairscope.open_frames(tmp_path / "run") as run:
+        assert np.diff(run.table(0, 10).numbers)[4] > (2 if one_by_one else 64)
 
 
 def test_only_the_simulator_has_knobs():

@@ -16,7 +16,7 @@ class ScanChart(Panel):
     def __init__(self) -> None:
         super().__init__("")
         self.plot = self.add_plot(0, 0)
-        self.plot.getAxis("left").setWidth(64)
+        self.plot.getAxis("left").setWidth(72)
         self.plot.showGrid(x=True, y=True, alpha=0.2)
         self.plot.scene().sigMouseClicked.connect(
             lambda event: event.double() and self.plot.enableAutoRange()
@@ -49,7 +49,7 @@ class ScanChart(Panel):
         self.plot.setLabel("bottom", "Label" if names else "Reading" + f" ({unit})" * bool(unit))
         self.plot.setLabel("left", sentence(kind.label) + f" ({kind.unit})" * bool(kind.unit))
         self._mark(best if best and best.figure == key and known.any() else None, places)
-        missing = f"{np.count_nonzero(~known)} of the points show no clear peak. " * (not known.all())
+        missing = f"Unknown at {np.count_nonzero(~known)} of {len(steps)} points. " * (not known.all())
         self.say(f"{missing}Bars are one standard deviation." if steps else kind.meaning)
         self.plot.enableAutoRange()
 

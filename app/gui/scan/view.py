@@ -80,7 +80,7 @@ class ScanView(QWidget):
         column = pile_up(self, bar, self.state, self.finding)
         column.setContentsMargins(4, 4, 4, 2)
         column.setSpacing(3)
-        self._grid, side, middle = QGridLayout(), QWidget(), QHBoxLayout()
+        self._grid, self._middle, side = QGridLayout(), QHBoxLayout(), QWidget()
         self._grid.addWidget(self.width_chart, 0, 0)
         self._grid.addWidget(self.signal_chart, 1, 0)
         for panel, place in zip(self.images.values(), ((0, 0), (0, 1), (1, 1)), strict=True):
@@ -90,9 +90,9 @@ class ScanView(QWidget):
             self._grid.setRowStretch(line, 1)
         pile_up(side, self.table, self.notes, stretch=self.table).setContentsMargins(0, 0, 0, 0)
         self.notes.setFixedHeight(7 * self.fontMetrics().height())
-        middle.addLayout(self._grid, 3)
-        middle.addWidget(side, 2)
-        column.addLayout(middle, 1)
+        self._middle.addLayout(self._grid)
+        self._middle.addWidget(side, 2)
+        column.addLayout(self._middle, 1)
         column.addWidget(self.practice)
 
     def showEvent(self, event: QShowEvent | None) -> None:
@@ -144,6 +144,7 @@ class ScanView(QWidget):
         self.width_chart.show_scan(scan, narrow, best, "")
         self.signal_chart.show_scan(scan, "pair_signal", best, "°" * phase)
         self.width_chart.setVisible(not phase)
+        self._middle.setStretch(0, 5 if phase else 3)
         self._grid.setColumnStretch(0, 1)
         self._grid.setColumnStretch(1, int(phase))
         images, finding = _phase_of(scan) if scan and phase else (None, best and best._replace(doubts=()))
