@@ -54,6 +54,7 @@ def new_hand(new_window, qtbot, until):
     return lambda setup=SCENE: Hand(new_window(), qtbot, until, setup)
 
 
+@pytest.mark.slow
 def test_a_hidden_focus_is_found_by_hand_and_marked(new_hand):
     hand = new_hand()
     view, practice = hand.view, hand.window.align.practice
@@ -71,6 +72,7 @@ def test_a_hidden_focus_is_found_by_hand_and_marked(new_hand):
     assert not view.signal_chart.place.isVisible()
 
 
+@pytest.mark.slow
 def test_typed_readings_add_up_and_mistakes_cost_nothing(new_hand, answers, qtbot, until, caplog):
     hand = new_hand()
     for typed in ("1,5", "15", "1.50", "", "abc"):
@@ -136,9 +138,11 @@ def test_points_outlive_a_window_that_could_not_ask(new_hand, answers, private_h
     assert not draft.exists()
 
 
+@pytest.mark.slow
 def test_phase_steps_give_three_images(new_hand):
     hand = new_hand(load_preset("hologram", shape=(16, 16), sigma_minus_um=50.0, pair_rate_hz=3e4))
     choose(hand.view.goal, "phase")
+    hand.wait()
     for degrees in (120, 240, 0):
         assert hand.view.images["phase_image"].picture.values is None
         hand.view.practice.sliders["phase_step_deg"].turn_to(degrees)

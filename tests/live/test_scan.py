@@ -144,7 +144,9 @@ def test_the_stage_settles_before_any_frame_counts(monkeypatch):
     assert max(step.direct.max() for step in scan.steps) <= 8
 
 
-@pytest.mark.parametrize("settings", [{}, {"mode": "optimal", "estimator": "windowed"}])
+@pytest.mark.parametrize(
+    "settings", [{}, pytest.param({"mode": "optimal", "estimator": "windowed"}, marks=pytest.mark.slow)]
+)
 def test_a_recorded_scan_replays_to_the_same_numbers(tmp_path, settings):
     with pairscope.open_camera(preset="hologram", seed=0, real_time=False, shape=(20, 20)) as camera:
         camera.configure(**settings)

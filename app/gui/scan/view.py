@@ -15,6 +15,7 @@ from pairscope.app.gui.scan.chart import ScanChart
 from pairscope.app.gui.scan.desk import ScanDesk
 from pairscope.app.gui.scan.practice import PracticeKnob
 from pairscope.app.gui.scan.steps_table import StepsTable
+from pairscope.app.gui.theme import apply_theme
 from pairscope.app.gui.wording import frames_text, sentence
 from pairscope.app.gui.workbench import Workbench
 from pairscope.app.system.log import log
@@ -64,7 +65,8 @@ class ScanView(QWidget):
         self.finding.setStyleSheet("font-size: 15pt; font-weight: bold")
         self.state.setMargin(3)
         self.width_chart, self.signal_chart = ScanChart(), ScanChart()
-        self.images = {name: ImagePanel(title, colours) for name, (title, colours, *_) in IMAGES.items()}
+        self.images: dict[str, ImagePanel] = {}
+        """Made when they are first wanted, since they would slow every start."""
         self.table, self.notes = StepsTable(), QPlainTextEdit()
         self.notes.setReadOnly(True)
         self.notes.setToolTip("What to bear in mind about these points")
@@ -83,9 +85,6 @@ class ScanView(QWidget):
         self._grid, self._middle, side = QGridLayout(), QHBoxLayout(), QWidget()
         self._grid.addWidget(self.width_chart, 0, 0)
         self._grid.addWidget(self.signal_chart, 1, 0)
-        for panel, place in zip(self.images.values(), ((0, 0), (0, 1), (1, 1)), strict=True):
-            panel.picture.fills_gaps = False
-            self._grid.addWidget(panel, *place)
         for line in range(2):
             self._grid.setRowStretch(line, 1)
         pile_up(side, self.table, self.notes, stretch=self.table).setContentsMargins(0, 0, 0, 0)
@@ -132,7 +131,8 @@ class ScanView(QWidget):
             text = f"Taking {printable(now[0])}: {now[1]:.0%}. Leave the knob alone.{waits}"
         elif scan and scan.steps:
             lost, saved = scan.origin.lost_frames, ", not saved" * self.desk.unsaved
-            text += f"  {frames_text(scan.frames)}, {lost:,} lost; {scan.labelled()['analysis']}{saved}."
+            analysis = f"{scan.settings.mode} mode, {scan.settings.plane} field"
+            text += f"  {frames_text(scan.frames)}, {lost:,} lost; {analysis}{saved}."
         self.state.setText(text.strip())
         highlight(self.state, WARNING if now else None)
 
@@ -157,7 +157,16 @@ class ScanView(QWidget):
         if best and best.doubts:
             self.finding.setText(f"{self.finding.text()}, but {best.doubts[0]}")
 
+    def _make_images(self) -> None:
+        for (name, (title, colours, *_)), place in zip(IMAGES.items(), ((0, 0), (0, 1), (1, 1)), strict=True):
+            panel = self.images[name] = ImagePanel(title, colours)
+            panel.picture.fills_gaps = False
+            self._grid.addWidget(panel, *place)
+        apply_theme(self._bench.preferences.theme, self._bench.window)
+
     def _show_images(self, images: PhaseImages | None) -> None:
+        if self.desk.wants_phase and not self.images:
+            self._make_images()
         for name, panel in self.images.items():
             levels, holds = IMAGES[name][2:]
             panel.setVisible(self.desk.wants_phase)
