@@ -15,7 +15,7 @@ from pairscope.app.gui.scan.chart import ScanChart
 from pairscope.app.gui.scan.desk import ScanDesk
 from pairscope.app.gui.scan.practice import PracticeKnob
 from pairscope.app.gui.scan.steps_table import StepsTable
-from pairscope.app.gui.theme import apply_theme
+from pairscope.app.gui.theme import colour_plots
 from pairscope.app.gui.wording import frames_text, sentence
 from pairscope.app.gui.workbench import Workbench
 from pairscope.app.system.log import log
@@ -162,7 +162,7 @@ class ScanView(QWidget):
             panel = self.images[name] = ImagePanel(title, colours)
             panel.picture.fills_gaps = False
             self._grid.addWidget(panel, *place)
-        apply_theme(self._bench.preferences.theme, self._bench.window)
+        colour_plots(self._bench.preferences.theme, self)
 
     def _show_images(self, images: PhaseImages | None) -> None:
         if self.desk.wants_phase and not self.images:
