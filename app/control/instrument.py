@@ -216,13 +216,13 @@ class Instrument:
         except BaseException as error:
             error.add_note(self._abandon(scan))
             raise
-        scan.end_recording("the scan is complete")
+        scan.end("the scan is complete")
         return scan.read()
 
     @property
     def last_scan(self) -> Scan | None:
         """The steps of the latest `scan`, also if it was cut short, and also once the camera is closed."""
-        return self._session.scan and self._session.scan.read()
+        return self._session.scan.read() if self._session.scan else None
 
     def score(
         self,
@@ -286,13 +286,12 @@ class Instrument:
 
     def _abandon(self, scan: LiveScan) -> str:
         """Says what state that leaves. Its own errors must not hide the one that ended the scan."""
-        state = "the camera was stopped, its gain set to 0 and its shutter closed; set() restores them"
         try:
-            self._session.taker.make_safe()
+            state = self._session.taker.make_safe()
         except PairscopeError as error:
             state = str(error)
         with reported():
-            scan.end_recording("interrupted")
+            scan.end("interrupted")
         return f"The steps so far are in the camera's last_scan, and {state}."
 
     def _end_scoring(self) -> None:

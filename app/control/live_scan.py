@@ -34,6 +34,8 @@ class LiveScan:
         """The label whose frames are being taken, and the share of them that have come."""
         self._taker, self._lock = taker, threading.Lock()
         self._sums = ScanSums(shape, settings, choices.calibration)
+        self._ended = False
+        self._final: Scan | None = None
         self._sums.check_fits(steps)
         metadata["analysis"]["band"], metadata["scan"] = settings.band, {"phase": phase}
         self._writer = record and RunWriter(record, shape, source.capabilities.dtype, metadata)
@@ -68,14 +70,19 @@ class LiveScan:
     def read(self) -> Scan:
         """With its phase, if it is to have one and the steps so far give it."""
         with self._lock:
-            scan = self._sums.read(self._origin)
+            scan = self._final or self._sums.read(self._origin)
+            if self._ended and not self._final:
+                # They may hold gigabytes, which the next scan needs.
+                self._final = scan
+                del self._sums
         try:
             return scan.with_phase() if self.phase else scan
         except InputError as error:
             return replace(scan, notes=(*scan.notes, str(error)))
 
-    def end_recording(self, reason: str) -> None:
-        """Harmless when repeated."""
+    def end(self, reason: str) -> None:
+        """No step follows."""
+        self._ended = True
         if self._writer:
             self._writer.close(reason)
 

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple, Protocol, TypeVar
 
 from pairscope.app.control.run_state import RunState
 from pairscope.app.live.fresh_frames import FreshFrames
-from pairscope.app.live.step1_feed import Source
+from pairscope.app.live.step1_feed import Source, protection
 from pairscope.app.live.step2_pipeline import takes_the_same_frames
 from pairscope.hardware.camera import FrameBlock
 from pairscope.hardware.errors import UnsafeError
@@ -79,19 +79,21 @@ class FrameTaker:
                 elif problem := self._commands.running_problem():
                     raise problem
 
-    def make_safe(self) -> None:
-        """Stop, set the gain to 0 and close the shutter."""
+    def make_safe(self) -> str:
+        """Stop, set the gain to 0 and close the shutter. Says how much of that this camera allows."""
 
-        def command() -> None:
-            if feed := self._run.feed:
-                try:
-                    self._run.pause()
-                finally:
-                    feed.make_safe()
-                    self._run.pipeline.expect(feed.source)
+        def command() -> str:
+            if (feed := self._run.feed) is None:
+                return "the camera is closed"
+            try:
+                self._run.pause()
+            finally:
+                feed.make_safe()
+            self._run.pipeline.expect(feed.source)
+            return protection(feed.source.capabilities)
 
         try:
-            self._commands.outcome(self._commands.submit(command))
+            return self._commands.outcome(self._commands.submit(command))
         except UnsafeError:
             self._run.unsafe = True
             raise

@@ -101,7 +101,7 @@ def _plain(name: str, value: Any) -> str:
     return f"{value:.6g}" if isinstance(value, float) else str(value)
 
 
-def _protection(offers: Capabilities) -> str:
+def protection(offers: Capabilities) -> str:
     """What making this camera safe achieves."""
     if offers.em_gain_range and offers.has_shutter:
         return "the camera was stopped, its gain set to 0 and its shutter closed"
@@ -265,7 +265,7 @@ class Feed:
         except CameraError as error:
             self._alarm = kind(cause, f"{cause}, and {error}", safe=False)
         else:
-            self._alarm = kind(cause, f"{cause}, so {_protection(self.source.capabilities)}. {advice}")
+            self._alarm = kind(cause, f"{cause}, so {protection(self.source.capabilities)}. {advice}")
 
     def _watch(self, block: FrameBlock | None) -> None:
         watchdog = self._watchdog

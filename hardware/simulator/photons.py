@@ -108,7 +108,7 @@ def _grains(setup: Setup, bench: Bench, scale: float) -> Floats:
     modes_rad = aberration(setup.aberration_rad) + bench.modes_rad
     offsets = peak_offsets(tuple(modes_rad), setup.plane == "far")
     # Each photon moves by half of what their sum or their difference does.
-    return offsets * (setup.airy_um * scale / math.sqrt(2)) + np.resize(speckle, offsets.shape)
+    return np.asarray(offsets * (setup.airy_um * scale / math.sqrt(2)) + np.resize(speckle, offsets.shape))
 
 
 @lru_cache(maxsize=4)

@@ -173,7 +173,7 @@ def test_if_the_move_fails_the_steps_stay_and_the_camera_is_safe(simulator, tmp_
 
     with pytest.raises(OSError, match="stuck") as raised:
         simulator.scan([1, 2, 3], move, frames=50, record=tmp_path / "run")
-    assert "last_scan" in raised.value.__notes__[0]
+    assert "last_scan, and the camera was stopped, its gain set to 0" in raised.value.__notes__[0]
     assert not simulator._session.running
     assert (simulator.settings.em_gain, simulator.settings.shutter_open) == (0, False)
     assert frames_by_label(simulator.last_scan) == {"1": 50, "2": 50}

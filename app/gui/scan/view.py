@@ -76,7 +76,6 @@ class ScanView(QWidget):
         self.refresh()
 
     def _arrange(self) -> None:
-        self.setFocusProxy(self.reading)
         taking = ("Reading", self.reading, "Frames", self.frames, self.take, self.remove, "  Find", self.goal)
         bar = row(*taking, self.new, self.open, self.save, self.export, stretch=self.reading)
         column = pile_up(self, bar, self.state, self.finding)
@@ -95,7 +94,7 @@ class ScanView(QWidget):
         column.addWidget(self.practice)
 
     def showEvent(self, event: QShowEvent | None) -> None:
-        self.setFocus()
+        self.reading.setFocus()
 
     def keyPressEvent(self, event: QKeyEvent | None) -> None:
         key = event.key() if event else None
@@ -187,7 +186,7 @@ class ScanView(QWidget):
         # An old reading that stayed would take the next position's frames for its own.
         if self.desk.take(label, self.frames.number()):
             self.reading.clear()
-        if not self.practice.isAncestorOf(self.focusWidget()):
+        if not any(slider.hasFocus() for slider in self.practice.sliders.values()):
             self.reading.setFocus()
 
     def _on_remove(self) -> None:
