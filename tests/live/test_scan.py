@@ -238,13 +238,13 @@ def test_a_scan_that_cannot_work_is_refused_before_anything_moves(tmp_path, monk
     assert (device.starts, list(tmp_path.iterdir())) == (0, [])
 
 
-def test_a_scan_leaves_the_last_result_s_full_gamma_alone(simulator):
+def test_later_frames_leave_the_last_result_s_full_gamma_alone(simulator):
     simulator.configure(full=True)
-    result = simulator.acquire(100)
-    simulator.scan([1], lambda _: None, frames=50)
-    simulator.score(50, centre_px=(12, 12))
-    assert result.full.frames == 100
+    # Of fewer frames, a result gets a copy.
+    result = simulator.acquire(2100)
+    simulator.score(1500, centre_px=(12, 12))
     assert simulator.acquire(70).full.frames == 70
+    assert result.full.frames == 2100
 
 
 def test_a_score_is_the_pair_signal_of_the_light_as_it_is_now(simulator):
