@@ -6,7 +6,7 @@ from dataclasses import replace
 from pairscope.processing.common.figure import PROVED, Figure
 from pairscope.processing.fitting.widths import fitted_figures
 from pairscope.processing.measures.band_findings import broad_width
-from pairscope.processing.measures.pair_signal import pair_signal
+from pairscope.processing.measures.pair_signal import FoundShape, pair_signal
 from pairscope.processing.measures.peak_height import peak_snr
 from pairscope.processing.results.chain import Stages
 from pairscope.processing.results.figures import FIGURES, Figures
@@ -36,7 +36,7 @@ def _measured(evidence: Evidence) -> dict[str, Figure]:
     measures, peak, pixels = evidence.measures, evidence.peak, evidence.record.pixels
     bins = replace(peak.bins, values=evidence.record.corrected.peaked[peak.bins.window].astype(float))
     known = {
-        "pair_signal": pair_signal(bins, peak.shape, pixels.beam, pixels.weight),
+        "pair_signal": pair_signal(bins, FoundShape.of(peak), pixels.beam, pixels.weight),
         "efficiency": measures.budget.efficiency,
         "pairs_per_frame": measures.pairs_per_frame.figure,
         "rms_window_px": Figure(round(measures.moments.window_px, 1)),

@@ -16,7 +16,7 @@ from pairscope.processing.correlations.neighbourhood import Neighbourhood
 from pairscope.processing.correlations.peak_shape import SURROUNDINGS, PeakShape
 from pairscope.processing.correlations.pixels import read_pixels
 from pairscope.processing.correlations.reading import obstacle_in
-from pairscope.processing.measures.pair_signal import NO_BINS, pair_signal
+from pairscope.processing.measures.pair_signal import NO_BINS, FoundShape, pair_signal
 
 UNSEEN_WIDTH_PX, NARROWEST_PX = 1.2, 0.1
 
@@ -40,4 +40,4 @@ def pair_signal_at(sums: Sums, place: ExpectedPeak) -> Figure:
     deviation = noise_of(sums, views).deviation(geometry.peaked)[window]
     (folds,) = fold_shifts(sums.projections, [Excerpt(LAYERS[geometry.peaked][0], window)])
     bins = Neighbourhood(window, views.peaked[window].astype(float), deviation.astype(float), folds)
-    return pair_signal(bins, peak, pixels.beam, pixels.weight)
+    return pair_signal(bins, FoundShape(peak), pixels.beam, pixels.weight)

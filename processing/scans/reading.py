@@ -14,11 +14,11 @@ from pairscope.processing.common.figure import Figure
 from pairscope.processing.common.sizes import keeps_whole_folds
 from pairscope.processing.correlations.band_reading import BandReading
 from pairscope.processing.correlations.neighbourhood import Neighbourhood
-from pairscope.processing.correlations.peak_shape import SURROUNDINGS, PeakShape
+from pairscope.processing.correlations.peak_shape import SURROUNDINGS
 from pairscope.processing.correlations.record import Correlations
 from pairscope.processing.detector.calibration import Calibration
 from pairscope.processing.measures.pair_image_error import PairNoise, plain_pair_image
-from pairscope.processing.measures.pair_signal import pair_signal
+from pairscope.processing.measures.pair_signal import FoundShape, pair_signal
 from pairscope.processing.results.result import Origin, read_figures
 from pairscope.processing.scans.scan import ScanStep
 
@@ -50,33 +50,34 @@ class StepEvidence:
         noise = PairNoise.of(record.noise, sums.mean(), sums.mode.counts)
         return cls(bins, pixels.beam, pixels.weight, record.band, noise)
 
-    def signal(self, peak: PeakShape) -> Figure:
-        kept, frame = self.bins, bins_shape(peak.frame)
+    def signal(self, found: FoundShape) -> Figure:
+        kept, peak, frame = self.bins, found.shape, bins_shape(found.shape.frame)
         reaches = neighbourhood_radius(peak.width_px), math.ceil(SURROUNDINGS * peak.width_px)
         windows = (around(peak.single.bin, reach, frame) for reach in reaches)
         if (window := next((each for each in windows if holds(kept.window, each)), None)) is None:
             return Figure(reason=NOT_KEPT)
         part = within(window, kept.window)
         layers = (each[..., *part].astype(float) for each in (kept.values, kept.deviation, kept.folds))
-        return pair_signal(Neighbourhood(window, *layers), peak, self.beam, self.weight)
+        return pair_signal(Neighbourhood(window, *layers), found, self.beam, self.weight)
 
 
 class StepReading(NamedTuple):
     step: ScanStep
     """As it stands alone."""
-    peak: PeakShape | None
+    peak: FoundShape | None
     """Its own, if it shows pairs."""
     obstacle: str
     """Why it has no evidence."""
 
-    def compared(self, evidence: StepEvidence | None, peak: PeakShape | None) -> ScanStep:
+    def compared(self, evidence: StepEvidence | None, peak: FoundShape | None) -> ScanStep:
         """Under the common peak."""
         found = evidence.signal(peak) if evidence and peak else Figure(reason=self.obstacle or NO_COMMON_PEAK)
         figures, band = self.step.figures, evidence and evidence.band
-        moved = self.peak and peak and math.dist(self.peak.single[:2], peak.single[:2]) > self.peak.width_px
+        own, common = (each.shape if each else None for each in (self.peak, peak))
+        moved = own and common and math.dist(own.single[:2], common.single[:2]) > own.width_px
         known, notes = figures.known | {"pair_signal": found}, figures.notes + [MOVED] * bool(moved)
         step = replace(self.step, figures=replace(figures, known=known, notes=notes))
-        images = plain_pair_image(band, peak, evidence.noise) if evidence and band else None
+        images = plain_pair_image(band, common, evidence.noise) if evidence and band else None
         return step if images is None else replace(step, pair_image=images[0], pair_image_error=images[1])
 
 
@@ -89,5 +90,7 @@ def read_step(
     # A peak without partners is an obstacle too, but leaves the projections sound.
     evidence = StepEvidence.of(sums, record) if record.candidate else None
     step = ScanStep("", None, sums.frames, len(sums.rejected), figures, sums.mean().astype(np.float32))
-    reading = StepReading(step, pairs.peak.shape if pairs else None, "" if evidence else record.obstacle)
+    reading = StepReading(
+        step, FoundShape.of(pairs.peak) if pairs else None, "" if evidence else record.obstacle
+    )
     return reading, evidence

@@ -148,7 +148,7 @@ class ScanSums:
         for (step, reading), value in zip(
             readings.items(), values_of([labels[step] for step in readings]), strict=True
         ):
-            compared = reading.compared(self._shelf.get(("evidence", step)), common.shape)
+            compared = reading.compared(self._shelf.get(("evidence", step)), common.found)
             steps.append(replace(compared, label=labels[step], value=value))
         self.better_aim = common.better_aim
         return Scan(

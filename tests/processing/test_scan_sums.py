@@ -156,9 +156,10 @@ def test_large_frames_keep_their_errors_on_the_shelf(monkeypatch):
     rates = scanned.forth_and_back([400, 0], 70, 3)
     frames = scanned.counted(np.random.default_rng(0), rates, broad=60.0, side=260)
     whole = pairscope.scan(frames, labels=rates, band=2)
+    # 0.7 % of the pairs share a row.
     for step in whole.steps:
         value, error, _ = step.pair_signal
-        assert value == pytest.approx(2 * scanned.EFFICIENCY**2 * step.value, abs=3 * error)
+        assert value == pytest.approx(2 * scanned.EFFICIENCY**2 * 0.993 * step.value, abs=3 * error)
     monkeypatch.setattr(room.ScanRoom, "in_memory", lambda self, steps: 1)
     assert_same_scans(whole, streamed(frames, rates, 50, read_at=(250,), band=2).read())
 
