@@ -6,7 +6,9 @@ from collections.abc import Callable
 import numpy as np
 
 from pairscope.hardware.camera import FrameBlock
+from pairscope.processing.common.arrays import Frames
 from pairscope.processing.common.errors import InputError
+from pairscope.storage.input_names import FrameRange, input_names
 from pairscope.storage.stack import FrameStack
 
 REFRESH_INTERVAL_S = 0.2
@@ -30,6 +32,8 @@ class Playback:
         self.pause_when_caught_up = False
         self.growing, self._refreshed_at = stack.refresh(), time.monotonic()
         self._summed = np.zeros(0, bool)
+        self._played: list[FrameRange] = []
+        """The same frames, in the order in which the sums got them."""
         self._losses_placed = 0
 
     @property
@@ -69,6 +73,11 @@ class Playback:
         self.position = index = max(min(index, self.end - 1), self.first)
         return self._peek(index) if index < self.end else None
 
+    def last_frame(self) -> Frames:
+        """As it is stored, before any crop or binning."""
+        index = max(self.position, 1)
+        return np.asarray(self.stack.read(index - 1, index)[0])
+
     def unsummed(self, block: FrameBlock) -> FrameBlock:
         """The part of the block just read that is new to the sums."""
         stop = self.position
@@ -76,9 +85,28 @@ class Playback:
             self._summed = np.pad(self._summed, (0, 2 * stop - len(self._summed)))
         fresh = ~self._summed[stop - len(block) : stop]
         self._summed[stop - len(block) : stop] = True
+        edges = stop - len(block) + np.flatnonzero(np.diff(fresh, prepend=False, append=False))
+        for first, end in edges.reshape(-1, 2).tolist():
+            if self._played and self._played[-1][1] == first:
+                self._played[-1] = self._played[-1][0], end
+            else:
+                self._played.append((first, end))
         block = block if fresh.all() else block[fresh]
         self._losses_placed += int(block.losses.sum())
         return block
+
+    def inputs(self) -> Callable[[int], tuple[str, ...]]:
+        """For sums that begin now. On any thread, it names the first so many frames that they were given."""
+        played = self._played
+
+        def named(frames: int) -> tuple[str, ...]:
+            ranges = []
+            for first, stop in list(played):
+                ranges.append((first, min(stop, first + frames)))
+                frames -= ranges[-1][1] - first
+            return input_names(self.stack, ranges, self.growing)
+
+        return named
 
     def unplaced_losses(self) -> int:
         """Once every frame is summed: the losses that the file knows of but cannot place."""
@@ -91,7 +119,7 @@ class Playback:
     def rewind(self) -> int:
         """For empty sums. Gives the index that the last ones had reached."""
         reached = max(self.catching_up_to or 0, len(np.trim_zeros(self._summed, "b")))
-        self._summed, self._losses_placed = np.zeros(0, bool), 0
+        self._summed, self._played, self._losses_placed = np.zeros(0, bool), [], 0
         self.end_catching_up()
         self.position = self.first
         return min(reached, self.end)

@@ -18,7 +18,6 @@ from pairscope.processing.detector.calibration import Calibration
 from pairscope.processing.detector.gain_check import objection_to
 from pairscope.processing.frames.defect_filter import DefectFilter
 from pairscope.processing.frames.first_frames import learn_defect_filter
-from pairscope.processing.frames.selection import selected_calibration
 from pairscope.processing.results.decisions import Choices, Rows, copy_to_search, needs_first_look
 
 GLIMPSED_FRAMES = 16
@@ -100,7 +99,7 @@ class LiveSums:
 
     def use_darks_after(self, darks: Calibration) -> None:
         """Of the frames so far. `darks` are of the source's frames, before any crop."""
-        darks = selected_calibration(darks, self.sums.selection) or darks
+        darks = self.choices.carried(darks)
         if objection := objection_to(self.choices.calibration, darks):
             raise InputError(objection)
         self.sums.darks_after = darks

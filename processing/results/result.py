@@ -22,6 +22,7 @@ from pairscope.processing.common.sizes import learning_length
 from pairscope.processing.detector.calibration import Calibration
 from pairscope.processing.detector.gain_check import objection_to
 from pairscope.processing.fitting.fit import Fit
+from pairscope.processing.frames.placement import NOT_BINNED, calibration_fault
 from pairscope.processing.frames.region import Region
 from pairscope.processing.frames.settings import AnalysisSettings
 from pairscope.processing.measures.band_findings import band_notes, held_share
@@ -29,6 +30,7 @@ from pairscope.processing.results.chain import Stages, expected_at, run_chain
 from pairscope.processing.results.explanation import explanation_text
 from pairscope.processing.results.figures import Figures
 from pairscope.processing.results.gamma import Scale, SliceView, conditional_image
+from pairscope.processing.results.raw_arrays import RawArrays
 from pairscope.processing.results.reporting import figures_of
 from pairscope.processing.results.timeline import Timeline
 from pairscope.processing.results.views import VIEWS
@@ -61,6 +63,7 @@ class Result:
 
     `figures` has the verdict and each fitted number with its error. `direct` is the mean image. `raw` (the
     covariance C) and `gamma` (Γ, corrected and normalised) hold arrays under their names in a result file.
+    `raw["band"]` and `raw["full"]` are large: they are built when read, and a loop over `raw` skips them.
     """
 
     figures: Figures
@@ -262,6 +265,7 @@ def reconstruct(
     stages, figures, band_share = read_figures(sums, origin, calibration, VIEWS if shown is None else shown)
     record, fit = stages.record, stages.of_pairs.fit if stages.of_pairs else None
     raw = {name: view.raw(sums, stages) for name, view in VIEWS.items() if view.raw and shown is None}
+    raw = RawArrays(raw, sums.band, full) if shown is None else raw
     gamma, masked = dict[str, Floats](), dict[str, str]()
     for name, view in VIEWS.items():
         if shown is not None and name not in shown:
@@ -284,17 +288,18 @@ def read_figures(
     sums: Sums, origin: Origin, calibration: Calibration | None, images: Collection[str]
 ) -> tuple[Stages, Figures, float]:
     """With their notes, and how much of the peak the band holds."""
-    mismatches = calibration.mismatches(origin.camera, sums.shape) if calibration else []
     sums.use(calibration)
-    stages = run_chain(sums, len(mismatches), images)
+    fault = calibration_fault(calibration, origin.camera, sums.shape, sums.selection) if calibration else ""
+    mismatches = calibration.mismatches(origin.camera, sums.shape) if calibration else []
+    stages = run_chain(sums, len(mismatches) * (fault != NOT_BINNED), images)
     figures, pairs = figures_of(stages), stages.of_pairs
     band_share = held_share(stages.record, pairs.peak.shape if pairs else None)
-    figures.notes.extend(_notes(sums, stages, figures, mismatches) + band_notes(band_share))
+    figures.notes.extend([fault] * bool(fault) + _notes(sums, stages, figures) + band_notes(band_share))
     return stages, figures, band_share
 
 
-def _notes(sums: Sums, stages: Stages, figures: Figures, mismatches: list[str]) -> list[str]:
-    notes = [f"the calibration does not match: {'; '.join(mismatches)}"] if mismatches else []
+def _notes(sums: Sums, stages: Stages, figures: Figures) -> list[str]:
+    notes = []
     if figures.pairs_detected and sums.settings.pixel_size_um is None:
         notes.append(f"no pixel size is known, so {sums.pitch_um:g} µm is assumed")
     if sums.darks_after and (objection := objection_to(sums.calibration, sums.darks_after)):
@@ -307,6 +312,8 @@ def _notes(sums: Sums, stages: Stages, figures: Figures, mismatches: list[str]) 
         notes += sums.mode.notes(sums.mean(), stages.record.pixels.light, *broad)
     if sums.projections.frames < 0.9 * sums.frames:
         notes.append(f"Γ and the figures hold only {sums.projections.frames:,} of the {sums.frames:,} frames")
+    if sums.band and sums.band.frames < sums.projections.frames:
+        notes.append(f"the band and its images hold only {sums.band.frames:,} of the {sums.frames:,} frames")
     lacks_folds = stages.of_pairs and not len(stages.of_pairs.fit.shifts)
     return notes + [NO_FOLDS] * bool(lacks_folds and sums.projections.count > FOLDS * LARGE_FOLD_FRAMES)
 

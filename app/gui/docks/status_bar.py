@@ -49,7 +49,7 @@ class StatusBar(QStatusBar):
         session = self._bench.session
         counts, source, status, recorder = session.counts, session.source, session.status, session.recording
         frame, snapshot, fill = status.newest_frame, status.snapshot, status.queue_fill
-        light = None if frame is None else counts_per_pixel(frame, status.choices.threshold)
+        light = None if frame is None else counts_per_pixel(frame, status.choices.light_threshold)
         self._set("unsafe", status.unsafe and "SENSOR NOT SAFE", ERROR)
         self._set(
             "recording",
