@@ -60,11 +60,8 @@ class ReplayCamera(Camera):
         return self._settings
 
     def description(self) -> dict[str, Any]:
-        """Of the camera that took the frames, and the crop if there is one."""
-        if (selection := self.selection) is None:
-            return camera_of(self.stack)
-        binning = {"replay_binning": selection.region.binning} if selection.region.binning > 1 else {}
-        return camera_of(self.stack) | {"crop": self._settings.roi._asdict()} | binning
+        """Of the camera that took the frames."""
+        return camera_of(self.stack)
 
     @property
     def selection(self) -> Selection | None:

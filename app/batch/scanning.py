@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pairscope.app.batch.analysis import check_agrees, frame_counter
+from pairscope.app.batch.analysis import check_agrees, decided_for, frame_counter
 from pairscope.app.batch.inputs import in_selected_frame, origin_of, selection_for
 from pairscope.app.batch.scan_labels import Labels, labels_of, recorded_as_phase_scan
 from pairscope.app.system.blas import one_blas_thread
@@ -18,7 +18,6 @@ from pairscope.app.system.progress import Advance
 from pairscope.processing.common.arrays import Integers
 from pairscope.processing.common.errors import InputError
 from pairscope.processing.detector.calibration import Calibration
-from pairscope.processing.frames.selection import NOT_BINNED
 from pairscope.processing.results.result import Origin
 from pairscope.processing.scans.labels import NO_STEP, FrameLabels, places_of_steps, values_of
 from pairscope.processing.scans.opening import ScanBasis, StepBlock
@@ -26,7 +25,7 @@ from pairscope.processing.scans.phase import phase_design
 from pairscope.processing.scans.scan import Scan
 from pairscope.processing.scans.scan_sums import ScanSums
 from pairscope.storage.blocks import block_length
-from pairscope.storage.provenance import calibration_of, choices_for
+from pairscope.storage.provenance import calibration_of, placement_of
 from pairscope.storage.selected import PartChoice, read_with_brightest, selected
 from pairscope.storage.stack import FrameStack
 
@@ -65,8 +64,8 @@ def scan_stacks(
     used = _used_labels(labelled)
     given, selection = calibration or calibration_of(stacks[0]), selection_for(stacks, part, choices, None)
     stacks = [selected(stack, selection, frames) for stack, frames in zip(stacks, ranges, strict=True)]
-    choices, origin = in_selected_frame(choices, stacks[0].shape, selection), origin_of(stacks, None)
-    decided = choices_for(stacks[0], choices, given)
+    choices, origin = in_selected_frame(choices, placement_of(stacks[0])), origin_of(stacks, None)
+    decided = decided_for(stacks[0], choices, given)
     settings = decided.settings
     if phase:
         phase_design(values_of(used))
@@ -95,11 +94,7 @@ def scan_stacks(
     with one_blas_thread():
         scan, better = summed(None)
         scan = summed(better)[0] if better else scan
-    notes = [
-        *scan.notes,
-        *[SUMMED_AGAIN] * bool(better),
-        *[NOT_BINNED] * bool(given and not decided.calibration),
-    ]
+    notes = [*scan.notes, *[SUMMED_AGAIN] * bool(better)]
     notes += [warning for stack in stacks for warning in stack.warnings]
     notes += [warning for each in labelled for warning in each.warnings]
     try:
@@ -133,14 +128,14 @@ def _open(
     rests: dict[int, list[_Rest]] = {}
     for stack, own in zip(stacks, steps, strict=True):
         rests |= {step: [] for step in np.unique(own).tolist() if step != NO_STEP and step not in rests}
-        done, blocks = 0, read_with_brightest(stack, 0, len(stack))
-        while sums.basis is None and done < len(stack):
+        done, blocks = 0, read_with_brightest(stack, 0, len(own))
+        while sums.basis is None and done < len(own):
             frames, numbers, brightest = next(blocks)
             sums.add(frames, numbers, added := own[done : done + len(frames)], brightest)
             advance(int(np.count_nonzero(added != NO_STEP)))
             done += len(frames)
-        if done < len(stack):
-            numbers = sums.numbered(stack.table(done, len(stack)).numbers, own[done:])
+        if done < len(own):
+            numbers = sums.numbered(stack.table(done, len(own)).numbers, own[done:])
             for step, places in places_of_steps(own[done:]):
                 rests[step].append(_Rest(stack, places + done, numbers[places]))
         sums.end_recording()
