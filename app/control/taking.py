@@ -99,12 +99,12 @@ class FrameTaker:
             raise
 
     def holds_back(self) -> bool:
-        """On the camera's thread: whether a source that waits for its reader is to stand still now."""
+        """Tells the feed what is awaited, on the camera's thread. True if it is to stand still for now."""
         feed, fresh = self._run.feed, self._run.pipeline.fresh
-        if not (feed and feed.running and feed.ration is not None):
+        if feed is None:
             return False
-        feed.ration = fresh.missing if fresh and fresh.queue.fill < 1 else 0
-        return not feed.ration
+        feed.awaited = fresh.missing if fresh and fresh.queue.fill < 1 else 0
+        return feed.running and feed.on_demand and not feed.awaited
 
     @contextmanager
     def _fresh(self, count: int, camera: Mapping[str, Any]) -> Iterator[FreshFrames]:
@@ -117,7 +117,7 @@ class FrameTaker:
             if not feed.running:
                 run.start()
                 # It would otherwise run flat out between steps, and a seed would not repeat a scan.
-                feed.ration = None if feed.source.capabilities.real_time else 0
+                feed.on_demand = not feed.source.capabilities.real_time
             run.pipeline.fresh = FreshFrames(feed.first_unexposed(), count)
             return run.pipeline.fresh
 

@@ -147,8 +147,10 @@ class Feed:
     def __init__(self, camera: Camera, numbering: Numbering) -> None:
         self.camera = camera
         self.running = False
-        self.ration: int | None = None
-        """For a stream that is read on demand: the most frames of the next read."""
+        self.awaited = 0
+        """So many frames are missing from a step of a scan, or a score."""
+        self.on_demand = False
+        """Whether this stream is read only as far as frames are awaited."""
         self._numbering = numbering
         self._requested = camera.first_request
         self._stalled_since: float | None = None
@@ -180,15 +182,16 @@ class Feed:
         self._guard.watch(level, settings)
         self._stuck.begin(level, settings, self._darks_wanted, calibration)
         self._watchdog = Watchdog(settings)
-        self.running, self._stalled_since, self.ration = True, None, None
+        self.running, self._stalled_since, self.on_demand = True, None, False
         self.publish()
 
     def read(self, most_frames: int | None = None) -> FrameBlock | None:
         """If a guard trips, the sensor is made safe at once. Hand the block on, then call `raise_alarm`."""
         real_time = self.source.capabilities.real_time
         if real_time:
-            time.sleep(max(self._read_at + GATHER_S - time.monotonic(), 0))
-        began, most_frames = time.monotonic(), self.ration or most_frames
+            due_s = self.awaited * self.source.settings.frame_period_s or GATHER_S
+            time.sleep(max(self._read_at + min(due_s, GATHER_S) - time.monotonic(), 0))
+        began, most_frames = time.monotonic(), self.awaited if self.on_demand else most_frames
         block = self.camera.read(min(self._block_frames, most_frames or self._block_frames), READ_TIMEOUT_S)
         # A full block means that more is waiting.
         self._read_at = 0.0 if block and len(block) == self._block_frames else began
