@@ -36,7 +36,7 @@ def _measured(evidence: Evidence) -> dict[str, Figure]:
     measures, peak, pixels = evidence.measures, evidence.peak, evidence.record.pixels
     bins = replace(peak.bins, values=evidence.record.corrected.peaked[peak.bins.window].astype(float))
     known = {
-        "pair_signal": pair_signal(bins, FoundShape.of(peak), pixels.beam, pixels.weight),
+        "pair_signal": pair_signal(bins, FoundShape.of(peak), pixels),
         "efficiency": measures.budget.efficiency,
         "pairs_per_frame": measures.pairs_per_frame.figure,
         "rms_window_px": Figure(round(measures.moments.window_px, 1)),

@@ -40,4 +40,4 @@ def pair_signal_at(sums: Sums, place: ExpectedPeak) -> Figure:
     deviation = noise_of(sums, views).deviation(geometry.peaked)[window]
     (folds,) = fold_shifts(sums.projections, [Excerpt(LAYERS[geometry.peaked][0], window)])
     bins = Neighbourhood(window, views.peaked[window].astype(float), deviation.astype(float), folds)
-    return pair_signal(bins, FoundShape(peak), pixels.beam, pixels.weight)
+    return pair_signal(bins, FoundShape(peak), pixels)

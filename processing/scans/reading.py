@@ -9,12 +9,13 @@ import numpy as np
 from pairscope.processing.accumulators.folds import LAYERS, Excerpt, cuts_for, neighbourhood_radius
 from pairscope.processing.accumulators.sums import Sums
 from pairscope.processing.accumulators.unfolding import bins_shape
-from pairscope.processing.common.arrays import Floats, around, holds, within
+from pairscope.processing.common.arrays import around, holds, within
 from pairscope.processing.common.figure import Figure
 from pairscope.processing.common.sizes import keeps_whole_folds
 from pairscope.processing.correlations.band_reading import BandReading
 from pairscope.processing.correlations.neighbourhood import Neighbourhood
 from pairscope.processing.correlations.peak_shape import SURROUNDINGS
+from pairscope.processing.correlations.pixels import Pixels
 from pairscope.processing.correlations.record import Correlations
 from pairscope.processing.detector.calibration import Calibration
 from pairscope.processing.measures.pair_image_error import PairNoise, plain_pair_image
@@ -32,8 +33,7 @@ class StepEvidence:
     """What a step's signal and image take, whatever the common peak turns out to be."""
 
     bins: Neighbourhood
-    beam: Floats
-    weight: Floats
+    pixels: Pixels
     band: BandReading | None
     noise: PairNoise
 
@@ -48,7 +48,7 @@ class StepEvidence:
             cut.window, *(each.astype(np.float32) for each in (*layers, *record.folds([cut])))
         )
         noise = PairNoise.of(record.noise, sums.mean(), sums.mode.counts)
-        return cls(bins, pixels.beam, pixels.weight, record.band, noise)
+        return cls(bins, pixels, record.band, noise)
 
     def signal(self, found: FoundShape) -> Figure:
         kept, peak, frame = self.bins, found.shape, bins_shape(found.shape.frame)
@@ -58,7 +58,7 @@ class StepEvidence:
             return Figure(reason=NOT_KEPT)
         part = within(window, kept.window)
         layers = (each[..., *part].astype(float) for each in (kept.values, kept.deviation, kept.folds))
-        return pair_signal(Neighbourhood(window, *layers), found, self.beam, self.weight)
+        return pair_signal(Neighbourhood(window, *layers), found, self.pixels)
 
 
 class StepReading(NamedTuple):

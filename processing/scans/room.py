@@ -28,7 +28,7 @@ class ScanRoom:
         band = place.bytes_for(shape) if place else 0
         self._sums = pixels * (_FOLD_BYTES_A_PIXEL * FOLDS * whole + _OTHER_BYTES_A_PIXEL)
         self._sums += _OTHER_BYTES + band
-        self._reading = pixels * 16 * (2 + FOLDS * whole) + 2**21 * (not whole) + band // 2
+        self._reading = pixels * 16 * (4 + FOLDS * whole) + 2**21 * (not whole) + band // 2
         self._images = pixels * 4 * (1 + 2 * bool(place))
         self._free = memory_available()
         self.waiting_frames = min(step_length(shape), MOST_WAITING_FRAMES)

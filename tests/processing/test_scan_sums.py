@@ -111,6 +111,15 @@ def test_the_pair_signal_counts_the_pairs_however_bright_the_step():
     assert np.nansum(scan[20].pair_image) == pytest.approx(2 * scanned.EFFICIENCY**2 * 20, rel=0.06)
 
 
+def test_dark_counts_around_a_small_bright_beam_do_not_lower_the_pair_signal():
+    frames = scanned.counted(np.random.default_rng(0), np.full(5000, 30), broad=8.0)
+    value, error, _ = pairscope.analyze(frames, crosstalk_px=0).figures.pair_signal
+    assert value == pytest.approx(
+        60 * scanned.EFFICIENCY**2 * (1 - 1 / (8 * np.sqrt(2 * np.pi))), abs=2.5 * error
+    )
+    assert error < 0.6
+
+
 def test_steps_that_are_each_too_faint_are_read_under_the_peak_of_all():
     labels = np.repeat(np.arange(12), 100)
     random = np.random.default_rng(0)
