@@ -20,7 +20,7 @@ from pairscope.processing.accumulators.sums import Sums, invalidated
 from pairscope.processing.common.arrays import Shape
 from pairscope.processing.common.errors import InputError
 from pairscope.processing.common.free_memory import check_sums_fit
-from pairscope.processing.common.sizes import keeps_whole_folds, learning_length
+from pairscope.processing.common.sizes import keeps_whole_folds
 from pairscope.processing.detector.calibration import Calibration
 from pairscope.processing.detector.gain_check import objection_to
 from pairscope.processing.detector.mismatch import camera_mismatches
@@ -177,8 +177,10 @@ def decided_for(stack: FrameStack, choices: Mapping[str, Any], calibration: Cali
 def _begin(stack: FrameStack, choices: Mapping[str, Any], calibration: Calibration | None) -> Sums:
     decided = decided_for(stack, choices, calibration)
     settings = decided.settings
-    pilot = read_frames(stack, 0, min(learning_length(stack.shape), len(stack)))
-    screen = learn_defect_filter(pilot, settings, decided.calibration)
+    blocks = (frames for frames, _ in read_blocks(stack, 0, len(stack)))
+    screen = learn_defect_filter(
+        blocks if len(stack) else read_frames(stack, 0, 0), settings, decided.calibration
+    )
     if not needs_first_look(settings, stack.shape):
         return Sums(stack.shape, settings, screen)
     rows, aim = first_look(partial(read_blocks, stack), len(stack), settings, screen)

@@ -20,10 +20,12 @@ from pairscope.processing.common.errors import InputError
 from pairscope.processing.detector.calibration import Calibration
 from pairscope.processing.results.result import Origin
 from pairscope.processing.scans.labels import NO_STEP, FrameLabels, places_of_steps, values_of
-from pairscope.processing.scans.opening import ScanBasis, StepBlock
+from pairscope.processing.scans.numbering import Numbered
+from pairscope.processing.scans.opening import ScanBasis
 from pairscope.processing.scans.phase import phase_design
 from pairscope.processing.scans.scan import Scan
 from pairscope.processing.scans.scan_sums import ScanSums
+from pairscope.processing.scans.step_queue import StepBlock
 from pairscope.storage.blocks import block_length
 from pairscope.storage.provenance import calibration_of, placement_of
 from pairscope.storage.selected import PartChoice, read_with_brightest, selected
@@ -39,7 +41,7 @@ class _Rest(NamedTuple):
 
     stack: FrameStack
     indices: Integers
-    numbers: Integers
+    numbered: Numbered
 
 
 def scan_stacks(
@@ -135,9 +137,9 @@ def _open(
             advance(int(np.count_nonzero(added != NO_STEP)))
             done += len(frames)
         if done < len(own):
-            numbers = sums.numbered(stack.table(done, len(own)).numbers, own[done:])
+            numbered = sums.numbered(stack.table(done, len(own)).numbers, own[done:])
             for step, places in places_of_steps(own[done:]):
-                rests[step].append(_Rest(stack, places + done, numbers[places]))
+                rests[step].append(_Rest(stack, places + done, numbered[places]))
         sums.end_recording()
     sums.end_opening()
     return rests
@@ -169,7 +171,7 @@ def _finish(
 
 def _read(step: int, rest: _Rest) -> Iterator[StepBlock]:
     """In blocks of a fair length, however the step's frames are scattered."""
-    stack, indices, numbers = rest
+    stack, indices, numbered = rest
     length, skipped = block_length(stack.shape), SKIPPED_PIXELS // math.prod(stack.shape)
     for start in range(0, len(indices), length):
         wanted, parts = indices[start : start + length], []
@@ -182,4 +184,4 @@ def _read(step: int, rest: _Rest) -> Iterator[StepBlock]:
         frames, *others = (
             each[0] if len(each) == 1 else np.concatenate(each) for each in zip(*parts, strict=True)
         )
-        yield StepBlock(step, frames, numbers[start : start + length], *others)
+        yield StepBlock(step, frames, numbered[start : start + length], *others)

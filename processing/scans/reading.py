@@ -89,7 +89,7 @@ def read_step(
     record, pairs = stages.record, stages.of_pairs
     # A peak without partners is an obstacle too, but leaves the projections sound.
     evidence = StepEvidence.of(sums, record) if record.candidate else None
-    step = ScanStep("", None, sums.frames, len(sums.rejected), figures, sums.mean().astype(np.float32))
+    step = ScanStep("", None, sums.frames, sums.rejected.by_reason(), figures, sums.mean().astype(np.float32))
     reading = StepReading(
         step, FoundShape.of(pairs.peak) if pairs else None, "" if evidence else record.obstacle
     )

@@ -16,7 +16,7 @@ FEW_STEPS, FEW_STEPS_BYTES = 8, 2**29
 """A scan within either keeps all its sums in memory, if there is room: a chopper needs them all at once."""
 MANY_STEPS_BYTES = 2**28
 MOST_WAITING_FRAMES = 32
-_FOLD_BYTES_A_PIXEL, _OTHER_BYTES_A_PIXEL, _OTHER_BYTES = 250, 400, 2**22
+_FOLD_BYTES_A_PIXEL, _OTHER_BYTES_A_PIXEL, _OTHER_BYTES = 250, 500, 2**22
 _FIGURES_BYTES = 2**15
 ADVICE = "choose fewer steps, a crop or a binning"
 

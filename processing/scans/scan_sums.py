@@ -2,7 +2,7 @@
 
 import threading
 from collections.abc import Iterable
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -11,25 +11,27 @@ from pairscope.processing.accumulators.sums import Sums
 from pairscope.processing.common.arrays import Frames, Integers, Shape
 from pairscope.processing.common.errors import InputError
 from pairscope.processing.detector.calibration import Calibration
+from pairscope.processing.detector.rejections import Rejections
 from pairscope.processing.frames.selection import Selection
 from pairscope.processing.frames.settings import AnalysisSettings
 from pairscope.processing.results.result import Origin
 from pairscope.processing.scans.common_peak import CommonPeak, common_peak
 from pairscope.processing.scans.labels import NO_STEP, label_text, places_of_steps, values_of
-from pairscope.processing.scans.numbering import StepNumbering
-from pairscope.processing.scans.opening import ScanBasis, ScanOpening, StepBlock, by_step
+from pairscope.processing.scans.numbering import Numbered, StepNumbering
+from pairscope.processing.scans.opening import ScanBasis, ScanOpening
 from pairscope.processing.scans.reading import StepReading, read_step
 from pairscope.processing.scans.room import ScanRoom
 from pairscope.processing.scans.scan import Scan
 from pairscope.processing.scans.shelf import Shelf
+from pairscope.processing.scans.step_queue import StepBlock, StepQueue, by_step
 
 
 @dataclass(eq=False)
 class _Step:
-    waiting: list[StepBlock] = field(default_factory=list)
+    waiting: StepQueue
     shelved: bool = False
     reading: StepReading | None = None
-    """If it has one, the pooled sums hold all its frames. Otherwise they hold none."""
+    """If it has one, the pooled sums hold its sums. Otherwise they hold none of its frames."""
 
 
 class ScanSums:
@@ -100,16 +102,19 @@ class ScanSums:
         """With the camera's numbers, and for each frame an index from `step_of`."""
         if frames.shape[1:] != self.shape:
             raise InputError(f"frames of shape {frames.shape[1:]} cannot join a scan of {self.shape}")
-        numbers = self.numbered(numbers, steps)
+        own = self.numbered(numbers, steps)
         if not (kept := steps != NO_STEP).all():
-            frames, numbers, steps = frames[kept], numbers[kept], steps[kept]
+            frames, own, steps = frames[kept], own[kept], steps[kept]
             brightest = None if brightest is None else brightest[kept]
         if self._opening is None:
-            self._add_blocks(by_step(frames, numbers, steps, brightest))
-        elif len(frames) and (basis := self._opening.take(frames, numbers, steps.copy(), brightest)):
+            self._add_blocks(by_step(frames, own, steps, brightest))
+        elif len(frames) and (basis := self._opening.take(frames, own, steps.copy(), brightest)):
             self._begin(basis)
+        for step, state in self._steps.items():
+            if self._revisited and state.waiting and self._numbering.has_left(step):
+                self._fetched(step, ended=True)
 
-    def numbered(self, numbers: Integers, steps: Integers) -> Integers:
+    def numbered(self, numbers: Integers, steps: Integers) -> Numbered:
         """In place of `add`, for frames that `finish` is to take with the numbers that this gives."""
         self.frames_of_no_step += int(np.count_nonzero(steps == NO_STEP))
         for step, _ in places_of_steps(steps):
@@ -128,9 +133,11 @@ class ScanSums:
     def finish(self, step: int, blocks: Iterable[StepBlock], origin: Origin) -> None:
         """Add a step's last frames, read it and free its sums. Each of several threads may take a step."""
         with self._lock:
-            sums = self._taken(step)
+            sums, waiting = self._taken(step), self._state(step).waiting
         for block in blocks:
-            sums.add(block.frames, block.numbers, brightest=block.brightest)
+            waiting.put(block)
+            waiting.empty_into(sums, ended=False)
+        waiting.empty_into(sums, ended=True)
         self._read(step, sums, origin)
 
     def read(self, origin: Origin | None = None) -> Scan:
@@ -138,8 +145,8 @@ class ScanSums:
         origin = origin or Origin()
         if self._opening and self._opening.held:
             return self._provisional(self._opening).read(origin)
-        for step in [step for step, state in self._steps.items() if not state.reading]:
-            self._read(step, self._fetched(step), origin)
+        for step in [step for step, state in self._steps.items() if state.waiting or not state.reading]:
+            self._read(step, self._fetched(step, ended=True), origin)
         labels = {step: label for label, step in self._indices.items()}
         found = {step: state.reading for step, state in self._steps.items() if state.reading}
         readings = {step: found[step] for step in self._order if step in found}
@@ -171,7 +178,7 @@ class ScanSums:
         opening, self._opening, self.basis = self._opening, None, basis
         self.room = ScanRoom(self.shape, basis.settings, basis.aim)
         self._pooled = basis.new_sums()
-        self._shelf.share([basis.screen, basis.settings.routines, self.calibration])
+        self._shelf.share([*vars(basis.screen).values(), basis.settings.routines, self.calibration])
         self._add_blocks(opening.blocks() if opening else ())
 
     def _provisional(self, opening: ScanOpening) -> "ScanSums":
@@ -187,49 +194,47 @@ class ScanSums:
     def _add_blocks(self, blocks: Iterable[StepBlock]) -> None:
         known = set(self._indices.values())
         for block in (block for block in blocks if block.step in known):
-            state = self._steps.setdefault(block.step, _Step())
-            state.waiting.append(block)
+            waiting = self._state(block.step).waiting
+            waiting.put(block)
             at_hand = block.step in self._in_memory or len(self._in_memory) < self._capacity
-            if (
-                at_hand
-                or state.reading
-                or sum(len(each.frames) for each in state.waiting) >= self.room.waiting_frames
-            ):
-                self._fetched(block.step)
-            else:
-                brightest = None if block.brightest is None else block.brightest.copy()
-                state.waiting[-1] = block._replace(frames=block.frames.copy(), brightest=brightest)
+            if waiting.ready >= (1 if at_hand else self.room.waiting_frames):
+                self._fetched(block.step, ended=False)
+            waiting.keep()
+
+    def _state(self, step: int) -> _Step:
+        assert self.basis
+        return self._steps.setdefault(step, _Step(StepQueue(0 if step == self.basis.opening_step else None)))
 
     @property
     def _capacity(self) -> int:
         return self.room.in_memory(max(self._checked, len(self._indices)))
 
-    def _fetched(self, step: int) -> Sums:
-        """In memory, as the one used last."""
+    def _fetched(self, step: int, ended: bool) -> Sums:
+        """In memory, as the one used last, with the frames that waited added."""
         while len(self._in_memory) + (step not in self._in_memory) > self._capacity:
             oldest = next(other for other in self._in_memory if other != step)
             self._shelf.put(("sums", oldest), self._in_memory[oldest])
             self._steps[oldest].shelved = True
             del self._in_memory[oldest]
         self._in_memory[step] = self._taken(step)
+        self._steps[step].waiting.empty_into(self._in_memory[step], ended)
         return self._in_memory[step]
 
     def _taken(self, step: int) -> Sums:
-        """Out of the memory, the shelf and the pooled sums, with the frames that waited added."""
+        """Out of the memory, the shelf and the pooled sums."""
         assert self.basis
-        state = self._steps.setdefault(step, _Step())
+        state = self._state(step)
         sums = self._in_memory.pop(step, None) or (
             self._shelf.get(("sums", step)) if state.shelved else self.basis.new_sums()
         )
         if state.reading:
             self._pooled.pool(sums, -1)
-        blocks, state.waiting, state.reading = state.waiting, [], None
-        for block in blocks:
-            sums.add(block.frames, block.numbers, brightest=block.brightest)
+        state.reading = None
         return sums
 
     def _read(self, step: int, sums: Sums, origin: Origin) -> None:
-        sums.selection = self.selection
+        # The step's own numbers would not tell the user where its bad frames are.
+        sums.selection, sums.rejected = self.selection, Rejections(counts=sums.rejected.counts)
         reading, evidence = read_step(sums, origin, self.calibration)
         self._shelf.put(("evidence", step), evidence)
         with self._lock:

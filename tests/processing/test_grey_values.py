@@ -49,13 +49,14 @@ def test_a_rejected_frame_is_left_out():
     screen = DefectFilter.learn(frames)
     frames[150, 5, 5] = 30_000
     sums = summed(frames, screen=screen)
-    assert (sums.rejected, sums.ceiling.top) == ([150], 539)
+    assert (list(sums.rejected), sums.ceiling.top) == ([150], 539)
     assert_histogram_of(sums, np.delete(frames, 150, axis=0))
 
 
 def test_the_sample_covers_the_sensor_evenly_however_blocks_are_cut():
     image = np.arange(2, 2 + 100 * 160, dtype=np.uint16).reshape(100, 160)
-    assert_histogram_of(summed(np.stack([image] * 8), [1, 2, 7]), np.stack([image] * 2))
+    # With its rows turned in every other frame, so that none is a repeat.
+    assert_histogram_of(summed(np.stack([image, image[:, ::-1]] * 4), [1, 2, 7]), np.stack([image] * 2))
 
 
 @pytest.mark.parametrize("dtype", [bool, np.uint8, np.float32])

@@ -42,7 +42,9 @@ def assert_same_scans(one, other):
     for mine, theirs in zip(one.steps, other.steps, strict=True):
         assert mine.frames == theirs.frames
         assert_same_figures(mine.figures, theirs.figures)
-        np.testing.assert_allclose(mine.pair_image, theirs.pair_image, atol=1e-4)
+        np.testing.assert_allclose(
+            mine.pair_image, theirs.pair_image, atol=1e-3 * np.nanmean(mine.pair_image_error)
+        )
 
 
 def test_a_step_s_frames_are_neighbours_unless_one_was_lost_or_the_visit_was_long():
@@ -50,12 +52,14 @@ def test_a_step_s_frames_are_neighbours_unless_one_was_lost_or_the_visit_was_lon
     numbers = np.arange(len(steps)) + 100 + (np.arange(len(steps)) >= 5)
     for cut in range(len(steps)):
         numbering = StepNumbering()
-        own = np.concatenate([numbering.take(numbers[part], steps[part]) for part in np.s_[:cut, cut:]])
+        numbered = np.concatenate([numbering.take(numbers[part], steps[part]) for part in np.s_[:cut, cut:]])
+        own = numbered["own"]
+        assert np.flatnonzero(numbered["visit"]).tolist() == [24, 25]
         assert own[steps == 0].tolist() == [100, 101, 103, 104]
         assert own[steps == 1].tolist() == [100, 101, 103]
         assert np.diff(own[steps == 2]).tolist() == [1] * 15 + [2, 1]
     numbering.end_recording()
-    assert numbering.take(np.arange(1), np.array([0]))[0] > 105
+    assert numbering.take(np.arange(1), np.array([0]))["own"][0] > 105
 
 
 @pytest.mark.parametrize("plane", ["far", pytest.param("near", marks=pytest.mark.slow)])
@@ -149,7 +153,7 @@ def test_neither_blocks_nor_reading_nor_the_shelf_change_the_numbers(estimator, 
     assert (whole.frames_of_no_step, whole.frames) == (140, 600)
     monkeypatch.setattr(room.ScanRoom, "in_memory", lambda self, steps: 1)
     monkeypatch.setattr(shelf, "NARROWED_FROM", 2**12)
-    sums = streamed(frames, labels, 13, read_at=(0, 26 * 13), band=True, estimator=estimator)
+    sums = streamed(frames, labels, 13, read_at=(0, 26 * 13, 56 * 13), band=True, estimator=estimator)
     assert_same_scans(whole, sums.read())
 
 
@@ -171,6 +175,39 @@ def test_large_frames_keep_their_errors_on_the_shelf(monkeypatch):
         assert value == pytest.approx(2 * scanned.EFFICIENCY**2 * 0.993 * step.value, abs=3 * error)
     monkeypatch.setattr(room.ScanRoom, "in_memory", lambda self, steps: 1)
     assert_same_scans(whole, streamed(frames, rates, 50, read_at=(250,), band=2).read())
+
+
+@pytest.mark.parametrize(
+    "sensor",
+    [scenes.emccd(), pytest.param(scenes.photon_number, marks=pytest.mark.slow)],
+    ids=["emccd", "scmos"],
+)
+def test_bad_frames_are_counted_but_neither_a_dark_step_nor_a_change_between_visits_is_bad(sensor):
+    visits = [("dark", 0, 520), ("lit", 600, 100), ("dark", 0, 20), ("lit", 200, 100), ("other", 600, 30)]
+    labels = [label for label, _, count in visits for _ in range(count)]
+    frames = np.concatenate(
+        [
+            scenes.film(scenes.pairs(rate=rate), count, sensor, seed)
+            for seed, (_, rate, count) in enumerate(visits)
+        ]
+    )
+    frames[530] = 0
+    frames[580] = frames[579]
+    frames[650] += 200
+    scan = pairscope.scan(frames, labels=labels, band=True)
+    faults = [
+        {name: count for name, count in step.rejected_by_reason.items() if count} for step in scan.steps
+    ]
+    assert faults == [{}, {"constant": 1, "repeated": 1, "too_bright": 1}, {}]
+    assert [step.frames for step in scan.steps] == [540, 197, 30]
+    assert any(note.startswith("step lit: 3 bad frames were left out") for note in scan.all_notes())
+    assert_same_scans(scan, streamed(frames, labels, 7, band=True).read())
+
+
+def test_a_counter_s_empty_frames_in_a_dark_step_are_good():
+    frames = scanned.counted(np.random.default_rng(0), np.full(400, 60))
+    frames[1::2] = 0
+    assert [step.frames for step in pairscope.scan(frames, cycle=2).steps] == [200, 200]
 
 
 def test_a_step_can_be_renamed_or_dropped():
