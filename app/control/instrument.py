@@ -15,7 +15,7 @@ from pairscope.app.control.scripted_scan import check_step, visit_all, visits_of
 from pairscope.app.control.session import FLUSH_TIMEOUT_S, Session
 from pairscope.app.live.full.beside_sums import FullWish
 from pairscope.app.live.step3_recorder import Limit
-from pairscope.app.system.log import reported
+from pairscope.app.system.log import log, reported
 from pairscope.app.system.progress import Advance, reporting
 from pairscope.app.system.signals import exit_on_deadly_signal, on_main_thread
 from pairscope.hardware.camera import Camera, Temperature
@@ -310,6 +310,8 @@ class Instrument:
         if calibration is None:
             raise PairscopeError("the calibration was stopped")
         self._end_scoring()
+        for warning in calibration.warnings:
+            log.warning("%s", warning)
         self._outcome(self._session.use_calibration(calibration))
         return calibration
 

@@ -15,20 +15,11 @@ from pairscope.processing.frames.defect_filter import DefectFilter
 from pairscope.processing.frames.first_frames import learn_defect_filter
 from pairscope.processing.frames.settings import AnalysisSettings
 from pairscope.processing.results.decisions import first_look, needs_first_look, search_lengths
-from pairscope.processing.scans.labels import places_of_steps
+from pairscope.processing.scans.numbering import Numbered
+from pairscope.processing.scans.step_queue import StepBlock, by_step
 
 HELD_PIXELS = 2**27
 _STEP_GAP = 2**16
-
-
-class StepBlock(NamedTuple):
-    """Frames of one step."""
-
-    step: int
-    frames: Frames
-    numbers: Integers
-    """The step's own."""
-    brightest: Frames | None = None
 
 
 class ScanBasis(NamedTuple):
@@ -37,18 +28,11 @@ class ScanBasis(NamedTuple):
     settings: AnalysisSettings
     screen: DefectFilter
     aim: ExpectedPeak | None
+    opening_step: int | None
+    """The step whose first visit gave all the frames that taught the screen, if one did."""
 
     def new_sums(self) -> Sums:
         return Sums(self.screen.shape, self.settings, self.screen, self.aim)
-
-
-def by_step(
-    frames: Frames, numbers: Integers, steps: Integers, brightest: Frames | None = None
-) -> Iterator[StepBlock]:
-    """In the order in which the steps first appear."""
-    for step, places in places_of_steps(steps):
-        own = np.s_[places[0] : places[-1] + 1] if places[-1] - places[0] < len(places) else places
-        yield StepBlock(step, frames[own], numbers[own], None if brightest is None else brightest[own])
 
 
 class ScanOpening:
@@ -56,43 +40,47 @@ class ScanOpening:
 
     def __init__(self, shape: Shape, settings: AnalysisSettings, calibration: Calibration | None) -> None:
         self._shape, self._settings, self._calibration = shape, settings, calibration
-        self._blocks: list[tuple[Frames, Integers, Integers, Frames | None]] = []
-        self._first = learning_length(shape)
+        self._blocks: list[tuple[Frames, Numbered, Integers, Frames | None]] = []
+        # With room for bad frames, which teach nothing.
+        self._first = 2 * learning_length(shape)
         self._most = max(min(search_lengths(shape)[1], HELD_PIXELS // (shape[0] * shape[1])), self._first)
         self.held = 0
 
     def take(
-        self, frames: Frames, numbers: Integers, steps: Integers, brightest: Frames | None
+        self, frames: Frames, numbers: Numbered, steps: Integers, brightest: Frames | None
     ) -> ScanBasis | None:
         """Gives the basis as soon as later frames could no longer change it."""
         self._blocks.append((frames.copy(), numbers, steps, None if brightest is None else brightest.copy()))
         before, self.held = self.held, self.held + len(frames)
-        if self.held >= self._most:
-            return self.basis()
         if before < self._first <= self.held:
-            basis = self.basis(search_lengths(self._shape)[0])
-            return basis if basis.aim is None or basis.aim.width_px else None
-        return None
+            basis = self._learnt(self._first, search_lengths(self._shape)[0])
+            if basis.aim is None or basis.aim.width_px:
+                return basis
+        return self.basis() if self.held >= self._most else None
 
-    def basis(self, searched: int | None = None) -> ScanBasis:
+    def basis(self) -> ScanBasis:
         """From the frames so far."""
+        return self._learnt(self._most, min(self._most, self.held))
+
+    def _learnt(self, taken: int, searched: int) -> ScanBasis:
         frames, numbers, steps = (
-            np.concatenate(column)[: self._most] for column in [*zip(*self._blocks, strict=True)][:3]
+            np.concatenate(column)[:taken] for column in [*zip(*self._blocks, strict=True)][:3]
         )
         settings = self._settings
         screen = learn_defect_filter(frames, settings, self._calibration)
+        alone = int(steps[0]) if (steps[: self._first // 2] == steps[0]).all() else None
         if not needs_first_look(settings, self._shape):
-            return ScanBasis(settings, screen, None)
+            return ScanBasis(settings, screen, None, alone)
         last, gap = int(steps[0]), 0
 
         def step_after_step(start: int, stop: int) -> Iterator[tuple[Frames, Integers]]:
             nonlocal last, gap
             for block in by_step(frames[start:stop], numbers[start:stop], steps[start:stop]):
                 last, gap = block.step, gap + _STEP_GAP * (block.step != last)
-                yield block.frames, block.numbers + gap
+                yield block.frames, block.numbered["own"] + gap
 
-        rows, aim = first_look(step_after_step, searched or len(frames), settings, screen)
-        return ScanBasis(replace(settings, rows=settings.rows or rows), screen, aim)
+        rows, aim = first_look(step_after_step, searched, settings, screen)
+        return ScanBasis(replace(settings, rows=settings.rows or rows), screen, aim, alone)
 
     def blocks(self) -> Iterator[StepBlock]:
         for block in self._blocks:

@@ -24,7 +24,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure as Drawing
 
 BEST_KINDS = ("focus", "peak", "dip")
-STEP_FACTS = ("label", "value", "frames", "rejected_frames")
+STEP_FACTS = ("label", "value", "frames", "rejected_by_reason")
 STEP_IMAGES = ("direct", "pair_image", "pair_image_error")
 NO_VALUES = "the labels are not numbers"
 
@@ -40,18 +40,22 @@ class ScanStep:
     value: float | None
     """The number in the label."""
     frames: int
-    rejected_frames: int
+    rejected_by_reason: dict[str, int]
     figures: Figures
     direct: Floats
     pair_image: Floats | None = None
     pair_image_error: Floats | None = None
 
     @property
+    def rejected_frames(self) -> int:
+        return sum(self.rejected_by_reason.values())
+
+    @property
     def pair_signal(self) -> Figure:
         return self.figures.pair_signal
 
     def summary(self) -> dict[str, Any]:
-        own = {name: getattr(self, name) for name in STEP_FACTS}
+        own = {name: getattr(self, name) for name in (*STEP_FACTS, "rejected_frames")}
         return own | self.figures.to_dict()
 
 
