@@ -4,7 +4,8 @@ A counting camera of 32 × 32 pixels sees 70 % of the photons of 60 pairs a fram
 pixels, and each seed mixes eight Zernike modes to a Strehl ratio of 0.27. The manual's example then tries 80
 settings of 200 frames, after a first score that takes 2,048 frames more to find the peak.
 
-A score's delay is what a call for 200 frames takes beyond their own time, at 1,000 and at 700 frames/s.
+The delays are those of 200 frames, from that camera at 1,000 frames/s and from the paper's simulator at 700.
+They include two frames that a score skips, and the time to make the frames.
 """
 
 import argparse
@@ -18,10 +19,11 @@ import numpy as np
 
 import pairscope
 from benchmarks.tools import Row, report
-from tests.pupil_camera import PERIOD_S, PupilCamera
+from pairscope.hardware.simulator.camera import SimulatedCamera
+from tests.pupil_camera import PupilCamera
 
 EXAMPLE = Path(__file__).parents[1] / "docs" / "examples" / "adaptive_optics.py"
-FRAMES, LEAST_STREHL, LONGEST_DELAY_S = 200, 0.95, 0.05
+FRAMES, LEAST_STREHL, LONGEST_MS = 200, 0.95, 50
 
 
 def corrected_strehl(seed: int, real_time: bool = False) -> float:
@@ -32,21 +34,39 @@ def corrected_strehl(seed: int, real_time: bool = False) -> float:
     return bench.strehl
 
 
-def delays_s(camera: pairscope.Instrument, period_s: float, calls: int) -> list[float]:
-    """What each call takes beyond its frames' own time. That includes the two frames that it skips."""
-    camera.score(FRAMES)
-    delays = []
-    for _ in range(calls):
-        began_s = time.perf_counter()
+class Timed:
+    """A score asks for `frames_under_way` at the moment from which it counts its frames."""
+
+    asked_at_s = 0.0
+
+    @property
+    def frames_under_way(self) -> int:
+        self.asked_at_s = time.perf_counter()
+        return int(super().frames_under_way)
+
+
+class TimedPupil(Timed, PupilCamera): ...
+
+
+class TimedSimulator(Timed, SimulatedCamera): ...
+
+
+def delay_rows(name: str, device: Timed, calls: int) -> list[Row]:
+    after_ms, beyond_ms = [], []
+    with pairscope.open_camera(lambda: device) as camera:
+        frames_s = FRAMES * camera.settings.frame_period_s
         camera.score(FRAMES)
-        delays.append(time.perf_counter() - began_s - FRAMES * period_s)
-    return delays
-
-
-def delay_row(name: str, delays: list[float]) -> Row:
-    median, high = np.percentile(delays, [50, 95])
-    measured = f"median {median * 1e3:.0f} ms, 95 % within {high * 1e3:.0f} ms"
-    return Row(name, measured, f"{LONGEST_DELAY_S * 1e3:.0f} ms", median <= LONGEST_DELAY_S)
+        for _ in range(calls):
+            began_s = time.perf_counter()
+            camera.score(FRAMES)
+            after_ms.append(1e3 * (time.perf_counter() - device.asked_at_s - frames_s))
+            beyond_ms.append(1e3 * (time.perf_counter() - began_s - frames_s))
+    median, high = np.percentile(after_ms, [50, 95])
+    measured = f"median {median:.0f} ms, 95 % within {high:.0f} ms"
+    return [
+        Row(f"{name}: after the last frame", measured, f"{LONGEST_MS} ms", median <= LONGEST_MS),
+        Row(f"{name}: a call beyond its frames", f"median {np.median(beyond_ms):.0f} ms"),
+    ]
 
 
 def main() -> int:
@@ -61,11 +81,8 @@ def main() -> int:
         measured += f", {sum(ratio < 0.9 for ratio in ratios)} below 0.9"
         rows.append(Row("Strehl ratio", measured, f"{LEAST_STREHL}", np.median(ratios) >= LEAST_STREHL))
     if arguments.calls:
-        with pairscope.open_camera(lambda: PupilCamera(0, real_time=True)) as camera:
-            rows.append(delay_row("score's delay, 32 × 32", delays_s(camera, PERIOD_S, arguments.calls)))
-        with pairscope.open_camera() as camera:
-            delays = delays_s(camera, camera.settings.frame_period_s, arguments.calls)
-            rows.append(delay_row("score's delay, the paper's 78 × 130", delays))
+        rows += delay_rows("32 × 32", TimedPupil(0, real_time=True), arguments.calls)
+        rows += delay_rows("78 × 130", TimedSimulator(), arguments.calls)
     return report(rows)
 
 

@@ -134,7 +134,7 @@ class ScanDesk:
         if not self.may_lose(then):
             return False
         self.stop()
-        held, self._held = self._held, _Held()
+        held, self._held, self._given_up = self._held, _Held(), False
         self._tidy(held)
         return True
 
