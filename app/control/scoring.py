@@ -19,6 +19,7 @@ from pairscope.processing.frames.first_frames import learn_defect_filter
 from pairscope.processing.results.chain import expected_at, located
 from pairscope.processing.results.decisions import search_lengths
 from pairscope.processing.scans.fixed_place import pair_signal_at
+from pairscope.processing.scans.peak_middle import middle_of_peak
 
 WIDEST_PX = 1.5
 """A peak that is yet to be improved is broad, and a Gaussian as broad would hardly see it sharpen."""
@@ -61,8 +62,10 @@ class Scorer:
             sums.add(first.frames, first.numbers, only=["projections"])
         self._add(sums, max(search_lengths(self._shape)[1] - sums.frames, 1))
         if model := located(sums):
-            place = _centred(expected_at(model), (model.y.centre, model.x.centre))
-            return place._replace(width_px=min(place.width_px, WIDEST_PX))
+            place, centre_px = expected_at(model), (model.y.centre, model.x.centre)
+            if place.width_px > WIDEST_PX and self._settings.geometry.mirrored:
+                centre_px = middle_of_peak(sums, centre_px, place.width_px)
+            return _centred(place, centre_px)._replace(width_px=min(place.width_px, WIDEST_PX))
         log.warning(NO_PEAK, sums.frames)
         return ExpectedPeak.at_light(sums.mode.light(sums.mean()))
 

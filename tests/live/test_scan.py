@@ -15,7 +15,7 @@ from pairscope.app.live.guards import SaturationError
 from pairscope.processing.scans import room
 from pairscope.processing.scans.scan_sums import ScanSums
 from tests.hardware.fake_sdk import fake_sdk
-from tests.pupil_camera import PupilCamera
+from tests.pupil_camera import PEAK_AT, PupilCamera
 from tests.setups import SMALL
 
 MOVING, LIGHT = 1000, {"shape": (24, 24), "sigma_minus_um": 90.0, "pair_rate_hz": 5e4, "seed": 0}
@@ -269,6 +269,17 @@ def test_scores_scatter_by_their_errors_and_neither_fit_nor_restart(monkeypatch)
         values, errors, _ = zip(*(camera.score(200) for _ in range(200)), strict=True)
         assert (device.starts, device.frames_taken - before) == (1, 200 * 200)
     assert 0.8 < np.std(values) / np.mean(errors) < 1.2
+
+
+@pytest.mark.slow
+def test_the_score_s_place_is_that_of_the_peak_without_its_aberrations():
+    def miss_px(seed):
+        with pairscope.open_camera(lambda: PupilCamera(seed)) as camera:
+            camera.score(20)
+            return np.hypot(*np.subtract(camera._scorer._found.total, PEAK_AT))
+
+    # The fits' own centres miss by a median of 0.8.
+    assert np.median([miss_px(seed) for seed in range(8)]) < 0.6
 
 
 def test_a_score_uses_no_frame_from_before_the_call(monkeypatch):
