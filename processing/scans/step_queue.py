@@ -10,9 +10,14 @@ import numpy as np
 from pairscope.processing.accumulators.sums import Sums
 from pairscope.processing.common.arrays import Frames, Integers
 from pairscope.processing.common.sizes import FEWEST_LEARNING_FRAMES
+from pairscope.processing.common.values import check_range
 from pairscope.processing.detector.usual_frames import Beginning
+from pairscope.processing.frames.defect_filter import DefectFilter
 from pairscope.processing.scans.labels import places_of_steps
 from pairscope.processing.scans.numbering import Numbered
+
+MOST_STRUCK = 0.05
+"""Of a visit's first frames. Cosmic rays are rarer."""
 
 
 class StepBlock(NamedTuple):
@@ -87,10 +92,18 @@ class StepQueue:
 
 
 def _begin_visit(sums: Sums, blocks: list[StepBlock]) -> None:
-    frames = np.concatenate([block.frames[:FEWEST_LEARNING_FRAMES] for block in blocks])
-    first = Beginning.of(frames[:FEWEST_LEARNING_FRAMES], sums.screen.hot_pixels)
+    frames = np.concatenate([block.frames[:FEWEST_LEARNING_FRAMES] for block in blocks])[
+        :FEWEST_LEARNING_FRAMES
+    ]
+    check_range(frames, np.concatenate([block.numbered["own"] for block in blocks])[: len(frames)])
+    screen, values = sums.screen, sums.settings.mode_for(screen=sums.screen).values(frames)
+    first = Beginning.of(frames, screen.hot_pixels)
     if first.is_blank:
         # A counter's frames are empty in the dark, and only the scan's other frames show that it is one.
-        first = first._replace(usual=first.usual._replace(noisy=sums.screen.first.usual.noisy))
+        first = first._replace(usual=first.usual._replace(noisy=screen.first.usual.noisy))
+    if screen.struck(values).mean() > MOST_STRUCK:
+        # The scan began in the dark, on a sensor that showed no photon there.
+        own = DefectFilter.learn(values).with_hot_pixels(screen.hot_pixels).with_ray_level(frames)
+        screen = replace(screen, level=own.level, reach=own.reach, ray_level=own.ray_level)
     sums.seal()
-    sums.screen = replace(sums.screen, beginning=first.to_array())
+    sums.screen = replace(screen, beginning=first.to_array())

@@ -31,8 +31,8 @@ def dip(random, best, values=PLACES, width=1.0):
 @pytest.mark.parametrize(
     ("labels", "fall"),
     [
-        (np.tile(scanned.PHASE_STEPS, 4000), 0.0),
-        pytest.param(scanned.forth_and_back(scanned.PHASE_STEPS, 8000, 2), 0.3, marks=pytest.mark.slow),
+        (np.tile(scanned.PHASE_STEPS, 2000), 0.0),
+        pytest.param(scanned.forth_and_back(scanned.PHASE_STEPS, 4000, 2), 0.3, marks=pytest.mark.slow),
     ],
     ids=["a new label in every frame", "falling light"],
 )

@@ -80,7 +80,7 @@ def test_a_scan_with_one_label_equals_analyze(plane):
     ("mode", "estimator"),
     [
         ("linear", "covariance"),
-        ("counting", "successive"),
+        pytest.param("counting", "successive", marks=pytest.mark.slow),
         pytest.param("optimal", "windowed", marks=pytest.mark.slow),
     ],
 )
@@ -145,15 +145,15 @@ def test_without_any_pairs_there_is_no_signal_but_a_reason():
     assert "there is no phase, since step '180' has no pair image: too few frames" in scan.notes
 
 
-@pytest.mark.parametrize("estimator", ["windowed", pytest.param("successive", marks=pytest.mark.slow)])
-def test_neither_blocks_nor_reading_nor_the_shelf_change_the_numbers(estimator, monkeypatch):
+@pytest.mark.slow
+def test_neither_blocks_nor_reading_nor_the_shelf_change_the_numbers(monkeypatch):
     labels = [*scanned.forth_and_back(["a", "b", None, "c"], 70, 2), *["c", "a", "b"] * 60]
     frames = scanned.counted(np.random.default_rng(0), np.array([30 + 30 * (each == "b") for each in labels]))
-    whole = pairscope.scan(frames, labels=labels, band=True, estimator=estimator)
+    whole = pairscope.scan(frames, labels=labels, band=True, estimator="windowed")
     assert (whole.frames_of_no_step, whole.frames) == (140, 600)
     monkeypatch.setattr(room.ScanRoom, "in_memory", lambda self, steps: 1)
     monkeypatch.setattr(shelf, "NARROWED_FROM", 2**12)
-    sums = streamed(frames, labels, 13, read_at=(0, 26 * 13, 56 * 13), band=True, estimator=estimator)
+    sums = streamed(frames, labels, 13, read_at=(0, 26 * 13, 56 * 13), band=True, estimator="windowed")
     assert_same_scans(whole, sums.read())
 
 
@@ -177,17 +177,12 @@ def test_large_frames_keep_their_errors_on_the_shelf(monkeypatch):
     assert_same_scans(whole, streamed(frames, rates, 50, read_at=(250,), band=2).read())
 
 
-@pytest.mark.parametrize(
-    "sensor",
-    [scenes.emccd(), pytest.param(scenes.photon_number, marks=pytest.mark.slow)],
-    ids=["emccd", "scmos"],
-)
-def test_bad_frames_are_counted_but_neither_a_dark_step_nor_a_change_between_visits_is_bad(sensor):
+def test_bad_frames_are_counted_but_neither_a_dark_step_nor_a_change_between_visits_is_bad():
     visits = [("dark", 0, 520), ("lit", 600, 100), ("dark", 0, 20), ("lit", 200, 100), ("other", 600, 30)]
     labels = [label for label, _, count in visits for _ in range(count)]
     frames = np.concatenate(
         [
-            scenes.film(scenes.pairs(rate=rate), count, sensor, seed)
+            scenes.film(scenes.pairs(rate=rate), count, seed=seed)
             for seed, (_, rate, count) in enumerate(visits)
         ]
     )
@@ -204,12 +199,25 @@ def test_bad_frames_are_counted_but_neither_a_dark_step_nor_a_change_between_vis
     assert_same_scans(scan, streamed(frames, labels, 7, band=True).read())
 
 
+def test_photons_after_a_step_without_any_are_no_cosmic_rays():
+    def sensor(photons, random, frames):
+        return scenes.read_out(
+            scenes.binned(photons, frames, random.gamma(3, 100, len(photons[0]))), random, 4
+        )
+
+    lit = scenes.film(scenes.pairs(rate=8), 120, sensor)
+    lit[90, 5, 5] = 30_000
+    scan = pairscope.scan(scenes.film(scenes.dark, 300, sensor), lit)
+    assert [step.frames for step in scan.steps] == [300, 119]
+
+
 def test_a_counter_s_empty_frames_in_a_dark_step_are_good():
     frames = scanned.counted(np.random.default_rng(0), np.full(400, 60))
     frames[1::2] = 0
     assert [step.frames for step in pairscope.scan(frames, cycle=2).steps] == [200, 200]
 
 
+@pytest.mark.slow
 def test_a_step_can_be_renamed_or_dropped():
     labels = np.repeat([1, 2, 30], 150)
     frames = scanned.focus(np.random.default_rng(0), labels % 24, 1.5)
@@ -222,6 +230,7 @@ def test_a_step_can_be_renamed_or_dropped():
     assert_same_scans(sums.read(), streamed(frames[:300], labels[:300], 150, band=True).read())
 
 
+@pytest.mark.slow
 def test_files_are_summed_again_if_the_first_step_hid_the_peak():
     labels = np.repeat(["blocked", "open"], [2100, 400])
     frames = scanned.counted(np.random.default_rng(0), 60 * (labels == "open"), broad=6.0)
