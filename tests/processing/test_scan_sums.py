@@ -219,15 +219,15 @@ def test_a_counter_s_empty_frames_in_a_dark_step_are_good():
 
 @pytest.mark.slow
 def test_a_step_can_be_renamed_or_dropped():
-    labels = np.repeat([1, 2, 30], 150)
+    labels = np.repeat([1, 2, 30], 200)
     frames = scanned.focus(np.random.default_rng(0), labels % 24, 1.5)
-    sums = streamed(frames, labels, 150, read_at=(300,), band=True)
+    sums = streamed(frames, labels, 200, band=True)
     with pytest.raises(pairscope.InputError, match="a label of its own"):
         sums.rename(30, "2")
     sums.rename(30, 6)
     assert [step.value for step in sums.read().steps] == [1, 2, 6]
     sums.drop(6)
-    assert_same_scans(sums.read(), streamed(frames[:300], labels[:300], 150, band=True).read())
+    assert_same_scans(sums.read(), streamed(frames[:400], labels[:400], 200, band=True).read())
 
 
 @pytest.mark.slow
