@@ -278,8 +278,8 @@ def test_the_score_s_place_is_that_of_the_peak_without_its_aberrations():
             camera.score(20)
             return np.hypot(*np.subtract(camera._scorer._found.total, PEAK_AT))
 
-    # The fits' own centres miss by a median of 0.8.
-    assert np.median([miss_px(seed) for seed in range(8)]) < 0.6
+    # The fits' own centres miss by a median of 0.66.
+    assert np.median([miss_px(seed) for seed in range(8)]) < 0.5
 
 
 def test_a_score_uses_no_frame_from_before_the_call(monkeypatch):
