@@ -33,6 +33,7 @@ nav:
       - Prove that the light is nonclassical: guide/proof.md
       - Certify entanglement: guide/entanglement.md
       - Image an object with the pairs: guide/pair-images.md
+      - Scan a focus or a phase: guide/scans.md
       - Keep all of Γ: guide/full-gamma.md
       - Analyse a very long run: guide/cluster.md
       - Use it from Python: guide/scripting.md
@@ -56,6 +57,7 @@ nav:
       - Reading photon lists: reference/photon-lists.md
       - The run format: reference/run-format.md
       - The result format: reference/result-format.md
+      - Scans: reference/scans.md
   - Develop:
       - Working on pairscope: develop/contributing.md
       - Architecture: develop/architecture.md

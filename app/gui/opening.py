@@ -27,6 +27,7 @@ from pairscope.storage.readers.lists.photon_list import PhotonList
 from pairscope.storage.readers.lists.sliced import SlicedList
 from pairscope.storage.readers.open import FILE_SUFFIXES, open_frames
 from pairscope.storage.results.result_file import StoredSums, is_result_file, load_sums
+from pairscope.storage.results.scan_file import is_scan_file
 from pairscope.storage.selected import PartChoice
 from pairscope.storage.stack import AmbiguousInputError, FrameStack, ReadOptions
 
@@ -39,9 +40,11 @@ Opened = TypeVar("Opened")
 
 
 class Opening:
-    def __init__(self, bench: Workbench, propose: Callable[[CameraSettings], None]) -> None:
+    def __init__(
+        self, bench: Workbench, propose: Callable[[CameraSettings], None], open_scan: Callable[[Path], None]
+    ) -> None:
         """`propose` fills in the camera's form."""
-        self._bench, self._propose = bench, propose
+        self._bench, self._propose, self._open_scan = bench, propose, open_scan
 
     def browse_file(self) -> None:
         if path := prompts.file_to_open(
@@ -61,7 +64,9 @@ class Opening:
         mask: Path | None = None,
     ) -> None:
         bench = self._bench
-        if bench.session.recording:
+        if is_scan_file(path):
+            self._open_scan(path)
+        elif bench.session.recording:
             log.warning("stop the recording first; a second window can follow it meanwhile")
         elif not bench.may_clear():
             return

@@ -50,7 +50,7 @@ class LiveList(LiveSums):
         ):
             if numbers[0] != self._next_slice:
                 self._total.seal()
-            self._total.add(Photons(*map(np.concatenate, zip(*slices, strict=True))))
+            self._total.add(Photons.joined(*slices))
             self._next_slice = int(numbers[-1]) + 1
 
     def change(self, choices: Choices) -> tuple[str, ...]:

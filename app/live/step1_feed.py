@@ -96,7 +96,7 @@ def _plain(name: str, value: Any) -> str:
     return f"{value:.6g}" if isinstance(value, float) else str(value)
 
 
-def _protection(offers: Capabilities) -> str:
+def protection(offers: Capabilities) -> str:
     """What making this camera safe achieves."""
     if offers.em_gain_range and offers.has_shutter:
         return "the camera was stopped, its gain set to 0 and its shutter closed"
@@ -138,11 +138,19 @@ class Numbering:
     def undelivered(self, taken: int) -> int:
         return max(taken - self._expected, 0)
 
+    def after(self, taken: int) -> int:
+        """The number of the frame that follows so many of this stream."""
+        return self._offset + max(taken, self._expected)
+
 
 class Feed:
     def __init__(self, camera: Camera, numbering: Numbering) -> None:
         self.camera = camera
         self.running = False
+        self.awaited = 0
+        """So many frames are missing from a step of a scan, or a score."""
+        self.on_demand = False
+        """Whether this stream is read only as far as frames are awaited."""
         self._numbering = numbering
         self._requested = camera.first_request
         self._stalled_since: float | None = None
@@ -174,15 +182,16 @@ class Feed:
         self._guard.watch(level, settings)
         self._stuck.begin(level, settings, self._darks_wanted, calibration)
         self._watchdog = Watchdog(settings)
-        self.running, self._stalled_since = True, None
+        self.running, self._stalled_since, self.on_demand = True, None, False
         self.publish()
 
     def read(self, most_frames: int | None = None) -> FrameBlock | None:
         """If a guard trips, the sensor is made safe at once. Hand the block on, then call `raise_alarm`."""
         real_time = self.source.capabilities.real_time
         if real_time:
-            time.sleep(max(self._read_at + GATHER_S - time.monotonic(), 0))
-        began = time.monotonic()
+            due_s = self.awaited * self.source.settings.frame_period_s or GATHER_S
+            time.sleep(max(self._read_at + min(due_s, GATHER_S) - time.monotonic(), 0))
+        began, most_frames = time.monotonic(), self.awaited if self.on_demand else most_frames
         block = self.camera.read(min(self._block_frames, most_frames or self._block_frames), READ_TIMEOUT_S)
         # A full block means that more is waiting.
         self._read_at = 0.0 if block and len(block) == self._block_frames else began
@@ -191,6 +200,17 @@ class Feed:
         elif self.source.capabilities.has_sensor:
             self._watch(block)
         return self._numbered(block) if block else None
+
+    def first_unexposed(self) -> int:
+        """The number of the first frame whose exposure is still to begin."""
+        return self._numbering.after(self.camera.frames_taken + self.camera.frames_under_way)
+
+    def make_safe(self) -> None:
+        try:
+            self.camera.make_safe()
+        finally:
+            self._requested = replace(self._requested, em_gain=0, shutter_open=False)
+            self.publish()
 
     def raise_alarm(self) -> None:
         """Raises, once, the reason for which a guard made the sensor safe."""
@@ -239,13 +259,11 @@ class Feed:
     def _protect(self, kind: type[GuardError], cause: str, advice: str) -> None:
         self._guard = SaturationGuard()
         try:
-            self.camera.make_safe()
+            self.make_safe()
         except CameraError as error:
             self._alarm = kind(cause, f"{cause}, and {error}", safe=False)
         else:
-            self._alarm = kind(cause, f"{cause}, so {_protection(self.source.capabilities)}. {advice}")
-        self._requested = replace(self._requested, em_gain=0, shutter_open=False)
-        self.publish()
+            self._alarm = kind(cause, f"{cause}, so {protection(self.source.capabilities)}. {advice}")
 
     def _watch(self, block: FrameBlock | None) -> None:
         watchdog = self._watchdog

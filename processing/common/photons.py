@@ -7,7 +7,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from pairscope.processing.common.arrays import Mask, Shape
+from pairscope.processing.common.arrays import Integers, Mask, Shape
 
 
 class Photons(NamedTuple):
@@ -18,7 +18,7 @@ class Photons(NamedTuple):
     times_ns: NDArray[np.float64]
     """From the list's first photon. They never fall, but two can be equal."""
 
-    def part(self, chosen: slice | Mask) -> "Photons":
+    def part(self, chosen: slice | Mask | Integers) -> "Photons":
         return Photons(self.rows[chosen], self.columns[chosen], self.times_ns[chosen])
 
     @staticmethod
