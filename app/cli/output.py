@@ -23,12 +23,17 @@ def print_table(values: Mapping[str, object]) -> None:
 
 
 def print_written(report: Mapping[str, Any], as_json: bool) -> None:
-    """Of frames that a command has written. Programs get the keys, and people get words."""
+    """Of frames or photons that a command has written. Programs get the keys, and people get words."""
     if as_json:
         print_json(report)
         return
+    name, amount = (
+        ("photons", "{photons} on {shape[0]} × {shape[1]} in {seconds:g} s")
+        if "photons" in report
+        else ("frames", "{frames} of {shape[0]} × {shape[1]}, {lost_frames} lost")
+    )
     lines = {
-        "frames": "{frames} of {shape[0]} × {shape[1]}, {lost_frames} lost".format(**report),
+        name: amount.format(**report),
         **({"seed": report["seed"]} if "seed" in report else {}),
         "saved in": report["path"],
     }

@@ -136,7 +136,10 @@ class AlignView(QWidget):
             self.advice.show_state("No frames are arriving: these figures are old.")
         elif reading:
             behind = {"behind": BEHIND} if self.worker.skipped_share > MOSTLY_SKIPPED else {}
-            self.advice.show_advice(reading.advice | behind)
+            # How full a list's slices are is our choice, and says nothing of the light.
+            idle = ("dim", "bright") if session.replayed_list else ()
+            advice = {topic: text for topic, text in reading.advice.items() if topic not in idle}
+            self.advice.show_advice(advice | behind)
         else:
             self.advice.show_state(
                 sentence(stretch.problem) if stretch and stretch.problem else "Gathering frames…"
