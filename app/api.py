@@ -113,7 +113,8 @@ def simulate(
         How many.
     preset
         The light and the sensor: `paper`, `entangled`, `imaging`, `type2`, `ring`, `scattering`, `thermal`,
-        `intensified`, `spad`, `hologram` or `aberrated`. `spad512` is a large SPAD array in dim light.
+        `intensified`, `spad`, `hologram` or `aberrated`. `spad512` gives the sparse frames of a large
+        SPAD array.
     seed
         The same seed gives the same frames.
     progress
@@ -489,6 +490,10 @@ def _earlier_sums(source: Input) -> StoredSums | None:
     )
 
 
+def _is_result(source: Input) -> bool:
+    return isinstance(source, Result) or (isinstance(source, str | os.PathLike) and is_result_file(source))
+
+
 def _opened(
     inputs: Sequence[Any], options: ReadOptions, opened: ExitStack
 ) -> tuple[list[FrameStack], list[PhotonList]]:
@@ -506,11 +511,7 @@ def _opened(
     return stacks, lists
 
 
-def _is_result(source: Input) -> bool:
-    return isinstance(source, Result) or (isinstance(source, str | os.PathLike) and is_result_file(source))
-
-
-def _stacks(inputs: Sequence[Recording | Result], opened: ExitStack) -> list[FrameStack]:
+def _stacks(inputs: Sequence[Input], opened: ExitStack) -> list[FrameStack]:
     stacks: list[FrameStack] = []
     for source in inputs:
         if isinstance(source, Result) or _is_result(source):

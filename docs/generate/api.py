@@ -121,8 +121,8 @@ def _members(kind: type) -> Iterator[tuple[str, str, str]]:
 
 def _constructor(name: str, kind: type) -> str:
     """Of a class that scripts make themselves."""
-    made_for_them = (api.Result, api.Scan, api.Calibration, api.Instrument, api.Camera, api.PhotonList)
-    if kind in (*RETURNED, *made_for_them) or issubclass(kind, Exception):
+    given = (api.Result, api.Scan, api.Calibration, api.Instrument, api.Camera, api.PhotonList)
+    if kind in (*RETURNED, *given) or issubclass(kind, Exception):
         return ""
     words = (
         each.name if each.default is each.empty else f"{each.name}={each.default!r}".replace("<factory>", "…")
