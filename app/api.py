@@ -511,7 +511,7 @@ def _opened(
     return stacks, lists
 
 
-def _stacks(inputs: Sequence[Input], opened: ExitStack) -> list[FrameStack]:
+def _stacks(inputs: Sequence[Recording | Result], opened: ExitStack) -> list[FrameStack]:
     stacks: list[FrameStack] = []
     for source in inputs:
         if isinstance(source, Result) or _is_result(source):
