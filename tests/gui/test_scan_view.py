@@ -21,16 +21,19 @@ SCENE = load_preset(shape=(24, 24), sigma_minus_um=90.0, pair_rate_hz=5e4)
 class Hand:
     def __init__(self, window, qtbot, until, setup):
         self.window, self.view, self._qtbot, self._until = window, window.scan, qtbot, until
+        window.views.setCurrentWidget(self.view)
         window.show()
+        window.bench.session.configure(mode="counting", estimator="successive", band=False)
         window.bench.connect_camera(
             "sim", partial(SimulatedCamera, setup, seed=0, real_time=False), start=False
         )
-        window.views.setCurrentWidget(self.view)
         until(
             lambda: (
                 window.bench.session.source and self.view.take.isEnabled() and self.view.practice.isVisible()
             )
         )
+        # The totals would only cost time.
+        window.bench.session.rest()
 
     def take(self, typed="", frames=40):
         self.view.frames.setValue(frames)
