@@ -5,9 +5,13 @@ import os
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import fields
+from typing import Any
 
 from pairscope.app.cli.output import warn
+from pairscope.app.system.progress import progress_bar
 from pairscope.storage.readers.folder import READ_ALONE
+from pairscope.storage.readers.lists.open import open_recording
+from pairscope.storage.readers.lists.photon_list import PhotonList
 from pairscope.storage.readers.open import open_frames
 from pairscope.storage.stack import FrameStack, ReadOptions
 
@@ -23,13 +27,15 @@ def add_read_arguments(parser: argparse.ArgumentParser) -> None:
     add("--raw-dtype", metavar="TYPE", help="a raw file's pixel type: uint16, '>u2' if big-endian, bit …")
     add("--raw-offset", type=int, default=0, metavar="BYTES", help="bytes before a raw file's first frame")
     add("--raw-gap", type=int, default=0, metavar="BYTES", help="bytes after each frame of a raw file")
+    add("--sensor-shape", type=int, nargs=2, metavar=("H", "W"), help="rows and columns of a list's sensor")
+    add("--columns", nargs=3, metavar=("X", "Y", "T"), help="a list's columns, by name or counted from 0")
+    add("--time-unit", metavar="UNIT", help="of a list's times: ns, ps, s, or a tick such as 25/4096ns")
 
 
 def read_options(arguments: argparse.Namespace) -> ReadOptions:
     values = {field.name: getattr(arguments, field.name) for field in fields(ReadOptions)}
-    if values["raw_shape"] is not None:
-        values["raw_shape"] = tuple(values["raw_shape"])
-    return ReadOptions(**values)
+    tuples: dict[str, Any] = {name: tuple(value) for name, value in values.items() if isinstance(value, list)}
+    return ReadOptions(**values | tuples)
 
 
 def open_input(path: str | os.PathLike[str], arguments: argparse.Namespace) -> FrameStack:
@@ -39,13 +45,30 @@ def open_input(path: str | os.PathLike[str], arguments: argparse.Namespace) -> F
     return stack
 
 
+def open_either(path: str | os.PathLike[str], arguments: argparse.Namespace) -> FrameStack | PhotonList:
+    with progress_bar("reading", unit="chunks") as advance:
+        return open_recording(path, read_options(arguments), advance)
+
+
 @contextmanager
 def open_inputs(
-    paths: Iterable[str | os.PathLike[str]], arguments: argparse.Namespace
+    paths: Iterable[str | os.PathLike[str]],
+    arguments: argparse.Namespace,
+    lists: list[PhotonList] | None = None,
 ) -> Iterator[list[FrameStack]]:
-    """Open several, leaving out any that is part of another's series, as `*.tif` would name it."""
+    """Open several, leaving out any that is part of another's series, as `*.tif` would name it.
+
+    Photon lists are added to `lists`. Without it they are refused.
+    """
     with ExitStack() as opened:
-        stacks = [opened.enter_context(open_frames(path, read_options(arguments))) for path in paths]
+        stacks: list[FrameStack] = []
+        for path in paths:
+            if lists is None:
+                stacks.append(opened.enter_context(open_frames(path, read_options(arguments))))
+            elif isinstance(recording := open_either(path, arguments), PhotonList):
+                lists.append(recording)
+            else:
+                stacks.append(opened.enter_context(recording))
         files = [{file.resolve() for file in stack.files} for stack in stacks]
         kept: list[FrameStack] = []
         for stack, own in zip(stacks, files, strict=True):

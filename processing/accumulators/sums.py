@@ -9,6 +9,7 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
+from pairscope.processing.accumulators.arrivals import Arrivals
 from pairscope.processing.accumulators.band import Band
 from pairscope.processing.accumulators.band_place import BandPlace
 from pairscope.processing.accumulators.base import Accumulator, Correlator
@@ -77,6 +78,8 @@ class Sums:
     darks_after: Calibration | None
     """Taken after the last of these frames, to check the gain. More frames drop them."""
     band: Band | None = None
+    arrivals: Arrivals | None = None
+    """Only the sums of a photon list have them."""
 
     def __init__(
         self,
@@ -109,6 +112,8 @@ class Sums:
 
     @property
     def mode(self) -> Mode:
+        if self.arrivals:
+            return self.arrivals.mode(self.calibration)
         return self.settings.mode_for(self.grey, self.calibration, self.screen)
 
     @property
@@ -262,6 +267,7 @@ class Sums:
         if (
             other.shape != self.shape
             or not same_table
+            or bool(self.arrivals) != bool(other.arrivals)
             or self.band_place != other.band_place
             or invalidated(self.settings, other.settings, self.shape)
         ):
@@ -362,6 +368,7 @@ class Sums:
             screen.shape, settings, screen, aim, Band.place_in(state["band"]) if "band" in state else None
         )
         sums.selection = Selection.from_array(state["selection"]) if "selection" in state else None
+        sums.arrivals = Arrivals.like(state["arrivals"]) if "arrivals" in state else None
         for name, accumulator in sums._accumulators().items():
             # Older results lack some, which then hold no frames.
             if name in state or name in ACCUMULATORS:
@@ -370,8 +377,8 @@ class Sums:
         return sums
 
     def _accumulators(self) -> dict[str, Accumulator]:
-        names = (*ACCUMULATORS, "lasting", "ceiling", "histogram", "cells", *["band"] * bool(self.band))
-        return {name: getattr(self, name) for name in names}
+        names = ("arrivals", *ACCUMULATORS, "lasting", "ceiling", "histogram", "cells", "band")
+        return {name: each for name in names if (each := getattr(self, name))}
 
     def _renew(self, names: tuple[str, ...]) -> None:
         estimator, kernels = self.settings.estimator, self.settings.routines
