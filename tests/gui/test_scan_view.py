@@ -16,14 +16,15 @@ from tests.gui.test_window import choose
 from tests.live.conftest import until as wait_until
 
 SCENE = load_preset(shape=(24, 24), sigma_minus_um=90.0, pair_rate_hz=5e4)
+QUICK = {"mode": "counting", "estimator": "successive", "band": False}
 
 
 class Hand:
-    def __init__(self, window, qtbot, until, setup):
+    def __init__(self, window, qtbot, until, setup, settings):
         self.window, self.view, self._qtbot, self._until = window, window.scan, qtbot, until
         window.views.setCurrentWidget(self.view)
         window.show()
-        window.bench.session.configure(mode="counting", estimator="successive", band=False)
+        window.bench.session.configure(**settings)
         window.bench.connect_camera(
             "sim", partial(SimulatedCamera, setup, seed=0, real_time=False), start=False
         )
@@ -54,12 +55,12 @@ class Hand:
 
 @pytest.fixture
 def new_hand(new_window, qtbot, until):
-    return lambda setup=SCENE: Hand(new_window(), qtbot, until, setup)
+    return lambda setup=SCENE, settings=QUICK: Hand(new_window(), qtbot, until, setup, settings)
 
 
 @pytest.mark.slow
 def test_a_hidden_focus_is_found_by_hand_and_marked(new_hand):
-    hand = new_hand()
+    hand = new_hand(settings={})
     view, practice = hand.view, hand.window.align.practice
     practice.random = np.random.default_rng(0)
     view.practice.hide_focus.click()
@@ -143,7 +144,9 @@ def test_points_outlive_a_window_that_could_not_ask(new_hand, answers, private_h
 
 @pytest.mark.slow
 def test_phase_steps_give_three_images(new_hand):
-    hand = new_hand(load_preset("hologram", shape=(16, 16), sigma_minus_um=50.0, pair_rate_hz=3e4))
+    hand = new_hand(
+        load_preset("hologram", shape=(16, 16), sigma_minus_um=50.0, pair_rate_hz=3e4), settings={}
+    )
     choose(hand.view.goal, "phase")
     hand.wait()
     for degrees in (120, 240, 0):
