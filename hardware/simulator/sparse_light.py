@@ -22,7 +22,7 @@ def photon_blocks(setup: SparseSetup, seconds: float, seed: int | None) -> Itera
     """With times from the start of the light. A block may be empty."""
     for photons, until_ns in _steps(setup, seed):
         kept = int(np.searchsorted(photons.times_ns, seconds * 1e9))
-        yield Photons(photons.rows[:kept], photons.columns[:kept], photons.times_ns[:kept])
+        yield photons.part(slice(kept))
         if until_ns >= seconds * 1e9:
             return
 

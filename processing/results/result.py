@@ -274,13 +274,8 @@ def reconstruct(
     With `shown` it has no raw views, and of Γ only those named.
     """
     origin = origin or Origin()
-    sums.use(calibration)
-    fault = calibration_fault(calibration, origin.camera, sums.shape, sums.selection) if calibration else ""
-    mismatches = calibration.mismatches(origin.camera, sums.shape) if calibration else []
-    stages = run_chain(sums, len(mismatches) * (fault != NOT_BINNED), VIEWS if shown is None else shown)
-    figures, record, pairs = figures_of(stages), stages.record, stages.of_pairs
-    fit, band_share = pairs.fit if pairs else None, held_share(record, pairs.peak.shape if pairs else None)
-    figures.notes.extend([fault] * bool(fault) + _notes(sums, stages, figures) + band_notes(band_share))
+    stages, figures, band_share = read_figures(sums, origin, calibration, VIEWS if shown is None else shown)
+    record, fit = stages.record, stages.of_pairs.fit if stages.of_pairs else None
     raw = {name: view.raw(sums, stages) for name, view in VIEWS.items() if view.raw and shown is None}
     raw = RawArrays(raw, sums.band, full) if shown is None else raw
     gamma, masked = dict[str, Floats](), dict[str, str]()
@@ -299,6 +294,20 @@ def reconstruct(
     return Result(
         figures, sums.mean(), raw, gamma, masked, corrections, origin, calibration, sums, *kept, full
     )
+
+
+def read_figures(
+    sums: Sums, origin: Origin, calibration: Calibration | None, images: Collection[str]
+) -> tuple[Stages, Figures, float]:
+    """With their notes, and how much of the peak the band holds."""
+    sums.use(calibration)
+    fault = calibration_fault(calibration, origin.camera, sums.shape, sums.selection) if calibration else ""
+    mismatches = calibration.mismatches(origin.camera, sums.shape) if calibration else []
+    stages = run_chain(sums, len(mismatches) * (fault != NOT_BINNED), images)
+    figures, pairs = figures_of(stages), stages.of_pairs
+    band_share = held_share(stages.record, pairs.peak.shape if pairs else None)
+    figures.notes.extend([fault] * bool(fault) + _notes(sums, stages, figures) + band_notes(band_share))
+    return stages, figures, band_share
 
 
 def _notes(sums: Sums, stages: Stages, figures: Figures) -> list[str]:

@@ -79,16 +79,16 @@ class PhotonList:
             if ChunkSpan.of(good) != self._spans[index]:
                 raise self._changed()
             photons = Photons(good.rows, good.columns, self._in_ns(good.time))
-            waiting.append(part_of(photons, photons.times_ns >= from_ns) if from_ns > 0 else photons)
+            waiting.append(photons.part(photons.times_ns >= from_ns) if from_ns > 0 else photons)
             held, *new = (len(part.rows) for part in waiting)
             # Many that wait are not sorted again for every chunk.
             if new and sum(new) < held - CHUNK_ROWS and index < len(self._spans) - 1:
                 continue
-            photons = sorted_together(waiting)
+            photons = _sorted(waiting)
             ready = int(np.searchsorted(photons.times_ns, self._earliest_to_come_ns[index], "right"))
-            waiting = [part_of(photons, slice(ready, None))] if ready < len(photons.rows) else []
+            waiting = [photons.part(slice(ready, None))] if ready < len(photons.rows) else []
             for start in range(0, ready, 2 * CHUNK_ROWS):
-                yield part_of(photons, slice(start, min(start + 2 * CHUNK_ROWS, ready)))
+                yield photons.part(slice(start, min(start + 2 * CHUNK_ROWS, ready)))
             if index == len(self._spans) - 1:
                 return
         if first < len(self._spans):
@@ -96,7 +96,7 @@ class PhotonList:
 
     def read(self) -> Photons:
         """All the photons at once: `rows` and `columns` in pixels, and `times_ns` from the first."""
-        return sorted_together(list(self.blocks()))
+        return Photons.joined(*self.blocks())
 
     def _chunks(self, first: int) -> Iterator[tuple[RawRows, GoodRows]]:
         with refusing_damage(self._table.label, self.format_name):
@@ -150,12 +150,8 @@ class PhotonList:
         return InputError(f"{self._table.label} has changed since it was opened; open it again")
 
 
-def part_of(photons: Photons, which: Any) -> Photons:
-    return Photons(*(values[which] for values in photons))
-
-
-def sorted_together(parts: list[Photons]) -> Photons:
-    photons = parts[0] if len(parts) == 1 else Photons(*map(np.concatenate, zip(*parts, strict=True)))
+def _sorted(parts: list[Photons]) -> Photons:
+    photons = parts[0] if len(parts) == 1 else Photons.joined(*parts)
     if (photons.times_ns[1:] >= photons.times_ns[:-1]).all():
         return photons
-    return part_of(photons, np.argsort(photons.times_ns, kind="stable"))
+    return photons.part(np.argsort(photons.times_ns, kind="stable"))

@@ -12,7 +12,7 @@ import numpy as np
 from pairscope.processing.common.arrays import Frames, Shape
 from pairscope.processing.common.photons import Photons
 from pairscope.storage.readers.base import CheckedStack
-from pairscope.storage.readers.lists.photon_list import PhotonList, part_of, sorted_together
+from pairscope.storage.readers.lists.photon_list import PhotonList
 
 _USUAL_S, _FEWEST_SLICES = 1e-3, 1000
 _FEWEST_PHOTONS, _MOST_PER_PIXEL = 100, 1 / 16
@@ -45,10 +45,10 @@ class SlicedList(CheckedStack):
                 blocks, parts = self.photons.blocks(edges_ns[0]), [_NO_PHOTONS]
             while not (parts[-1].times_ns[-1:] >= edges_ns[-1]).any() and (more := next(blocks, None)):
                 parts.append(more)
-            photons = parts[0] if len(parts) == 1 else sorted_together(parts)
+            photons = parts[0] if len(parts) == 1 else Photons.joined(*parts)
             cuts = np.searchsorted(photons.times_ns, edges_ns).tolist()
-            self._blocks, self._next, self._ahead = blocks, stop, part_of(photons, slice(cuts[-1], None))
-        return [part_of(photons, slice(first, last)) for first, last in pairwise(cuts)]
+            self._blocks, self._next, self._ahead = blocks, stop, photons.part(slice(cuts[-1], None))
+        return [photons.part(slice(first, last)) for first, last in pairwise(cuts)]
 
     def _read(self, start: int, stop: int) -> Frames:
         return pictures_of(self.slices(start, stop), self.shape)
