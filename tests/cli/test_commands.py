@@ -198,12 +198,13 @@ def test_a_damaged_or_newer_result_is_refused(result_file):
 
 def test_every_view_exports_its_numbers(pairscope, result_file):
     result = load_result(result_file)
-    for view in set(export_names()) - {"diagonal", "conditional", *view_labels(band=True)}:
+    for view in set(export_names()) - {"diagonal", "conditional", "time_histogram", *view_labels(band=True)}:
         assert pairscope(f"export {result_file} {view}.csv --view {view}").code == 0
     for view in ("all_rows", "slice_fit", "minus"):
         table = np.genfromtxt(f"{view}.csv", delimiter=",", encoding="utf-8-sig")
         assert np.array_equal(table[1:, 1:], result.gamma[view], equal_nan=True)
     pairscope(f"export {result_file} d.csv --view diagonal").assert_refused("calibration")
+    pairscope(f"export {result_file} t.csv --view time_histogram").assert_refused("photon list")
     pairscope(f"export {result_file} minus.csv").assert_refused("--overwrite")
 
 
@@ -350,8 +351,11 @@ def test_a_result_and_a_calibration_of_format_2_open_whole():
         assert file.attrs["format_version"] == 2
         for name in ("slice", "all_rows", "sum", "minus"):
             brute_force.assert_close(result.raw[name], file["raw"][name][()], 1e-9)
-        for name in ("sigma_plus_um", "noise_reduction"):
+        for name in ("sigma_plus_um", "efficiency"):
             assert_as_stored(result, file, name)
+    # It is now read under another window than the stored one, so the closed form 1 − η is its reference.
+    reduction = result.figures.noise_reduction
+    assert reduction.value == pytest.approx(1 - 0.78, abs=reduction.error)
     assert (result.settings.mode, result.settings.estimator, result.sums.frames) == (
         "optimal",
         "windowed",

@@ -56,7 +56,7 @@ def test_the_same_frames_give_the_same_result_by_every_way(new_window, until, tm
 
 
 class Halved(Mode):
-    label, unit = "Halved", "half grey value"
+    label, unit, gain = "Halved", "half grey value", None
 
     def values(self, frames):
         return frames // 2
