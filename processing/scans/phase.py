@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import ndimage
 
 from pairscope.processing.common.arrays import Floats
 from pairscope.processing.common.errors import InputError
@@ -25,21 +26,21 @@ class PhaseImages(NamedTuple):
     visibility_error: Floats
 
     def __str__(self) -> str:
-        found = self.summary()
-        if not found["clear_pixels"]:
+        clear, error, visibility = self.summary().values()
+        if not clear:
             return f"no pixel's phase is known to {CLEAR_RAD} rad: take more frames"
-        return (
-            "{clear_pixels} pixels are known to {0} rad or better. Their median error is "
-            "{median_error_rad:.2f} rad, and their median visibility {median_visibility:.2f}"
-        ).format(CLEAR_RAD, **found)
+        text = (
+            f"{clear} pixels are known to {CLEAR_RAD} rad or better, with a median error of {error:.2f} rad"
+        )
+        return text if visibility is None else f"{text}. The median visibility is {visibility:.2f}"
 
     def summary(self) -> dict[str, Any]:
-        clear = (self.phase_error < CLEAR_RAD) & np.isfinite(self.visibility)
-        error, visibility = (
-            float(np.median(each[clear])) if clear.any() else None
-            for each in (self.phase_error, self.visibility)
-        )
-        return {"clear_pixels": int(clear.sum()), "median_error_rad": error, "median_visibility": visibility}
+        # A pixel's own error is low where its fringe is high by chance, so its surroundings choose it for V.
+        around = ndimage.median_filter(np.nan_to_num(self.phase_error, nan=np.pi), 7)
+        errors = self.phase_error[self.phase_error < CLEAR_RAD]
+        visibilities = self.visibility[(around < CLEAR_RAD) & np.isfinite(self.visibility)]
+        error, visibility = (float(np.median(each)) if each.size else None for each in (errors, visibilities))
+        return {"clear_pixels": errors.size, "median_error_rad": error, "median_visibility": visibility}
 
 
 def phase_design(degrees: Sequence[float | None]) -> Floats:

@@ -57,6 +57,13 @@ def test_uneven_phase_steps_give_the_phase_and_the_visibility_with_true_errors()
         assert image.std() == pytest.approx(error.mean(), rel=0.05)
 
 
+def test_noise_does_not_raise_the_median_visibility():
+    degrees, errors = np.array(scanned.PHASE_STEPS), np.full((4, 80, 80), 0.38)
+    images = np.random.default_rng(0).normal(1 + 0.9 * np.cos(1 + np.radians(degrees))[:, None, None], errors)
+    found = phase_images(phase_design(list(degrees)), np.ones(4), images, errors)
+    assert found.summary()["median_visibility"] == pytest.approx(0.9, abs=0.05)
+
+
 @pytest.mark.parametrize(
     ("values", "cause"),
     [
