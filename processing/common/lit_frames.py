@@ -6,8 +6,6 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from pairscope.processing.common.arrays import Frames, Integers, Mask, Window
-from pairscope.processing.common.compiling import kernel
-from pairscope.processing.common.values import is_binary
 
 
 class LitFrames(NamedTuple):
@@ -21,14 +19,19 @@ class LitFrames(NamedTuple):
     @classmethod
     def of_bits(cls, packed: Frames, width: int, most: int, lowest_first: bool = False) -> Self | None:
         """From [frames, rows, bytes] with eight pixels to a byte. None if more than `most` are lit in all."""
+        # Only here, so that opening a file does not wait for numba.
+        from pairscope.processing.common.bit_search import find_lit
+
         flat, starts = np.ascontiguousarray(packed).reshape(-1), np.zeros(len(packed) + 1, np.int64)
         words, places = flat[: len(flat) // 32 * 32].view(np.uint64), np.empty((2, most), np.int32)
-        found = _find_lit(flat, words, packed.shape[1], packed.shape[2], width, lowest_first, starts, places)
+        found = find_lit(flat, words, packed.shape[1], packed.shape[2], width, lowest_first, starts, places)
         return None if found > most else cls(starts.cumsum(), *places[:, :found].copy())
 
     @classmethod
     def of_frames(cls, frames: Frames, most: int) -> Self | None:
         """None also if they hold grey values."""
+        from pairscope.processing.common.values import is_binary
+
         if not is_binary(frames):
             return None
         return cls.of_bits(
@@ -85,40 +88,3 @@ class LitFrames(NamedTuple):
 
 
 NO_LIT_FRAMES = LitFrames(np.zeros(1, np.int64), np.zeros(0, np.int32), np.zeros(0, np.int32))
-
-
-@kernel
-def _find_lit(
-    flat: Frames,
-    words: Integers,
-    height: int,
-    row_bytes: int,
-    width: int,
-    lowest_first: bool,
-    counts: Integers,
-    places: Integers,
-) -> int:
-    """It passes over 256 dark pixels at a time, and stops when `places` would overflow."""
-    found = 0
-    for word in range(-(-len(flat) // 32)):
-        at = np.uint64(4 * word)
-        if 4 * word < len(words):
-            ones = np.uint64(1)
-            if not (words[at] | words[at + ones] | words[at + ones + ones] | words[at + ones + ones + ones]):
-                continue
-        for start in range(32 * word, min(32 * word + 32, len(flat)), 8):
-            if start // 8 < len(words) and not words[start // 8]:
-                continue
-            for index in range(start, min(start + 8, len(flat))):
-                if not flat[index]:
-                    continue
-                line, byte = divmod(index, row_bytes)
-                frame, y = divmod(line, height)
-                for bit in range(min(8, width - 8 * byte)):
-                    if flat[index] >> (bit if lowest_first else 7 - bit) & 1:
-                        if found == places.shape[1]:
-                            return found + 1
-                        places[0, found], places[1, found] = y, 8 * byte + bit
-                        counts[frame + 1] += 1
-                        found += 1
-    return found

@@ -2,6 +2,7 @@
 
 import _thread
 import json
+import signal
 import threading
 from collections import deque
 
@@ -184,7 +185,15 @@ def test_if_the_move_fails_the_steps_stay_and_the_camera_is_safe(simulator, tmp_
     assert frames_by_label(simulator.last_scan) == {"1": 600}
 
 
-def test_ctrl_c_amid_the_sums_keeps_whole_blocks(simulator, tmp_path, monkeypatch):
+@pytest.fixture
+def ctrl_c_works():
+    """A shell starts its background jobs with that signal ignored."""
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, before)
+
+
+def test_ctrl_c_amid_the_sums_keeps_whole_blocks(ctrl_c_works, simulator, tmp_path, monkeypatch):
     add = ScanSums.add
 
     def interrupted(sums, frames, numbers, steps, brightest):
