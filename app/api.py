@@ -2,7 +2,7 @@
 
 import os
 import threading
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
@@ -11,9 +11,11 @@ import numpy as np
 
 from pairscope.app.batch.analysis import analyze_stacks
 from pairscope.app.batch.execution import Execution, FullChoice
+from pairscope.app.batch.lists import analyze_lists, check_kinds
 from pairscope.app.batch.scan_labels import Labels
 from pairscope.app.batch.scanning import scan_stacks
 from pairscope.app.batch.simulation import check_count, simulated_blocks
+from pairscope.app.batch.sparse_simulation import simulated_list, simulated_spad_frames
 from pairscope.app.control.instrument import Instrument
 from pairscope.app.system.log import log
 from pairscope.app.system.progress import Advance, reporting
@@ -22,6 +24,7 @@ from pairscope.hardware.errors import CameraError, LinkLostError, SettingRefused
 from pairscope.hardware.settings import CameraSettings, Capabilities, Option, Roi
 from pairscope.hardware.simulator.camera import SimulatedCamera
 from pairscope.hardware.simulator.setup import load_preset
+from pairscope.hardware.simulator.sparse_setup import load_sparse_preset, sparse_presets
 from pairscope.hardware.sources import DEFAULT_CAMERA, Driver, driver_named
 from pairscope.processing.common.arrays import Frames
 from pairscope.processing.common.errors import InputError, PairscopeError
@@ -36,6 +39,8 @@ from pairscope.processing.scans.scan import Scan
 from pairscope.storage.calibration_file import load_calibration, save_calibration
 from pairscope.storage.darks import add_control_run, calibrate_stack, read_darks
 from pairscope.storage.readers.arrays.memory import ArrayStack
+from pairscope.storage.readers.lists.open import is_list_in_memory, open_list, open_recording
+from pairscope.storage.readers.lists.photon_list import PhotonList
 from pairscope.storage.readers.open import open_frames
 from pairscope.storage.results.export_csv import export_csv
 from pairscope.storage.results.export_scan import export_scan
@@ -64,6 +69,7 @@ __all__ = [
     "LinkLostError",
     "Option",
     "PairscopeError",
+    "PhotonList",
     "ReadOptions",
     "Result",
     "Roi",
@@ -79,15 +85,17 @@ __all__ = [
     "load_scan",
     "open_camera",
     "open_frames",
+    "open_photons",
     "save_calibration",
     "save_result",
     "save_scan",
     "scan",
     "simulate",
+    "simulate_photons",
 ]
 
 Recording = Frames | FrameStack | str | os.PathLike[str]
-Input = Recording | Result
+Input = Recording | Result | PhotonList | Mapping[str, Any]
 Progress = Advance | bool | None
 
 _told_of_saving = threading.Event()
@@ -105,7 +113,8 @@ def simulate(
         How many.
     preset
         The light and the sensor: `paper`, `entangled`, `imaging`, `type2`, `ring`, `scattering`, `thermal`,
-        `intensified` or `spad`.
+        `intensified`, `spad`, `hologram` or `aberrated`. `spad512` gives the sparse frames of a large
+        SPAD array.
     seed
         The same seed gives the same frames.
     progress
@@ -119,6 +128,9 @@ def simulate(
         Grey values as [frames, rows, columns]: uint16, or uint8 from a SPAD array.
     """
     check_count(frames)
+    if preset in sparse_presets():
+        with reporting(progress, "simulating") as advance:
+            return simulated_spad_frames(load_sparse_preset(preset, **changes), frames, seed, advance)
     camera = SimulatedCamera(load_preset(preset, **changes), seed=seed, real_time=False)
     stack = np.empty((frames, *camera.setup.shape), camera.capabilities.dtype)
     with reporting(progress, "simulating") as advance:
@@ -126,6 +138,54 @@ def simulate(
             stack[block.numbers] = block.frames
             advance(int(block.numbers[-1]) + 1, frames)
     return stack
+
+
+def simulate_photons(
+    seconds: float, *, preset: str = "timepix", seed: int | None = None, **changes: Any
+) -> PhotonList:
+    """Make a photon list with the simulator.
+
+    Parameters
+    ----------
+    seconds
+        How long it lasts.
+    preset
+        The light and the sensor: `timepix` or `spad512`.
+    seed
+        The same seed gives the same photons.
+    **changes
+        Values that replace the preset's, such as `plane="near"`, `jitter_ns=5` or `after_pulses=0.05`.
+    """
+    return simulated_list(load_sparse_preset(preset, **changes), seconds, seed)
+
+
+def open_photons(
+    source: Any,
+    *,
+    sensor_shape: tuple[int, int] | None = None,
+    columns: tuple[str | int, str | int, str | int] | None = None,
+    time_unit: str | None = None,
+    dataset: str | None = None,
+) -> PhotonList:
+    """Open a photon list, for `analyze`. It is read once through, and is never held in memory.
+
+    Parameters
+    ----------
+    source
+        A file, the three arrays `(x, y, time)`, a dictionary or a data frame of columns, an array of records,
+        or a matrix with a row for each photon. Positions are in pixels, whose centres lie at whole numbers.
+    sensor_shape
+        (rows, columns). By default the header's, or else the smallest that holds every photon.
+    columns
+        Those of x, y and time, by name or counted from 0. Needed where their names do not tell.
+    time_unit
+        Such as `"ns"`, `"s"` or `"25/4096 ns"`. Needed where the header does not tell.
+    dataset
+        The table to read, in a file of several.
+    """
+    return open_list(
+        source, ReadOptions(dataset, sensor_shape=sensor_shape, columns=columns, time_unit=time_unit)
+    )
 
 
 def open_camera(
@@ -184,10 +244,15 @@ def analyze(
     full_region: tuple[int, int, int, int] | None = None,
     full_binning: int | None = None,
     scheduler: str | None = None,
+    sensor_shape: tuple[int, int] | None = None,
+    columns: tuple[str | int, str | int, str | int] | None = None,
+    time_unit: str | None = None,
+    window_ns: float | None = None,
+    control: Any = None,
     progress: Progress = None,
     **unknown: Any,
 ) -> Result:
-    """Reconstruct Γ from frames, fit it and judge it.
+    """Reconstruct Γ from frames or photon lists, fit it and judge it.
 
     A setting that is left as None is that of the run, or else the default named here.
 
@@ -195,6 +260,7 @@ def analyze(
     ----------
     *inputs
         Arrays of [frames, rows, columns], files or run folders. A result as the first input is added to.
+        Or photon lists: from `open_photons`, or anything that it takes.
     calibration
         From `calibrate`, or its file. It gives η, the noise reduction and optimal mode.
     darks_after
@@ -238,6 +304,12 @@ def analyze(
         Keep all of C as the result's `full`, within (top, left, height, width) and between bins of pixels.
     scheduler
         The address of a Dask scheduler whose workers can open the inputs.
+    sensor_shape, columns, time_unit
+        Of a photon list, as in `open_photons`. With any of them, a plain matrix is a list and not a frame.
+    window_ns
+        Two photons of a list are a pair if their times differ by this or less. By default it is found.
+    control
+        A photon list taken under steady classical light, which takes out the sensor's own pairs.
     progress
         True for a progress bar, or a function of (frames done, frames in all), which may raise to cancel.
 
@@ -253,13 +325,20 @@ def analyze(
     if calibration is not None and not isinstance(calibration, Calibration):
         calibration = load_calibration(Path(calibration))
     earlier = _earlier_sums(inputs[0])
-    with ExitStack() as opened, reporting(progress, "analysing") as advance:
+    options = ReadOptions(sensor_shape=sensor_shape, columns=columns, time_unit=time_unit)
+    with ExitStack() as opened:
+        stacks, lists = _opened(inputs[1:] if earlier else inputs, options, opened)
+        check_kinds(stacks, lists, earlier, arguments)
+        advance = opened.enter_context(reporting(progress, "analysing", "photons" if lists else "frames"))
+        choices = {name: value for name, value in settings.items() if value is not None}
+        kept, part = FullChoice(full, full_region, full_binning), PartChoice(crop, binning, frame_range)
+        if lists:
+            control = None if control is None else open_list(control, options)
+            return analyze_lists(lists, choices, control, kept, part, advance)
         if isinstance(darks_after, str | os.PathLike):
             darks_after = read_darks(Path(darks_after))
         elif not (darks_after is None or isinstance(darks_after, Calibration)):
             darks_after = calibrate(darks_after)
-        stacks = _stacks(inputs[1:] if earlier else inputs, opened)
-        choices = {name: value for name, value in settings.items() if value is not None}
         result = analyze_stacks(
             stacks,
             choices,
@@ -267,8 +346,8 @@ def analyze(
             calibration=calibration,
             darks_after=darks_after,
             progress=advance,
-            part=PartChoice(crop, binning, frame_range),
-            full=FullChoice(full, full_region, full_binning),
+            part=part,
+            full=kept,
             execution=Execution(scheduler),
         )
     if not (earlier or _told_of_saving.is_set()) and (saving := frame_saving_note(result, choices)):
@@ -391,7 +470,7 @@ def export(
     if Path(path).suffix.lower() == ".csv":
         export_csv(result, view, Path(path), column=column, row=row, overwrite=overwrite)
         return
-    if view not in ("direct", "conditional", *VIEWS):
+    if view not in ("direct", "conditional", "time_histogram", *VIEWS):
         raise InputError(
             f"a figure shows the view slice or all_rows, or an image; {view} goes to a .csv file"
         )
@@ -415,7 +494,24 @@ def _is_result(source: Input) -> bool:
     return isinstance(source, Result) or (isinstance(source, str | os.PathLike) and is_result_file(source))
 
 
-def _stacks(inputs: Sequence[Input], opened: ExitStack) -> list[FrameStack]:
+def _opened(
+    inputs: Sequence[Any], options: ReadOptions, opened: ExitStack
+) -> tuple[list[FrameStack], list[PhotonList]]:
+    stacks, lists = list[FrameStack](), list[PhotonList]()
+    for source in inputs:
+        if isinstance(source, str | os.PathLike) and not is_result_file(source):
+            if isinstance(source := open_recording(source, options), FrameStack):
+                opened.enter_context(source)
+        elif is_list_in_memory(source, options):
+            source = open_list(source, options)
+        if isinstance(source, PhotonList):
+            lists.append(source)
+        else:
+            stacks += _stacks([source], opened)
+    return stacks, lists
+
+
+def _stacks(inputs: Sequence[Recording | Result], opened: ExitStack) -> list[FrameStack]:
     stacks: list[FrameStack] = []
     for source in inputs:
         if isinstance(source, Result) or _is_result(source):

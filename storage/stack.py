@@ -10,6 +10,7 @@ import numpy as np
 
 from pairscope.processing.common.arrays import Floats, Frames, Integers, Shape
 from pairscope.processing.common.errors import InputError
+from pairscope.processing.common.lit_frames import LitFrames
 
 
 @dataclass(frozen=True)
@@ -55,13 +56,16 @@ class ReadOptions:
     raw_offset: int = 0
     raw_gap: int = 0
     z_slice: int | None = None
+    sensor_shape: Shape | None = None
+    columns: tuple[str | int, str | int, str | int] | None = None
+    time_unit: str | None = None
 
 
 class AmbiguousInputError(InputError):
     """The file can be read in several ways. Open it again with `option` set in `ReadOptions`.
 
     `choices` maps a description to each possible value. It is empty when `option` is `raw_shape`,
-    which stands for all four raw fields.
+    which stands for all four raw fields, and for a photon list's `columns` and `time_unit`.
     """
 
     def __init__(self, message: str, option: str, choices: Mapping[str, str | int] | None = None) -> None:
@@ -100,6 +104,10 @@ class FrameStack(ABC):
     @abstractmethod
     def read(self, start: int, stop: int) -> Frames:
         """Frames `start` to `stop` − 1, C-contiguous, in `dtype`."""
+
+    def read_lit(self, start: int, stop: int, most: int) -> LitFrames | None:
+        """The same as their lit pixels. None unless they hold only 0 and 1, with `most` ones or fewer."""
+        return LitFrames.of_frames(self.read(start, stop), most)
 
     def table(self, start: int, stop: int) -> FrameTable:
         """Of those frames: their numbers, their times in seconds, and the frames lost before each."""

@@ -12,8 +12,10 @@ from typing import Any, Self, TypeVar
 
 from pairscope.app.control.command_thread import NO_ANSWER, CommandThread
 from pairscope.app.control.first_start import compile_once, is_compiled
+from pairscope.app.control.live_scan import LiveScan
 from pairscope.app.control.session_state import SessionState
 from pairscope.app.control.snr_target import Target
+from pairscope.app.control.taking import FrameTaker
 from pairscope.app.live.align.worker import AlignWorker, Depth
 from pairscope.app.live.full.beside_sums import FullWish
 from pairscope.app.live.full.request import FullRequest
@@ -40,6 +42,7 @@ from pairscope.processing.frames.settings import AnalysisSettings
 from pairscope.processing.results.result import Result, reconstruct
 from pairscope.storage.mask_file import with_mask_read
 from pairscope.storage.provenance import calibration_of, choices_for, placement_of
+from pairscope.storage.readers.lists.photon_list import PhotonList
 from pairscope.storage.results.result_file import StoredSums, save_result
 from pairscope.storage.selected import PartChoice
 from pairscope.storage.stack import FrameStack
@@ -60,6 +63,7 @@ Value = TypeVar("Value")
 
 CLOSE_TIMEOUT_S = 60.0
 FLUSH_TIMEOUT_S = 600.0
+HELD_BACK_S = 0.05
 
 
 class Session(SessionState):
@@ -72,6 +76,9 @@ class Session(SessionState):
         self._blas = ExitStack()
         self._blas.enter_context(one_blas_thread())
         self.align, self.target = AlignWorker(self._pipeline, lambda: self._run.feed), Target(self._run)
+        self.taker = FrameTaker(self._run, self)
+        self.scan: LiveScan | None = None
+        """The present one, or the last."""
         if self._analysis:
             self._analysis.other_view_fill = self.align.fill
         self._cancel_darks, self._leaving = threading.Event(), threading.Event()
@@ -138,6 +145,15 @@ class Session(SessionState):
     def reset(self) -> Future[None]:
         return self.submit(lambda: self._run.reset("reset"))
 
+    def rest(self) -> Future[None]:
+        """Clear the totals, and sum no more into them until they are reset or someone looks at them."""
+
+        def command() -> None:
+            self._run.reset("reset")
+            self._pipeline.summing = False
+
+        return self.submit(command)
+
     def configure(self, **choices: Any) -> Future[None]:
         """Change analysis settings. A replay is summed again if that clears anything."""
         return self.submit(lambda: self._run.configure(**choices))
@@ -163,6 +179,8 @@ class Session(SessionState):
         shown: tuple[str, ...] = (),
     ) -> None:
         """Whether anyone looks at the totals, at which conditional images, and at which of `VIEWS`."""
+        if watched:
+            self._pipeline.summing = True
         if self._analysis:
             self._analysis.watched, self._analysis.looking_at = watched, request
             self._analysis.pixel, self._analysis.shown = pixel, shown
@@ -206,6 +224,16 @@ class Session(SessionState):
                 )
             for warning in stack.warnings:
                 log.warning("%s", warning)
+
+        return self.submit(command)
+
+    def use_control_list(self, control: PhotonList | None) -> Future[None]:
+        """For the photon list that is replayed, which is then summed again."""
+
+        def command() -> None:
+            if listed := self._run.replayed_list:
+                listed.use_control(control)
+                self._run.recompute("the control run changed")
 
         return self.submit(command)
 
@@ -369,7 +397,7 @@ class Session(SessionState):
 
     def _poll(self) -> float:
         self.target.stop_if_reached()
-        return self._run.poll()
+        return HELD_BACK_S if self.taker.holds_back() else self._run.poll()
 
     def _on_analysis_failure(self, error: Exception) -> None:
         """A source that can wait does. A camera runs on, since it may be recording."""

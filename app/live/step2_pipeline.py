@@ -3,9 +3,11 @@
 import math
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
+from pairscope.app.live.fresh_frames import FreshFrames
 from pairscope.app.live.full.beside_sums import FullWish
 from pairscope.app.live.live_sums import LiveSums
 from pairscope.app.live.step1_feed import Source
@@ -49,6 +51,8 @@ class Pipeline:
         """From an earlier day, for a camera that knows none."""
         self.bring_calibration: Callable[[], Calibration | None] = lambda: None
         """Gives the source's own, if it has one."""
+        self.sums_of_list: Callable[[Sums, Choices], LiveSums] | None = None
+        """Set while the source is a photon list."""
         self.analysis = analysis
         """None when frames are only recorded."""
         self.notes = ""
@@ -58,6 +62,10 @@ class Pipeline:
         self.pre_trigger = PreTrigger()
         self.taps: tuple[Callable[[FrameBlock], None], ...] = ()
         """Further consumers of every block. They must not wait."""
+        self.fresh: FreshFrames | None = None
+        """While a step of a scan, or a score, waits for its frames."""
+        self.summing = True
+        """False while the totals would only take time from a script's scan or score."""
         self.newest: Frames | None = None
         self.cleared: tuple[int, tuple[str, ...]] = (0, ())
         """How often accumulators were cleared, and which the last time."""
@@ -84,11 +92,13 @@ class Pipeline:
             recorder.offer(block, force=force)
         else:
             self.pre_trigger.add(block)
-        if measurement := self.measurement:
+        if self.fresh:
+            self.fresh.offer(block)
+        if self.summing and (measurement := self.measurement):
             measurement.offer(block, force=force)
 
     def lose(self, frames: int) -> None:
-        for consumer in (self.recording, self.measurement):
+        for consumer in (self.recording, self.measurement, self.fresh):
             if consumer and frames:
                 consumer.lose(frames)
 
@@ -96,12 +106,7 @@ class Pipeline:
         """Whether this camera's frames belong with those that were summed and recorded so far."""
         if self.camera is None or self._selection != source.selection:
             return False
-        # Stored sums may know fewer of the camera's options than it has today.
-        known = self.camera.get("settings", {}).get("options", {})
-        (then, then_s), (now, now_s) = (
-            _signature(each, source, known) for each in (self.camera, source.description)
-        )
-        return then == now and math.isclose(then_s, now_s, rel_tol=TOLERANCE)
+        return takes_the_same_frames(self.camera, source)
 
     def expect(self, source: Source) -> None:
         """The source is new, or has new settings."""
@@ -134,6 +139,7 @@ class Pipeline:
             self.pre_trigger.take()
             self.newest = None
         self.camera, self._selection = source.description, source.selection
+        self.summing = True
         if self.analysis:
             # Faint pairs may not show in the first frames, so the last rows stand until others are found.
             same_light = last and continues and last.shape == shape and not playback
@@ -141,7 +147,8 @@ class Pipeline:
             aim = last.aim._replace(width_px=0.0) if last and found else None
             sums = Sums(shape, replace(settings, rows=settings.rows or found), aim=aim)
             sums.selection = source.selection
-            live = LiveSums(sums, self.choices, self.full_wish, found_rows=found)
+            of_frames = partial(LiveSums, wish=self.full_wish, found_rows=found)
+            live = (self.sums_of_list or of_frames)(sums, self.choices)
             measurement = self.analysis.begin(live, Origin(self._inputs(), 0, self.camera, self.notes))
             measurement.replayed = playback.inputs() if playback else None
         if last and last.counts.processed:
@@ -202,7 +209,7 @@ class Pipeline:
     def follow_centre(self) -> tuple[str, ...]:
         """Until someone chooses rows, they go where the pairs are. So does a band that was only guessed."""
         measurement, result = self.measurement, self.analysis and self.analysis.result
-        if not (measurement and result and (now := measurement.settings.rows)):
+        if self.sums_of_list or not (measurement and result and (now := measurement.settings.rows)):
             return ()
         rows = now if measurement.choices.chosen.rows else followed_rows(result, now)
         current = result.sums.aim == measurement.aim and result.settings.band == measurement.settings.band
@@ -245,10 +252,13 @@ class Pipeline:
         bits = self.choices.settings.counted_from if packed else None
         if packed and bits is None:
             raise InputError("one bit a pixel takes counting mode and a threshold")
-        metadata = {"camera": source.description, **self._metadata(None)}
+        metadata = self.run_metadata(source)
         self.recorder = Recorder(
             folder, source.settings.frame_shape, source.capabilities.dtype, metadata, bits
         )
+
+    def run_metadata(self, source: Source) -> dict[str, Any]:
+        return {"camera": source.description, **self._metadata(None)}
 
     def finish_recording(self, reason: str) -> None:
         if recorder := self.recording:
@@ -267,6 +277,14 @@ class Pipeline:
         what = "all sums" if names == ACCUMULATORS else ", ".join(IN_WORDS[name] for name in names)
         log.info("cleared %s: %s", what, why)
         self.cleared = (self.cleared[0] + 1, names)
+
+
+def takes_the_same_frames(camera: Mapping[str, Any], source: Source) -> bool:
+    """Whether the source's frames belong with those of a camera so described."""
+    # Stored sums may know fewer of the camera's options than it has today.
+    known = camera.get("settings", {}).get("options", {})
+    (then, then_s), (now, now_s) = (_signature(each, source, known) for each in (camera, source.description))
+    return then == now and math.isclose(then_s, now_s, rel_tol=TOLERANCE)
 
 
 def _tell_what_stays_behind(last: Choices, now: Choices, source: Source) -> None:

@@ -105,11 +105,11 @@ class Measurement:
 
     def offer(self, block: FrameBlock, *, force: bool = False) -> None:
         """On the camera's thread, which it never holds up. A block that does not fit the queue is lost."""
-        self._ledger.enter(queued=len(block), lost=int(block.losses.sum()))
+        self._ledger.enter(queued=block.entries, lost=int(block.losses.sum()))
         if self.queue.put(block, force=force):
             self._worker.wake()
         else:
-            self._ledger.settle(len(block))
+            self._ledger.settle(block.entries)
 
     def lose(self, frames: int) -> None:
         self._ledger.enter(lost=frames)
@@ -132,7 +132,7 @@ class Measurement:
             sums, counts = self.live.sums, self.counts
             self.revision += 1
             self._ledger.settle(
-                len(block), sums.frames - counts.processed, len(sums.rejected) - counts.rejected
+                block.entries, sums.frames - counts.processed, self.live.rejected - counts.rejected
             )
 
     def change(self, choices: Choices) -> tuple[str, ...]:
@@ -166,7 +166,7 @@ class Measurement:
 
         def command() -> None:
             if generation == self.generation:
-                self.live.sums.projections.aim_at(aim)
+                self.live.aim_folds(aim)
 
         self._worker.send(command)
 

@@ -44,6 +44,7 @@ PROMISED = {
     ScanStep: "label value frames rejected_frames figures pair_signal direct pair_image pair_image_error",
     BestPlace: "kind figure place doubts curve",
     PhaseImages: "phase_image phase_error visibility visibility_error",
+    api.PhotonList: "__len__ shape duration_s rows_read rows_left_out warnings blocks read",
     api.Roi: "top left height width",
     api.FrameBlock: "frames numbers times_s lost_before",
     api.FrameStack: "__len__ read table lost_frames warnings close",
@@ -120,9 +121,8 @@ def _members(kind: type) -> Iterator[tuple[str, str, str]]:
 
 def _constructor(name: str, kind: type) -> str:
     """Of a class that scripts make themselves."""
-    if kind in (*RETURNED, api.Result, api.Scan, api.Calibration, api.Instrument, api.Camera) or issubclass(
-        kind, Exception
-    ):
+    given = (api.Result, api.Scan, api.Calibration, api.Instrument, api.Camera, api.PhotonList)
+    if kind in (*RETURNED, *given) or issubclass(kind, Exception):
         return ""
     words = (
         each.name if each.default is each.empty else f"{each.name}={each.default!r}".replace("<factory>", "…")

@@ -12,7 +12,7 @@ from pairscope.processing.accumulators.fold_run import FoldRun
 from pairscope.processing.accumulators.folds import FOLDS, Excerpt, FoldCuts, cuts_for
 from pairscope.processing.accumulators.projection_views import ProjectionViews
 from pairscope.processing.accumulators.unfolding import Spectra, mean_spectra
-from pairscope.processing.common.arrays import Floats, Frames, Integers, Shape
+from pairscope.processing.common.arrays import Floats, Frames, Integers, Mask, Shape
 from pairscope.processing.common.compiling import kernel
 from pairscope.processing.common.geometry import Geometry
 from pairscope.processing.common.sizes import keeps_whole_folds, read_dtype
@@ -69,18 +69,30 @@ class Projections(Correlator):
 
     def add(self, values: Frames, numbers: Integers) -> None:
         if self.sample_stride:
-            sampled = numbers // WINDOW_FRAMES % self.sample_stride == 0
-            self.totals["frames"] += np.count_nonzero(~sampled)
+            sampled = self.sample(numbers)
             values, numbers = values[sampled], numbers[sampled]
         if len(numbers):
             super().add(values, numbers)
 
-    def _add_products(self, fluctuations: Fluctuations) -> None:
-        frames, numbers, _ = fluctuations
-        totals, runs = self.totals, numbers // FOLD_FRAMES
+    def sample(self, numbers: Integers) -> Mask:
+        """Which of these frames to sum. The others are counted here and now."""
+        sampled: Mask = numbers // WINDOW_FRAMES % (self.sample_stride or 1) == 0
+        self.totals["frames"] += np.count_nonzero(~sampled)
+        return sampled
+
+    def folds_of(self, numbers: Integers) -> Integers:
+        runs = numbers // FOLD_FRAMES
         if self._wanted:
             runs = np.where(runs < FOLDS, runs, numbers // LARGE_FOLD_FRAMES)
-        folds = runs % FOLDS
+        return runs % FOLDS
+
+    def open_cuts(self) -> FoldCuts | None:
+        """Those that the next frames go to. None if the folds are whole."""
+        return self._cuts_like(self._wanted) if self._wanted else None
+
+    def _add_products(self, fluctuations: Fluctuations) -> None:
+        frames, numbers, _ = fluctuations
+        totals, folds = self.totals, self.folds_of(numbers)
         for begin, end in itertools.pairwise([0, *(np.flatnonzero(np.diff(folds)) + 1), len(folds)]):
             part, fold = frames[begin:end], int(folds[begin])
             entry = REST if self._wanted else fold
