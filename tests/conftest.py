@@ -1,3 +1,4 @@
+import gc
 import os
 import threading
 from pathlib import Path
@@ -8,6 +9,10 @@ import pytest
 # Not the user's cache, which `compiled_as_needed` would mislead.
 os.environ["NUMBA_CACHE_DIR"] = str(Path(__file__).parents[1] / "build" / "kernels")
 os.environ.setdefault("QT_QPA_PLATFORM", "offscreen")
+# Each core has a worker already, and a second BLAS thread would only spin beside the other one.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+# The compiler makes millions of objects, and with the default the collector keeps passing over them all.
+gc.set_threshold(20_000)
 if "WINDIR" in os.environ:
     # The offscreen platform finds no fonts on Windows by itself.
     os.environ.setdefault("QT_QPA_FONTDIR", str(Path(os.environ["WINDIR"], "Fonts")))

@@ -67,6 +67,7 @@ def cancel(run, *arguments, **named):
         analyse(run, *arguments, cancel_at=3 * ROUND, **named)
 
 
+@pytest.mark.slow
 def test_a_process_killed_while_saving_resumes(run, tmp_path, private_home, capsys):
     words = ["analyze", str(run), "--full", "--checkpoint-every", "0", "--out", str(tmp_path / "out.h5")]
     assert subprocess.run([sys.executable, "-c", KILLED_AFTER_TWO_CHECKPOINTS, *words]).returncode == 9

@@ -91,6 +91,7 @@ def run(tmp_path):
     return tmp_path / "run"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "choices",
     [
@@ -119,6 +120,7 @@ def test_the_cluster_leaves_out_the_bad_frames_at_its_joints(address, tmp_path):
     assert_same_result(result, api.analyze(path))
 
 
+@pytest.mark.slow
 def test_the_cluster_sums_dim_frames_pair_by_pair(address, tmp_path):
     np.save(path := tmp_path / "dim.npy", dim_frames(FRAMES, (24, 24), 2))
     result = api.analyze(path, scheduler=address, band=2)
@@ -134,6 +136,7 @@ def test_the_cluster_counts_saturation_before_binning(address, tmp_path):
     assert result.sums.ceiling.saturated_values == saturated
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("within", ["add_span", "tiles_of"])
 def test_a_worker_killed_midway_loses_nothing(address, run, tmp_path, monkeypatch, within):
     """It dies with a part summed but not reported, or with its part merged by half."""

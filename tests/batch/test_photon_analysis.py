@@ -46,6 +46,7 @@ def assert_true(result, scene, keys=TRUTHS):
         assert abs(value - truth) < 3 * error < 0.4 * truth, (key, value, error)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "scene",
     [

@@ -219,6 +219,7 @@ def test_notes_stay_text_in_a_csv(pairscope):
     assert notes == [["'=1+1"], ['\'@SUM(A1), "quoted"'], ["' -3 dB"], ["λ = 806 nm;'=2"]]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("suffix", "start"), [("png", b"\x89PNG"), ("SVG", b"<?xml"), ("pdf", b"%PDF")])
 def test_figures_come_in_three_formats(pairscope, result_file, suffix, start):
     assert pairscope(f"export {result_file} figure.{suffix}").code == 0

@@ -161,6 +161,7 @@ run_window(application, begin)
 TERMINAL_CLOSED = "console closed" if sys.platform == "win32" else "SIGHUP"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("program", "ending"),
     [

@@ -55,6 +55,7 @@ def middle_half():
     return (shares * PAPER.shape - 0.5).round(2).tolist()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("seed", "centre"), list(enumerate(middle_half())))
 def test_100_frames_give_the_centre_within_a_fifth_of_a_pixel(seed, centre, tmp_path, capsys):
     table = Table(PAPER.changed(centre_y_px=centre[0], centre_x_px=centre[1]), length=100, seed=seed)

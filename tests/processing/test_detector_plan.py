@@ -99,11 +99,13 @@ def test_each_window_costs_one_frame():
     assert [frames_worth(frames, "windowed") for frames in (2, 32, 33, 34, 320)] == [1, 31, 31, 32, 310]
 
 
+@pytest.mark.slow
 def test_stray_light_raises_the_threshold_to_its_own_level():
     plan = plan_measurement(replace(SMALL, stray_electrons=10), CAMERA, 100)
     assert plan.counting.threshold == pytest.approx(CAMERA.bias + 10 * CAMERA.gain, abs=2 * CAMERA.gain)
 
 
+@pytest.mark.slow
 def test_recommendations_are_best():
     plan, model = plan_measurement(PAPER, CAMERA, 2), PeakModel(PAPER, CAMERA)
     best = plan.recommended_counting
@@ -118,6 +120,7 @@ def test_recommendations_are_best():
     assert plan.counting.threshold == pytest.approx(516, abs=3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("threshold", [0, 1e6])
 def test_a_threshold_that_counts_all_or_nothing_shows_no_peak(threshold):
     assert plan_measurement(SMALL, CAMERA, 100, threshold=threshold).counting.peak_snr == 0

@@ -78,6 +78,7 @@ def test_cut_folds_give_the_figures_and_errors_of_whole_ones(plane, monkeypatch)
     assert_close(np.nan_to_num(large.gamma["pair_image"]), np.nan_to_num(whole.gamma["pair_image"]), 1e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("largest", [1000, 10**6])
 def test_a_stored_result_goes_on_with_the_same_errors(largest, monkeypatch, tmp_path):
     monkeypatch.setattr(sizes, "LARGE_PIXELS", largest)

@@ -23,6 +23,7 @@ def taken(towards):
     return lit, api.calibrate(dark)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("mode", ["linear", "counting", "optimal"])
 @pytest.mark.parametrize("towards", [1, -1])
 def test_the_darks_show_which_way_smear_moves_the_centre(mode, towards, tmp_path):

@@ -8,6 +8,7 @@ from pairscope.processing.results.stretches import Mark, point_since
 from tests import scenes
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("searched_px", [64, 12])
 @pytest.mark.parametrize("plane", ["far", "near"])
 def test_a_stretch_shows_only_its_own_frames(plane, searched_px, monkeypatch):

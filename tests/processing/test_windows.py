@@ -67,6 +67,7 @@ def flickering(light):
     return dimmed
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("plane", GEOMETRIES)
 @pytest.mark.parametrize(
     ("flicker", "bands", "columns"), [(True, 0, 0), (False, 6, 0), (False, 0, 6), (True, 6, 6)]

@@ -74,6 +74,7 @@ def outcome(path, options=None):
     return None
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "name",
     [

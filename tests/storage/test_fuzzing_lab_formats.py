@@ -83,6 +83,7 @@ def write(path):
     return path
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "mutate"),
     [

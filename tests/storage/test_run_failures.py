@@ -50,6 +50,7 @@ def assert_true_frames(folder, at_least):
     return stack
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("attempt", range(20))
 def test_killed_recorder_loses_nothing_it_had_accepted(tmp_path, attempt):
     command = [sys.executable, "-c", RECORDER, tmp_path / "run"]
