@@ -128,7 +128,7 @@ def assert_nothing_stale(window):
             assert getattr(result.settings, name) == getattr(settings, name)
 
 
-@pytest.mark.parametrize("seed", [0, *(pytest.param(seed, marks=pytest.mark.slow) for seed in (1, 2))])
+@pytest.mark.parametrize("seed", range(3))
 def test_any_order_of_controls_and_faults(window, qtbot, until, tmp_path, seed):
     dice, session = random.Random(seed), window.bench.session
     events = [name for name in vars(Operator) if not name.startswith("_")]

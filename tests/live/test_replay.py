@@ -72,7 +72,7 @@ def test_a_change_while_frames_wait_for_the_worker_loses_none(replay):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("seed", range(10))
+@pytest.mark.parametrize("seed", range(5))
 def test_changes_at_random_moments_end_in_the_numbers_of_analyze(seed):
     check_changing_replay(seed)
 

@@ -1,4 +1,3 @@
-import os
 import subprocess
 import sys
 from pathlib import Path
@@ -7,14 +6,18 @@ import pytest
 
 SCRIPT = """
 import numpy as np
-from numba.core.event import install_recorder
 from pairscope.app import api
+from pairscope.app.control.warm_up import compile_everything
+from pairscope.processing.common.compiling import ALL_KERNELS
 from pairscope.processing.results.result import reconstruct
 from tests.hardware.fake_sdk import fake_sdk
 
-choices = {"mode": "optimal", "estimator": "windowed", "band": True}
-# The fake first, since pylablib compiles a function of its own when it is imported.
-with fake_sdk(), install_recorder("numba:compile") as compiled:
+def in_use():
+    return {(each.__name__, str(types)) for each in ALL_KERNELS for types in each.signatures}
+
+compile_everything(lambda _: None)
+ready, choices = in_use(), {"mode": "optimal", "estimator": "windowed", "band": True}
+with fake_sdk():
     with api.open_camera("andor") as camera:
         camera.set(roi=(0, 0, 32, 32), em_gain=200, shutter_open=True)
         for mode in ("linear", "counting"):
@@ -32,14 +35,14 @@ with fake_sdk(), install_recorder("numba:compile") as compiled:
         flickering += np.random.default_rng(0).integers(0, 20, (100, shape[0], 1), np.uint16)
         for plane in ("far", "near"):
             api.analyze(flickering, calibration=calibration, plane=plane, **choices)
-print(sorted({event.data["dispatcher"].__name__ for _, event in compiled.buffer}))
+print(sorted(in_use() - ready))
 """
 
 
 @pytest.mark.slow
 @pytest.mark.timeout(600)
-def test_once_a_real_camera_has_connected_nothing_is_left_to_compile(tmp_path):
-    cold = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
+def test_the_first_start_reaches_every_kernel_that_a_measurement_takes():
+    """In a process of its own, where a kernel is loaded only when it is first called."""
     command, root = [sys.executable, "-c", SCRIPT], Path(__file__).parents[2]
-    done = subprocess.run(command, env=cold, cwd=root, capture_output=True, text=True)
+    done = subprocess.run(command, cwd=root, capture_output=True, text=True)
     assert done.stdout.strip() == "[]", done.stderr
