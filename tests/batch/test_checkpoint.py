@@ -78,6 +78,7 @@ def test_a_process_killed_while_saving_resumes(run, tmp_path, private_home, caps
     assert_same_result(api.load_result(tmp_path / "out.h5"), api.analyze(run, full=True))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("full", [None, True])
 @pytest.mark.parametrize("estimator", ESTIMATORS)
 def test_resuming_reads_only_the_rest(run, estimator, full):

@@ -112,6 +112,7 @@ def test_the_cluster_equals_one_machine(address, run, tmp_path, choices, monkeyp
     assert_same_result(api.analyze(*inputs, scheduler=address, **choices), api.analyze(*inputs, **choices))
 
 
+@pytest.mark.slow
 def test_the_cluster_leaves_out_the_bad_frames_at_its_joints(address, tmp_path):
     frames, kinds = spoilt_at([FRAMES // 4, FRAMES // 2, 3 * FRAMES // 4], FRAMES)
     np.save(path := tmp_path / "spoilt.npy", frames)

@@ -68,6 +68,7 @@ def test_a_binned_region_is_stored_with_its_place(tmp_path):
         assert_close(file["raw/sum"][()], api.analyze(tmp_path / "run").raw["sum"])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("plane", ["far", "near"])
 def test_figures_are_those_without_the_full_gamma(plane):
     widths = (12, 130) if plane == "far" else (130, 12)

@@ -226,6 +226,7 @@ def test_figures_come_in_three_formats(pairscope, result_file, suffix, start):
     assert Path(f"figure.{suffix}").read_bytes().startswith(start)
 
 
+@pytest.mark.slow
 def test_epr_of_two_result_files(pairscope, result_file):
     pairscope(f"simulate near --frames 1500 --seed 2 {SMALL} --set plane=near")
     pairscope("analyze near --out near.h5")
@@ -261,6 +262,7 @@ def test_record_by_count_time_and_bits(pairscope):
     pairscope("analyze c --threshold 530").assert_refused("stored as counts at threshold 516")
 
 
+@pytest.mark.slow
 def test_record_from_an_ixon_waits_for_the_cooler_and_asks_before_a_high_gain(pairscope):
     words = "record run --camera andor --frames 40 --profile paper"
     with fake_sdk(cooling_s=1.0) as sdk:
@@ -301,6 +303,7 @@ def test_without_a_window_it_says_what_to_do(prelude, environment, cause):
     assert cause in done.stderr
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform == "win32", reason="Windows has no file-size limit to set")
 def test_a_full_disk_ends_record_with_its_frames_whole(tmp_path):
     limit = "import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (3_000_000,) * 2)"

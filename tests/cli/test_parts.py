@@ -44,6 +44,7 @@ def test_binning_leaves_the_widths_in_micrometres(choices):
         assert abs(value - truth) < 3 * error < 0.2 * truth
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "part", [{"crop": (2, 4, 44, 56)}, {"binning": 2}, {"binning": 2, "mode": "optimal"}]
 )

@@ -71,6 +71,7 @@ def test_it_gives_way_to_totals_that_fall_behind(window, view, until, monkeypatc
     assert measurement.counts.lost == 0
 
 
+@pytest.mark.slow
 def test_it_follows_a_change_of_region_mode_plane_and_source(window, view, until):
     bench, session = window.bench, window.bench.session
     bench.apply_camera(replace(session.source.settings, roi=Roi(0, 4, 24, 28)))
@@ -87,6 +88,7 @@ def test_it_follows_a_change_of_region_mode_plane_and_source(window, view, until
     until(lambda: view.board.tiles["width"].texts.value)
 
 
+@pytest.mark.slow
 def test_one_click_centres_the_region_and_sets_the_rows(window, view, until):
     session = window.bench.session
     view.practice.sliders["steer_x_px"].turn_to(3)

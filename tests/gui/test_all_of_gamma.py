@@ -33,6 +33,7 @@ def test_new_rows_show_the_whole_history_without_a_reset(window, until, tmp_path
         assert_close(session.result().raw[name], expected.raw[name])
 
 
+@pytest.mark.slow
 def test_a_click_shows_the_pixel_s_partner(window, view, until, qtbot, tmp_path):
     save_result(analyze(simulate(30_000, seed=0, **vars(SMALL)), full=True), tmp_path / "r.h5")
     window.opening.open(tmp_path / "r.h5")

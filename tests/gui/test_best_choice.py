@@ -21,6 +21,7 @@ def test_a_new_user_starts_on_the_fewest_frames_and_sees_a_proof(window, until):
     assert not window.analysis_page.lacking.isVisibleTo(window.analysis_page)
 
 
+@pytest.mark.slow
 def test_a_camera_without_darks_runs_linear_and_offers_to_take_them(new_window, until, monkeypatch):
     monkeypatch.setattr(step2_pipeline.Pipeline, "_calibrated", lambda _, choices: choices)
     window = new_window()
@@ -37,6 +38,7 @@ def test_a_camera_without_darks_runs_linear_and_offers_to_take_them(new_window, 
     until(lambda: session.settings.mode == "optimal" and not page.lacking.isVisibleTo(page))
 
 
+@pytest.mark.slow
 def test_the_target_and_a_calibration_offer_the_best_choice(window, until, answers):
     page, session = window.analysis_page, window.bench.session
     choose(page.controls["mode"], "linear")
@@ -69,6 +71,7 @@ def test_the_guided_control_run_of_a_spad_array(new_window, until):
     assert dialog.control.text().startswith("2000 frames")
 
 
+@pytest.mark.slow
 def test_a_preset_is_a_profile_and_speckle_turns_the_banner_red(window, until):
     page = window.camera_page
     choose(page.profile, "thermal")

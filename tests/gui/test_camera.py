@@ -77,6 +77,7 @@ def test_from_sdk_calls_to_a_fitted_width(window, until, answers):
     assert sys.modules["PyQt5"] is None
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("failure", ["fault", "unplug_silently"])
 def test_reconnecting_continues_but_asks_again_for_the_gain(window, until, answers, failure):
     session = window.bench.session
@@ -114,6 +115,7 @@ def test_a_failed_connection_says_what_to_do(window, until, traits, message):
     until(lambda: window.bench.session.running)
 
 
+@pytest.mark.slow
 def test_the_demo_adapter_in_the_window(window, until, tmp_path):
     page, session = window.camera_page, window.bench.session
     choose(page.camera, "micromanager")

@@ -40,6 +40,7 @@ def played(window, until, frames):
     return session.result()
 
 
+@pytest.mark.slow
 def test_record_then_drop_the_run_on_the_window(window, until, tmp_path):
     page, session = window.record_page, window.bench.session
     page.folder.setText(str(tmp_path))
@@ -107,6 +108,7 @@ def test_a_damaged_file_leaves_the_measurement_running(window, until, tmp_path):
     assert window.bench.session.running
 
 
+@pytest.mark.slow
 def test_save_export_reopen_and_add(window, until, answers, tmp_path):
     detected(window, until, 3000)
     settle(window, until)
@@ -168,6 +170,7 @@ def test_closing_with_unsaved_sums_asks_first(window, until, answers, tmp_path):
     assert abandoned_checkpoints() == []
 
 
+@pytest.mark.slow
 def test_after_a_crash_the_measurement_goes_on(window, new_window, until, answers, monkeypatch):
     monkeypatch.setattr(full_recovery, "INTERVAL_S", 0)
     checkpointer = Checkpointer(window.bench.session, interval_s=0.05)

@@ -17,6 +17,7 @@ def marks(window):
     return "".join(button.text()[0] for button in window.steps.buttons.values())
 
 
+@pytest.mark.slow
 def test_the_checklist_leads_from_the_camera_to_a_recording(new_window, until, tmp_path):
     write_preferences(Preferences(analysis=AnalysisSettings().to_dict()))
     window = new_window()

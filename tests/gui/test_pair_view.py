@@ -31,6 +31,7 @@ def assert_same_images(result, expected):
     assert_close(np.nan_to_num(result.gamma["pair_image"]), np.nan_to_num(expected.gamma["pair_image"]), 1e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("largest", [100, 10**6])
 def test_a_replay_shows_the_images_that_analyze_gives(
     new_window, until, frames, tmp_path, monkeypatch, largest
@@ -54,6 +55,7 @@ def test_a_replay_shows_the_images_that_analyze_gives(
     assert not window.bench.preferences.band
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("choices", [{}, {"mode": "counting", "threshold": 516.0}])
 def test_a_replay_takes_a_part_and_a_mask(new_window, until, frames, tmp_path, choices):
     np.save(tmp_path / "mask.npy", mask := np.eye(*SMALL.shape, dtype=bool) & (np.arange(32) < 6))

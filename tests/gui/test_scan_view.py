@@ -102,6 +102,7 @@ def test_typed_readings_add_up_and_mistakes_cost_nothing(new_hand, answers, qtbo
     assert "settings have changed" in caplog.text
 
 
+@pytest.mark.slow
 def test_points_are_saved_opened_and_exported_and_never_dropped_unasked(
     new_hand, answers, tmp_path, private_home
 ):

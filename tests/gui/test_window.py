@@ -202,6 +202,7 @@ def test_a_long_measurement_is_not_cleared_unasked(window, until, answers, monke
     assert window.bench.session.status.cleared[0] == 0
 
 
+@pytest.mark.slow
 def test_calibration_from_darks_to_efficiency(window, until, answers, tmp_path):
     window.menus.actions["calibrate"].trigger()
     dialog = window.dialog

@@ -22,6 +22,7 @@ from tests.setups import SMALL
 CALIBRATION = preset_calibration(SMALL.shape)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("mode", ["linear", "optimal"])
 @pytest.mark.parametrize("defect", [None, "hot pixel", "cosmic ray"])
 def test_they_are_summed_again_only_if_the_screen_changes_them(mode, defect, monkeypatch):

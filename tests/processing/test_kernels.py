@@ -100,6 +100,7 @@ def test_the_views_of_an_image_are_those_of_its_outer_product(kernels):
         )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("estimator", "plane", "full", "largest"),
     [

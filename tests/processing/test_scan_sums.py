@@ -177,6 +177,7 @@ def test_large_frames_keep_their_errors_on_the_shelf(monkeypatch):
     assert_same_scans(whole, streamed(frames, rates, 50, read_at=(250,), band=2).read())
 
 
+@pytest.mark.slow
 def test_bad_frames_are_counted_but_neither_a_dark_step_nor_a_change_between_visits_is_bad():
     visits = [("dark", 0, 520), ("lit", 600, 100), ("dark", 0, 20), ("lit", 200, 100), ("other", 600, 30)]
     labels = [label for label, _, count in visits for _ in range(count)]

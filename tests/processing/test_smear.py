@@ -35,6 +35,7 @@ def test_the_darks_show_which_way_smear_moves_the_centre(mode, towards, tmp_path
     assert abs(centre - truth) < 3.5 * error < 0.5 * abs(result.fit.model.x.centre - truth)
 
 
+@pytest.mark.slow
 def test_smear_of_unknown_direction_is_in_the_error_of_the_centre():
     frames, calibration = taken(1)
     centre, error, _ = api.analyze(
