@@ -2,6 +2,8 @@
 
 from functools import partial
 
+import pytest
+
 from pairscope.app.gui.dialogs.calibration_dialog import CalibrationDialog
 from pairscope.hardware.simulator.camera import SimulatedCamera
 from pairscope.hardware.simulator.setup import load_preset
