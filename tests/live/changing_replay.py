@@ -45,8 +45,12 @@ def check_changing_replay(seed):
             time.sleep(dice.choice([0, 0, 0.002, 0.01, 0.03, 0.15]))
             if dice.random() < 0.75:
                 name = dice.choice([*CHANGES, "threshold", "mode"])
-                chosen[name] = dice.choice(CHANGES[name])
-                session.configure(**{name: chosen[name]})
+                value = dice.choice(CHANGES[name])
+                if name == "plane" and value != chosen.get("plane", "far"):
+                    # Partners land on other rows there, so chosen rows become automatic again.
+                    chosen["rows"] = None
+                chosen[name] = value
+                session.configure(**{name: value})
             else:
                 _steer(session, dice)
         result = _played_out(session)
