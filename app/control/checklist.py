@@ -35,7 +35,8 @@ def steps_of(session: SessionState) -> dict[str, Step]:
     if fitting:
         darks = Step(True, "the simulator's own" if status.choices.brought else f"{fitting.frames:,} frames")
     else:
-        darks = Step(False, "settings have changed" if calibration else "close the shutter")
+        how = "load a calibration" if session.playback else "close the shutter"
+        darks = Step(False, "settings have changed" if calibration else how)
     optional = not calibration or calibration.is_emccd
     if fitting and fitting.control:
         control = Step(True, "", not optional)

@@ -143,7 +143,7 @@ def test_the_epr_dialog(window, until, tmp_path):
         save_result(analyze(frames, plane=plane, calibration=darks), tmp_path / plane)
         field.setText(f'"{tmp_path / plane}" ')
     dialog.compute.click()
-    until(lambda: "magnification must be above 0" in dialog.notes.text())
+    until(lambda: "Enter the optics: magnification, wavelength, focal length" in dialog.notes.text())
     optics = {"magnification": 2, "wavelength_nm": 806, "focal_length_mm": 100}
     for name, value in optics.items():
         dialog.optics[name].setValue(value)

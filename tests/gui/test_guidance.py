@@ -57,7 +57,7 @@ def test_the_explain_view_shows_what_the_command_prints(new_window, until):
     detected(window, until, 300)
     settle(window, until)
     view.refresh()
-    printed = " ".join(window.bench.result.explain().lower().split())
+    printed = " ".join(window.bench.result.explain().lower().replace("_", " ").split())
     rows = [
         " ".join(table.item(row, column).text() for column in range(table.columnCount())).lower()
         for table in (view.rules, view.steps)

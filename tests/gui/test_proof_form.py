@@ -39,6 +39,9 @@ def test_the_box_gives_the_user_s_word_and_clears_nothing(window, until):
     detected(window, until, 300)
     settle(window, until)
     frames = window.bench.session.counts.processed
-    window.analysis_page.controls["smooth_light"].click()
-    until(lambda: window.bench.session.settings.smooth_light)
+    box = window.analysis_page.controls["smooth_light"]
+    # These frames are grey, so the box shows only while it is ticked.
+    until(box.isHidden)
+    box.click()
+    until(lambda: window.bench.session.settings.smooth_light and not box.isHidden())
     assert window.bench.session.result().sums.projections.frames >= frames

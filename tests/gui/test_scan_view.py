@@ -1,6 +1,7 @@
 """Scanning by hand, and watching a script's scan."""
 
 import csv
+import re
 from functools import partial
 
 import numpy as np
@@ -14,6 +15,7 @@ from pairscope.hardware.simulator.camera import SimulatedCamera
 from pairscope.hardware.simulator.setup import load_preset
 from tests.gui.test_window import choose
 from tests.live.conftest import until as wait_until
+from tests.test_manual import TUTORIAL
 
 SCENE = load_preset(shape=(24, 24), sigma_minus_um=90.0, pair_rate_hz=5e4)
 QUICK = {"mode": "counting", "estimator": "successive", "band": False}
@@ -59,21 +61,33 @@ def new_hand(new_window, qtbot, until):
 
 
 @pytest.mark.slow
-def test_a_hidden_focus_is_found_by_hand_and_marked(new_hand):
+def test_the_tutorial_s_steps_find_a_hidden_focus(new_hand, qtbot, until):
     hand = new_hand(settings={})
     view, practice = hand.view, hand.window.align.practice
-    practice.random = np.random.default_rng(0)
-    view.practice.hide_focus.click()
-    focus_mm = -hand.window.bench.session.practice_camera.bench.defocus_mm
-    for position_mm in (-2.5, -1.5, -0.5, 0.5, 1.5):
-        view.practice.sliders["defocus_mm"].turn_to(position_mm)
-        hand.take(frames=600)
-    assert view.width_chart.points.getData()[0].tolist() == [-2.5, -1.5, -0.5, 0.5, 1.5]
+    camera, slider = hand.window.bench.session.practice_camera, view.practice.sliders["defocus_mm"]
+    tutorial = " ".join(TUTORIAL.read_text("utf-8").replace("−", "-").split())
+    for control in (practice.misalign, practice.restore, view.practice.hide_focus):
+        assert f"**{control.text()}**" in tutorial
+        practice.random = np.random.default_rng(0)
+        control.click()
+    focus_mm = -camera.bench.defocus_mm
+    listed = re.search(r"slider to about (.*?) mm", tutorial)[1]
+    positions_mm = [float(each) for each in re.split(", | and ", listed)]
+    view.frames.setValue(600)
+    for position_mm in positions_mm:
+        slider.turn_to(position_mm)
+        qtbot.keyClick(slider, Qt.Key.Key_Return)
+        hand.wait()
+    assert view.width_chart.points.getData()[0].tolist() == positions_mm
     assert (view.width_chart.bars.opts["height"] > 0).all()
     low, high = view.width_chart.place_error.getRegion()
     assert abs(view.width_chart.place.value() - focus_mm) < 1.5 * (high - low) < abs(focus_mm)
     assert view.finding.text().startswith("Focus at")
     assert not view.signal_chart.place.isVisible()
+    slider.turn_to(view.width_chart.place.value())
+    assert abs(camera.bench.defocus_mm) < 0.2
+    # The last column, the verdict, is not cut off.
+    until(lambda: view.table.header().length() <= view.table.viewport().width())
 
 
 @pytest.mark.slow
@@ -169,8 +183,8 @@ def test_the_window_shows_a_script_s_scan(qapp, answers, monkeypatch):
         wait_until(lambda: "out" in seen)
         return scan
 
-    def show_scan(table, scan):
-        show(table, scan)
+    def show_scan(table, *shown):
+        show(table, *shown)
         seen.extend(table.topLevelItem(row).text(0) for row in range(table.topLevelItemCount()))
 
     show = StepsTable.show_scan

@@ -128,6 +128,7 @@ class AlignView(QWidget):
     def _show_advice(self, reading: Reading | None) -> None:
         session, stretch = self._bench.session, self.worker.stretch
         source, halt = session.source, session.status.halt
+        behind = {"behind": BEHIND} if self.worker.skipped_share > MOSTLY_SKIPPED else {}
         if source is None:
             self.advice.show_state("No camera is connected.")
         elif not source.running:
@@ -135,15 +136,14 @@ class AlignView(QWidget):
         elif source.stalled_since:
             self.advice.show_state("No frames are arriving: these figures are old.")
         elif reading:
-            behind = {"behind": BEHIND} if self.worker.skipped_share > MOSTLY_SKIPPED else {}
             # How full a list's slices are is our choice, and says nothing of the light.
             idle = ("dim", "bright") if session.replayed_list else ()
             advice = {topic: text for topic, text in reading.advice.items() if topic not in idle}
             self.advice.show_advice(advice | behind)
+        elif stretch and stretch.problem:
+            self.advice.show_state(sentence(stretch.problem))
         else:
-            self.advice.show_state(
-                sentence(stretch.problem) if stretch and stretch.problem else "Gathering frames…"
-            )
+            self.advice.show_state("\n".join(["Gathering frames…", *behind.values()]))
 
     def _show_controls(self, reading: Reading | None) -> None:
         simulated = self.practice.find_simulator()

@@ -41,7 +41,7 @@ CONTROL_ADVICE = (
     "It shows the sensor's own correlations and blur. An EMCCD can do without. Block the pump, and light the "
     "sensor evenly with an LED, about as brightly as the pairs do. Change no camera setting."
 )
-PRACTICE_ADVICE = " On the simulator, switch off Photon pairs on the Camera page."
+PRACTICE_ADVICE = " On the simulator, switch off Photon pairs in the Camera panel."
 FLOOR, LOG_RANGE = 1e-9, (-7, -1)
 
 
@@ -63,7 +63,7 @@ class CalibrationDialog(QDialog):
         self.use = button("Use", "Use the calibration and its threshold for this measurement", self._on_use)
         self.save = button("Save…", "Keep the calibration in a file", self._on_save)
         self.state = Text(wrap=True)
-        self.panel = Panel("Dark histogram and P(x | k)")
+        self.panel = Panel("Dark histogram, and P(x | k) for k electrons")
         self._set_up_plot()
         self._lay_out()
         colour_plots(bench.preferences.theme, self)
@@ -78,7 +78,8 @@ class CalibrationDialog(QDialog):
         )
         taking = {"_advice": Text(advice, wrap=True), "_take": row(self.frames, self.take), "_others": others}
         self._fit = Form(
-            "2. Check the fit, and drag the threshold", {"threshold": self.threshold, **self.values}
+            "2. Check the fit, and drag the threshold",
+            {"Threshold": self.threshold} | {sentence(name): value for name, value in self.values.items()},
         )
         control = {
             "_advice": Text(
@@ -108,7 +109,7 @@ class CalibrationDialog(QDialog):
 
     def _set_up_plot(self) -> None:
         self.plot = plot = self.panel.add_plot(0, 0)
-        plot.setLabels(bottom="grey value x (counts)", left="probability")
+        plot.setLabels(bottom="Grey value x (counts)", left="Probability")
         plot.setLogMode(y=True)
         plot.setRange(xRange=(0, 1000), yRange=LOG_RANGE)
         plot.getAxis("left").setWidth(64)
@@ -170,7 +171,9 @@ class CalibrationDialog(QDialog):
             for name, value in self.values.items():
                 value.setText(lines.get(name, ""))
                 self._fit.rows.setRowVisible(value, name in lines)
-            self.control.setText(sentence(lines["control run"]))
+            self.control.setText(
+                sentence(lines["control run"]) if self.calibration.control else "None taken yet"
+            )
 
     def _begin(
         self, label: str, work: Callable[[Task], Calibration | None], state: Text | None = None

@@ -13,6 +13,7 @@ from pairscope.processing.results.epr_criterion import ASSUMPTION, EPR_LINES
 from pairscope.processing.verdict.certificate import ASSUMPTIONS
 from pairscope.storage.results.result_file import load_result
 
+OPTICS = {"magnification": "Magnification", "wavelength_nm": "Wavelength", "focal_length_mm": "Focal length"}
 ASSUMED = f"It is assumed that {'; '.join(ASSUMPTIONS)}. The EPR criterion also assumes that {ASSUMPTION}."
 
 
@@ -45,11 +46,10 @@ class EprDialog(QDialog):
         return Number((0, largest), tooltip, self._clear, unit=unit, decimals=decimals, none="unknown")
 
     def _lay_out(self) -> None:
-        labels = ("Magnification", "Wavelength", "Focal length")
         results = Form(
             "Saved results", {"Near field": self._picker("near"), "Far field": self._picker("far")}
         )
-        optics = Form("Optics", dict(zip(labels, self.optics.values(), strict=True)))
+        optics = Form("Optics", {OPTICS[name]: control for name, control in self.optics.items()})
         certificate = Form(
             "Certificate: all pairs, both axes",
             {sentence(label): cell for label, cell in zip(CERTIFICATE_LINES, self.certificate, strict=True)},
@@ -106,6 +106,9 @@ class EprDialog(QDialog):
         optics = {name: control.value() for name, control in self.optics.items()}
         if len(paths) < 2:
             self._warn("choose both results")
+            return
+        if unknown := [OPTICS[name] for name, control in self.optics.items() if control.number() is None]:
+            self._warn(f"enter the optics: {', '.join(unknown).lower()}")
             return
 
         def work(_: Task) -> EprReport:

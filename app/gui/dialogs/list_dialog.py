@@ -48,7 +48,8 @@ class ListDialog(QDialog):
         x, y, time = self.columns
         rows = {"x (pixels)": x, "y (pixels)": y, "Time": time, "Unit of time": self.unit}
         form = Form(
-            "The photon list's header does not say it all", rows | {"Rows, columns": row(*self.sides)}
+            "The photon list's header does not say it all",
+            rows | {"Sensor's height, width": row(*self.sides)},
         )
         buttons = row(self.open_button, button("Cancel", "Leave the file closed", self.reject))
         pile_up(self, form, self.problem, buttons, stretch=self.problem)

@@ -47,7 +47,13 @@ class RawDialog(QDialog):
         self.open_button = button("Open", "Replay the file in this layout", self.accept)
         rows = {"Rows, columns": row(*self.sides), "Type": self.type, "Offset": self.offset, "Gap": self.gap}
         buttons = row(self.open_button, button("Cancel", "Leave the file closed", self.reject))
-        pile_up(self, Form("The file has no header", rows), self.panel, buttons, stretch=self.panel)
+        pile_up(
+            self,
+            Form("The file has no header: change these until the picture looks right", rows),
+            self.panel,
+            buttons,
+            stretch=self.panel,
+        )
         self.panel.caption.setWordWrap(True)
         colour_plots(bench.preferences.theme, self)
         self.resize(520, 560)

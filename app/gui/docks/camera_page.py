@@ -42,6 +42,7 @@ class CameraPage(QWidget):
             {}, "Named settings. Loading one fills in the form; Apply sends it to the camera."
         )
         self._profiles = row(
+            "Profile",
             self.profile,
             button("Load", "Fill in the form from this profile", self.load_profile),
             button("Save…", "Keep the camera's settings under a name", self.save_profile),
@@ -90,7 +91,8 @@ class CameraPage(QWidget):
         cautions = source.capabilities.cautions if source else ()
         self.cautions.show_text("\n".join(f"⚠ {sentence(caution)}" for caution in cautions))
         self._profiles.setVisible(bool(source) and not bench.replaying)
-        self.state.setText(_state_text(source) if source else "Connecting…" if waiting else "Not connected")
+        state = source and _state_text(source, bench.session.holds_photons)
+        self.state.setText(state or ("Connecting…" if waiting else "Not connected"))
         self.temperature.refresh(source.temperature if source else None)
         self._rebuild(source)
         differences = source.differences() if source else {}
@@ -190,8 +192,10 @@ def _displayed(source: Source) -> CameraSettings:
     )
 
 
-def _state_text(source: Source) -> str:
+def _state_text(source: Source, of_list: bool) -> str:
     period_s = source.settings.frame_period_s
     unknown = "triggered from outside" if source.capabilities.sets_frame_rate else "at its own pace"
     rate = f"at {1 / period_s:,.1f} frames/s" if period_s else unknown
-    return "{}: {} × {} {}".format(source.capabilities.name, *source.settings.frame_shape, rate)
+    return "{}: {} × {} {}".format(
+        source.capabilities.name, *source.settings.frame_shape, "pixels" if of_list else rate
+    )

@@ -36,7 +36,7 @@ class FullForm(Form):
             "Binning": binning,
         }
         super().__init__(
-            "Full Γ",
+            "What is kept",
             {**rows, "Memory": row(self.memory, self.apply, stretch=self.memory), "_state": self.state},
         )
         self._filled_for: tuple[Shape, FullWish] | None = None

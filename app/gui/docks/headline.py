@@ -11,19 +11,18 @@ from pairscope.app.gui.wording import sentence
 from pairscope.processing.results.figures import FIGURES
 from pairscope.processing.results.result import Result
 
-SHOWN = {
-    "sigma_plus_um": 5,
-    "sigma_minus_um": 5,
-    "schmidt_number": 5,
-    "efficiency": 6,
-    "noise_reduction": 5,
-    "coincidence_width_ns": 5,
-    "peak_snr": 4,
-}
-"""With each one's share of the width."""
+SHOWN = (
+    "sigma_plus_um",
+    "sigma_minus_um",
+    "schmidt_number",
+    "efficiency",
+    "noise_reduction",
+    "coincidence_width_ns",
+    "peak_snr",
+)
 FOR_LIST = {"noise_reduction": False, "coincidence_width_ns": True}
 """Those that only frames have, or only a photon list."""
-LARGER = 1.45
+LARGER, GAP = 1.45, 12
 
 
 class Headline(QWidget):
@@ -53,7 +52,6 @@ class Headline(QWidget):
         of_list = bool(result and result.sums.arrivals)
         for column, (key, value) in enumerate(self.values.items()):
             applies = FOR_LIST.get(key, of_list) == of_list
-            self._grid.setColumnStretch(column, SHOWN[key] * applies)
             for label in (self._titles[key], value):
                 label.setVisible(applies)
             figure = result.figures.named()[key] if result and result.figures.pairs_detected else None
@@ -63,3 +61,8 @@ class Headline(QWidget):
             value.show_figure(
                 FIGURES[key], str(figure or "–"), doubts, known=not figure or figure.value is not None
             )
+            # The width is shared by need, or a doubt's mark would be cut off. A share only grows while there
+            # are figures, so that they do not dance.
+            needs = (label.sizeHint().width() + GAP for label in (self._titles[key], value))
+            so_far = self._grid.columnStretch(column) if figure else 0
+            self._grid.setColumnStretch(column, max(so_far, *needs) * applies)

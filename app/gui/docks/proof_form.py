@@ -12,7 +12,7 @@ FEWEST_DARKS = 3000
 
 class ProofForm(Form):
     def __init__(self, bench: Workbench, smooth_light: QWidget) -> None:
-        self._bench = bench
+        self._bench, self._smooth_light = bench, smooth_light
         self.take = button(
             "Take darks after the run",
             "Pause, close the shutter, and check that the gain has not fallen",
@@ -36,6 +36,8 @@ class ProofForm(Form):
         later = result and result.sums.darks_after
         self.state.setText(f"{later.frames:,} darks after the run check the gain." if later else "")
         self.rows.setRowVisible(self.state, bool(later))
+        grey = bool(result and result.sums.grey)
+        self.rows.setRowVisible(self._smooth_light, not grey or session.settings.smooth_light)
 
     def _on_take(self) -> None:
         session, calibration = self._bench.session, self._bench.session.status.choices.calibration

@@ -80,7 +80,7 @@ class RecordPage(Page):
         source, recorder, recording = session.source, session.recorder, session.recording
         self.button.setText("Stop recording" if recording else "Record")
         self.button.setEnabled(bool(recording or (source and not bench.replaying)))
-        self._settings.setEnabled(not recording)
+        self._settings.setEnabled(not (recording or bench.replaying))
         self.packed.setEnabled(session.settings.mode_for().counts)
         if session.status.notes != self.notes.toPlainText() and not bench.tasks.commands_pending:
             self.notes.setPlainText(session.status.notes)

@@ -55,8 +55,8 @@ class ReplayBar(QToolBar):
         self.play.setText("Pause" if bench.session.running else "Play")
         growing = ", still being recorded" if playback.growing else ""
         listed = bench.session.replayed_list
-        slices = f" slices of {time_text(listed.slice_ns)}" if listed else ""
-        self.position.setText(f"{playback.position:,} / {len(playback.stack):,}{slices}{growing}")
+        unit = f"slices of {time_text(listed.slice_ns)}" if listed else "frames"
+        self.position.setText(f"{playback.position:,} / {len(playback.stack):,} {unit}{growing}")
         self._catching_up.setVisible(target is not None and target > playback.position + 1)
         if target:
             self.progress.setValue(

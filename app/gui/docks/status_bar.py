@@ -77,8 +77,10 @@ class StatusBar(QStatusBar):
         self.fields["rejected"].setToolTip(bad[0] if bad else tooltips["rejected"])
         self._set("queue", f"Queued {counts.queued:,} ({fill:.0%})", WARNING if fill > 0.5 else "")
         self._set("masked", snapshot and snapshot.masked_pixels and f"{snapshot.masked_pixels} px masked")
-        self._set("rate", f"{self._rate(counts.acquired):,.0f} {'photons' if of_list else 'frames'}/s")
-        self._set("light", not of_list and ("no threshold" if light is None else f"{light:.3f} counts/px"))
+        rate = f"{self._rate(counts.acquired):,.0f} {'photons' if of_list else 'frames'}/s"
+        self._set("rate", source and rate)
+        level = "no threshold" if light is None else f"{light:.3f} counts/px"
+        self._set("light", frame is not None and not of_list and level)
         self._show_state()
 
     def _set(self, name: str, text: object, colour: str = "") -> None:

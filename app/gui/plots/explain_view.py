@@ -31,7 +31,11 @@ class ExplainView(QSplitter):
         findings = ordered_findings(result.figures) if result else []
         steps = result.figures.efficiency_steps if result else {}
         _fill(self.steps, [(sentence(step), text) for step, text in steps.items()])
-        for items, finding in zip(_fill(self.rules, [*map(rule_row, findings)]), findings, strict=True):
+        rows = [
+            (sentence(code.replace("_", " ")).replace("gauss", "Gauss"), *rest)
+            for code, *rest in map(rule_row, findings)
+        ]
+        for items, finding in zip(_fill(self.rules, rows), findings, strict=True):
             for item in items:
                 item.setForeground(QBrush(QColor(WARNING)) if finding.applies else QBrush())
                 item.setToolTip(sentence(finding.advice) if finding.applies else item.text())

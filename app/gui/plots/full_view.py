@@ -17,7 +17,7 @@ class FullView(QWidget):
         super().__init__()
         self._bench = bench
         self.spot_size = Number((1, 32), "The side of the square that is summed over, in pixels", unit="px")
-        self.direct = PixelChooser("Choose pixel j")
+        self.direct = PixelChooser()
         self.conditional = ImagePanel(
             "Conditional image Γ(·, j)", "inferno", "Size of j", self.spot_size, peaked=True
         )
@@ -36,11 +36,10 @@ class FullView(QWidget):
     def refresh(self) -> None:
         bench, snapshot = self._bench, self._bench.session.status.snapshot
         self.form.refresh()
-        direct = snapshot.direct if snapshot and snapshot.frames["direct"] else None
-        self.direct.refresh(direct, "Hover or click", bench.pitch_um)
+        self.direct.show_mean(snapshot, bench.pitch_um)
         if snapshot:
             self.request = self._request(snapshot)
-        images = snapshot.full if snapshot else None
+        images = snapshot.full if snapshot and snapshot.full and snapshot.full.frames else None
         held = frames_text(images.frames) if images else "The full Γ holds no frames"
         spot = images.request.spot if images else None
         at = f"j at row {spot.top}, column {spot.left}; " if spot else ""

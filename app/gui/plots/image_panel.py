@@ -7,6 +7,7 @@ import pyqtgraph as pg
 from PyQt6.QtCore import QPointF
 from PyQt6.QtWidgets import QWidget
 
+from pairscope.app.control.session import Snapshot
 from pairscope.app.gui.controls import Switch
 from pairscope.app.gui.plots.panel import Panel, label_axis
 from pairscope.app.gui.plots.picture import Picture
@@ -51,15 +52,22 @@ class ImagePanel(Panel):
 
 
 class PixelChooser(ImagePanel):
-    def __init__(self, title: str) -> None:
+    def __init__(self) -> None:
         self.follow = Switch(
             "Follow the cursor", "Choose pixel j by hovering. A click holds it, and another lets go."
         )
         self.follow.show_value(True)
-        super().__init__(title, "viridis", self.follow)
+        super().__init__("Direct image", "viridis", self.follow)
         self._pixel: tuple[int, int] | None = None
         self.canvas.scene().sigMouseMoved.connect(self._on_hover)
         self.canvas.scene().sigMouseClicked.connect(self._on_click)
+
+    def show_mean(self, snapshot: Snapshot | None, pitch_um: float | None) -> None:
+        if snapshot and snapshot.frames["direct"]:
+            holds = "Each pixel's share of the photons" if snapshot.of_list else f"Mean {snapshot.unit}"
+            self.refresh(snapshot.direct, f"{holds}. Hover or click to choose pixel j.", pitch_um)
+        else:
+            self.refresh(None, "No frames yet", pitch_um)
 
     def pixel(self, shape: Shape) -> tuple[int, int]:
         if self._pixel is None or not (self._pixel[0] < shape[0] and self._pixel[1] < shape[1]):

@@ -24,7 +24,7 @@ class PairView(QWidget):
         self.kind = Choice(
             others, "Which other image of the band to show", lambda _: self.other.picture.clear()
         )
-        self.bar, self.direct = BandBar(bench), PixelChooser("Direct image")
+        self.bar, self.direct = BandBar(bench), PixelChooser()
         self.pairs, self.other = ImagePanel("Pair image", "inferno"), ImagePanel("", "viridis", self.kind)
         self.conditional = ImagePanel("Conditional image Γ(·, j)", "inferno", peaked=True)
         self.other.picture.fills_gaps = self.conditional.picture.fills_gaps = False
@@ -48,9 +48,7 @@ class PairView(QWidget):
         status, pitch_um = self._bench.session.status, self._bench.pitch_um
         snapshot = status.snapshot if status.snapshot and status.snapshot.frames["direct"] else None
         self.bar.refresh()
-        self.direct.refresh(
-            snapshot.direct if snapshot else None, "Hover or click to choose pixel j", pitch_um
-        )
+        self.direct.show_mean(snapshot, pitch_um)
         if snapshot:
             self.pixel = self.direct.pixel((len(snapshot.direct), snapshot.direct.shape[1]))
             trace(self._outline, Region(*self.pixel, 1, 1))
@@ -72,7 +70,9 @@ class PairView(QWidget):
                 pitch_um,
             )
         else:
-            holds = f"{view.meaning}; {frames_text(result.view_frames()[name], result.sums.arrivals)}"
+            # Unlike the direct image beside it, this one is never in electrons.
+            meaning = view.meaning + ", in arbitrary units" * (name == "stray_light")
+            holds = f"{meaning}; {frames_text(result.view_frames()[name], result.sums.arrivals)}"
             panel.refresh(result.gamma[name], holds, pitch_um)
 
     def _show_conditional(self, snapshot: Snapshot | None, pitch_um: float | None) -> None:

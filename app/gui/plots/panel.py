@@ -21,7 +21,8 @@ class Panel(QWidget):
         self.caption = Text()
         """What the plot holds, or the value under the cursor while that is over it."""
         self.canvas = pg.GraphicsLayoutWidget()
-        self.canvas.ci.setContentsMargins(2, 2, 2, 2)
+        # An axis's highest number reaches above the plot.
+        self.canvas.ci.setContentsMargins(2, 7, 2, 2)
         self.canvas.ci.setSpacing(2)
         self.canvas.setMinimumSize(200, 90)
         self.canvas.scene().sigMouseMoved.connect(self._on_mouse_moved)

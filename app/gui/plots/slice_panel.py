@@ -36,6 +36,7 @@ class SlicePanel(Panel):
         self._set_up_marginals()
         self.column: int | None = None
         """X2 of the profile. None until there is a slice."""
+        self._width = 0
         self.line = marker(self.plot, 0, "X2", 0.06, self._on_column)
         self.line.sigDragged.connect(lambda: self._on_column(round(self.line.value())))
         self.probe(self.plot, lambda x, y: self.picture.describe(x, y, ("X1", "X2")))
@@ -68,8 +69,8 @@ class SlicePanel(Panel):
             self._blank("Waiting for frames")
             return
         view, width = snapshot.slices[name], snapshot.direct.shape[1]
-        if self.column is None or not 0 <= self.column < width:
-            self.column = width // 2
+        if self.column is None or width != self._width or not 0 <= self.column < width:
+            self.column, self._width = width // 2, width
         place_marker(self.line, self.column, width)
         if view is self.view:
             return

@@ -20,7 +20,7 @@ class TimeView(Panel):
         self.kind = Choice(
             KINDS, "Partners lie in the correlation peak, so after-pulses seldom count", self._on_choice
         )
-        super().__init__("Time differences", self.kind)
+        super().__init__("Coincidences and accidentals", self.kind)
         self.plot = self.add_plot(0, 0)
         self.plot.getAxis("left").setWidth(72)
         self.plot.setLabel("bottom", "t₁ − t₂ (ns)")

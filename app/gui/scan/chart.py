@@ -13,8 +13,9 @@ from pairscope.resources.themes import FIT, MEASURED
 
 
 class ScanChart(Panel):
-    def __init__(self) -> None:
-        super().__init__("")
+    def __init__(self, title: str) -> None:
+        super().__init__(title)
+        self.caption.setWordWrap(True)
         self.plot = self.add_plot(0, 0)
         self.plot.getAxis("left").setWidth(72)
         self.plot.showGrid(x=True, y=True, alpha=0.2)
@@ -44,7 +45,6 @@ class ScanChart(Panel):
         self.points.setData(x, y)
         self.bars.setData(x=x, y=y, height=2 * errors)
         self.bars.setVisible(bool(known.any()))
-        self.title.setText(f"<b>{sentence(kind.label)}</b>")
         self.plot.getAxis("bottom").setTicks([names] if names else None)
         self.plot.setLabel("bottom", "Label" if names else "Reading" + f" ({unit})" * bool(unit))
         self.plot.setLabel("left", sentence(kind.label) + f" ({kind.unit})" * bool(kind.unit))

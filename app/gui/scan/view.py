@@ -64,7 +64,7 @@ class ScanView(QWidget):
         self.finding, self.state = Text(wrap=True), Text()
         self.finding.setStyleSheet("font-size: 15pt; font-weight: bold")
         self.state.setMargin(3)
-        self.width_chart, self.signal_chart = ScanChart(), ScanChart()
+        self.width_chart, self.signal_chart = ScanChart("The peak's width"), ScanChart("The peak's area")
         self.images: dict[str, ImagePanel] = {}
         """Made when they are first wanted, since they would slow every start."""
         self.table, self.notes = StepsTable(), QPlainTextEdit()
@@ -149,7 +149,7 @@ class ScanView(QWidget):
         images, finding = _phase_of(scan) if scan and phase else (None, best and best._replace(doubts=()))
         self._show_images(images)
         self.finding.setText(sentence(str(finding or "No points yet")))
-        self.table.show_scan(scan)
+        self.table.show_scan(scan, phase)
         notes = [*(best.doubts if best else ()), *(scan.all_notes() if scan else ())]
         self.notes.setPlainText(printable("\n".join(map(sentence, notes))))
         self.notes.setVisible(bool(notes))
