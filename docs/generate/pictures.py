@@ -30,7 +30,7 @@ from pairscope.hardware.simulator.setup import load_preset
 DOCS = Path(__file__).resolve().parents[1]
 IMAGES = DOCS / "images"
 SCREEN = (1366, 768)
-PATIENCE_S = 300
+PATIENCE_S = 90
 
 
 def wait(seconds: float) -> None:
@@ -60,6 +60,12 @@ def shoot(widget: QWidget, name: str) -> None:
     shrink(path)
 
 
+def open_view(window: MainWindow, view: QWidget) -> None:
+    """Its controls are enabled at the next refresh."""
+    window.views.setCurrentWidget(view)
+    wait(0.5)
+
+
 def connect(window: MainWindow, preset: str, **changes: Any) -> None:
     bench = window.bench
     bench.connect_camera("sim", partial(SimulatedCamera, load_preset(preset, **changes), seed=0))
@@ -73,21 +79,16 @@ def measure(window: MainWindow, frames: int) -> None:
 
 def measuring(window: MainWindow) -> None:
     connect(window, "paper")
-    window.views.setCurrentWidget(window.measure)
-    window.measure.slice.rows.setCurrentText("All rows")
+    open_view(window, window.measure)
     measure(window, 15_000)
     shoot(window, "window")
-    window.views.setCurrentWidget(window.explanation)
+    open_view(window, window.explanation)
     shoot(window, "explain")
-    window.views.setCurrentWidget(window.full)
-    window.full.spot_size.setValue(3)
-    wait(2)
-    shoot(window, "full")
 
 
 def drifting(window: MainWindow) -> None:
     """Goes on from `measuring`."""
-    window.views.setCurrentWidget(window.timeline)
+    open_view(window, window.timeline)
     window.timeline.kind.setCurrentIndex(window.timeline.kind.findData("stretch_peak_x_px"))
     window.align.practice.find_simulator()
     for step in range(1, 7):
@@ -99,9 +100,10 @@ def drifting(window: MainWindow) -> None:
 
 def aligning(window: MainWindow) -> None:
     view, buttons = window.align, window.align.bar.buttons
-    window.views.setCurrentWidget(view)
+    connect(window, "paper", frame_rate_hz=350)
+    open_view(window, view)
     buttons["Practice"].click()
-    view.bar.amount.setValue(0.8)
+    view.bar.amount.setValue(1.0)
     view.practice.random = np.random.default_rng(0)
     view.practice.misalign.click()
     wait(5)
@@ -125,7 +127,9 @@ def aligning(window: MainWindow) -> None:
 
 def scanning(window: MainWindow) -> None:
     view = window.scan
-    window.views.setCurrentWidget(view)
+    connect(window, "entangled", frame_rate_hz=700)
+    open_view(window, view)
+    view.frames.setValue(1000)
     window.align.practice.random = np.random.default_rng(0)
     view.practice.hide_focus.click()
     for position_mm in (-3, -1.5, 0, 1.5, 3):
@@ -134,6 +138,14 @@ def scanning(window: MainWindow) -> None:
         wait_until(lambda: not view.desk.is_taking)
     wait_until(lambda: view.table.topLevelItemCount() == 5)
     shoot(window, "scan")
+
+
+def choosing_a_pixel(window: MainWindow) -> None:
+    connect(window, "entangled", frame_rate_hz=700)
+    open_view(window, window.full)
+    window.full.spot_size.setValue(2)
+    measure(window, 8000)
+    shoot(window, "full")
 
 
 def calibrating(window: MainWindow) -> None:
@@ -149,9 +161,9 @@ def calibrating(window: MainWindow) -> None:
 
 def imaging(window: MainWindow) -> None:
     connect(window, "imaging", frame_rate_hz=1000)
-    window.views.setCurrentWidget(window.pairs)
+    open_view(window, window.pairs)
     window.pairs.kind.setCurrentText("Stray light")
-    measure(window, 20_000)
+    measure(window, 15_000)
     shoot(window, "pairs")
 
 
@@ -173,7 +185,7 @@ def window_pictures() -> None:
         window.lifetime.begin(lambda: None)
         wait_until(lambda: not window.bench.tasks.running)
         with tuned_for_streaming():
-            for scene in (measuring, drifting, aligning, scanning, calibrating, imaging):
+            for scene in (measuring, drifting, aligning, scanning, choosing_a_pixel, calibrating, imaging):
                 scene(window)
     finally:
         window.close()

@@ -79,7 +79,8 @@ class CalibrationDialog(QDialog):
         taking = {"_advice": Text(advice, wrap=True), "_take": row(self.frames, self.take), "_others": others}
         self._fit = Form(
             "2. Check the fit, and drag the threshold",
-            {"Threshold": self.threshold} | {sentence(name): value for name, value in self.values.items()},
+            {"Threshold": self.threshold}
+            | {name[0].upper() + name[1:]: value for name, value in self.values.items()},
         )
         control = {
             "_advice": Text(
