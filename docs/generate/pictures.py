@@ -49,8 +49,10 @@ def wait_until(condition: Callable[[], object]) -> None:
 
 def shrink(path: Path) -> None:
     """256 colours take a third of the space."""
-    with Image.open(path) as picture:
-        few = picture.convert("RGB").quantize(method=Image.Quantize.MAXCOVERAGE, kmeans=1)
+    with Image.open(path) as opened:
+        picture = opened.convert("RGB")
+    picture.thumbnail((SCREEN[0], SCREEN[0]), Image.Resampling.LANCZOS)
+    few = picture.quantize(method=Image.Quantize.MAXCOVERAGE, kmeans=1)
     few.save(path, optimize=True)
 
 

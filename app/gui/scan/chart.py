@@ -15,7 +15,6 @@ from pairscope.resources.themes import FIT, MEASURED
 class ScanChart(Panel):
     def __init__(self, title: str) -> None:
         super().__init__(title)
-        self.caption.setWordWrap(True)
         self.plot = self.add_plot(0, 0)
         self.plot.getAxis("left").setWidth(72)
         self.plot.showGrid(x=True, y=True, alpha=0.2)
@@ -50,7 +49,7 @@ class ScanChart(Panel):
         self.plot.setLabel("left", sentence(kind.label) + f" ({kind.unit})" * bool(kind.unit))
         self._mark(best if best and best.figure == key and known.any() else None, places)
         missing = f"Unknown at {np.count_nonzero(~known)} of {len(steps)} points. " * (not known.all())
-        self.say(f"{missing}Bars are one standard deviation." if steps else kind.meaning)
+        self.say(f"{missing}Bars are one standard deviation." if steps else kind.meaning.partition(". ")[0])
         self.plot.enableAutoRange()
 
     def _mark(self, best: BestPlace | None, places: list[float]) -> None:
