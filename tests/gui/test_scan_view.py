@@ -62,7 +62,7 @@ def new_hand(new_window, qtbot, until):
 
 @pytest.mark.slow
 def test_the_tutorial_s_steps_find_a_hidden_focus(new_hand, qtbot, until):
-    hand = new_hand(settings={})
+    hand = new_hand(load_preset(), settings={})
     view, practice = hand.view, hand.window.align.practice
     camera, slider = hand.window.bench.session.practice_camera, view.practice.sliders["defocus_mm"]
     tutorial = " ".join(TUTORIAL.read_text("utf-8").replace("−", "-").split())

@@ -91,7 +91,7 @@ class CameraPage(QWidget):
         cautions = source.capabilities.cautions if source else ()
         self.cautions.show_text("\n".join(f"⚠ {sentence(caution)}" for caution in cautions))
         self._profiles.setVisible(bool(source) and not bench.replaying)
-        state = source and _state_text(source, bench.session.holds_photons)
+        state = _state_text(source, bench.session.holds_photons) if source else ""
         self.state.setText(state or ("Connecting…" if waiting else "Not connected"))
         self.temperature.refresh(source.temperature if source else None)
         self._rebuild(source)
