@@ -2,16 +2,16 @@
 
 import os
 import threading
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from pairscope.app.batch.analysis import analyze_stacks
 from pairscope.app.batch.execution import Execution, FullChoice
-from pairscope.app.batch.lists import analyze_lists, check_kinds
+from pairscope.app.batch.opening import Input, Recording, earlier_sums, is_result, open_all, open_stacks
+from pairscope.app.batch.recordings import Recordings, analyze_recordings
 from pairscope.app.batch.scan_labels import Labels
 from pairscope.app.batch.scanning import scan_stacks
 from pairscope.app.batch.simulation import check_count, simulated_blocks
@@ -38,17 +38,13 @@ from pairscope.processing.results.views import VIEWS
 from pairscope.processing.scans.scan import Scan
 from pairscope.storage.calibration_file import load_calibration, save_calibration
 from pairscope.storage.darks import add_control_run, calibrate_stack, read_darks
-from pairscope.storage.readers.arrays.memory import ArrayStack
-from pairscope.storage.readers.lists.open import is_list_in_memory, open_list, open_recording
+from pairscope.storage.readers.lists.open import open_list
 from pairscope.storage.readers.lists.photon_list import PhotonList
 from pairscope.storage.readers.open import open_frames
 from pairscope.storage.results.export_csv import export_csv
 from pairscope.storage.results.export_scan import export_scan
 from pairscope.storage.results.result_file import (
-    StoredSums,
-    is_result_file,
     load_result,
-    load_sums,
     save_result,
 )
 from pairscope.storage.results.scan_file import load_scan, save_scan
@@ -94,8 +90,6 @@ __all__ = [
     "simulate_photons",
 ]
 
-Recording = Frames | FrameStack | str | os.PathLike[str]
-Input = Recording | Result | PhotonList | Mapping[str, Any]
 Progress = Advance | bool | None
 
 _told_of_saving = threading.Event()
@@ -324,31 +318,24 @@ def analyze(
     check_plausible(**settings)
     if calibration is not None and not isinstance(calibration, Calibration):
         calibration = load_calibration(Path(calibration))
-    earlier = _earlier_sums(inputs[0])
+    earlier = earlier_sums(inputs[0])
     options = ReadOptions(sensor_shape=sensor_shape, columns=columns, time_unit=time_unit)
     with ExitStack() as opened:
-        stacks, lists = _opened(inputs[1:] if earlier else inputs, options, opened)
-        check_kinds(stacks, lists, earlier, arguments)
-        advance = opened.enter_context(reporting(progress, "analysing", "photons" if lists else "frames"))
-        choices = {name: value for name, value in settings.items() if value is not None}
-        kept, part = FullChoice(full, full_region, full_binning), PartChoice(crop, binning, frame_range)
-        if lists:
-            control = None if control is None else open_list(control, options)
-            return analyze_lists(lists, choices, control, kept, part, advance)
+        stacks, lists = open_all(inputs[1:] if earlier else inputs, options, opened)
         if isinstance(darks_after, str | os.PathLike):
             darks_after = read_darks(Path(darks_after))
         elif not (darks_after is None or isinstance(darks_after, Calibration)):
             darks_after = calibrate(darks_after)
-        result = analyze_stacks(
-            stacks,
+        control = None if control is None else open_list(control, options)
+        recordings = Recordings(stacks, lists, earlier, calibration, darks_after, control)
+        choices = {name: value for name, value in settings.items() if value is not None}
+        result = analyze_recordings(
+            recordings,
             choices,
-            earlier=earlier,
-            calibration=calibration,
-            darks_after=darks_after,
-            progress=advance,
-            part=part,
-            full=kept,
-            execution=Execution(scheduler),
+            PartChoice(crop, binning, frame_range),
+            FullChoice(full, full_region, full_binning),
+            Execution(scheduler),
+            opened.enter_context(reporting(progress, "analysing", recordings.unit)),
         )
     if not (earlier or _told_of_saving.is_set()) and (saving := frame_saving_note(result, choices)):
         _told_of_saving.set()
@@ -396,11 +383,11 @@ def scan(
     check_plausible(**settings)
     if calibration is not None and not isinstance(calibration, Calibration):
         calibration = load_calibration(Path(calibration))
-    if any(map(_is_result, inputs)):
+    if any(map(is_result, inputs)):
         raise InputError("a scan takes frames, and a result holds only sums")
     with ExitStack() as opened, reporting(progress, "scanning") as advance:
         return scan_stacks(
-            _stacks(inputs, opened),
+            open_stacks(inputs, opened),
             {name: value for name, value in settings.items() if value is not None},
             labels=labels,
             cycle=cycle,
@@ -426,7 +413,7 @@ def calibrate(
         A control run: frames with the same settings, under steady classical light.
     """
     with ExitStack() as opened:
-        stacks = _stacks([darks] if flat is None else [darks, flat], opened)
+        stacks = open_stacks([darks] if flat is None else [darks, flat], opened)
         calibration = calibrate_stack(stacks[0], threshold)
         calibration = calibration if flat is None else add_control_run(calibration, stacks[1])
     for warning in calibration.warnings:
@@ -478,45 +465,3 @@ def export(
     from pairscope.storage.results.export_figure import save_figure
 
     save_figure(result.plot(view, column=column, row=row), Path(path), overwrite)
-
-
-def _earlier_sums(source: Input) -> StoredSums | None:
-    if isinstance(source, Result):
-        full = source.full_source
-        loader = full if full is None or callable(full) else full.copy
-        return StoredSums(source.sums.copy(), source.origin, source.calibration, loader)
-    return (
-        load_sums(Path(source)) if isinstance(source, str | os.PathLike) and is_result_file(source) else None
-    )
-
-
-def _is_result(source: Input) -> bool:
-    return isinstance(source, Result) or (isinstance(source, str | os.PathLike) and is_result_file(source))
-
-
-def _opened(
-    inputs: Sequence[Any], options: ReadOptions, opened: ExitStack
-) -> tuple[list[FrameStack], list[PhotonList]]:
-    stacks, lists = list[FrameStack](), list[PhotonList]()
-    for source in inputs:
-        if isinstance(source, str | os.PathLike) and not is_result_file(source):
-            if isinstance(source := open_recording(source, options), FrameStack):
-                opened.enter_context(source)
-        elif is_list_in_memory(source, options):
-            source = open_list(source, options)
-        if isinstance(source, PhotonList):
-            lists.append(source)
-        else:
-            stacks += _stacks([source], opened)
-    return stacks, lists
-
-
-def _stacks(inputs: Sequence[Recording | Result], opened: ExitStack) -> list[FrameStack]:
-    stacks: list[FrameStack] = []
-    for source in inputs:
-        if isinstance(source, Result) or _is_result(source):
-            raise InputError("only the first input may be a result")
-        if isinstance(source, str | os.PathLike):
-            source = opened.enter_context(open_frames(source))
-        stacks.append(source if isinstance(source, FrameStack) else ArrayStack(source))
-    return stacks

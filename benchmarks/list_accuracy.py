@@ -13,7 +13,7 @@ from dataclasses import replace
 import numpy as np
 
 from benchmarks.tools import Row, report
-from pairscope.app.batch.photon_analysis import analyze_photons
+from pairscope.app.batch.lists import analyze_lists
 from tests.photon_scenes import PhotonScene
 
 RATES_HZ, PHOTONS = (1e4, 1e5, 1e6, 1e7), 2e5
@@ -33,7 +33,7 @@ TRUTHS = {
 
 def deviations(scene: PhotonScene, seed: int) -> list[tuple[float, float]]:
     """Of each figure, as a share and in errors. NaN if it is withheld."""
-    figures = analyze_photons([scene.source(seed)], {"plane": scene.plane, "pixel_size_um": 1.0}).figures
+    figures = analyze_lists([scene.source(seed)], {"plane": scene.plane, "pixel_size_um": 1.0}).figures
     found = ((getattr(figures, key), getattr(scene, truth)) for key, truth in TRUTHS.values())
     return [(v / truth - 1, (v - truth) / e) if v and e else (np.nan, np.nan) for (v, e, _), truth in found]
 

@@ -5,7 +5,6 @@ from dataclasses import replace
 from typing import Any
 
 from pairscope.processing.common.arrays import Shape
-from pairscope.processing.common.errors import InputError
 from pairscope.processing.common.photons import Photons, PhotonSource
 from pairscope.processing.frames.selection import Selection
 
@@ -33,13 +32,8 @@ def selected_photons(whole: PhotonSource, selection: Selection | None) -> Photon
 
 class SelectedPhotons:
     def __init__(self, whole: PhotonSource, selection: Selection) -> None:
-        if whole.shape != selection.frame:
-            sizes = "{} × {}, not {} × {}".format(*whole.shape, *selection.frame)
-            raise InputError(f"{whole.path or 'a list'} cannot join the others, since its sensor is {sizes}")
-        self._whole, self._selection = whole, selection
-        self.shape, self.path, self.warnings = selection.region.shape, whole.path, whole.warnings
-        self.rows_read, self.rows_left_out = whole.rows_read, whole.rows_left_out
+        self._whole, self._selection, self.shape = whole, selection, selection.region.shape
 
-    def blocks(self) -> Iterator[Photons]:
-        parts = (photons_inside(block, self._selection) for block in self._whole.blocks())
+    def blocks(self, from_ns: float = 0.0) -> Iterator[Photons]:
+        parts = (photons_inside(block, self._selection) for block in self._whole.blocks(from_ns))
         return (part for part in parts if len(part.rows))

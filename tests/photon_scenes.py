@@ -1,31 +1,11 @@
 """Photon lists of known truth, in plain NumPy. Nothing here is shared with the simulator."""
 
 import math
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pairscope.processing.common.photons import Photons
-
-
-@dataclass
-class ListInMemory:
-    """A `PhotonSource`."""
-
-    photons: Photons
-    shape: tuple[int, int]
-    block: int = 50_000
-    path: None = None
-    warnings: list = field(default_factory=list)
-    rows_left_out: int = 0
-
-    @property
-    def rows_read(self):
-        return len(self.photons.times_ns)
-
-    def blocks(self):
-        for start in range(0, self.rows_read, self.block):
-            yield Photons(*(column[start : start + self.block] for column in self.photons))
+from pairscope import open_photons
 
 
 @dataclass(frozen=True)
@@ -94,8 +74,8 @@ class PhotonScene:
         y, x, time = counts[inside][np.argsort(counts[inside, 2])].T
         return x, y, time
 
-    def source(self, seed=0, block=50_000):
-        return in_memory(*self.table(seed), self.shape, block)
+    def source(self, seed=0):
+        return in_memory(*self.table(seed), self.shape)
 
     def _births(self, rate_hz, random):
         number = random.poisson(rate_hz * self.seconds)
@@ -143,8 +123,6 @@ class PhotonScene:
         return np.concatenate([late, split])
 
 
-def in_memory(x, y, time_ns, shape, block=50_000):
-    """A `PhotonSource` of columns in any order, such as two lists joined."""
-    order = np.argsort(time_ns, kind="stable")
-    rows, columns = (np.floor(place[order] + 0.5).astype(np.int32) for place in (y, x))
-    return ListInMemory(Photons(rows, columns, time_ns[order] - time_ns[order[0]]), shape, block)
+def in_memory(x, y, time_ns, shape):
+    """Of columns in any order, such as two lists joined."""
+    return open_photons((x, y, time_ns), sensor_shape=shape, time_unit="ns")

@@ -1,16 +1,16 @@
 """Analysing recorded frames as fast as the machine allows."""
 
-import threading
-from collections.abc import Callable, Generator, Mapping, Sequence
-from contextlib import closing
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any
 
-from pairscope.app.batch.checkpoint import Checkpoint, job_key
-from pairscope.app.batch.execution import Execution, FullChoice, sum_here
+from pairscope.app.batch.checkpoint import Checkpoint
+from pairscope.app.batch.execution import Execution, FullChoice
+from pairscope.app.batch.frame_spans import FrameInput
 from pairscope.app.batch.inputs import in_selected_frame, origin_of, selection_for
-from pairscope.app.batch.spans import Span, Totals
+from pairscope.app.batch.spans import Totals
+from pairscope.app.batch.summing import add_remaining
 from pairscope.app.system.blas import one_blas_thread
 from pairscope.app.system.progress import Advance
 from pairscope.processing.accumulators.full import light_views
@@ -37,11 +37,6 @@ from pairscope.storage.results.result_file import StoredSums
 from pairscope.storage.selected import PartChoice, holds_counts, selected
 from pairscope.storage.stack import FrameStack
 
-Summer = Callable[
-    [Sequence[FrameStack], Sequence[Span], Totals, Execution, Callable[[int], None]],
-    Generator[Span, None, None],
-]
-
 
 def analyze_stacks(
     stacks: Sequence[FrameStack],
@@ -60,7 +55,7 @@ def analyze_stacks(
     given = calibration or (earlier.calibration if earlier else calibration_of(stacks[0]))
     selection = selection_for(stacks, part, choices, earlier)
     stacks = [selected(stack, selection, part.range_in(stack)) for stack in stacks]
-    origin, summer = origin_of(stacks, earlier), _summer(execution)
+    origin, inputs = origin_of(stacks, earlier), list(map(FrameInput, stacks))
     placement = Placement.of(origin.camera, earlier.sums.shape if earlier else stacks[0].shape, selection)
     choices = in_selected_frame(choices, placement)
     calibration, darks_after = (each and placement.carried(each) for each in (given, darks_after))
@@ -70,12 +65,13 @@ def analyze_stacks(
 
     def summed(sums: Sums, stored_full: FullGamma | None) -> Result:
         sums.selection = selection
-        key = job_key(stacks, sums, full, bool(stored_full), selection, part.frame_range)
-        checkpoint = Checkpoint(key, execution.checkpoint_every_s, execution.notify)
+        checkpoint = Checkpoint(
+            inputs, sums, (full, bool(stored_full), selection, part.frame_range), execution
+        )
         totals = checkpoint.load(sums.settings) or Totals(
             sums, FullGamma.beside(sums, region) if region else stored_full
         )
-        _accumulate(stacks, totals, summer, checkpoint, execution, progress)
+        _accumulate(inputs, totals, checkpoint, execution, progress)
         totals.sums.darks_after = darks_after or totals.sums.darks_after
         result = reconstruct(totals.sums, origin, calibration, totals.full)
         checkpoint.remove()
@@ -103,22 +99,9 @@ def analyze_stacks(
     return result
 
 
-def _summer(execution: Execution) -> Summer:
-    if execution.scheduler is None:
-        return sum_here
-    try:
-        from pairscope.app.batch.cluster import sum_on_cluster
-    except ImportError as error:
-        raise InputError(
-            f"a scheduler needs Dask, which is not installed ({error}): install pairscope[cluster]"
-        ) from error
-    return sum_on_cluster
-
-
 def _accumulate(
-    stacks: Sequence[FrameStack],
+    inputs: Sequence[FrameInput],
     totals: Totals,
-    summer: Summer,
     checkpoint: Checkpoint,
     execution: Execution,
     progress: Advance | None,
@@ -127,18 +110,12 @@ def _accumulate(
     if full:
         # A stored one does not know the choice.
         full.kernels = sums.settings.routines
-    lengths = [len(stack) for stack in stacks]
-    if not (spans := checkpoint.remaining(lengths)):
+    if not checkpoint.remaining():
         return
     if full and light_views.holds_all_of(full, sums) and keeps_whole_folds(sums.shape):
-        sums.projections.sample_stride = light_views.sample_stride(sum(lengths))
-    left = sum(span.frames for span in spans)
-    advance = frame_counter(sum(lengths) - left, sum(lengths), progress)
+        sums.projections.sample_stride = light_views.sample_stride(sum(each.length for each in inputs))
     sums.seal()
-    with closing(summer(stacks, spans, totals, execution, advance)) as summed:
-        for span in summed:
-            left -= span.frames
-            checkpoint.record(span, totals, last=not left)
+    add_remaining(inputs, totals, checkpoint, execution, progress)
     if full and sums.projections.sample_stride:
         light_views.complete(sums, full)
 
@@ -229,16 +206,3 @@ def check_agrees(
         differences.append(f"the {header.analysis['plane']} field, not the {settings.plane}")
     if differences:
         raise InputError(f"{stack.path} cannot join the other frames, since it has {'; '.join(differences)}")
-
-
-def frame_counter(done: int, total: int, progress: Advance | None) -> Callable[[int], None]:
-    lock = threading.Lock()
-
-    def advance(frames: int) -> None:
-        nonlocal done
-        with lock:
-            done += frames
-            if progress:
-                progress(done, total)
-
-    return advance

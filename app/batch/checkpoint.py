@@ -3,16 +3,15 @@
 import hashlib
 import json
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
 
 import h5py
 import numpy as np
 
-from pairscope.app.batch.inputs import in_memory
-from pairscope.app.batch.spans import Span, Totals
+from pairscope.app.batch.execution import Execution
+from pairscope.app.batch.spans import Span, SpannedInput, Totals, digest
 from pairscope.processing.accumulators.sums import Sums
 from pairscope.processing.common.errors import PairscopeError
 from pairscope.processing.frames.settings import SUMMED_SETTINGS, AnalysisSettings
@@ -20,18 +19,15 @@ from pairscope.resources.version import VERSION
 from pairscope.storage.drafts import draft_of
 from pairscope.storage.home import home
 from pairscope.storage.results.full_sums import read_full, read_state, write_full, write_state
-from pairscope.storage.stack import FrameStack
 
 FORMAT = "pairscope checkpoint"
 FORMAT_VERSION = 1
-WORK_PER_SAVE = 20
-"""However large the totals, saving takes no more than one part in so many of the time."""
 FORGOTTEN_AFTER_S = 30 * 24 * 3600
 
 
-def job_key(stacks: Sequence[FrameStack], start: Sums, *more: object) -> str | None:
-    """Differs wherever the totals would. None for frames in memory, which cannot be recognised again."""
-    if not stacks or any(map(in_memory, stacks)):
+def _job_key(inputs: Sequence[SpannedInput], start: Sums, more: object) -> str | None:
+    """Differs wherever the totals would. None for inputs in memory, which cannot be recognised again."""
+    if not (inputs and all(each.files for each in inputs)):
         return None
     facts = [
         VERSION,
@@ -39,32 +35,33 @@ def job_key(stacks: Sequence[FrameStack], start: Sums, *more: object) -> str | N
         start.aim,
         start.band and (start.band.place, start.band.count),
         [digest(array) for array in (*vars(start.screen).values(), *start.direct.totals.values())],
-        [(len(stack), stack.options, digest(stack.read(0, 1)), _stamps(stack)) for stack in stacks],
+        start.arrivals and list(map(digest, start.arrivals.state().values())),
+        [(each.length, each.fingerprint(0), _stamps(each.files)) for each in inputs],
         more,
     ]
     return hashlib.sha256(json.dumps(facts, default=repr).encode()).hexdigest()[:32]
 
 
-def digest(array: Any) -> str:
-    return hashlib.sha256(np.asarray(array).tobytes()).hexdigest()
-
-
-def _stamps(stack: FrameStack) -> list[tuple[str, int, int]]:
-    files = [file for path in stack.files for file in (sorted(path.iterdir()) if path.is_dir() else [path])]
-    if any(path.is_dir() for path in stack.files):
+def _stamps(paths: Sequence[Path]) -> list[tuple[str, int, int]]:
+    files = [file for path in paths for file in (sorted(path.iterdir()) if path.is_dir() else [path])]
+    if any(path.is_dir() for path in paths):
         # A result that is saved into a run's folder does not change its frames.
         files = [file for file in files if file.suffix not in (".h5", ".partial")]
     return [(str(file.resolve()), (status := file.stat()).st_size, status.st_mtime_ns) for file in files]
 
 
 class Checkpoint:
-    """Without a key it only keeps the list of what is done. It never makes an analysis fail."""
+    """For inputs in memory it only keeps the list of what is done. It never makes an analysis fail."""
 
-    def __init__(self, key: str | None, every_s: float, notify: Callable[[str], None]) -> None:
+    def __init__(
+        self, inputs: Sequence[SpannedInput], start: Sums, more: object, execution: Execution
+    ) -> None:
+        """`more` is whatever else decides the totals, beyond the sums that they `start` from."""
         self.done: list[Span] = []
+        key = _job_key(inputs, start, more)
         self._path = home() / "checkpoints" / f"{key}.h5" if key else None
-        self._every_s, self._notify = every_s, notify
-        self._due_s = time.monotonic() + every_s
+        self._inputs, self._execution, self._notify = inputs, execution, execution.notify
+        self._due_s = time.monotonic() + execution.checkpoint_every_s
 
     def load(self, settings: AnalysisSettings) -> Totals | None:
         try:
@@ -82,13 +79,13 @@ class Checkpoint:
             self._notify(f"starting afresh, since the checkpoint {self._path} cannot be used ({error})")
             return None
         self.done = done
-        self._notify(f"resuming from a checkpoint with {sum(span.frames for span in done)} frames done")
+        amount = self._inputs[0].amount.format(sum(span.length for span in done))
+        self._notify(f"resuming from a checkpoint with {amount} done")
         return totals
 
-    def remaining(self, lengths: Sequence[int]) -> list[Span]:
-        """Of inputs with so many frames."""
+    def remaining(self) -> list[Span]:
         remaining = []
-        for index, length in enumerate(lengths):
+        for index, length in enumerate(each.length for each in self._inputs):
             done = sorted(span for span in self.done if span.input == index)
             starts, stops = [0, *(span.stop for span in done)], [*(span.start for span in done), length]
             remaining += [Span(index, a, b) for a, b in zip(starts, stops, strict=True) if a < b]
@@ -103,8 +100,8 @@ class Checkpoint:
             self._save(self._path, totals)
         except (OSError, PairscopeError) as error:
             self._notify(f"going on without a new checkpoint: {error}")
-        spacing_s = WORK_PER_SAVE * (time.monotonic() - began_s) if self._every_s else 0
-        self._due_s = time.monotonic() + max(self._every_s, spacing_s)
+        execution, now_s = self._execution, time.monotonic()
+        self._due_s = now_s + execution.spaced_s(execution.checkpoint_every_s, now_s - began_s)
 
     def remove(self) -> None:
         """With it go the drafts that a kill left, and the checkpoints of jobs long given up."""

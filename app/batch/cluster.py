@@ -10,43 +10,37 @@ from typing import Any
 
 import distributed
 
-from pairscope.app.batch.checkpoint import digest
 from pairscope.app.batch.cluster_task import Order, state_of, sum_part, tiles_of
 from pairscope.app.batch.execution import Execution
-from pairscope.app.batch.inputs import in_memory
-from pairscope.app.batch.spans import Span, Totals
+from pairscope.app.batch.spans import Counter, Span, SpannedInput, Totals
 from pairscope.processing.accumulators.sums import Sums
 from pairscope.processing.common.errors import InputError, PairscopeError
 from pairscope.resources.version import VERSION
-from pairscope.storage.selected import SelectedStack
-from pairscope.storage.stack import FrameStack
 
 CONNECT_S = 10.0
 WORKERS_S = 60.0
 """How long the cluster may be without a worker."""
 POLL_S = 0.5
 PARTS_PER_WORKER = 4
-MOST_PART_PIXELS = 2**32
-"""Long enough to dwarf sending a full Γ back, and short enough to lose with a worker."""
 PIECE_TILES = 2048
 
 
 def sum_on_cluster(
-    stacks: Sequence[FrameStack],
+    inputs: Sequence[SpannedInput],
     spans: Sequence[Span],
     totals: Totals,
     execution: Execution,
-    advance: Callable[[int], None],
+    advance: Counter,
 ) -> Generator[Span, None, None]:
     """Have workers sum parts of the spans, and name each part once the totals hold it.
 
     Dask runs a lost part again. Only this loop merges, and it takes each part once.
     """
-    if any(map(in_memory, stacks)):
-        raise InputError("a cluster's workers read the frames themselves, so give files, not arrays")
+    if not all(each.files for each in inputs):
+        raise InputError("a cluster's workers read the inputs themselves, so give files, not arrays")
     with _without_dask_logs(), _connect(execution.scheduler or "") as client:
         cluster = _Cluster(client, execution, lambda: advance(0))
-        waiting = deque(partition(spans, len(cluster.workers()), math.prod(totals.sums.shape)))
+        waiting = deque(partition(spans, len(cluster.workers()), inputs))
         running: dict[Any, tuple[Span, str]] = {}
         while waiting or running:
             # A part takes all the threads of its worker, and only one triangle's memory.
@@ -54,23 +48,23 @@ def sum_on_cluster(
                 : len(waiting)
             ]:
                 span = waiting.popleft()
-                order = _order(stacks[span.input], span, totals)
+                order = _order(inputs[span.input], span, totals)
                 running[cluster.submit(sum_part, order, worker=worker)] = span, worker
             for future in cluster.finished(list(running)):
                 _merge(cluster, future, totals)
                 future.release()
                 span, _ = running.pop(future)
-                advance(span.frames)
+                advance(span.length)
                 yield span
 
 
-def partition(spans: Sequence[Span], workers: int, frame_pixels: int) -> list[Span]:
-    frames = sum(span.frames for span in spans)
-    longest = max(min(math.ceil(frames / (PARTS_PER_WORKER * workers)), MOST_PART_PIXELS // frame_pixels), 1)
+def partition(spans: Sequence[Span], workers: int, inputs: Sequence[SpannedInput]) -> list[Span]:
+    share = math.ceil(sum(span.length for span in spans) / (PARTS_PER_WORKER * workers))
+    longest = [min(share, each.longest_part) for each in inputs]
     return [
-        Span(index, first, min(first + longest, stop))
+        Span(index, first, min(first + longest[index], stop))
         for index, start, stop in spans
-        for first in range(start, stop, longest)
+        for first in range(start, stop, longest[index])
     ]
 
 
@@ -98,21 +92,20 @@ def _connect(address: str) -> Any:
         raise InputError(f"cannot reach a Dask scheduler at {address}: {error}") from error
 
 
-def _order(stack: FrameStack, span: Span, totals: Totals) -> Order:
+def _order(source: SpannedInput, span: Span, totals: Totals) -> Order:
     sums, full = totals
     return Order(
         VERSION,
-        str(stack.path.absolute()),
-        stack.options,
+        source.opener(),
         span,
-        digest(stack.read(span.start, span.start + 1)),
+        source.fingerprint(span.start),
         sums.settings,
         sums.screen,
         full.region if full else None,
         sums.projections.sample_stride,
         sums.aim,
         sums.band_place,
-        (stack.selection, stack.frames) if isinstance(stack, SelectedStack) else None,
+        sums.arrivals and sums.arrivals.empty_like(),
     )
 
 

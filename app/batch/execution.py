@@ -1,23 +1,21 @@
 """The choices of a batch analysis beyond its settings, and the order of its work on one machine."""
 
-import math
 import time
 from collections.abc import Callable, Generator, Sequence
 from dataclasses import dataclass
 
-from pairscope.app.batch.spans import Span, Totals, add_span
+from pairscope.app.batch.spans import Counter, Span, SpannedInput, Totals
 from pairscope.app.system.priority import usable_cores
 from pairscope.processing.common.arrays import Shape
 from pairscope.processing.common.errors import InputError
 from pairscope.processing.frames.region import Region
-from pairscope.storage.stack import FrameStack
 
 CHECKPOINT_EVERY_S = 10.0
 ROUND_S = 4.0
 """The threads meet after each round, which is when a checkpoint can be made."""
-FIRST_ROUND_PIXELS, FIRST_ROUND_FRAMES = 2**26, 2**14
-FEWEST_ROUND_FRAMES = 512
-"""A round of large frames begins with new totals and ends with a merge, which cost as much as 30 frames."""
+WORK_PER_PAUSE = 20
+"""However large the totals, ending a round or saving them takes no more than one part in so many."""
+MOST_GROWTH = 64
 
 
 @dataclass(frozen=True)
@@ -48,7 +46,7 @@ class FullChoice:
 
 @dataclass(frozen=True)
 class Execution:
-    """Where and how the frames are summed. None of it changes the result."""
+    """Where and how the inputs are summed. None of it changes the sums."""
 
     scheduler: str | None = None
     """The address of a Dask scheduler."""
@@ -59,26 +57,36 @@ class Execution:
         if not self.checkpoint_every_s >= 0:
             raise InputError(f"checkpoints must be 0 or more seconds apart, not {self.checkpoint_every_s}")
 
+    def spaced_s(self, wanted_s: float, pause_s: float) -> float:
+        """The time to work between two pauses that take so long."""
+        return max(wanted_s, WORK_PER_PAUSE * pause_s) if self.checkpoint_every_s else 0.0
+
 
 def sum_here(
-    stacks: Sequence[FrameStack],
+    inputs: Sequence[SpannedInput],
     spans: Sequence[Span],
     totals: Totals,
     execution: Execution,
-    advance: Callable[[int], None],
+    advance: Counter,
 ) -> Generator[Span, None, None]:
     """Add the spans in rounds, and name each round once the totals hold it."""
-    cores = usable_cores()
-    shortest = min(
-        max(FIRST_ROUND_PIXELS // math.prod(totals.sums.shape), FEWEST_ROUND_FRAMES), FIRST_ROUND_FRAMES
-    )
-    length, round_s = shortest, min(ROUND_S, execution.checkpoint_every_s)
+    length, summed_s = 0, 0.0
+
+    def timed(more: int) -> None:
+        nonlocal summed_s
+        summed_s = time.monotonic()
+        advance(more)
+
     for index, start, stop in spans:
         while start < stop:
+            length = max(length, inputs[index].shortest_round)
             # A short last round would leave cores idle.
             span = Span(index, start, stop if stop - start < 1.5 * length else start + length)
             began_s = time.monotonic()
-            add_span(stacks[index], span, totals, cores, advance)
-            growth = min(round_s / max(time.monotonic() - began_s, 1e-3), 16)
-            start, length = span.stop, max(int(span.frames * growth), shortest)
+            inputs[index].add(span, totals, usable_cores(), timed)
+            round_s = execution.spaced_s(
+                min(ROUND_S, execution.checkpoint_every_s), time.monotonic() - summed_s
+            )
+            growth = min(round_s / max(summed_s - began_s, 1e-3), MOST_GROWTH)
+            start, length = span.stop, int(span.length * growth)
             yield span

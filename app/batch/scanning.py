@@ -9,9 +9,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pairscope.app.batch.analysis import check_agrees, decided_for, frame_counter
+from pairscope.app.batch.analysis import check_agrees, decided_for
 from pairscope.app.batch.inputs import in_selected_frame, origin_of, selection_for
 from pairscope.app.batch.scan_labels import Labels, labels_of, recorded_as_phase_scan
+from pairscope.app.batch.summing import counter
 from pairscope.app.system.blas import one_blas_thread
 from pairscope.app.system.priority import usable_cores
 from pairscope.app.system.progress import Advance
@@ -88,7 +89,7 @@ def scan_stacks(
             np.array([*(indices.get(label, NO_STEP) for label in each.labels), NO_STEP], np.int32)[each.steps]
             for each in labelled
         ]
-        advance = frame_counter(0, sum(int(np.count_nonzero(each != NO_STEP)) for each in steps), progress)
+        advance = counter(0, sum(int(np.count_nonzero(each != NO_STEP)) for each in steps), progress)
         _finish(sums, _open(sums, stacks, steps, advance), origin, advance)
         scan = sums.read(origin)
         return scan, sums.basis._replace(aim=sums.better_aim) if sums.basis and sums.better_aim else None

@@ -1,33 +1,30 @@
-"""Summing a range of recorded frames on every core. One machine and a cluster's workers both do this."""
+"""How an input is cut into spans. Threads, checkpoints and a cluster all see it in this way."""
 
-import math
-import threading
-from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor, as_completed
-from typing import NamedTuple
+import hashlib
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from contextlib import AbstractContextManager
+from pathlib import Path
+from typing import Any, NamedTuple
 
-from pairscope.app.batch.sparse_spans import FEWEST_FRAMES, SparseReader
+import numpy as np
+
 from pairscope.processing.accumulators.full.accumulator import FullGamma
-from pairscope.processing.accumulators.full.batches import Batches, Block, joined
 from pairscope.processing.accumulators.sums import Sums
-from pairscope.storage.blocks import block_length, read_blocks
-from pairscope.storage.selected import read_with_brightest
-from pairscope.storage.stack import FrameStack
 
-MOST_READERS, MOST_READERS_WITH_FULL = 32, 8
-THREAD_BUDGET_PIXELS = 2**23
-"""Each reader has light sums of its own, so large frames get fewer."""
+Counter = Callable[[int], None]
+"""Is told how much more of a span is summed. It may raise to cancel."""
 
 
 class Span(NamedTuple):
-    """Frames `start` to `stop` − 1 of one input. It owns the pairs whose later frame it holds."""
+    """Places `start` to `stop` − 1 of one input. It owns the pairs whose later half it holds."""
 
     input: int
     start: int
     stop: int
 
     @property
-    def frames(self) -> int:
+    def length(self) -> int:
         return self.stop - self.start
 
 
@@ -36,76 +33,29 @@ class Totals(NamedTuple):
     full: FullGamma | None
 
 
-def add_span(
-    stack: FrameStack, span: Span, totals: Totals, cores: int, advance: Callable[[int], None]
-) -> None:
-    """Leaves the totals sealed. If it raises, they are of no more use."""
-    sums, full = totals
-    limits = (
-        MOST_READERS_WITH_FULL if full else MOST_READERS,
-        THREAD_BUDGET_PIXELS // math.prod(stack.shape),
-        span.frames // (2 * block_length(stack.shape)),
-    )
-    readers, ended = max(min(cores, *limits), 1), threading.Event()
-    parts = [
-        Totals(sums.empty_like() if index else sums, full and full.branch(math.ceil(cores / readers)))
-        for index in range(readers)
-    ]
+class SpannedInput(ABC):
+    amount: str
+    """Puts a number of its places into words."""
+    length: int
+    shortest_round: int
+    """A span so long outweighs the cost of beginning and ending it."""
+    longest_part: int
+    """Long enough to dwarf sending a full Γ back, and short enough to lose with a worker."""
+    files: Sequence[Path]
+    """None for an input in memory."""
 
-    def go_on(frames: int) -> None:
-        if ended.is_set():
-            raise InterruptedError
-        advance(frames)
+    @abstractmethod
+    def add(self, span: Span, totals: Totals, cores: int, advance: Counter) -> None:
+        """Leaves the totals sealed. If it raises, they are of no more use."""
 
-    ends = [span.start + span.frames * index // readers for index in range(readers + 1)]
-    with ThreadPoolExecutor(readers, "pairscope-analyze") as pool:
-        try:
-            work = zip(parts, ends, ends[1:], strict=False)
-            for future in as_completed(pool.submit(_read, stack, *each, readers, go_on) for each in work):
-                future.result()
-        finally:
-            ended.set()
-    for part in parts:
-        if part.sums is not sums:
-            sums.merge(part.sums)
-        if full and part.full:
-            full.merge(part.full)
+    @abstractmethod
+    def fingerprint(self, start: int) -> str:
+        """Differs if other data, or the same read in another way, lie at this place."""
+
+    @abstractmethod
+    def opener(self) -> Callable[[], AbstractContextManager["SpannedInput"]]:
+        """Opens it again, on a machine that has the files under the same path."""
 
 
-def _read(
-    stack: FrameStack, part: Totals, start: int, stop: int, readers: int, go_on: Callable[[int], None]
-) -> None:
-    """Sparse frames go pair by pair. Once some are not, ever longer stretches are transformed."""
-    sparse, length = SparseReader(stack, *part), FEWEST_FRAMES
-    while start < stop:
-        serves = sparse.may_serve(start)
-        reached = sparse.add(start, stop, go_on) if serves else start
-        length = FEWEST_FRAMES if reached > start else 2 * length if serves else stop
-        start = min(reached + length, stop)
-        if reached < start:
-            _read_dense(stack, part, reached, start, readers, go_on)
-    sparse.flush()
-    part.sums.seal()
-
-
-def _read_dense(
-    stack: FrameStack, part: Totals, start: int, stop: int, readers: int, go_on: Callable[[int], None]
-) -> None:
-    sums, full = part
-    sums.seal()
-    if full:
-        full.seal()
-    for before in read_blocks(stack, max(start - sums.followed_frames, 0), start):
-        screened = sums.follow(*before)
-        if full:
-            full.follow(*screened)
-    batches = Batches(readers)
-    for frames, numbers, brightest in read_with_brightest(stack, start, stop):
-        screened = sums.add(frames, numbers, brightest=brightest)
-        if full:
-            batches.put(Block(full.reduced(screened.values), screened.numbers))
-            while batches.whole:
-                full.add_batch(*joined(batches.take()))
-        go_on(len(frames))
-    while full and batches.frames:
-        full.add_batch(*joined(batches.take()))
+def digest(array: Any) -> str:
+    return hashlib.sha256(np.asarray(array).tobytes()).hexdigest()

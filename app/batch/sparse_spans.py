@@ -7,6 +7,7 @@ import numpy as np
 
 from pairscope.processing.accumulators.full.accumulator import FullGamma
 from pairscope.processing.accumulators.pairs.of_frames import (
+    FEWEST_FRAMES,
     PAIRS_PER_PIXEL,
     SparseSums,
     most_lit,
@@ -17,8 +18,6 @@ from pairscope.processing.common.lit_frames import LitFrames
 from pairscope.storage.blocks import block_ranges
 from pairscope.storage.stack import FrameStack
 
-FEWEST_FRAMES = 256
-"""Bringing the pairs into the spectra costs about as much as so many dense frames."""
 FIRST_BLOCK_FRAMES, MOST_BLOCK_FRAMES, BLOCK_PAIRS = 64, 4096, 2**24
 
 

@@ -5,9 +5,8 @@ import sys
 from dataclasses import asdict
 from pathlib import Path
 
-from pairscope.app.batch.analysis import analyze_stacks
 from pairscope.app.batch.execution import CHECKPOINT_EVERY_S, Execution, FullChoice
-from pairscope.app.batch.lists import analyze_lists, check_kinds
+from pairscope.app.batch.recordings import Recordings, analyze_recordings
 from pairscope.app.cli.analysis_options import (
     add_analysis_arguments,
     add_part_arguments,
@@ -81,26 +80,11 @@ def run(arguments: argparse.Namespace) -> None:
     full = FullChoice(arguments.full, arguments.full_region, arguments.full_binning)
     execution = Execution(arguments.scheduler, arguments.checkpoint_every, warn)
     lists: list[PhotonList] = []
-    with (
-        open_inputs(paths[1:] if earlier else paths, arguments, lists) as stacks,
-        progress_bar("analysing", unit="photons" if lists else "frames") as advance,
-    ):
-        check_kinds(stacks, lists, earlier, vars(arguments))
-        if lists:
-            control = arguments.control and open_list(arguments.control, read_options(arguments))
-            result = analyze_lists(lists, choices, control, full, chosen_part(arguments), advance, warn)
-        else:
-            result = analyze_stacks(
-                stacks,
-                choices,
-                earlier=earlier,
-                calibration=calibration,
-                darks_after=darks_after,
-                progress=advance,
-                full=full,
-                execution=execution,
-                part=chosen_part(arguments),
-            )
+    with open_inputs(paths[1:] if earlier else paths, arguments, lists) as stacks:
+        control = arguments.control and open_list(arguments.control, read_options(arguments))
+        recordings = Recordings(stacks, lists, earlier, calibration, darks_after, control)
+        with progress_bar("analysing", unit=recordings.unit) as advance:
+            result = analyze_recordings(recordings, choices, chosen_part(arguments), full, execution, advance)
         told = {warning for stack in stacks for warning in stack.warnings}
     if arguments.threshold is not None and result.settings.counted_from is None and not lists:
         warn(f"the threshold is not used in {result.settings.mode} mode; add --mode counting")

@@ -2,7 +2,7 @@
 
 from functools import partial
 
-from pairscope.app.batch.photon_analysis import control_calibration, missed_the_peak
+from pairscope.app.batch.lists import control_calibration, missed_the_peak
 from pairscope.app.live.live_list import LiveList
 from pairscope.app.live.live_sums import LiveSums
 from pairscope.app.live.step4_measurement import Measurement
@@ -56,6 +56,6 @@ class ReplayedList:
     ) -> tuple[Sums, Calibration | None]:
         photons = selected_photons(self.photons, selection)
         first = first_photons(photons.blocks(), photons.shape)
-        sums = sums_for_list(first, photons.shape, settings, settings.window_ns, aim)
+        sums = sums_for_list(first, photons.shape, settings, aim)
         sums.selection, control = selection, self.control
         return sums, control_calibration(selected_photons(control, selection), sums) if control else None

@@ -5,6 +5,7 @@ from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 
 from pairscope.app.live.block_queue import between, joined
+from pairscope.app.live.dim_frames import DimFrames
 from pairscope.app.live.first_frames import FirstFrames
 from pairscope.app.live.full.beside_sums import FullWish, start_worker
 from pairscope.app.live.full.worker import FullWorker
@@ -32,11 +33,12 @@ class LiveSums:
         wish: FullWish,
         full: FullGamma | None = None,
         found_rows: Rows | None = None,
+        full_must_wait: Callable[[], bool] = bool,
     ) -> None:
         """`full` is a stored one that belongs to the sums. Without it, one begins with the next frames."""
         self.sums, self.choices, self.found_rows, self._wish = sums, choices, found_rows, wish
         self.first = FirstFrames(sums.shape, over=bool(sums.frames))
-        self.full_must_wait: Callable[[], bool] = lambda: False
+        self._full_must_wait, self._dim = full_must_wait, DimFrames()
         self.full = FullWorker(full, self._full_must_wait) if full else None
         self._full_waits_for_frames = bool(sums.frames) and full is None
         self._helper = ThreadPoolExecutor(1, "pairscope-helper") if is_large(sums.shape) else None
@@ -60,6 +62,7 @@ class LiveSums:
 
     def change(self, choices: Choices) -> tuple[str, ...]:
         """Names the accumulators that lack the frames so far."""
+        self._dim.hand_back()
         sums, settings = self.sums, choices.settings
         turned, had_band = settings.plane != sums.settings.plane, bool(sums.band)
         found = None if turned else self.found_rows
@@ -96,13 +99,16 @@ class LiveSums:
 
     def move(self, rows: Rows | None, aim: ExpectedPeak | None) -> tuple[str, ...]:
         """Open rows or the aim, to where the pairs are. Names the accumulators that lose their frames."""
+        self._dim.hand_back()
         sums, first = self.sums, self.first
         cleared = sums.move(rows or sums.rows, aim or sums.aim, between(first.blocks, 0, first.count))
         self.found_rows = rows or self.found_rows
         return () if first.blocks else cleared
 
     def aim_folds(self, aim: ExpectedPeak) -> None:
-        self.sums.projections.aim_at(aim)
+        if not self.sums.projections.is_aimed_at(aim):
+            self._dim.flush()
+            self.sums.projections.aim_at(aim)
 
     def use_darks_after(self, darks: Calibration) -> None:
         """Of the frames so far. `darks` are of the source's frames, before any crop."""
@@ -118,6 +124,7 @@ class LiveSums:
 
     def copy(self, glimpse: bool = False) -> Sums:
         """As a batch analysis of the same frames would have them. A `glimpse` is only to look at."""
+        self._dim.flush()
         if self.first.blocks and not self.first.table_learnt:
             return self._summed_again()[0]
         return self.sums.glimpse() if glimpse else self.sums.copy()
@@ -147,7 +154,7 @@ class LiveSums:
             self.sums.screen = self._screen_of(block[:GLIMPSED_FRAMES])
         # Large first frames would cost too much to correlate twice.
         only = () if is_large(self.sums.shape) and not first.table_learnt else None
-        screened = self.sums.add(
+        screened = (first.released and self._dim.add(self.sums, block)) or self.sums.add(
             block.frames, block.numbers, brightest=block.brightest, only=only, helper=self._helper
         )
         if self._full_waits_for_frames:
@@ -189,9 +196,6 @@ class LiveSums:
         screened = sums.add(first.frames, first.numbers, brightest=first.brightest, helper=self._helper)
         sums.selection, sums.darks_after = last.selection, last.darks_after
         return sums, screened
-
-    def _full_must_wait(self) -> bool:
-        return self.full_must_wait()
 
     def _share_kernels(self) -> None:
         if self.full:

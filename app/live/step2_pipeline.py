@@ -147,7 +147,9 @@ class Pipeline:
             aim = last.aim._replace(width_px=0.0) if last and found else None
             sums = Sums(shape, replace(settings, rows=settings.rows or found), aim=aim)
             sums.selection = source.selection
-            of_frames = partial(LiveSums, wish=self.full_wish, found_rows=found)
+            of_frames = partial(
+                LiveSums, wish=self.full_wish, found_rows=found, full_must_wait=self.analysis.is_behind
+            )
             live = (self.sums_of_list or of_frames)(sums, self.choices)
             measurement = self.analysis.begin(live, Origin(self._inputs(), 0, self.camera, self.notes))
             measurement.replayed = playback.inputs() if playback else None
@@ -168,7 +170,9 @@ class Pipeline:
         self.pre_trigger.take()
         full = stored.full() if stored.full else None
         self.full_wish = FullWish(True, full.region) if full else FullWish(self.full_wish.on)
-        live = LiveSums(stored.sums, self.choices, self.full_wish, full)
+        live = LiveSums(
+            stored.sums, self.choices, self.full_wish, full, full_must_wait=self.analysis.is_behind
+        )
         self.analysis.begin(live, stored.origin).saved_frames *= saved
 
     def configure(

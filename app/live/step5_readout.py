@@ -89,7 +89,6 @@ class Analysis:
     def begin(self, live: LiveSums, origin: Origin) -> Measurement:
         """Discards the last one's queue and any late result."""
         last, measurement = self.measurement, Measurement(live, origin, self._worker)
-        live.full_must_wait = self._is_behind
         if last:
             last.close()
         self.measurement, self._snapshot, self._fitted = measurement, None, None
@@ -103,7 +102,7 @@ class Analysis:
             self.measurement.close()
         self._worker.close()
 
-    def _is_behind(self) -> bool:
+    def is_behind(self) -> bool:
         """Whether the sums or the view on screen need the time that the full Γ takes."""
         measurement = self.measurement
         return max(measurement.queue.fill if measurement else 0.0, self.other_view_fill()) > BEHIND_FILL

@@ -93,6 +93,9 @@ class Arrivals(Accumulator):
             raise InputError("photon lists that were paired in different ways cannot be merged")
         super().merge(other)
 
+    def empty_like(self) -> Self:
+        return type(self)(self.pairing, self.place)
+
     def state(self) -> State:
         pairing, place = self.pairing.to_array(), np.array(self.place)
         return super().state() | {"pairing": pairing, "place": place, "of_sensor": self.of_sensor}

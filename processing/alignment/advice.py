@@ -4,7 +4,6 @@ import math
 from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
-from pairscope.processing.alignment.gauges import BEST_COUNTS
 from pairscope.processing.common.figure import Figure
 from pairscope.processing.common.geometry import Geometry
 from pairscope.processing.frames.modes import CROWDED
@@ -68,4 +67,4 @@ def _about_peak(symptoms: Symptoms, figures: Mapping[str, Figure]) -> Iterator[t
 def _about_light(counts: float | None) -> Iterator[tuple[str, str]]:
     if counts is not None and not DIM <= counts <= CROWDED:
         word = "dim" if counts < DIM else "bright"
-        yield word, f"Too {word} for counting: {counts:.2f} per pixel in the beam; {BEST_COUNTS} is best."
+        yield word, f"Too {word} for counting: {counts:.2f} at the beam's brightest; keep {DIM} to {CROWDED}."

@@ -5,7 +5,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from pairscope.processing.common.arrays import Frames, Integers, Mask, Window
+from pairscope.processing.common.arrays import Frames, Integers, Mask, Shape, Window
 
 
 class LitFrames(NamedTuple):
@@ -85,6 +85,12 @@ class LitFrames(NamedTuple):
     def last(self, frames: int) -> Self:
         starts = self.starts[-frames - 1 :]
         return type(self)(starts - starts[0], self.rows[starts[0] :], self.columns[starts[0] :])
+
+    def unpacked(self, shape: Shape, frames: int) -> Frames:
+        """The first so many, whole."""
+        whole, lit = np.zeros((frames, *shape), np.uint8), np.s_[: self.starts[frames]]
+        whole[np.repeat(np.arange(frames), self.counts[:frames]), self.rows[lit], self.columns[lit]] = 1
+        return whole
 
 
 NO_LIT_FRAMES = LitFrames(np.zeros(1, np.int64), np.zeros(0, np.int32), np.zeros(0, np.int32))

@@ -1,7 +1,6 @@
 """Photons with a place and a time, as a time-stamping camera gives them."""
 
-from collections.abc import Iterator, Sequence
-from pathlib import Path
+from collections.abc import Iterator
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -28,25 +27,11 @@ class Photons(NamedTuple):
 
 
 class PhotonSource(Protocol):
-    """A photon list, read in blocks. Its counts and warnings are whole once `blocks` has run to its end."""
+    """A photon list, read in blocks."""
 
     @property
     def shape(self) -> Shape:
         """The sensor's. Every photon lies inside it."""
 
-    @property
-    def path(self) -> Path | None:
-        """None for a list in memory."""
-
-    @property
-    def warnings(self) -> Sequence[str]: ...
-
-    @property
-    def rows_read(self) -> int:
-        """Rows of the table, bad ones included."""
-
-    @property
-    def rows_left_out(self) -> int: ...
-
-    def blocks(self) -> Iterator[Photons]:
+    def blocks(self, from_ns: float = 0.0) -> Iterator[Photons]:
         """Each call starts again. No block is empty, and times rise across blocks."""

@@ -49,7 +49,7 @@ def sensor_blur(
         u, dx = peak.single.at(*peak.origin).offsets(window)
         dy, variance = u[:, None], float(noise.variance.sum())
         reached = ((dy == 0) | (np.hypot(dy, dx) <= noise.crosstalk_px)) & (abs(dy) <= 1) & (abs(dx) <= 2)
-        reached &= np.hypot(dy, dx) > (pixels.merged_px or 0)
+        reached &= np.hypot(dy, dx) > pixels.counting.merged_px
         if calibration and not pixels.bend:
             variance = max(variance - noise.variance.size * calibration.read_noise**2, 0.1 * variance)
         tabled = sums.mode.covariance_per_spread(sums.mean(), pixels.kept)

@@ -71,8 +71,7 @@ def clean(
 
     cleaned = Cleaned(views, noise, shapes, search(views, shapes), ())
     # Again if the first peak was a stripe, and so the true one was taken for a part of the stripes.
-    # A list has no read-out to make any.
-    for _ in range(2 if pixels.merged_px is None else 0):
+    for _ in range(2 if pixels.counting.read_in_lines else 0):
         if not (stripes := Stripes(views.minus, noise, geometry, last := cleaned.peak)).found:
             break
         without, left = stripes.removed_from(views), shapes.changed(stripes.removed_from)

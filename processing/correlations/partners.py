@@ -127,6 +127,6 @@ def pair_weights(pixels: Pixels, peak: PeakShape, cut: bool = True) -> Floats:
         places = [np.clip(each, 0, side - 1) for each, side in zip(places, pixels.shape, strict=True)]
     first, second = zip(*places, strict=True)
     weights = at_half_steps(weight, *first) * at_half_steps(weight, *second)
-    if pixels.merged_px and peak.geometry.mirrored:
-        weights *= np.hypot(y[:, None], x) > pixels.merged_px
+    if pixels.counting.merged_px and peak.geometry.mirrored:
+        weights *= np.hypot(y[:, None], x) > pixels.counting.merged_px
     return np.asarray(weights)

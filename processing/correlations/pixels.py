@@ -8,10 +8,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage
 
+from pairscope.processing.accumulators.arrivals import Arrivals
 from pairscope.processing.accumulators.sums import Sums
 from pairscope.processing.common.arrays import Floats, Mask, Shape
-from pairscope.processing.common.cells import coarse
-from pairscope.processing.common.figure import PROVED, Figure
+from pairscope.processing.common.cells import cell_size, coarse
+from pairscope.processing.common.figure import PROVED, SEARCHED, Figure
 from pairscope.processing.detector.bias import bias_shift, shifted
 from pairscope.processing.detector.calibration import NEEDS_CONTROL, Calibration
 from pairscope.processing.detector.control_run import CONTROL, ControlRun, spreading_light
@@ -48,6 +49,24 @@ class SensorSpread(NamedTuple):
     light: Floats
 
 
+class Counting(NamedTuple):
+    """How photons became values. The defaults are those of a sensor that is read out in frames."""
+
+    together_loss: float
+    """What two photons add less, if they share a pixel or lie within `merged_px`."""
+    merged_px: float = 0.0
+    grain: float = 0.0
+    """What one photon adds to the light, if so few are summed that it matters."""
+    even_light_is_dark: bool = False
+    """Whether light that is even and unpaired stands for the dark counts, since there are no darks."""
+    echoes: bool = False
+    """Whether a peak of neighbours is the sensor's own, and so takes nothing from the pairs."""
+    echoes_only_in_minus: bool = False
+    """Whether they were taken out in a way that puts only the minus projection right."""
+    read_in_lines: bool = True
+    """Only then can there be stripes."""
+
+
 @dataclass(frozen=True, eq=False)
 class Pixels:
     light: Floats
@@ -69,8 +88,7 @@ class Pixels:
     """Why nothing is known of the shot noise, if that is so."""
     spread: SensorSpread | None
     bias_shift: Figure
-    merged_px: float | None = None
-    """Of a photon list: two photons this close at one time count as one."""
+    counting: Counting
 
     @property
     def shape(self) -> Shape:
@@ -84,6 +102,12 @@ class Pixels:
     def floor(self) -> float:
         """The light in the dimmest part of the frame."""
         return dimmest(self.light, self.field)
+
+    @property
+    def highest_even_level(self) -> float:
+        """A dimmest part with few photons lies well below the even light by chance."""
+        chance = SEARCHED / 2 * math.sqrt(self.counting.grain) / cell_size(self.shape, FLOOR_CELLS)
+        return (math.sqrt(max(self.floor, 0)) + chance) ** 2
 
     @cached_property
     def beam(self) -> Floats:
@@ -120,11 +144,12 @@ def read_pixels(sums: Sums) -> Pixels:
         of_darks = calibration.dark_deviation / math.sqrt(calibration.frames * mean.size)
         level_error = math.hypot(of_darks, (shift.error or 0) * (calibration is not sums.calibration))
         level_error *= gain.value / calibration.gain if gain.value and calibration.gain else 1
+    bend = mode.bend(float(np.average(mean, weights=np.maximum(light, 0) * ~masked + 1e-30)))
     return Pixels(
         light,
         ~masked * (1.0 if response is None else np.maximum(response, 1e-6)),
         field,
-        mode.bend(float(np.average(mean, weights=np.maximum(light, 0) * ~masked + 1e-30))),
+        bend,
         gain,
         level_error,
         bool(sums.arrivals) or (calibration is None and not mode.counts),
@@ -134,7 +159,20 @@ def read_pixels(sums: Sums) -> Pixels:
         if control and calibration
         else None,
         shift,
-        sums.arrivals.pairing.merged_px if sums.arrivals else None,
+        _counting_of_list(sums.arrivals, bool(control)) if sums.arrivals else Counting(bend),
+    )
+
+
+def _counting_of_list(arrivals: Arrivals, has_control: bool) -> Counting:
+    merged_px = arrivals.pairing.merged_px
+    return Counting(
+        together_loss=1.0,
+        merged_px=merged_px,
+        grain=1 / max(arrivals.count, 1),
+        even_light_is_dark=True,
+        echoes=True,
+        echoes_only_in_minus=bool(merged_px or has_control),
+        read_in_lines=False,
     )
 
 

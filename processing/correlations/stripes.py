@@ -79,7 +79,13 @@ class _Lines:
             each[::STRIPE_PX]
             for each in self._shares(minus, axis, "one", np.s_[middle : middle + STRIPE_PX + 1])
         )
-        return bool(shares[0] - shares[1] > SIGNIFICANT * math.hypot(*errors) * self._noise.inflation(4.0))
+        # In dim light a line holds a few chance coincidences, and those in its quietest bins weigh most.
+        window, precisions, clear, information = self._line_weights(axis, "one", np.s_[middle : middle + 1])
+        values = np.maximum(minus[window].ravel(), 0)
+        own = self._noise.coincidence_size * float(((precisions[0].astype(float) * clear) ** 2) @ values)
+        of_chance = math.hypot(*errors) * self._noise.inflation(4.0)
+        error = math.hypot(of_chance, math.sqrt(own) / (information[0] or math.inf))
+        return bool(shares[0] - shares[1] > SIGNIFICANT * error)
 
     def removed_from(self, image: Bins, axes: list[int], weights: tuple[str, str] = ("one", "one")) -> Bins:
         for axis in axes:
@@ -110,14 +116,19 @@ class _Lines:
 
     def _shares(self, image: Bins, axis: int, weight: str, lines: slice) -> tuple[Floats, Floats]:
         """Of these lines, with their errors."""
-        window = (slice(None), lines) if axis else (lines, slice(None))
-        precisions, profile = self._precisions[window], self._profile(axis, weight)
-        clear = (self._clear[1 - axis] * profile).astype(precisions.dtype)
-        values, precisions = (each.T if axis else each for each in (image[window], precisions))
-        information = (precisions @ (clear * profile).astype(clear.dtype)).astype(float)
+        window, precisions, clear, information = self._line_weights(axis, weight, lines)
+        values = image[window].T if axis else image[window]
         overlaps = np.einsum("ij,ij,j->i", precisions, values, clear)
         with np.errstate(divide="ignore"):
             return overlaps / np.where(information > 0, information, np.inf), information**-0.5
+
+    def _line_weights(self, axis: int, weight: str, lines: slice) -> tuple[Window, Floats, Floats, Floats]:
+        """Their window and precisions, a stripe's profile where it counts, and its information."""
+        window = (slice(None), lines) if axis else (lines, slice(None))
+        precisions, profile = self._precisions[window], self._profile(axis, weight)
+        clear = (self._clear[1 - axis] * profile).astype(precisions.dtype)
+        precisions = precisions.T if axis else precisions
+        return window, precisions, clear, (precisions @ (clear * profile).astype(clear.dtype)).astype(float)
 
 
 def _precisions(noise: Noise, kind: str) -> Bins:

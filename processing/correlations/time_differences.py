@@ -51,12 +51,16 @@ class PartnerTimes:
     """For each photon, the sensor's own pairs wherever they land. 0 without a control run."""
     aimed: bool
     """Whether they were taken where the peak has turned out to be."""
+    masked_chance: Floats | float = 0.0
+    """The most accidentals that each bin can lack: a mask drops a photon that lands beside a true partner."""
 
     @classmethod
     def of(cls, arrivals: Arrivals, peak: PeakShape) -> "PartnerTimes":
         pairing, (prompt, delayed) = arrivals.pairing, arrivals.totals["histograms"][..., 1].swapaxes(0, 1)
         shares = prompt.sum(axis=1, keepdims=True) > 0
         own = arrivals.count * arrivals.of_sensor[:, 1] * shares / max(shares.sum(), 1)
+        paired = 2 * max(float((prompt - delayed / 2).sum()), 0) / max(arrivals.count, 1)
+        masked = (np.arange(pairing.bins) * pairing.bin_ns <= pairing.window_ns) * bool(pairing.merged_px)
         return cls(
             arrivals.count,
             arrivals.duration_s,
@@ -68,6 +72,7 @@ class PartnerTimes:
             (prompt + delayed / 4 + own).sum(axis=0),
             arrivals.of_sensor[:, 0],
             _holds(arrivals, peak),
+            paired * masked * delayed.sum(axis=0) / 2,
         )
 
 

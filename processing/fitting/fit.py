@@ -61,9 +61,7 @@ def fit_peak(record: Correlations, peak: PairPeak, bunched: bool, separation: tu
     model, shape = _first_guess(record, peak, separation), record.pixels.shape
     # What is no pairs would pass for a very narrow beam in the other projection.
     clean = not (bunched or peak.shape.unsteady or (record.geometry.mirrored and peak.neighbours.unsteady))
-    # A list's mask or control run puts only the minus projection right.
-    merged_px = record.pixels.merged_px
-    clean = clean and not (merged_px is not None and (merged_px or record.pixels.spread))
+    clean = clean and not record.pixels.counting.echoes_only_in_minus
     weighing = Weighing(record, peak) if (record.pixels.weight != 1).any() else None
     for _ in range(2):
         short = min(model.y.along_precision, model.x.along_precision) > NARROW_BEAM_PX**-2

@@ -1,6 +1,5 @@
 """Products of sparse light, as loops over pairs of photons."""
 
-import math
 from collections.abc import Iterator
 from typing import Any, NamedTuple, Self
 
@@ -8,11 +7,10 @@ import numpy as np
 
 from pairscope.processing.common.arrays import Floats, Integers, Mask
 from pairscope.processing.common.compiling import kernel
+from pairscope.processing.kernels.prefetch import prefetch
 
 MOST_PICKED = 2**18
-BATCH_PAIRS = 1000
-STRIPE_ROWS, STRIPE_PHOTONS = 16, 12
-"""A stripe has at least so many rows, and on average so many of a range's photons."""
+BATCH_PAIRS, AHEAD_PAIRS = 1000, 24
 
 
 class PixelPairs(NamedTuple):
@@ -44,31 +42,6 @@ class PhotonPairs(NamedTuple):
     """int64 [groups, 4]: start and stop of the earlier photons, then of the later ones."""
     weights: Floats
     folds: Integers
-
-    def in_tiles(self, height: int) -> Self:
-        """The same pairs, ordered by their two stripes of rows if the groups are large enough to share out.
-
-        The bins of one such tile fit the cache. Each group's ranges must be the same, or apart.
-        """
-        lengths = np.diff(self.ranges[:: len(self.ranges) // 256 + 1])[:, ::2]
-        typical = math.sqrt(lengths.prod(axis=1).sum() / max(len(lengths), 1))
-        if (count := min(int(typical / STRIPE_PHOTONS), height // STRIPE_ROWS)) < 2:
-            return self
-        stripes, photons = self.rows.astype(np.int64) * count // height, len(self.rows)
-        order = np.argsort(stripes, kind="stable")
-        # [stripe, group, end], in the new order.
-        ends = np.searchsorted(
-            (stripes * photons)[order] + order, np.add.outer(photons * np.arange(count), self.ranges)
-        )
-        first, second = np.divmod(np.arange(count**2), count)
-        ranges, flipped = np.concatenate([ends[first, :, :2], ends[second, :, 2:]], axis=2), first > second
-        ranges[flipped] = np.roll(ranges[flipped], 2, axis=2)
-        kept = (ranges[..., 1] > ranges[..., 0]) & (ranges[..., 3] > ranges[..., 2])
-        kept[flipped] &= self.ranges[:, 1] <= self.ranges[:, 2]
-        group = np.nonzero(kept)[1]
-        return type(self)(
-            self.rows[order], self.columns[order], ranges[kept], self.weights[group], self.folds[group]
-        )
 
     def in_rows(self, wanted: Mask) -> Iterator[PixelPairs]:
         """Some at a time, the pairs whose two rows are `wanted`, which is symmetric."""
@@ -126,7 +99,7 @@ def add_to_bins(
     """
     rows, columns, ranges, weights, folds = pairs
     listed, values = np.empty((5, BATCH_PAIRS), np.int32), np.empty(BATCH_PAIRS)
-    at, place = np.empty((2, BATCH_PAIRS), np.uint32), np.zeros(3, np.int64)
+    at, place = np.zeros((2, BATCH_PAIRS + AHEAD_PAIRS), np.uint32), np.zeros(3, np.int64)
     while place[0] < len(ranges):
         count = _list_pairs(rows, columns, ranges, weights, folds, place, listed, values)
         y1, x1, y2, x2, fold = listed[0], listed[1], listed[2], listed[3], listed[4]
@@ -218,16 +191,18 @@ def _add_batch(
     sums: Floats,
     differences: Floats,
 ) -> None:
-    """The bins are far larger than the cache. A loop that does nothing else waits for many at once."""
-    for index in range(len(values)):
-        sums[at[0, index], 0] += values[index]
-    for index in range(len(values)):
-        differences[at[1, index], 0] += values[index]
-    if sums.shape[1] == 1:
-        return
+    """The bins are far larger than the cache, so each is sent for some pairs ahead."""
     zero_y, zero_x = len(turns_y) // 3, len(turns_x) // 3
     for i in range(len(values)):
+        # A bin's layers may lie in two of the cache's lines.
+        for last in range(2):
+            prefetch(sums, (at[0, i + AHEAD_PAIRS] + last) * sums.shape[1] - last)
+            prefetch(differences, (at[1, i + AHEAD_PAIRS] + last) * differences.shape[1] - last)
         value, one, other = values[i], at[0, i], at[1, i]
+        sums[one, 0] += value
+        differences[other, 0] += value
+        if sums.shape[1] == 1:
+            continue
         y, x = np.uint64(y1[i] + y2[i] + zero_y), np.uint64(x1[i] + x2[i] + zero_x)
         sums[one, 1] += value * turns_x[np.uint64(x1[i] - x2[i] + zero_x), 0]
         sums[one, 2] += value * turns_y[np.uint64(y1[i] - y2[i] + zero_y), 0]

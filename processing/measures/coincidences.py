@@ -56,4 +56,5 @@ def _mean(times: PartnerTimes, values: Floats, weights: Floats) -> Figure:
         return Figure(reason="too few pairs stand out in time")
     mean = float(times.excess.sum(axis=0) @ values) / total
     slopes = (values - mean * weights) / total
-    return Figure(mean, max(math.sqrt(times.variance @ slopes**2), math.hypot(*times.excess @ slopes)))
+    of_chance = max(math.sqrt(times.variance @ slopes**2), math.hypot(*times.excess @ slopes))
+    return Figure(mean, math.hypot(of_chance, float(np.sum(times.masked_chance * slopes)) / 2))

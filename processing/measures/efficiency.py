@@ -44,25 +44,22 @@ def budget_of(
     peak: PairPeak, pixels: Pixels, where: PairLight, area: Figure, compared: Comparisons
 ) -> Budget:
     witness, best = compared.without_gain, compared.best
-    # A list's neighbours are its after-pulses, which take nothing from the pairs.
-    listed = pixels.merged_px is not None
-    bunched = (
-        witness and witness.neighbours.significance > SIGNIFICANT and has_two_places(peak) and not listed
-    )
+    counting = pixels.counting
+    has_neighbours = witness and witness.neighbours.significance > SIGNIFICANT and not counting.echoes
+    bunched = has_neighbours and has_two_places(peak)
     pairs = best.excess if best and bunched else area
     u, v = peak.shape.single.at(*peak.shape.origin).offsets(peak.neighbours.bins.window)
     # Two photons in one pixel add less than two apart would.
-    as_one = np.hypot(u[:, None], v) <= (pixels.merged_px or 0)
-    if pixels.merged_px and peak.shape.geometry.mirrored:
+    as_one = np.hypot(u[:, None], v) <= counting.merged_px
+    if counting.merged_px and peak.shape.geometry.mirrored:
         # The sum peak lacks the pairs that were left out, and never had those within one row.
         in_row, left_out = (
             float(peak.neighbours.of_pairs[each].sum()) for each in (u == 0, as_one & (u != 0)[:, None])
         )
         area = pairs = area.times((1 - in_row) / max(1 - in_row - left_out, 0.1))
     together = (pairs.value or 0) * float(peak.neighbours.of_pairs[as_one].sum())
-    hidden = (1 if listed else pixels.bend) * together / (2 * (where.weight or 1))
-    # Without darks, the even light stands for the dark counts.
-    dark, dark_error, _ = where.even_level if listed else Figure(0, pixels.level_error)
+    hidden = counting.together_loss * together / (2 * (where.weight or 1))
+    dark, dark_error, _ = where.even_level if counting.even_light_is_dark else Figure(0, pixels.level_error)
     field = float(peak.partners.in_field.sum())
     light = Figure(where.in_field + hidden - (dark or 0) * field, (dark_error or 0) * field).times(
         where.weight

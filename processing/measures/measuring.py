@@ -33,6 +33,7 @@ class Measures:
     lasting_share: Figure
     excess_covariance: Figure
     beyond_sensor: float
+    at_rim_of_mask: Figure
 
 
 def measure(record: Correlations, peak: PairPeak) -> Measures:
@@ -58,4 +59,5 @@ def measure(record: Correlations, peak: PairPeak) -> Measures:
         lookalikes.lasting_share(record, peak),
         lookalikes.excess_covariance(record, peak, moments.area),
         lookalikes.beyond_sensor(record, peak),
+        lookalikes.at_rim_of_mask(record, peak, matched_area),
     )

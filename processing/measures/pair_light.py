@@ -10,10 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from pairscope.processing.common.arrays import Floats
-from pairscope.processing.common.cells import cell_size
-from pairscope.processing.common.figure import SEARCHED, SIGNIFICANT, Figure
+from pairscope.processing.common.figure import SIGNIFICANT, Figure
 from pairscope.processing.correlations.partners import paired_share
-from pairscope.processing.correlations.pixels import FLOOR_CELLS
 from pairscope.processing.correlations.record import Correlations, PairPeak
 from pairscope.processing.correlations.ridge import ridge_of
 
@@ -49,15 +47,12 @@ def pair_light(record: Correlations, peak: PairPeak, area_weights: Floats) -> Pa
     )
     lever, floor, light = (
         float(np.linalg.norm(of_level)) or 1e-30,
-        max(pixels.floor, 0),
+        pixels.highest_even_level,
         float(np.sum(seen * pixels.light)),
     )
     level = float(of_level @ of_light) / lever**2
     error = noise * abs(light - min(level, floor) * seen.sum()) / lever
-    if pixels.merged_px is not None:
-        # A list's dimmest cell holds few photons, and so lies well below the dark counts' level by chance.
-        counted = record.noise.count * cell_size(pixels.shape, FLOOR_CELLS) ** 2
-        level, floor = max(level, 0), (math.sqrt(floor) + SEARCHED / 2 / math.sqrt(counted)) ** 2
+    level = max(level, 0) if pixels.counting.even_light_is_dark else level
     level = min(level, floor) if pixels.unknown_level or level > SIGNIFICANT * error else 0.0
     mismatch = Figure(
         float(np.abs(of_light - level * of_level).max() / (abs(light - level * seen.sum()) or np.inf)), noise

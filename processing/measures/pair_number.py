@@ -54,8 +54,8 @@ def pairs_per_frame(record: Correlations, peak: PairPeak, budget: Budget, where:
     if not (efficiency.value and gain):
         return PairNumber(efficiency, Figure(reason=efficiency.reason))
     level, area = even.value or 0, float(peak.partners.in_field.sum())
-    # A list's η leaves the even light out already.
-    own = 1 - level * area / where.in_field * (pixels.merged_px is None)
+    # η has left the dark counts out already.
+    own = 1.0 if pixels.counting.even_light_is_dark else 1 - level * area / where.in_field
     inside, beams, beyond, beyond_error = spill_of(record, peak, where)
     if (beams.shapes[:, 3:] > WIDEST_BEAM_FRAMES * np.array(pixels.shape)).any():
         return PairNumber(Figure(reason=TOO_WIDE), Figure(reason=TOO_WIDE))

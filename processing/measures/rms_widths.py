@@ -25,8 +25,8 @@ class Widths(NamedTuple):
 
 def rms_widths(record: Correlations, peak: PairPeak, moments: PeakMoments) -> tuple[Widths, Widths]:
     """Across the ridge, and along it."""
-    photon = 1 / record.times.photons if record.times else 0.0
-    of_beam, narrow, broad, halo = beam_variances(record.pixels.light, photon), [], [], []
+    of_beam = beam_variances(record.pixels.light, record.pixels.counting.grain)
+    narrow, broad, halo = [], [], []
     apart = peak.beams.separation if record.geometry.mirrored else peak.shape.separation
     for axis, (measured, error, _) in enumerate(moments.variances):
         variance = (measured or 0) - peak.blur.of_moments[axis]

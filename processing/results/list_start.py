@@ -46,10 +46,10 @@ def sums_for_list(
     first: Photons,
     shape: Shape,
     settings: AnalysisSettings,
-    window_ns: float | None = None,
     aim: ExpectedPeak | None = None,
 ) -> Sums:
     """Empty, for a list that begins with these photons. Without an `aim` they are searched for the peak."""
+    window_ns = settings.window_ns
     if window_ns is not None and not (isinstance(window_ns, Real) and 0 < window_ns < math.inf):
         raise InputError(f"the coincidence window must be a finite time above 0 ns, not {window_ns!r}")
     if (settings.crosstalk_px or 0) > MOST_MERGED_PX:

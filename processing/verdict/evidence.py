@@ -66,7 +66,7 @@ class Evidence:
         """`neighbours`, unless that is a sensor's blur, or twin beams could give it."""
         witness, narrow = self.measures.compared.without_gain, self.measures.compared.narrow_share
         value, error, _ = self.measures.noise_reduction
-        if self.record.caveats.echo_reach_px:
+        if self.record.pixels.counting.echoes and not self.record.pixels.spread:
             return Figure(reason="a list's after-pulses can correlate neighbours as strongly")
         if witness and witness.excess.significance > SIGNIFICANT:
             return Figure(reason="partners are clearly more correlated than neighbours")

@@ -146,6 +146,10 @@ OF_THE_PEAK: tuple[Rule[Evidence], ...] = (
          "after-pulses and split blobs land close by and at once, as near-field pairs do: give a list of "
          "classical light with --control, or leave near neighbours out with --crosstalk-px",
          (*NARROW, *BROAD, "rms_narrow", *RATES, *IMAGES, "coincidence")),
+    Rule("small_mask", "excess at the mask's rim, over the peak", lambda e: e.measures.at_rim_of_mask,
+         0.001, Effect.DOUBT, "after-pulses or split blobs reach beyond the mask of near neighbours: widen "
+         "it with --crosstalk-px, or give a list of classical light with --control",
+         (*NARROW, *BROAD, "rms_narrow", *RATES, *IMAGES, "coincidence"), errors=PROVED),
     Rule("short_window", "share of a list's pairs beyond the window",
          lambda e: share_beyond_window(e.record.times), 0.02, Effect.DOUBT,
          "some partners arrive further apart than the coincidence window, so η reads low: give a longer one",

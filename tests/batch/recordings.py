@@ -4,12 +4,14 @@ import itertools
 from functools import cache
 
 import numpy as np
+import pytest
 
 from pairscope.processing.detector.calibration import Calibration
 from pairscope.storage.run.writer import RunWriter
 from pairscope.storage.stack import FrameTable
 from tests import benches, spoiling
 from tests.brute_force import assert_close
+from tests.photon_scenes import PhotonScene
 
 HOT_PIXEL = (2, 3)
 
@@ -86,3 +88,17 @@ def clipped_frames():
     clipped = random.random((600, 3, 4)) < 0.1
     frames[:, 5:11:2, 6:14:2][clipped] = frames[:, 0, 0] = 4095
     return frames, clipped.sum()
+
+
+def crowded_list(folder):
+    """Every joint between two spans cuts through pairs, accidentals and echoes."""
+    scene = PhotonScene((16, 16), broad=2.5, after_pulses=0.2).at_rate(2e8, 2e4)
+    x, y, times_ns = scene.table()
+    np.save(path := folder / "photons.npy", np.rec.fromarrays([x, y, times_ns], names="x,y,time_ns"))
+    return path
+
+
+def assert_same_list_result(actual, expected):
+    assert_same_result(actual, expected)
+    np.testing.assert_array_equal(actual.time_histogram, expected.time_histogram)
+    assert actual.summary()["photon_list"] == pytest.approx(expected.summary()["photon_list"], rel=1e-12)

@@ -9,22 +9,29 @@ import numpy as np
 import pytest
 
 from pairscope.app import api
-from pairscope.app.batch import checkpoint, spans
+from pairscope.app.batch import checkpoint, frame_spans
 from pairscope.app.batch import execution as batch_plan
 from pairscope.app.batch.analysis import analyze_stacks
 from pairscope.app.batch.execution import Execution, FullChoice
+from pairscope.app.batch.list_spans import ListInput
+from pairscope.app.batch.lists import analyze_lists
 from pairscope.app.cli.main import main
 from pairscope.storage.results.result_file import load_sums
-from tests.batch.recordings import assert_same_result, spoilt_at, write_run
+from tests.batch.recordings import (
+    assert_same_list_result,
+    assert_same_result,
+    crowded_list,
+    spoilt_at,
+    write_run,
+)
 from tests.brute_force import ESTIMATORS
 
 ROUND = 500
 KILLED_AFTER_TWO_CHECKPOINTS = """
 import os, sys
-from pairscope.app.batch import execution as batch_plan
-from pairscope.app.batch import checkpoint
+from pairscope.app.batch import checkpoint, frame_spans
 from pairscope.app.cli.main import main
-batch_plan.FIRST_ROUND_FRAMES, saves, write = 500, [], checkpoint.write_full
+frame_spans.FIRST_ROUND_FRAMES, saves, write = 500, [], checkpoint.write_full
 def write_or_die(*arguments):
     saves.append(write(*arguments))
     if len(saves) == 3:
@@ -36,7 +43,7 @@ main(sys.argv[1:])
 
 @pytest.fixture
 def run(tmp_path, monkeypatch):
-    monkeypatch.setattr(batch_plan, "FIRST_ROUND_FRAMES", ROUND)
+    monkeypatch.setattr(frame_spans, "FIRST_ROUND_FRAMES", ROUND)
     write_run(tmp_path / "run", 6 * ROUND, struck=[ROUND - 1, 2 * ROUND])
     return tmp_path / "run"
 
@@ -147,11 +154,28 @@ def test_bad_frames_at_the_joints_of_threads_and_checkpoints(tmp_path, monkeypat
     monkeypatch.setattr(batch_plan, "usable_cores", lambda: 1)
     expected = api.analyze(frames, estimator=estimator, full=True)
     monkeypatch.setattr(batch_plan, "usable_cores", lambda: 4)
-    monkeypatch.setattr(batch_plan, "FIRST_ROUND_FRAMES", ROUND)
-    monkeypatch.setattr(spans, "block_length", lambda shape: 50)
+    monkeypatch.setattr(frame_spans, "FIRST_ROUND_FRAMES", ROUND)
+    monkeypatch.setattr(frame_spans, "block_length", lambda shape: 50)
     with pytest.raises(KeyboardInterrupt):
         analyse(path, {"estimator": estimator}, True, cancel_at=3 * ROUND)
     result, _, messages = analyse(path, {"estimator": estimator}, True)
     assert "resuming" in messages[0]
     assert [at for at in result.sums.rejected if at < 2330] == [at for at in sorted(kinds) if at < 2330]
     assert_same_result(result, expected)
+
+
+def test_a_photon_list_resumes_with_the_pairs_across_its_joints(tmp_path, monkeypatch):
+    photons, messages = api.open_photons(crowded_list(tmp_path)), []
+    expected = api.analyze(photons, crosstalk_px=1)
+    monkeypatch.setattr(ListInput, "shortest_round", 3000)
+    execution = Execution(checkpoint_every_s=0, notify=messages.append)
+
+    def cancel_halfway(done, total):
+        if done > total / 2:
+            raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        analyze_lists([photons], {"crosstalk_px": 1}, execution=execution, progress=cancel_halfway)
+    result = analyze_lists([photons], {"crosstalk_px": 1}, execution=execution)
+    assert messages[0] == f"resuming from a checkpoint with about {len(photons) // 6000 * 3000} photons done"
+    assert_same_list_result(result, expected)

@@ -15,8 +15,10 @@ from pairscope.app.batch.execution import Execution, FullChoice
 from pairscope.app.cli.main import main
 from tests.batch.recordings import (
     CLIPPED_MASK,
+    assert_same_list_result,
     assert_same_result,
     clipped_frames,
+    crowded_list,
     optimal_choices,
     spoilt_at,
     write_run,
@@ -37,7 +39,7 @@ asyncio.run(serve())
 """
 WORKER = """
 import asyncio, os, sys, distributed
-from pairscope.app.batch import cluster_task
+from pairscope.app.batch import cluster_task, frame_spans
 async def serve():
     address, folder = sys.argv[1:3]
     async with distributed.Worker(
@@ -52,8 +54,8 @@ def dying(function):
         return calls[-1]
     return call
 for name in sys.argv[3:]:
-    calls, fatal_call = [], {"add_span": 1, "tiles_of": 2}[name]
-    setattr(cluster_task, name, dying(getattr(cluster_task, name)))
+    calls, (module, fatal_call) = [], {"add_span": (frame_spans, 1), "tiles_of": (cluster_task, 2)}[name]
+    setattr(module, name, dying(getattr(module, name)))
 asyncio.run(serve())
 """
 FRAMES = 4000
@@ -128,6 +130,12 @@ def test_the_cluster_sums_dim_frames_pair_by_pair(address, tmp_path):
     assert_same_result(result, api.analyze(path, band=2))
     # Only dense frames fill the proof's cells unasked.
     assert result.sums.cells.frames == 0
+
+
+@pytest.mark.slow
+def test_the_cluster_sums_a_photon_list(address, tmp_path):
+    path, choices = crowded_list(tmp_path), {"crop": (1, 2, 14, 12), "crosstalk_px": 1, "full": True}
+    assert_same_list_result(api.analyze(path, scheduler=address, **choices), api.analyze(path, **choices))
 
 
 def test_the_cluster_counts_saturation_before_binning(address, tmp_path):

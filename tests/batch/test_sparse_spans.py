@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from pairscope.app import api
-from pairscope.app.batch import execution, sparse_spans
+from pairscope.app.batch import frame_spans, sparse_spans
 from pairscope.app.batch.analysis import analyze_stacks
 from pairscope.app.batch.execution import Execution
 from pairscope.processing.accumulators.pairs.of_frames import SparseSums
@@ -21,7 +21,7 @@ BITS = ReadOptions(raw_shape=SHAPE, raw_dtype="bit")
 def paired(monkeypatch):
     """The numbers of the frames that went pair by pair."""
     seen, add = [], SparseSums.add
-    monkeypatch.setattr(SparseSums, "add", lambda *given: (seen.extend(given[2]), add(*given)))
+    monkeypatch.setattr(SparseSums, "add", lambda *given: (seen.extend(given[2]), add(*given))[1])
     return seen
 
 
@@ -111,20 +111,20 @@ def test_packed_bits_are_unpacked_only_to_place_the_peak(kind, tmp_path, monkeyp
         for index, part in enumerate(np.split(frames, 3)):
             packed_file(inputs / f"part{index}.bin", part)
     stack = api.open_frames(inputs, options)
-    dense, add_span = densely(monkeypatch, stack), execution.add_span
+    dense, add_span = densely(monkeypatch, stack), frame_spans.add_span
 
     def without_unpacking(*given):
         with monkeypatch.context() as patch:
             patch.delattr(np, "unpackbits")
             add_span(*given)
 
-    monkeypatch.setattr(execution, "add_span", without_unpacking)
+    monkeypatch.setattr(frame_spans, "add_span", without_unpacking)
     assert_same_result(api.analyze(stack), dense)
 
 
 @pytest.mark.slow
 def test_a_checkpoint_holds_the_pairs(tmp_path, paired, monkeypatch):
-    monkeypatch.setattr(execution, "FIRST_ROUND_FRAMES", 600)
+    monkeypatch.setattr(frame_spans, "FIRST_ROUND_FRAMES", 600)
     np.save(path := tmp_path / "dim.npy", dim_frames(2400, SHAPE, 2))
 
     def analyse(progress):

@@ -130,6 +130,7 @@ CASES = [
     ("unsteady_light", "far", exact("peak.shape.unpaired"), 3.9, 4.1, PROVED),
     ("crosstalk", "near", reaching("crosstalk_reach_px"), 4.9, 5.1, UNPROVED),
     ("own_pairs", "near", reaching("echo_reach_px"), 4.9, 5.1, UNPROVED),
+    ("small_mask", "near", sure("measures.at_rim_of_mask"), 0.0009, 0.0011, UNPROVED),
     ("short_window", "far", late_partners, 0.019, 0.021, PROVED),
     ("calibration", "far", exact("record.caveats.mismatches"), 0, 1, UNPROVED),
     ("calibration", "far", variance_off(-1), 0.079, 0.081, UNPROVED),

@@ -9,12 +9,12 @@ from pairscope.processing.accumulators.pairs.of_frames import SparseSums
 from pairscope.processing.accumulators.sums import Sums
 from pairscope.processing.common import sizes
 from pairscope.processing.common.lit_frames import LitFrames
+from pairscope.processing.correlations.reading import read_correlations
 from pairscope.processing.detector.frame_traits import FrameTraits
 from pairscope.processing.detector.lit_traits import traits_of_lit
 from pairscope.processing.frames.region import Region
 from pairscope.processing.frames.settings import AnalysisSettings
-from pairscope.processing.kernels import photon_pairs
-from tests.sparse_scenes import assert_same_state
+from tests.sparse_scenes import assert_same_state, dim_frames
 
 SHAPE = (14, 19)
 
@@ -73,8 +73,6 @@ def test_every_total_is_that_of_dense_frames(estimator, choices, followed):
 @pytest.mark.parametrize("separation", [(0, 0), (-3, 70)])
 def test_so_are_the_folds_that_are_kept_only_around_the_peak(estimator, separation, monkeypatch):
     monkeypatch.setattr(sizes, "LARGE_PIXELS", 100)
-    monkeypatch.setattr(photon_pairs, "STRIPE_ROWS", 2)
-    monkeypatch.setattr(photon_pairs, "STRIPE_PHOTONS", 1)
     frames, numbers = scene(420, (8, 150))
     aim = ExpectedPeak((7, 190), separation, 1.0)
     (dense, sparse), _ = both_ways(
@@ -109,3 +107,10 @@ def test_frames_are_judged_by_the_same_traits(shape, has_before):
     found = traits_of_lit(lit_of(frames[1:]), lit_of(frames[:1]) if has_before else None, masked)
     wanted = FrameTraits.of(frames[1:], frames[0] if has_before else None, masked)
     np.testing.assert_equal(found._asdict(), wanted._asdict())
+
+
+def test_a_few_chance_coincidences_are_no_stripes():
+    for seed in range(12):
+        sums = Sums((24, 29), AnalysisSettings(screen=False))
+        sums.add(dim_frames(600, sums.shape, 1, seed), np.arange(600))
+        assert read_correlations(sums).stripes == ()

@@ -17,7 +17,7 @@ from pairscope.processing.accumulators.pairs.frame_terms import (
 from pairscope.processing.accumulators.pairs.pair_bins import PairBins
 from pairscope.processing.accumulators.sums import Sums
 from pairscope.processing.accumulators.temporal import QUICK, SLOW
-from pairscope.processing.common.arrays import Integers
+from pairscope.processing.common.arrays import Integers, Mask
 from pairscope.processing.common.lit_frames import NO_LIT_FRAMES, LitFrames
 from pairscope.processing.detector.bad_frames import FrameJudge
 from pairscope.processing.detector.rejections import Fault, Rejections
@@ -32,6 +32,8 @@ from pairscope.processing.kernels.photon_pairs import add_at
 
 PAIRS_PER_PIXEL = 0.5
 """So many pairs cost what a pixel of a dense frame does. See benchmarks/sparse.py."""
+FEWEST_FRAMES = 256
+"""Bringing the pairs into the spectra costs about as much as so many dense frames."""
 
 
 def most_lit(sums: Sums) -> float:
@@ -52,8 +54,10 @@ def takes_lit_frames(sums: Sums, dtype: np.dtype[np.generic]) -> bool:
 class SparseSums:
     """The sums are whole only after `flush`. Dense frames may be added to them in between."""
 
-    def __init__(self, sums: Sums, full: FullGamma | None = None) -> None:
+    def __init__(self, sums: Sums, full: FullGamma | None = None, with_cells: bool = False) -> None:
+        """Only a proof reads the cells, which take longer than all the rest."""
         self._sums, self._full, self._pairs = sums, full, PairSums(sums)
+        self._with_cells = with_cells or sums.settings.smooth_light
         self._estimator = SPARSE_ESTIMATORS[sums.settings.estimator]
         self._lasting: PairBins | None = None
         self.seal()
@@ -68,21 +72,29 @@ class SparseSums:
         good = self._faults(lit, numbers) == Fault.NONE
         lit, numbers = self._unmasked(lit.frames(good)), numbers[good]
         self._recent = self._sampled = _after(self._recent, lit, numbers)
-        if self._sums.settings.smooth_light:
+        if self._with_cells:
             self._sums.cells.follow_lit(lit, numbers)
 
-    def add(self, lit: LitFrames, numbers: Integers) -> None:
-        sums, faults = self._sums, self._faults(lit, numbers)
-        if faults.any():
-            sums.rejected += Rejections.of(numbers, faults)
-        whole, numbers = lit.frames(faults == Fault.NONE), numbers[faults == Fault.NONE]
-        lit = self._unmasked(whole)
-        if not len(numbers):
-            return
+    def add(self, lit: LitFrames, numbers: Integers) -> Mask:
+        """Gives which of the frames were good."""
+        good: Mask = (faults := self._faults(lit, numbers)) == Fault.NONE
+        if not good.all():
+            self._sums.rejected += Rejections.of(numbers, faults)
+        if good.any():
+            self._add_good(lit.frames(good), numbers[good])
+        return good
+
+    def flush(self) -> None:
+        self._pairs.flush()
+        if self._lasting:
+            self._lasting.add_rest(self._sums.lasting.totals)
+        self._lasting = None
+
+    def _add_good(self, whole: LitFrames, numbers: Integers) -> None:
+        sums, lit = self._sums, self._unmasked(whole)
         sums.darks_after = None
         sums.direct.add_lit(whole.rows, whole.columns, len(numbers))
-        # Only a proof reads the cells, which would take longer than all the rest.
-        if sums.settings.smooth_light:
+        if self._with_cells:
             sums.cells.add_lit(lit, numbers, whole)
         self._recent = block = _after(self._recent, lit, numbers)
         self._add_lasting(block)
@@ -92,12 +104,6 @@ class SparseSums:
         if (sampled := sums.projections.sample(numbers)).any():
             self._sampled = _after(self._sampled, lit.frames(sampled), numbers[sampled])
             self._add_products(self._sampled)
-
-    def flush(self) -> None:
-        self._pairs.flush()
-        if self._lasting:
-            self._lasting.add_rest(self._sums.lasting.totals)
-        self._lasting = None
 
     def _faults(self, lit: LitFrames, numbers: Integers) -> Integers:
         screen = self._sums.screen

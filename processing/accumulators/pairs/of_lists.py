@@ -44,6 +44,24 @@ class ListSums:
         """All that were added."""
         return self._arrivals.frames
 
+    @property
+    def followed_ns(self) -> float:
+        """How much of the time before a stretch `follow` needs: to pair with, and to know its echoes."""
+        pairing = self._arrivals.pairing
+        return pairing.delay_ns + 2 * pairing.reach_ns + 2 * pairing.window_ns
+
+    def follow(self, photons: Photons) -> None:
+        """Go on from photons that are summed elsewhere: they are paired with the next ones added here."""
+        if len(photons.times_ns):
+            self._take(checked(photons, self._sums.shape))
+
+    def wait_for(self, time_ns: float) -> None:
+        """The list lasts until this next photon."""
+        if time_ns < self._last_ns:
+            raise InputError("the photons' times fall from one block to the next")
+        self._arrivals.totals["duration_ns"] += time_ns - np.fmin(self._last_ns, time_ns)
+        self._last_ns = time_ns
+
     def add(self, photons: Photons) -> None:
         step = max(STEP_PHOTONS, len(self._recent.times_ns))
         for start in range(0, len(photons.times_ns), step):
@@ -73,20 +91,24 @@ class ListSums:
         return self.read().copy()
 
     def _add_step(self, new: Photons) -> None:
-        pairing, totals = self._arrivals.pairing, self._arrivals.totals
-        if new.times_ns[0] < self._last_ns:
-            raise InputError("the photons' times fall from one block to the next")
-        totals["duration_ns"] += new.times_ns[-1] - np.fmin(self._last_ns, new.times_ns[0])
+        for time_ns in new.times_ns[[0, -1]].tolist():
+            self.wait_for(time_ns)
+        totals, first = self._arrivals.totals, len(self._recent.times_ns)
+        photons, echoes = self._take(new)
         totals["frames"] += len(new.times_ns)
-        self._last_ns, hot = new.times_ns[-1], self._sums.screen.hot_pixels
+        totals["echoes"] += echoes
+        self._add_pairs(photons, first)
+
+    def _take(self, new: Photons) -> tuple[Photons, int]:
+        """The recent photons and then the new ones, less the masked ones and the echoes, which it counts."""
+        pairing, hot, last_ns = self._arrivals.pairing, self._sums.screen.hot_pixels, new.times_ns[-1]
         new = _without(new, hot[new.rows, new.columns]) if hot.any() else new
         counts = Photons.joined(self._recent_counts, new)
         echoes = are_echoes(counts, len(self._recent_counts.times_ns), pairing.window_ns, pairing.merged_px)
-        totals["echoes"] += np.count_nonzero(echoes)
         photons = Photons.joined(self._recent, _without(new, echoes))
-        self._add_pairs(photons, len(self._recent.times_ns))
-        self._recent_counts = _since(counts, self._last_ns - 2 * pairing.window_ns)
-        self._recent = _since(photons, self._last_ns - pairing.delay_ns - 2 * pairing.reach_ns)
+        self._recent_counts = _since(counts, last_ns - 2 * pairing.window_ns)
+        self._recent = _since(photons, last_ns - pairing.delay_ns - 2 * pairing.reach_ns)
+        return photons, int(np.count_nonzero(echoes))
 
     def _add_pairs(self, photons: Photons, first: int) -> None:
         arrivals, count = self._arrivals, len(photons.times_ns) - first

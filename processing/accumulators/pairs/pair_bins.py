@@ -41,7 +41,6 @@ class PairBins:
 
     def add(self, pairs: PhotonPairs) -> None:
         (turns_y, turns_x), (sums, differences) = self._turns, self._bins
-        pairs = pairs.in_tiles(self._shape[0])
         add_to_bins(pairs, turns_y, turns_x, self._corners, sums, differences, self.diagonals)
 
     def empty_into(self, projections: Projections, counts: Integers) -> None:

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 from pairscope.app import api
-from pairscope.app.batch.photon_analysis import analyze_photons
+from pairscope.app.batch.lists import analyze_lists
 from pairscope.processing.common.errors import InputError
 from pairscope.processing.results import list_start
 from pairscope.storage.readers.lists.open import open_list
@@ -29,9 +29,9 @@ TRUTHS = {
 slow = pytest.mark.slow
 
 
-def analysed(scene, source=None, window_ns=None, control=None, **choices):
+def analysed(scene, source=None, control=None, **choices):
     choices = {"plane": scene.plane, "pixel_size_um": 1.0, **choices}
-    return analyze_photons([source or scene.source()], choices, window_ns=window_ns, control=control)
+    return analyze_lists([source or scene.source()], choices, control=control)
 
 
 @cache
@@ -114,6 +114,15 @@ def test_a_mask_of_near_neighbours_takes_them_out_of_the_far_field():
 
 
 @slow
+def test_a_mask_that_is_too_small_raises_a_doubt():
+    scene = replace(NEAR.at_rate(1e6, 2e5), narrow=4, **ECHOES)
+    assert "small_mask" in analysed(scene, crosstalk_px=3).figures.doubts_about("efficiency")
+    result = analysed(scene, crosstalk_px=6)
+    assert result.figures.doubts == []
+    assert_true(result, scene)
+
+
+@slow
 def test_pairs_that_begin_late_are_found_in_a_second_pass(monkeypatch):
     monkeypatch.setattr(list_start, "FIRST_PHOTONS", 5000)
     before, after = replace(FAR.at_rate(1e6, 8000), paired=False).table(1), FAR.table()
@@ -173,10 +182,14 @@ def test_a_lists_result_takes_no_frames_and_no_other_mask():
 def test_the_real_list_is_not_nonclassical_and_pairs_mixed_into_it_are_found():
     real = open_list(REAL)
     for plane in ("far", "near"):
-        figures = analyze_photons([real], {"plane": plane, "smooth_light": True}).figures
+        figures = analyze_lists([real], {"plane": plane, "smooth_light": True}).figures
         assert not figures.nonclassical
         assert "own_pairs" in figures.doubts if plane == "near" else not figures.pairs_detected
     scene = PhotonScene(real.shape, narrow=2.5, broad=40, seconds=5, pair_rate_hz=1e4)
     rows, columns, times_ns = map(np.concatenate, zip(*real.blocks(), strict=True))
     mixed = in_memory(*np.concatenate([scene.table(), (columns, rows, times_ns)], axis=1), real.shape)
     assert_true(analysed(scene, mixed), scene, ["sigma_plus_um", "sigma_minus_um", "coincidence_width_ns"])
+    # In the near field the flashes come together in place and in time, just as the pairs do.
+    near = replace(scene, plane="near")
+    mixed = in_memory(*np.concatenate([near.table(), (columns, rows, times_ns)], axis=1), real.shape)
+    assert "own_pairs" in analysed(near, mixed).figures.doubts_about("sigma_minus_um")
