@@ -1,4 +1,6 @@
-"""How soon the Align view answers a knob: the real window, on the simulator at 700 frames/s and 128 × 128.
+"""How soon the Align view answers a knob: the real window, on the simulator at 700 frames/s, for twenty minutes.
+
+The window has its defaults, with the full Γ. `--plain` takes 128 × 128 pixels in linear mode, without it.
 
 The response is the time from turning a knob until the read-out shows 90 % of the change.
 A broad peak's width has a noise of a tenth of its step, which alone can delay a single crossing. So the
@@ -14,14 +16,14 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from benchmarks.live import Trace, resident_mb, running_window, watch
+from benchmarks.live import Trace, default_window, resident_mb, running_window, watch
 from benchmarks.tools import Row, report
 from pairscope.processing.common.arrays import Floats
 
 if TYPE_CHECKING:
     from pairscope.app.gui.main_window import MainWindow
 
-LONGEST_RESPONSE_S, LARGEST_GROWTH_MB = 0.5, 20.0
+LONGEST_RESPONSE_S, LARGEST_GROWTH_MB = 0.4, 20.0
 SHARE = 0.9
 DWELL_S, SETTLED_AFTER_S = 1.5, 0.7
 BASELINE_S = 3.0
@@ -148,16 +150,16 @@ def upkeep_rows(run: Run) -> list[Row]:
             f"{LARGEST_GROWTH_MB:g} MB more at most",
             last - first <= LARGEST_GROWTH_MB,
         ),
-        Row("least memory by round", " ".join(f"{least:.0f}" for least in by_round)),
+        Row("least memory of a round", f"{by_round.min():.0f} to {by_round.max():.0f} MB"),
     ]
 
 
 def main() -> int:
     parser = argparse.ArgumentParser(description="How soon the Align view answers a knob")
-    parser.add_argument("--rounds", type=int, default=24, help="times through all the steps, 18 s each")
-    parser.add_argument("--full", action="store_true", help="with the full Γ, which takes all spare time")
+    parser.add_argument("--rounds", type=int, default=68, help="times through all the steps, 18 s each")
+    parser.add_argument("--plain", action="store_true", help="larger frames, and no full Γ")
     arguments = parser.parse_args()
-    with running_window(full=arguments.full) as window:
+    with running_window() if arguments.plain else default_window() as window:
         rows = measure(window, max(arguments.rounds, 1))
     return report(rows)
 

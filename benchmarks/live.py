@@ -3,19 +3,20 @@
 import sys
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from functools import partial
 from typing import TYPE_CHECKING, NamedTuple
 
 import psutil
 
 from benchmarks.tools import calibration_for, scratch_folder
-from pairscope.app.api import Calibration, Camera
+from pairscope.app.api import Calibration, Camera, calibrate, simulate
 from pairscope.app.gui.application import start_application
 from pairscope.app.live.full.beside_sums import FullWish
 from pairscope.hardware.simulator.camera import SimulatedCamera
 from pairscope.hardware.simulator.setup import load_preset
 from pairscope.processing.frames.modes import MODES
+from pairscope.processing.results.decisions import FEWEST_FRAMES_CHOICE
 
 if TYPE_CHECKING:
     from pairscope.app.gui.main_window import MainWindow
@@ -84,6 +85,15 @@ def running_window(
                 yield window
         finally:
             window.close()
+
+
+def default_window() -> AbstractContextManager["MainWindow"]:
+    """As it starts: the preset at 700 frames/s, in optimal mode, windowed, with the band and the full Γ."""
+    calibration = calibrate(simulate(1000, pair_rate_hz=0))
+    opener = partial(SimulatedCamera, load_preset())
+    return running_window(
+        full=True, opener=opener, calibration=calibration, band=True, **FEWEST_FRAMES_CHOICE
+    )
 
 
 def observe(window: "MainWindow", seconds: float) -> Watched:

@@ -7,25 +7,18 @@ import argparse
 import statistics
 import sys
 
-from benchmarks.live import observe, running_window, watch
+from benchmarks.live import default_window, observe, watch
 from benchmarks.tools import Row, report
-from pairscope.app.api import calibrate, open_frames, simulate
-from pairscope.hardware.simulator.camera import SimulatedCamera
-from pairscope.hardware.simulator.setup import load_preset
-from pairscope.processing.results.decisions import FEWEST_FRAMES_CHOICE
+from pairscope.app.api import open_frames
 
-WARM_UP_SHARE, LARGEST_GROWTH = 0.15, 0.05
+WARM_UP_SHARE, LARGEST_GROWTH, REDRAWS_PER_S = 0.15, 0.05, 25
 
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--minutes", type=float, default=20)
     minutes = parser.parse_args().minutes
-    calibration = calibrate(simulate(1000, pair_rate_hz=0))
-    choices = {"band": True, **FEWEST_FRAMES_CHOICE}
-    with running_window(
-        full=True, opener=lambda: SimulatedCamera(load_preset()), calibration=calibration, **choices
-    ) as window:
+    with default_window() as window:
         session = window.bench.session
         window.record_page.toggle()
         seen = observe(window, 60 * minutes)
@@ -78,7 +71,12 @@ def main() -> int:
             Row("timeline", f"{points} points"),
             Row("checkpoints", "; ".join(checkpoints)),
             Row("peak memory", f"{max(mb for _, mb in seen.memory_mb):,.0f} MB"),
-            Row("redraws", f"{seen.redraws_per_s:.1f} /s, on {seen.cores:.2f} cores"),
+            Row(
+                "redraws",
+                f"{seen.redraws_per_s:.1f} /s, on {seen.cores:.2f} cores",
+                f"{REDRAWS_PER_S} /s",
+                seen.redraws_per_s >= REDRAWS_PER_S,
+            ),
         ]
     )
 

@@ -78,6 +78,13 @@ class RunState:
         if self.playback or not (self.pipeline.measurement or self.pipeline.recording):
             self.reset("the source changed")
 
+    def release(self, reason: str) -> None:
+        """End the recording for this reason, and let the source go."""
+        try:
+            self.stop_recording(reason)
+        finally:
+            self.disconnect()
+
     def disconnect(self) -> None:
         if self.feed is None:
             return

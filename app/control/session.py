@@ -6,10 +6,11 @@ import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future
 from contextlib import ExitStack, contextmanager
-from dataclasses import astuple, replace
+from functools import partial
 from pathlib import Path
 from typing import Any, Self, TypeVar
 
+from pairscope.app.control import replay_steering
 from pairscope.app.control.command_thread import NO_ANSWER, CommandThread
 from pairscope.app.control.first_start import compile_once, is_compiled
 from pairscope.app.control.live_scan import LiveScan
@@ -29,19 +30,14 @@ from pairscope.app.system.progress import Advance
 from pairscope.hardware.camera import Camera, FrameBlock, Temperature
 from pairscope.hardware.errors import UnsafeError
 from pairscope.hardware.playback import Playback
-from pairscope.hardware.settings import CameraSettings, Roi
-from pairscope.hardware.sources import replay_of
+from pairscope.hardware.settings import CameraSettings
 from pairscope.processing.common.errors import InputError
-from pairscope.processing.common.free_memory import check_sums_fit
 from pairscope.processing.correlations.control_fit import ControlFrames
 from pairscope.processing.detector.calibration import Calibration
 from pairscope.processing.detector.dark import DarkFrames, fit_calibration
 from pairscope.processing.detector.gain_check import NO_CALIBRATION
-from pairscope.processing.frames.selection import Selection
 from pairscope.processing.frames.settings import AnalysisSettings
 from pairscope.processing.results.result import Result, reconstruct
-from pairscope.storage.mask_file import with_mask_read
-from pairscope.storage.provenance import calibration_of, choices_for, placement_of
 from pairscope.storage.readers.lists.photon_list import PhotonList
 from pairscope.storage.results.result_file import StoredSums, save_result
 from pairscope.storage.selected import PartChoice
@@ -124,13 +120,7 @@ class Session(SessionState):
     def disconnect(self, reason: str = "the camera was disconnected") -> Future[None]:
         self._leaving.set()
         self._cancel_darks.set()
-        return self.submit(lambda: self._release(reason))
-
-    def _release(self, reason: str) -> None:
-        try:
-            self._run.stop_recording(reason)
-        finally:
-            self._run.disconnect()
+        return self.submit(lambda: self._run.release(reason))
 
     def apply(self, settings: CameraSettings, *, high_gain_agreed: bool = False) -> Future[CameraSettings]:
         return self.submit(lambda: self._run.apply(settings, high_gain_agreed))
@@ -200,32 +190,9 @@ class Session(SessionState):
 
     def replay(self, stack: FrameStack, part: PartChoice | None = None, **choices: Any) -> Future[None]:
         """Make a stack the source, with the settings that it was recorded with. The session closes it."""
-
-        def command() -> None:
-            try:
-                first, stop = (part or PartChoice()).range_in(stack)
-                selection = Selection.of(stack.shape, part.crop, part.binning) if part else None
-                check_sums_fit(selection.region.shape if selection else stack.shape)
-                placement = replace(placement_of(stack), selection=selection)
-                decided = choices_for(stack, with_mask_read(choices, placement), calibration_of(stack))
-            except InputError:
-                stack.close()
-                raise
-            self._release("the source changed")
-            self._pipeline.choices, self._pipeline.notes = decided, stack.header.notes
-            self._run.connect(lambda: replay_of(stack))
-            if part and part.frame_range and self._run.playback:
-                self._run.playback.set_range(first, stop)
-                self._run.reset("the range changed")
-            if selection:
-                *crop, binning = astuple(selection.region)
-                self._run.apply(
-                    replace(self._run.connected().source.settings, roi=Roi(*crop), binning=binning), False
-                )
-            for warning in stack.warnings:
-                log.warning("%s", warning)
-
-        return self.submit(command)
+        return self.submit(
+            partial(replay_steering.begin_replay, self._run, stack, part or PartChoice(), choices)
+        )
 
     def use_control_list(self, control: PhotonList | None) -> Future[None]:
         """For the photon list that is replayed, which is then summed again."""
@@ -241,31 +208,14 @@ class Session(SessionState):
         return self.submit(lambda: self._run.playback and action(self._run.playback))
 
     def seek(self, index: int) -> Future[object]:
-        def action(playback: Playback) -> None:
-            if playback.pause_when_caught_up:
-                self._run.pause()
-            if block := playback.seek(index):
-                self._pipeline.newest = block.frames[0]
-
-        return self.steer_replay(action)
+        return self.steer_replay(partial(replay_steering.seek, self._run, index))
 
     def step(self) -> Future[object]:
         """Sum one more frame of a replay."""
-
-        def action(playback: Playback) -> None:
-            self._run.pause()
-            if not playback.exhausted:
-                playback.catch_up(playback.position + 1, then_pause=True)
-                self._run.start()
-
-        return self.steer_replay(action)
+        return self.steer_replay(partial(replay_steering.step, self._run))
 
     def set_range(self, first: int, stop: int | None) -> Future[object]:
-        def action(playback: Playback) -> None:
-            playback.set_range(first, stop)
-            self._run.recompute("the range changed")
-
-        return self.steer_replay(action)
+        return self.steer_replay(partial(replay_steering.set_range, self._run, first, stop))
 
     def resume(self, stored: StoredSums, *, saved: bool = True, crashed: bool = False) -> Future[None]:
         """Show stored sums. Starting a camera with the same settings adds to them."""
@@ -383,7 +333,7 @@ class Session(SessionState):
             return
         self._closed = True
         self._cancel_darks.set()
-        closing = self._thread.close(lambda: self._release("the program was closed"), CLOSE_TIMEOUT_S)
+        closing = self._thread.close(lambda: self._run.release("the program was closed"), CLOSE_TIMEOUT_S)
         self.align.stop()
         if self._analysis:
             self._analysis.close()

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import cache
 from itertools import product
 from typing import Any
 
@@ -38,13 +39,15 @@ SMALL, LARGE = (24, 24), (260, 260)
 
 def warm_up(settings: AnalysisSettings, full: bool) -> None:
     """Load the kernels that these settings need, from the cache if they are there."""
-    settings = _settings(
-        settings.mode, settings.estimator, band=bool(settings.band), kernels=settings.kernels
-    )
+    _load_once(settings.mode, settings.estimator, bool(settings.band), settings.kernels, full)
+
+
+@cache
+def _load_once(mode: str, estimator: str, band: bool, kernels: str, full: bool) -> None:
+    settings = _settings(mode, estimator, band=band, kernels=kernels)
     with without_twins():
-        _measure(
-            _frames(SMALL), settings, _calibration() if settings.mode_for().needs_calibration else None, full
-        )
+        calibration = _calibration() if settings.mode_for().needs_calibration else None
+        _measure(_frames(SMALL), settings, calibration, full)
 
 
 def compile_everything(progress: Callable[[float], None]) -> None:
@@ -113,7 +116,7 @@ def _measure_sparse(frames: Frames) -> None:
     shape, numbers, settings = (frames.shape[1], frames.shape[2]), np.arange(len(frames)), AnalysisSettings()
     lit = LitFrames.of_frames(frames, frames.size)
     assert lit
-    SparseSums(Sums(shape, settings)).add(lit, numbers)
+    SparseSums(Sums(shape, settings), with_cells=True).add(lit, numbers)
     photons = Photons(
         lit.rows.astype(np.int32), lit.columns.astype(np.int32), np.arange(len(lit.rows), dtype=float)
     )

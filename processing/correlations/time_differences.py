@@ -60,7 +60,8 @@ class PartnerTimes:
         shares = prompt.sum(axis=1, keepdims=True) > 0
         own = arrivals.count * arrivals.of_sensor[:, 1] * shares / max(shares.sum(), 1)
         paired = 2 * max(float((prompt - delayed / 2).sum()), 0) / max(arrivals.count, 1)
-        masked = (np.arange(pairing.bins) * pairing.bin_ns <= pairing.window_ns) * bool(pairing.merged_px)
+        of_peak = min(math.pi * pairing.merged_px**2 / (2 * arrivals.place[3] + 1) ** 2, 1)
+        masked = of_peak * (np.arange(pairing.bins) * pairing.bin_ns <= pairing.window_ns)
         return cls(
             arrivals.count,
             arrivals.duration_s,

@@ -57,4 +57,4 @@ def _mean(times: PartnerTimes, values: Floats, weights: Floats) -> Figure:
     mean = float(times.excess.sum(axis=0) @ values) / total
     slopes = (values - mean * weights) / total
     of_chance = max(math.sqrt(times.variance @ slopes**2), math.hypot(*times.excess @ slopes))
-    return Figure(mean, math.hypot(of_chance, float(np.sum(times.masked_chance * slopes)) / 2))
+    return Figure(mean, math.hypot(of_chance, float(np.sum(times.masked_chance * slopes))))
