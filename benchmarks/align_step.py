@@ -1,4 +1,4 @@
-"""How soon the Align view answers a knob: the real window, on the simulator at 700 frames/s, for twenty minutes.
+"""How soon the Align view answers a knob: the real window, on the simulator at 700 frames/s.
 
 The window has its defaults, with the full Γ. `--plain` takes 128 × 128 pixels in linear mode, without it.
 

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 ROOT = Path(__file__).parents[1]
 FOLDER = ROOT / "benchmarks" / "figures"
-MEASURED_CODE = ("app", "benchmarks", "hardware", "processing", "storage")
+MEASURED_CODE = ("app", "hardware", "processing", "storage")
 
 
 class Row(NamedTuple):
@@ -42,10 +42,14 @@ def command_of(name: str, arguments: str) -> str:
     return f"python -m benchmarks.{name} {arguments}".rstrip()
 
 
-def code_digest() -> str:
-    digest = hashlib.sha256()
+def code_digest(name: str) -> str:
+    """Of one benchmark and the program. The window counts only for those that open it."""
+    script = (ROOT / "benchmarks" / f"{name}.py").read_text("utf-8")
+    opens_window = "benchmarks.live" in script or "pairscope.app.gui" in script
+    digest = hashlib.sha256(script.encode())
     for path in sorted(path for folder in MEASURED_CODE for path in (ROOT / folder).rglob("*.py")):
-        digest.update(path.read_text("utf-8").encode())
+        if opens_window or not path.is_relative_to(ROOT / "app" / "gui"):
+            digest.update(path.read_text("utf-8").encode())
     return digest.hexdigest()[:12]
 
 
@@ -89,8 +93,7 @@ def recorded_names(folder: Path = FOLDER) -> list[str]:
 
 
 if __name__ == "__main__":
-    present = code_digest()
     for benchmark in recorded_names():
         for words, recorded in load_tables(benchmark).items():
-            if recorded.code != present:
+            if recorded.code != code_digest(benchmark):
                 print(command_of(benchmark, words))

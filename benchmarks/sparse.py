@@ -5,7 +5,8 @@ summing, with reading and every light view, as the time that a longer input adds
 rate for each second of processor time does not depend on what else the machine does. Plain NumPy counts only
 the coincidences in both projections, with no accidentals, folds or weighted sums.
 
-The first 16,384 frames of a recording cost twice as much, since all of them are tested for a lasting peak.
+The first 16,384 frames of a recording cost two or three times as much, since all of them are tested for a
+lasting peak. Both inputs are longer than that.
 """
 
 import argparse
@@ -26,7 +27,7 @@ from tests.photon_scenes import PhotonScene
 from tests.sparse_scenes import dim_frames
 
 SIDE, MADE_FRAMES = 512, 1000
-FRAME_RUNS = ((30, 20_000, 60_000, 100_000), (240, 1_000, 3_000, 10_000))
+FRAME_RUNS = ((30, 20_000, 120_000, 100_000), (240, 17_000, 27_000, 10_000))
 """Lit pixels, the frames of the shorter and the longer input, and the frames a second to reach."""
 LIST_SCENE = PhotonScene((256, 256), narrow=1.5, broad=40).at_rate(1e7, 2e6)
 LIST_TARGET, WINDOW_NS = 1e7, 16.0

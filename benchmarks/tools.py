@@ -24,7 +24,14 @@ from pairscope.storage.stack import FrameTable
 
 THRESHOLD = 516
 MODE_FLAGS = {"linear": [], "counting": ["--mode", "counting", "--threshold", str(THRESHOLD)]}
-_CODE_AT_START = code_digest()
+
+
+def _running_benchmark() -> str:
+    started = sys.modules["__main__"].__spec__
+    return started.name.rpartition(".")[2] if started and started.parent == "benchmarks" else ""
+
+
+_CODE_AT_START = _running_benchmark() and code_digest(_running_benchmark())
 
 
 def report(rows: Sequence[Row]) -> int:
@@ -40,10 +47,8 @@ def report(rows: Sequence[Row]) -> int:
 
 def _record(rows: Sequence[Row]) -> None:
     """A trial with arguments of its own stays off the page, and so does a call from a test."""
-    started = sys.modules["__main__"].__spec__
-    if not (started and started.parent == "benchmarks"):
+    if not (name := _running_benchmark()):
         return
-    name = started.name.rpartition(".")[2]
     arguments = " ".join([*sys.argv[1:], *["--avx2"] * has_only_avx2()])
     if arguments and arguments not in load_tables(name) and not os.environ.get("RECORD_BENCHMARK"):
         print("not recorded: the manual has no table for these arguments; RECORD_BENCHMARK=1 adds one")

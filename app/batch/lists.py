@@ -61,7 +61,9 @@ def analyze_lists(
         sums.selection = selection
         calibration = control_calibration(selected_photons(control, selection), sums) if control else None
         checkpoint = Checkpoint(inputs, sums, (full, selection), execution)
-        totals = checkpoint.load(sums.settings) or Totals(sums, region and FullGamma.beside(sums, region))
+        totals = checkpoint.load(sums.settings) or Totals(
+            sums, FullGamma.beside(sums, region) if region else None
+        )
         add_remaining(inputs, totals, checkpoint, execution, progress)
         result = reconstruct(totals.sums, Origin(tuple(map(_name, lists))), calibration, totals.full)
         checkpoint.remove()

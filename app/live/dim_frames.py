@@ -12,6 +12,7 @@ from pairscope.processing.accumulators.pairs.of_frames import (
     takes_lit_frames,
 )
 from pairscope.processing.accumulators.sums import Screened, Sums
+from pairscope.processing.common.arrays import Integers
 from pairscope.processing.common.lit_frames import NO_LIT_FRAMES, LitFrames
 from pairscope.processing.common.sizes import step_length
 
@@ -21,7 +22,8 @@ class DimFrames:
 
     def __init__(self) -> None:
         self._taken: tuple[Sums, SparseSums] | None = None
-        self._lit, self._numbers = NO_LIT_FRAMES, np.zeros(0, np.int64)
+        self._numbers: Integers = np.zeros(0, np.int64)
+        self._lit = NO_LIT_FRAMES
         """The latest frames, as far back as all were dim."""
 
     def add(self, sums: Sums, block: FrameBlock) -> Screened | None:

@@ -218,6 +218,6 @@ def _shot_noise(mode: Mode, mean: Floats, pixels: int) -> ShotNoise | str:
 
 def _why_no_proof(calibration: Calibration | None) -> str:
     if calibration is None:
-        return "it takes the shot noise: calibrate with dark frames"
+        return "the shot noise is unknown: calibrate with dark frames"
     known = calibration.is_emccd or calibration.control
-    return "" if known else f"it takes this sensor's shot noise: {CONTROL}"
+    return "" if known else f"this sensor's shot noise is unknown: {CONTROL}"

@@ -27,7 +27,7 @@ UNSEEN = "too few pixels are empty to show it"
 def bias_shift(calibration: Calibration, first_value: int, counts: Floats, electrons: Floats) -> Figure:
     """In counts, from the histogram of the run's grey values and the light in each pixel."""
     if not calibration.is_emccd:
-        return Figure(reason="it takes the darks of an EMCCD")
+        return Figure(reason="it needs the darks of an EMCCD")
     if not counts.sum():
         return Figure(reason="the result holds no histogram: analyse the frames again")
     histogram = calibration.histogram

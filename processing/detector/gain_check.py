@@ -57,7 +57,7 @@ def gain_fall(darks: Calibration, later: Calibration | None, levels: Floats, cou
 
 def _in_dim_pixels(darks: Calibration, levels: Floats, counts: Floats) -> _Check:
     if not (darks.is_emccd and darks.histogram):
-        return _Check(Figure(reason="it takes the darks of an EMCCD"))
+        return _Check(Figure(reason="it needs the darks of an EMCCD"))
     first, histogram = int(np.searchsorted(levels[:-2], _start(darks))), darks.histogram
     events, values = counts[..., first:].sum(axis=2), counts.sum(axis=2)
     dark_rate = float(np.interp(levels[first], histogram.edges, histogram.counts_above)) / histogram.total

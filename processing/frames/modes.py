@@ -297,7 +297,7 @@ class Optimal(Mode):
         return curve.bend_at(mean) / float(curve.slope[0]) if (curve := self._curve) else 0.0
 
     def chance_variance(self, mean: Floats) -> Floats | str:
-        return "it takes linear mode" if len(self.table) else super().chance_variance(mean)
+        return "it needs linear mode" if len(self.table) else super().chance_variance(mean)
 
     def notes(self, mean: Floats, light: Floats, name: str, broad_width: Figure) -> list[str]:
         if not (self.calibration and (curve := self._curve)):

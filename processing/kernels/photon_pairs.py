@@ -7,7 +7,7 @@ import numpy as np
 
 from pairscope.processing.common.arrays import Floats, Integers, Mask
 from pairscope.processing.common.compiling import kernel
-from pairscope.processing.kernels.prefetch import prefetch
+from pairscope.processing.kernels.lanes import prefetch
 
 MOST_PICKED = 2**18
 BATCH_PAIRS, AHEAD_PAIRS = 1000, 24

@@ -8,7 +8,7 @@ from pairscope.processing.common.arrays import Floats
 from pairscope.processing.common.figure import PROVED, Figure
 from pairscope.processing.correlations.time_differences import PartnerTimes
 
-NO_LIST = Figure(reason="it takes a photon list")
+NO_LIST = Figure(reason="it needs a photon list")
 NOT_AIMED = Figure(reason="the times were not kept for this peak: analyse the list again")
 WIDTH_WINDOWS = 1.25
 """The width is taken within so many of the windows that the peak asks for."""

@@ -85,7 +85,7 @@ def noise_reduction(peak: PairPeak, pixels: Pixels, budget: Budget, compared: Co
     elif not len(peak.bins.folds):
         reason = "too few frames"
     elif best is None:
-        reason = "the peak is too narrow to tell in this mode: it takes linear mode"
+        reason = "the peak is too narrow to tell in this mode: it needs linear mode"
     else:
         # A comparison with the shot noise holds the gain's error already.
         gain_error = 0 if compared.by_shot_noise else (pixels.gain.error or 0) / gain

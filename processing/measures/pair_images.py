@@ -58,7 +58,7 @@ def read_images(
     local, unsteady = any(name.startswith("local_") for name in wanted), bool(peak and peak.unsteady)
     gathered = band.gather(band_weights(band, peak, shape), shape, "half_pixel_image" in wanted, local)
     pairs = pair_image_of(gathered, place) / total
-    finer: Floats | str = "it takes the near field" if place.mirrored else NOT_WANTED
+    finer: Floats | str = "it needs the near field" if place.mirrored else NOT_WANTED
     if gathered.at_midpoint is not None:
         finer = _height(gathered.at_midpoint, 1e-3) / (4 * total)
     if peak is None:

@@ -52,7 +52,7 @@ class BestPlace(NamedTuple):
 
 def focus_of(points: ScanPoints, figure: str) -> BestPlace:
     """Defocus adds to a width in quadrature, so its square is a parabola."""
-    best = BestPlace("focus", figure, Figure(reason="it takes the narrow width at three or more values"))
+    best = BestPlace("focus", figure, Figure(reason="it needs the narrow width at three or more values"))
     if len(set(points.values.tolist())) < 3:
         return best
     # A width that is low by chance would otherwise count for more.
@@ -68,7 +68,7 @@ def focus_of(points: ScanPoints, figure: str) -> BestPlace:
 
 def extreme_of(points: ScanPoints, figure: str, kind: str) -> BestPlace:
     """A `peak` or a `dip`: a Gaussian on a level, or a parabola through fewer than five values."""
-    best = BestPlace(kind, figure, Figure(reason="it takes the pair signal at three or more values"))
+    best = BestPlace(kind, figure, Figure(reason="it needs the pair signal at three or more values"))
     distinct, bend = len(set(points.values.tolist())), 1 if kind == "dip" else -1
     return best if distinct < 3 else (_parabola if distinct < 5 else _gaussian)(points, best, bend)
 

@@ -90,7 +90,7 @@ class Evidence:
         """The pixels' variance over that of the calibration's shot noise, less 1, in one direction."""
         measured = self.measures.compared.by_shot_noise
         if measured is None or not measured.per_shot_noise:
-            return Figure(reason="it takes grey values and a calibration")
+            return Figure(reason="it needs grey values and a calibration")
         if self.measures.budget.bunched:
             return Figure(reason="the photons come in bunches")
         return measured.neighbours.times(side / measured.per_shot_noise)

@@ -57,7 +57,7 @@ NOT_GAUSSIAN_PEAK = (
 )
 NOT_GAUSSIAN_BEAM = "the beam is not Gaussian: it has a ring, a shadow, or stray light on it"
 CALIBRATION = "the calibration does not fit these frames: calibrate again"
-UNCLEAR = "it takes more frames, more darks, or less loss and stray light"
+UNCLEAR = "it needs more frames, more darks, or less loss and stray light"
 
 # fmt: off
 OF_THE_FRAMES: tuple[Rule[Correlations], ...] = (

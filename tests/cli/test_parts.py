@@ -173,7 +173,7 @@ def test_the_band_s_images_are_exported(pairscope):
             np.genfromtxt("out.csv", delimiter=",", encoding="utf-8-sig")[1:, 1:], expected
         )
     pairscope("export r.h5 a.csv --view conditional").assert_refused("needs its pixel's row and column")
-    pairscope("export r.h5 a.png --view half_pixel_image").assert_refused("it takes the near field")
+    pairscope("export r.h5 a.png --view half_pixel_image").assert_refused("it needs the near field")
 
 
 def test_a_run_keeps_its_mask_and_band(pairscope):

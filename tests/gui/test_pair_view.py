@@ -49,7 +49,7 @@ def test_a_replay_shows_the_images_that_analyze_gives(
         until(lambda: view.other.picture.values is not None)
         assert_close(np.nan_to_num(view.other.picture.values), np.nan_to_num(expected.gamma[name]), 1e-3)
     choose(view.kind, "half_pixel_image")
-    until(lambda: view.other.caption.text() == "It takes the near field")
+    until(lambda: view.other.caption.text() == "It needs the near field")
     view.bar.on.toggle()
     until(lambda: "band is off" in view.pairs.caption.text())
     assert not window.bench.preferences.band

@@ -69,7 +69,7 @@ class DirectPanel(Panel):
         height = len(image)
         self.mask_tool.refresh((height, image.shape[1]))
         if image is not self.picture.values:
-            self._draw(image)
+            self._draw(image, image is mean)
         unit = snapshot.unit if snapshot else "value"
         if self._bench.session.holds_photons:
             holds = f"Each pixel's share of {frames_text(frames, True)}", "The newest slice of time"
@@ -89,12 +89,14 @@ class DirectPanel(Panel):
             self.region.setPos((width // 4 - 0.5, height // 4 - 0.5), finish=False)
             self.region.setSize((max(width // 2, 1), max(height // 2, 1)))
 
-    def _draw(self, image: Frames) -> None:
+    def _draw(self, image: Frames, is_mean: bool) -> None:
         session, now = self._bench.session, time.monotonic()
         # A young mean changes quickly, and a paused one gets no later chance.
         steady = session.running and session.counts.processed > YOUNG_FRAMES and self.picture.levels
         if steady and now - self._histogram_at < HISTOGRAM_INTERVAL_S:
-            self.picture.show(image, None)
+            # An old mean barely changes, and painting it takes a third of a redraw.
+            if not is_mean:
+                self.picture.show(image, None)
             return
         self._histogram_at, wanted, automatic = now, robust_levels(image), self.automatic.isChecked()
         self.picture.show(image, wanted if automatic or not self.picture.levels else None)

@@ -35,7 +35,7 @@ class ListSums:
         self._sums, self._arrivals, self.full, self._pairs = sums, sums.arrivals, full, PairSums(sums)
         self._singles = np.zeros((FOLDS, *sums.shape))
         """Each photon is also paired with itself, which is quicker for all of a pixel's at once."""
-        self._helper = helper
+        self._helper, self._last_ns = helper, np.nan
         self._pending: Future[None] | None = None
         self.seal()
 
