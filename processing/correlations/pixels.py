@@ -49,7 +49,7 @@ class SensorSpread(NamedTuple):
     light: Floats
 
 
-class Counting(NamedTuple):
+class PhotonCounting(NamedTuple):
     """How photons became values. The defaults are those of a sensor that is read out in frames."""
 
     together_loss: float
@@ -88,7 +88,7 @@ class Pixels:
     """Why nothing is known of the shot noise, if that is so."""
     spread: SensorSpread | None
     bias_shift: Figure
-    counting: Counting
+    counting: PhotonCounting
 
     @property
     def shape(self) -> Shape:
@@ -159,13 +159,13 @@ def read_pixels(sums: Sums) -> Pixels:
         if control and calibration
         else None,
         shift,
-        _counting_of_list(sums.arrivals, bool(control)) if sums.arrivals else Counting(bend),
+        _counting_of_list(sums.arrivals, bool(control)) if sums.arrivals else PhotonCounting(bend),
     )
 
 
-def _counting_of_list(arrivals: Arrivals, has_control: bool) -> Counting:
+def _counting_of_list(arrivals: Arrivals, has_control: bool) -> PhotonCounting:
     merged_px = arrivals.pairing.merged_px
-    return Counting(
+    return PhotonCounting(
         together_loss=1.0,
         merged_px=merged_px,
         grain=1 / max(arrivals.count, 1),

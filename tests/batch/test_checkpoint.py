@@ -145,6 +145,7 @@ def test_a_job_of_one_round_writes_nothing(tmp_path, private_home):
     assert not list(private_home.iterdir())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("estimator", ["successive", "windowed"])
 def test_bad_frames_at_the_joints_of_threads_and_checkpoints(tmp_path, monkeypatch, estimator):
     frames, kinds = spoilt_at(range(750, 6 * ROUND, 250), 6 * ROUND)

@@ -138,6 +138,7 @@ def test_the_cluster_sums_a_photon_list(address, tmp_path):
     assert_same_list_result(api.analyze(path, scheduler=address, **choices), api.analyze(path, **choices))
 
 
+@pytest.mark.slow
 def test_the_cluster_counts_saturation_before_binning(address, tmp_path):
     frames, saturated = clipped_frames()
     np.save(path := tmp_path / "clipped.npy", frames)
@@ -157,6 +158,7 @@ def test_a_worker_killed_midway_loses_nothing(address, run, tmp_path, monkeypatc
     assert_same_result(result, api.analyze(run, full=True))
 
 
+@pytest.mark.slow
 def test_one_machine_finishes_what_the_cluster_began(address, run):
     def cancel(done, total):
         if done > total / 2:
@@ -175,6 +177,7 @@ def test_one_machine_finishes_what_the_cluster_began(address, run):
     assert reports == [FRAMES]
 
 
+@pytest.mark.slow
 def test_a_worker_that_cannot_see_the_files_says_so(address, run, tmp_path):
     with api.open_frames(run) as stack:
         stack.path = tmp_path / "mounted elsewhere"
@@ -200,6 +203,7 @@ def test_a_scheduler_without_workers_is_given_up(run, monkeypatch):
         api.analyze(run, scheduler=scheduler.stdout.readline().strip())
 
 
+@pytest.mark.slow
 def test_a_stack_reaches_the_workers_as_it_was_opened(address, tmp_path):
     frames = api.simulate(300, seed=0, shape=(12, 16))
     frames.tofile(path := tmp_path / "frames.raw")

@@ -78,6 +78,7 @@ def test_the_result_file_holds_c(pairscope, estimator, threshold):
         assert file["gamma/axes/minus_x_um"][[0, -1]].tolist() == [-8 * 13, 8 * 13]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "shape", [(0, 4, 4), (1, 8, 8), (2, 8, 8), (50, 1, 1), (50, 1, 9), (50, 9, 1), (9, 4, 4), (80, 5, 5)]
 )
@@ -288,6 +289,7 @@ def in_a_process(words, prelude="", **environment):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform != "linux", reason="other systems always have a display")
 @pytest.mark.parametrize(
     ("prelude", "environment", "cause"),

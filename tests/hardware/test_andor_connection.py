@@ -216,6 +216,7 @@ def test_ctrl_c_waits_for_the_safety_steps():
     assert sorted(done) == ["first", "second"]
 
 
+@pytest.mark.slow
 def test_a_script_keeps_qt6_and_ends_safe_after_an_uncaught_exception():
     script = textwrap.dedent("""
         import atexit, os, sys

@@ -109,6 +109,7 @@ def test_a_reader_that_is_always_overtaken_still_gets_frames():
         assert all(reader.read() for _ in range(10))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(20))
 def test_random_trouble(seed):
     random = np.random.default_rng(seed)

@@ -41,6 +41,7 @@ def test_a_chosen_pixel_size_outranks_the_camera_s_and_follows_its_binning(camer
     assert camera.acquire(20).settings.pixel_size_um == 5
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("frames", [200, 1000, 3000])
 def test_rows_go_where_the_beam_is_and_hold_every_frame(camera, tmp_path, frames):
     for row in (11, 19):
@@ -51,6 +52,7 @@ def test_rows_go_where_the_beam_is_and_hold_every_frame(camera, tmp_path, frames
         assert_same_result(result, api.analyze(tmp_path / f"row {row}"))
 
 
+@pytest.mark.slow
 def test_rows_follow_a_beam_that_moves_later(camera):
     session = camera._session
     session.start().result()

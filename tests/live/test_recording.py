@@ -34,6 +34,7 @@ def play_to_the_end(session):
     return session.result()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("settings", "packed"),
     [

@@ -54,6 +54,7 @@ def test_the_full_gamma_comes_back_as_it_was(live, checkpointer):
     assert np.array_equal(tensor_of(stored.full()), expected)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("change", ["reset", "estimator", "off"])
 def test_it_never_stays_beside_other_sums(live, checkpointer, change):
     checkpointer._save()

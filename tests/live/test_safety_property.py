@@ -174,6 +174,7 @@ class Lab:
             self.clock.sleep(0 if polled.exception() else polled.result())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(SEEDS))
 def test_the_sensor_ends_safe_or_the_user_is_told(seed, tmp_path, monkeypatch, caplog):
     dice = random.Random(seed)
