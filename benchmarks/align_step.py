@@ -16,7 +16,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from benchmarks.live import Trace, default_window, resident_mb, running_window, watch
+from benchmarks.live import WARM_UP_SHARE, Trace, default_window, resident_mb, running_window, watch
 from benchmarks.tools import Row, report
 from pairscope.processing.common.arrays import Floats
 
@@ -137,15 +137,17 @@ def response_row(step: Step, traces: list[Floats]) -> Row:
 
 def upkeep_rows(run: Run) -> list[Row]:
     counts, skipped = run.session.counts, run.view.worker.skipped
-    third = len(run.memory_mb) // 3
+    memory_mb = run.memory_mb[int(WARM_UP_SHARE * len(run.memory_mb)) :]
+    third, full = len(memory_mb) // 3, run.session._pipeline.measurement.full
     # The least, since each fit of the totals briefly holds a copy of them.
-    first, last = min(run.memory_mb[:third]), min(run.memory_mb[-third:])
+    first, last = min(memory_mb[:third]), min(memory_mb[-third:])
     by_round = np.reshape(run.memory_mb, (-1, 2 * len(STEPS))).min(axis=1)
     return [
         Row("frames", f"{counts.acquired:,}, {counts.lost:,} lost", "none lost", not counts.lost),
         Row("skipped by the Align view", f"{skipped:,}", "none", not skipped),
+        *([Row("dropped from the full Γ", f"{full.status.dropped:,}")] if full else []),
         Row(
-            "least memory",
+            "least memory after warm-up",
             f"{first:.0f} MB in the first third of the steps, {last:.0f} MB in the last",
             f"{LARGEST_GROWTH_MB:g} MB more at most",
             last - first <= LARGEST_GROWTH_MB,

@@ -22,6 +22,8 @@ if TYPE_CHECKING:
     from pairscope.app.gui.main_window import MainWindow
 
 Trace = list[tuple[float, float | None]]
+WARM_UP_SHARE = 0.15
+"""Of a long run. Meanwhile the queues and the full Γ take their memory."""
 
 
 class Watched(NamedTuple):

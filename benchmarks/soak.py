@@ -7,11 +7,11 @@ import argparse
 import statistics
 import sys
 
-from benchmarks.live import default_window, observe, watch
+from benchmarks.live import WARM_UP_SHARE, default_window, observe, watch
 from benchmarks.tools import Row, report
 from pairscope.app.api import open_frames
 
-WARM_UP_SHARE, LARGEST_GROWTH, REDRAWS_PER_S = 0.15, 0.05, 25
+LARGEST_GROWTH, REDRAWS_PER_S = 0.05, 25
 
 
 def main() -> int:
