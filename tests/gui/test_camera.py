@@ -57,13 +57,15 @@ def measure(window, until, answers, **edits):
 
 @pytest.mark.slow
 def test_from_sdk_calls_to_a_fitted_width(window, until, answers):
-    with fake_sdk(BEAM) as sdk:
+    with fake_sdk(BEAM, seed=0) as sdk:
         # At normal voltage the paper's shift loses half the charge, and so most of the pairs.
         page = measure(window, until, answers, vertical_voltage="+1")
         assert window.bench.session.source.settings.frame_period_s < 0.002
-        detected(window, until, 6000)
-        until(lambda: "with pairs" in window.verdict.text())
+        result = detected(window, until, 6000)
+        # On a busy machine the panel may still show a fit of far fewer frames.
+        window.figures.refresh(result)
         assert float(window.figures.values["σ₊"].text().split()[0]) == pytest.approx(12.06, rel=0.05)
+        until(lambda: "with pairs" in window.verdict.text())
         until(lambda: "°C" in page.temperature.reading.text())
         window.opening.open(Path("frames.npy"))
         assert "disconnects Andor" in answers.questions[-1]
