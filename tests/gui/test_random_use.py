@@ -1,8 +1,10 @@
 """Controls pressed in a seeded random order, with faults injected. The fixtures catch errors and leaks."""
 
 import random
-import shutil
+from contextlib import suppress
 from functools import partial
+from pathlib import Path
+from tempfile import mkdtemp
 
 import numpy as np
 import pytest
@@ -103,7 +105,9 @@ class Operator:
         if self.sdk.acquiring:
             self.dice.choice([self.sdk.fault, self.sdk.overwrite_next_read, partial(self.sdk.stall, 5000)])()
         elif recorder := self.session.recording:
-            shutil.rmtree(recorder.folder, ignore_errors=True)
+            # At once, as a disk vanishes. Deleted file by file, a run that ends meanwhile stays in part.
+            with suppress(OSError):
+                recorder.folder.rename(Path(mkdtemp(dir=self.folder), "gone"))
 
 
 def assert_nothing_stale(window):
